@@ -1,0 +1,28 @@
+"""White-noise tests for fitted statsmodels VARs that hold with many series."""
+
+from hdwn_statsmodels.orders import compare_orders
+from hdwn_statsmodels.report.report import WhitenessReport
+from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.simulation.power import vma1_power
+from hdwn_statsmodels.standalone import (
+    estimate_kurtosis,
+    g_test,
+    hosking_test,
+    li_mcleod_test,
+    max_correlation_test,
+)
+from hdwn_statsmodels.whiteness import hd_whiteness
+
+__all__ = [
+    "WhitenessReport",
+    "WhitenessResult",
+    "compare_orders",
+    "estimate_kurtosis",
+    "g_test",
+    "hd_whiteness",
+    "hosking_test",
+    "li_mcleod_test",
+    "max_correlation_test",
+    "vma1_power",
+]
+__version__ = "0.1.0"

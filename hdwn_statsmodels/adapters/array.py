@@ -1,0 +1,173 @@
+"""Arrays, DataFrames and Series."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels import limits
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters.screening import require_finite, require_rows, rounding_level, screen
+from hdwn_statsmodels.checks import check_int, listing
+from hdwn_statsmodels.residuals import Residuals
+
+_DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
+_NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """Two-dimensional float or complex data. It may share memory with the caller's."""
+
+    values: Array
+    names: Sequence[Hashable]
+    rows: Any
+    noise: float | Array
+
+
+def is_array_like(x: object) -> bool:
+    return isinstance(x, list | tuple) or (hasattr(x, "__array__") and not np.isscalar(x))
+
+
+def _check_shape(shape: tuple[int, ...], what: str) -> None:
+    if len(shape) != 2:
+        raise ValueError(
+            f"{what} must have one row a period and one column a series, but its shape is {shape}."
+        )
+    limits.data_cost(*shape).require(
+        f"Testing {shape[0]:,} rows of {shape[1]:,} series", "Use fewer rows or series."
+    )
+
+
+def _check_columns(frame: pd.DataFrame, what: str) -> bool:
+    """Reject text and dates. Return whether any column is complex."""
+    bad, is_complex = [], False
+    for i, (name, dtype) in enumerate(frame.dtypes.items()):
+        kind = dtype.kind if pd.api.types.is_numeric_dtype(dtype) else "?"
+        if dtype == np.dtype(object):
+            content = pd.api.types.infer_dtype(frame.iloc[:, i])
+            kind = "f" if content in _NUMERIC_OBJECTS else "c" if content == "complex" else "?"
+        is_complex |= kind == "c"
+        if kind == "?":
+            bad.append(name)
+        elif what == "the data" and str(name).lower() in _DATE_NAMES:
+            column = frame.iloc[:, i]
+            if column.is_monotonic_increasing and column.nunique() > 1:
+                raise ValueError(
+                    f"Column {listing([name])} looks like a date, not a series. Make it "
+                    f"the index: frame.set_index({name!r})."
+                )
+    if bad:
+        raise TypeError(
+            f"Non-numeric column(s) in {what}: {listing(bad)}. Make a date column the index, "
+            f"as in frame.set_index({bad[0]!r}); convert others with pd.to_numeric or drop them."
+        )
+    return is_complex
+
+
+def _from_frame(frame: pd.DataFrame, what: str) -> Table:
+    _check_shape(frame.shape, what)
+    target = complex if _check_columns(frame, what) else float
+    dtypes = list(frame.dtypes)
+    if all(isinstance(dtype, np.dtype) and dtype.kind != "O" for dtype in dtypes):
+        values = frame.to_numpy(dtype=target)
+    else:
+        values = np.where(frame.isna(), np.nan, frame.to_numpy(dtype=object)).astype(target)
+    levels = {dtype: rounding_level(getattr(dtype, "numpy_dtype", dtype)) for dtype in set(dtypes)}
+    return Table(values, list(frame.columns), frame.index, np.array([levels[d] for d in dtypes]))
+
+
+def as_table(x: Any, what: str) -> Table:
+    if not is_array_like(x):
+        raise TypeError(
+            f"Expected an array, DataFrame or Series as {what}, not {type(x).__name__}. "
+            "A fitted model goes to hd_whiteness."
+        )
+    if isinstance(x, pd.Series):
+        x = x.to_frame()
+    if isinstance(x, pd.DataFrame):
+        return _from_frame(x, what)
+    try:
+        array = np.asarray(x)
+    except ValueError as error:
+        raise ValueError(f"The rows of {what} differ in length. Pass a rectangle.") from error
+    if array.dtype.names:
+        return _from_frame(pd.DataFrame(array), what)
+    if array.ndim == 1:
+        array = array[:, None]
+    _check_shape(array.shape, what)
+    if array.dtype.kind not in "biufc":
+        return _from_frame(pd.DataFrame(array), what)
+    values = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    if np.ma.is_masked(x):
+        values = np.where(np.ma.getmaskarray(x).reshape(values.shape), np.nan, values)
+    return Table(values, range(values.shape[1]), None, rounding_level(array.dtype))
+
+
+def _design(design: Any, nobs: int) -> Array:
+    ones = np.ones((nobs, 1))
+    if design is None:
+        return ones
+    table = as_table(design, "design")
+    if len(table.values) != nobs:
+        raise ValueError(
+            f"design has {len(table.values)} rows and the residuals have {nobs}. Give one "
+            "row of regressors for each row of residuals."
+        )
+    if np.iscomplexobj(table.values):
+        raise ValueError("design is complex, and the corrected test has no complex form.")
+    require_finite(table.values, "design", table.names, table.rows)
+    return np.hstack([ones, table.values])
+
+
+def from_array(
+    x: Any, *, design: Any = None, model_order: int = 0, demean: bool = True
+) -> Residuals:
+    return from_table(
+        as_table(x, "the data"), design=design, model_order=model_order, demean=demean
+    )
+
+
+def from_table(
+    table: Table, *, design: Any = None, model_order: int = 0, demean: bool = True
+) -> Residuals:
+    order = check_int(model_order, "model_order", 0)
+    values = table.values
+    nobs, neqs = values.shape
+    if neqs == 0:
+        raise ValueError("The data have no columns. Pass one column a series.")
+    regressors = _design(design, nobs)
+    require_rows(nobs, neqs, regressors)
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = np.full(nobs, 1 / nobs) @ values
+    if not np.isfinite(mean).all():
+        require_finite(values, "the data", table.names, table.rows)
+    if np.iscomplexobj(values) and not values.imag.any():
+        values, mean = values.real, mean.real
+    if demean:
+        values = np.subtract(values, mean, order="C")
+        # A series far from zero, or a constant one, needs a second pass.
+        if np.any(np.abs(mean) / 1e3 > np.abs(values[:8]).max(axis=0)):
+            values -= np.full(nobs, 1 / nobs) @ values
+    series = screen(
+        values,
+        np.abs(mean),
+        table.names,
+        table.noise,
+        None if design is None else regressors,
+        overwrite=demean,
+    )
+    return Residuals(
+        series.values,
+        series.scale,
+        regressors,
+        series.names,
+        model=f"array, order {order}" if order else "array",
+        order=order,
+        df_used=order * len(series.names) ** 2,
+        fitted=False,
+        demeaned=demean,
+        notes=series.notes,
+    )

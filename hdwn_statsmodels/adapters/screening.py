@@ -1,0 +1,138 @@
+"""Checks that every adapter runs on its residuals."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.checks import MIN_ROWS, listing
+from hdwn_statsmodels.statistics.linalg import EPS, column_rms, orthonormal_basis
+
+
+@dataclass(frozen=True)
+class Screened:
+    """The series that are worth testing, scaled as ``Residuals`` keeps them."""
+
+    values: Array
+    scale: Array
+    names: Sequence[Hashable]
+    kept: Array
+    notes: tuple[str, ...]
+
+
+def require_finite(
+    x: Array, what: str, names: Sequence[Hashable], rows: Any = None, offset: int = 0
+) -> None:
+    """Locate the first NaN or infinity. Row ``i`` of ``x`` is ``rows[offset + i]``."""
+    finite = np.isfinite(x)
+    if finite.all():
+        return
+    row, column = divmod(int(finite.argmin()), x.shape[1])
+    kind = "NaN (a missing value)" if np.isnan(x[row, column]) else "infinity"
+    position = offset + row
+    label = "" if rows is None or str(rows[position]) == str(position) else f" ({rows[position]})"
+    raise ValueError(
+        f"Found {kind} in {what}: column {listing([names[column]])}, row {position}{label}; "
+        f"{x.size - np.count_nonzero(finite)} cell(s) are not finite. Fill them or trim the "
+        "sample, since dropping inner rows would shift the lags. VARMAX and the factor "
+        "models accept missing cells."
+    )
+
+
+def require_rows(nobs: int, neqs: int, design: Array) -> None:
+    regressors = design.shape[1]
+    if 1 < regressors >= nobs and orthonormal_basis(design).shape[1] >= nobs:
+        raise ValueError(
+            f"The model is saturated: {nobs} rows of {neqs} series, and {regressors} "
+            "parameters in each equation, leave no residuals to test. Use fewer lags or "
+            f"series, or well over {regressors} rows."
+        )
+    if nobs < MIN_ROWS:
+        raise ValueError(f"The tests need at least {MIN_ROWS} rows, and there are {nobs}.")
+
+
+def rounding_level(dtype: np.dtype[Any]) -> float:
+    """The size, relative to a series, below which its residual is rounding noise."""
+    if dtype.kind in "fc" and np.finfo(dtype).eps > EPS:
+        return 4 * float(np.finfo(dtype).eps)
+    return 500 * EPS
+
+
+def screen(
+    resid: Array,
+    magnitude: Array,
+    names: Sequence[Hashable],
+    noise: float | Array,
+    design: Array | None = None,
+    *,
+    overwrite: bool = False,
+) -> Screened:
+    """Leave out the series whose residual is at most ``noise`` times their ``magnitude``.
+
+    Give ``design`` when the residuals may not be orthogonal to it to full
+    precision; what it explains is then not counted as residual.
+    """
+    scale = left = column_rms(resid)
+    if design is not None:
+        basis = orthonormal_basis(design)
+        left = column_rms(resid - basis @ (basis.T @ resid))
+    kept = left > noise * np.maximum(magnitude, scale)
+    notes: tuple[str, ...] = ()
+    if not kept.all():
+        dropped = listing([name for name, keep in zip(names, kept, strict=True) if not keep])
+        if not kept.any():
+            raise ValueError(
+                f"Every series is constant or exactly explained by the model ({dropped}), "
+                "so only rounding noise is left to test. Check the data and the regressors."
+            )
+        notes = (f"Left out as constant or exactly explained: {dropped}.",)
+        names = [name for name, keep in zip(names, kept, strict=True) if keep]
+        resid, scale = resid[:, kept], scale[kept]
+    values = np.divide(resid, scale, out=resid if overwrite else None, order="C")
+    return Screened(values, scale, names, kept, notes)
+
+
+def series_names(model: Any, neqs: int) -> list[Hashable]:
+    """The columns of the frame that the model was given, or statsmodels' y1, y2, ..."""
+    data = getattr(model, "data", None)
+    names = getattr(getattr(data, "orig_endog", None), "columns", None)
+    if names is None:
+        names = getattr(data, "ynames", None)
+    if isinstance(names, str):
+        names = [names]
+    if names is None or len(names) != neqs:
+        names = [f"y{i + 1}" for i in range(neqs)]
+    return list(names)
+
+
+def row_labels(model: Any) -> Any:
+    return getattr(getattr(model, "data", None), "row_labels", None)
+
+
+def require_data(*arrays: object) -> None:
+    if any(array is None for array in arrays):
+        raise ValueError(
+            "The data were removed from this result, by remove_data() or "
+            "save(remove_data=True). Fit the model again, or test it before saving."
+        )
+
+
+def closed_gaps(model: Any) -> tuple[str, ...]:
+    """Warn of rows that ``missing="drop"`` took from inside the sample."""
+    dropped = getattr(getattr(model, "data", None), "missing_row_idx", None)
+    if dropped is None or not len(dropped) or model.endog is None:
+        return ()
+    present = np.setdiff1d(np.arange(len(model.endog) + len(dropped)), dropped)
+    inner = [int(row) for row in dropped if present[0] < row < present[-1]]
+    if not inner:
+        return ()
+    message = (
+        f'missing="drop" closed {len(inner)} gap(s) in the sample, at row {listing(inner)}, '
+        "so lags across them pair the wrong periods. Fill the gaps, or fit a VARMAX, "
+        "which keeps them."
+    )
+    warnings.warn(message, UserWarning, stacklevel=5)
+    return (message,)

@@ -1,0 +1,48 @@
+"""VECM."""
+
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.var import screen_least_squares
+from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.statistics.surrogate import Dynamics
+
+
+def from_vecm(results: Any) -> Residuals:
+    screening.require_data(results.y_all, results._y_lag1, results._delta_x)
+    order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
+    endog = np.asarray(results.y_all).T
+    levels, short_run = results._y_lag1.T, results._delta_x.T
+    resid = np.asarray(results.resid)
+    relations = levels @ np.vstack([results.beta, results.det_coef_coint])
+    # The residuals are orthogonal to the relations beta'y, not to the raw levels.
+    design = np.hstack([relations.real, short_run]).astype(float)
+    screening.require_rows(len(resid), neqs, design)
+    if np.iscomplexobj(resid) and np.any(np.abs(resid.imag) > 1e-10 * np.abs(resid).max(axis=0)):
+        raise ValueError(
+            f"The VECM has complex residuals, a sign of overfitting: {len(resid)} rows of "
+            f"{neqs} series, with {design.shape[1]} parameters in each equation. Use fewer "
+            "lags or series."
+        )
+    series = screen_least_squares(results.model, endog, resid.real.astype(float), design)
+    kept = len(series.names)
+    return Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        model=f"VECM({order - 1}), rank {rank}",
+        order=order,
+        df_used=kept**2 * (order - 1) + kept * rank,
+        centered_cov=False,
+        dynamics=Dynamics(
+            endog[:, series.kept].astype(float),
+            order,
+            fixed=short_run[:, neqs * (order - 1) :].astype(float),
+            restricted=levels[:, neqs:].astype(float),
+            rank=rank,
+        ),
+        notes=screening.closed_gaps(results.model) + series.notes,
+    )

@@ -1,0 +1,140 @@
+"""The notes that say when a row cannot be trusted.
+
+The thresholds and figures come from the study in docs/accuracy.md.
+"""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.analysis import Analysis
+from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.statistics.drift import drift_index
+from hdwn_statsmodels.statistics.kernel import window_sum
+
+UNTRUSTED = "Cannot be trusted here:"
+
+# A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
+_HARMFUL_SHIFT = 0.3
+_MAX_MEASURED_SHARE = 0.65
+_VOLATILITY = "the volatility changes over time, so it rejects too often"
+
+
+def join(*sentences: str) -> str:
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _untrusted(reasons: list[str]) -> str:
+    return f"{UNTRUSTED} {'; '.join(reasons)}." if reasons else ""
+
+
+def _volatility_excess(energy: Array, nlags: int) -> float:
+    """The relative rise in a mean squared lagged product that clustering causes.
+
+    Zero unless it is three standard errors above what constant variance gives.
+    """
+    relative = energy / energy.mean() - 1
+    nobs = len(relative)
+    excess = float(relative @ window_sum(relative, range(1, nlags + 1))) / (nobs * nlags)
+    return excess if excess > 3 * (relative @ relative) / nobs / math.sqrt(nobs * nlags) else 0.0
+
+
+def _volatility_shift(analysis: Analysis) -> float:
+    """How far changing volatility moves a test that assumes none, in standard deviations."""
+    nlags = analysis.options.nlags
+    excess = _volatility_excess(analysis.products.energy, nlags)
+    return excess * analysis.residuals.neqs * math.sqrt(nlags / 2)
+
+
+def on_corrected(analysis: Analysis) -> str:
+    r, options = analysis.residuals, analysis.options
+    notes = [r.caveat]
+    if options.method == "bootstrap" and not analysis.n_refits:
+        notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
+    if analysis.in_drift_region and not analysis.n_refits:
+        remedy = (
+            'Use method="auto".'
+            if r.dynamics is not None
+            else "Only a fitted VAR or VECM gets the bootstrap that removes it."
+        )
+        notes.append(
+            "With this many series and regressors the analytic p-value can drift, and "
+            f"rejects too often if the series are persistent. {remedy}"
+        )
+    if not r.fitted and r.order and r.regressors == 1:
+        notes.append(
+            "Without the fit's regressors the test cannot correct for the fit, and rejects "
+            "too rarely. Pass them as design."
+        )
+    if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
+        notes.append(
+            f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
+            "measured only up to 60%."
+        )
+    if options.nlags <= r.order:
+        notes.append("The fit has used up the tested lags. Raise nlags above the model order.")
+    if r.nobs < 30:
+        notes.append("With under 30 rows the p-value is rough.")
+    return join(*notes)
+
+
+def _is_improper(values: Array) -> bool:
+    """Whether complex series have E x^2 clearly different from zero."""
+    pseudo = np.abs(np.mean(values**2, axis=0)) ** 2 * len(values)
+    return bool(np.mean(pseudo / np.mean(np.abs(values) ** 4, axis=0)) > 1 + 6 / len(pseudo) ** 0.5)
+
+
+def on_paper_g(analysis: Analysis) -> str:
+    r, nlags = analysis.residuals, analysis.options.nlags
+    reasons = []
+    fixed = r.regressors if r.fitted else r.regressors - 1
+    if r.order or drift_index(r.nobs, r.neqs, fixed) * math.sqrt(nlags / 2) > _HARMFUL_SHIFT:
+        usual = "almost never rejects" if r.order else "rejects too often"
+        reasons.append(f"the formula ignores the fit, and then usually {usual}")
+    if _volatility_shift(analysis) > _HARMFUL_SHIFT:
+        reasons.append(_VOLATILITY)
+    if 2 * nlags >= r.nobs:
+        reasons.append("lags beyond T/2 wrap around and count twice")
+    if r.is_complex and _is_improper(r.values):
+        reasons.append("it assumes proper complex series, and these have E x^2 far from 0")
+    share = (r.scale / r.scale.max()) ** 2
+    share /= share.sum()
+    units = ""
+    if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
+        units = (
+            f"It depends on units: {listing([r.names[int(share.argmax())]])} holds "
+            f"{share.max():.0%} of the variance."
+        )
+    return join(_untrusted(reasons), units)
+
+
+def on_chi_square(analysis: Analysis, df: int, unadjusted: bool) -> str:
+    r, nlags = analysis.residuals, analysis.options.nlags
+    reasons = []
+    if r.order and drift_index(r.nobs, r.neqs, r.regressors) > 0.5:
+        reasons.append("with this many series for the sample, it rejects correct models too often")
+    elif r.neqs >= 0.1 * r.nobs:
+        reasons.append("with this many series for the sample, its chi-square limit fails")
+    if (
+        unadjusted
+        and r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs) > _HARMFUL_SHIFT * (2 * df) ** 0.5
+    ):
+        reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
+    if r.order and nlags <= r.order + 2:
+        reasons.append("nlags is too close to the model order for its df")
+    if _volatility_shift(analysis) > _HARMFUL_SHIFT:
+        reasons.append(_VOLATILITY)
+    if r.n_missing:
+        reasons.append("it takes missing cells for observed zeros")
+    return _untrusted(reasons)
+
+
+def on_max_correlation(analysis: Analysis) -> str:
+    r, options = analysis.residuals, analysis.options
+    notes = []
+    if r.order:
+        notes.append("On fitted residuals it is conservative.")
+    if options.signif * (analysis.n_draws + 1) < 1:
+        notes.append(f"{analysis.n_draws} draws are too few to reject. Raise n_resamples.")
+    return join(*notes)

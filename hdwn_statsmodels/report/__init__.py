@@ -1,0 +1,1 @@
+"""Results, the summary table and the plots. No statistics are computed here."""

@@ -1,0 +1,117 @@
+"""The diagnostic figure. Blue and orange throughout, which colour-blind readers can tell apart."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels.extras import require
+from hdwn_statsmodels.report.escape import one_line
+from hdwn_statsmodels.report.summary import percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from hdwn_statsmodels.analysis import Analysis
+    from hdwn_statsmodels.report.result import WhitenessResult
+
+_BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
+_MAX_SERIES = 10
+_MAX_CELLS = 120
+_MAX_TICKS = 30
+_PLAIN_TEXT = {"parse_math": False, "usetex": False}
+
+
+def _labels(names: Iterable[Hashable]) -> list[str]:
+    texts = [one_line(str(name)) for name in names]
+    return [text if len(text) <= 20 else f"{text[:11]}\u2026{text[-8:]}" for text in texts]
+
+
+def _colours(table: pd.DataFrame, signif: float) -> list[str]:
+    return [_ORANGE if p <= signif else _BLUE for p in table["pvalue_adjusted"]]
+
+
+def _draw_lags(ax: Axes, table: pd.DataFrame, signif: float) -> None:
+    lags, band = table.index.to_numpy(), table["crit_value"].to_numpy()
+    floor = min(-2.0, table["test_statistic"].min() - 0.3)
+    ax.bar(lags, band - floor, 1.0, floor, color=_GREY, label=f"{percent(signif)} band")
+    ax.bar(lags, table["test_statistic"], 0.55, color=_colours(table, signif))
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    ax.set(title="By lag", xlabel="Lag", ylabel="Corrected z", xlim=(0.5, len(lags) + 0.5))
+    ax.set_xticks(lags[:: math.ceil(len(lags) / 12)])
+    ax.set_ylim(floor, 1.3 * max(band.max(), table["test_statistic"].max(), 1))
+    ax.fill([], [], color=_ORANGE, label="significant after Holm")
+    ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small")
+
+
+def _draw_series(ax: Axes, table: pd.DataFrame, signif: float) -> None:
+    worst = table.head(_MAX_SERIES)
+    positions = np.arange(len(worst))
+    floor = min(0.0, worst["test_statistic"].min() - 0.1)
+    ax.barh(positions, worst["crit_value"] - floor, 1.0, floor, color=_GREY)
+    ax.barh(positions, worst["test_statistic"], 0.6, color=_colours(worst, signif))
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.set_yticks(positions, _labels(worst.index), fontsize="small", **_PLAIN_TEXT)
+    title = (
+        "By series" if len(worst) == len(table) else f"Worst {len(worst)} of {len(table)} series"
+    )
+    ax.set(title=title, xlabel="Corrected z", ylim=(len(worst) - 0.5, -0.5))
+
+
+def _draw_correlations(fig: Figure, ax: Axes, analysis: Analysis, lag: int) -> None:
+    residuals = analysis.residuals
+    pool = math.ceil(residuals.neqs / _MAX_CELLS)
+    matrix = analysis.correlations(lag, pool)
+    noise = 2 / math.sqrt(residuals.nobs)
+    limit = max(float(np.abs(matrix).max()), 2 * noise)
+    # Correlations within two standard errors stay pale, so that the others stand out.
+    edge = noise / limit / 2
+    colours = require("matplotlib.colors", "plot()", "plot").LinearSegmentedColormap.from_list(
+        "correlation",
+        [
+            (0, "#08306B"),
+            (0.5 - edge, "#D5E5F2"),
+            (0.5, "white"),
+            (0.5 + edge, "#FBE3CC"),
+            (1, "#A63603"),
+        ],
+    )
+    image = ax.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, interpolation="nearest")
+    ticks = range(0, len(matrix), math.ceil(len(matrix) / _MAX_TICKS))
+    labels = _labels(residuals.names[i * pool] for i in ticks)
+    size = "small" if len(ticks) <= 12 else "x-small"
+    ax.set_xticks(ticks, labels, rotation=90, fontsize=size, **_PLAIN_TEXT)
+    ax.set_yticks(ticks, labels, fontsize=size, **_PLAIN_TEXT)
+    title = f"Residual correlations at lag {lag}"
+    if pool > 1:
+        title += f"\n(the strongest in each {pool} x {pool} block)"
+    ax.set(title=title, xlabel=f"Series at t - {lag}", ylabel="Series at t")
+    fig.colorbar(image, ax=ax, shrink=0.7)
+
+
+def draw(
+    fig: Figure | None,
+    verdict: WhitenessResult,
+    by_lag: pd.DataFrame,
+    by_series: pd.DataFrame,
+    worst_lag: int,
+    analysis: Analysis,
+) -> Figure:
+    if fig is None:
+        fig = require("matplotlib.pyplot", "plot()", "plot").figure(
+            figsize=(12, 6), layout="constrained"
+        )
+    elif not isinstance(fig, require("matplotlib.figure", "plot()", "plot").FigureBase):
+        raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
+    assert fig is not None
+    grid = fig.add_gridspec(2, 2, width_ratios=(1, 1.25))
+    _draw_lags(fig.add_subplot(grid[0, 0]), by_lag, verdict.signif)
+    _draw_series(fig.add_subplot(grid[1, 0]), by_series, verdict.signif)
+    _draw_correlations(fig, fig.add_subplot(grid[:, 1]), analysis, worst_lag)
+    fig.suptitle(f"{analysis.residuals.model}, {verdict.label}: {verdict.conclusion}")
+    return fig

@@ -1,0 +1,91 @@
+"""The result of one test."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+
+
+@dataclass(frozen=True, repr=False)
+class WhitenessResult:
+    """One test: a row of a report, or what a standalone test returns.
+
+    Attributes
+    ----------
+    key, label, title : str
+        The test's key, its name in the table and its full name.
+    lags : int
+    signif : float
+    test_statistic, crit_value, pvalue : float
+        NaN if the test is not available. A G test's statistic is its z-score.
+    df : int or float
+        Degrees of freedom; NaN for a normal or simulated null.
+    distribution : str
+        "chi2", "standardized chi2", "N(0,1)" or "simulated".
+    method : str
+        "analytic" or "bootstrap".
+    note : str
+        Why the test is not available or cannot be trusted. Otherwise empty.
+    raw_statistic, center, scale : float
+        For G tests: G_q, and what turns it into the z-score.
+    kurtosis : float
+        For G_q and G*(q,1): the fourth moment used.
+    pair, lag : tuple and int, optional
+        For max-correlation tests: ``pair[0]`` follows ``pair[1]`` by ``lag``.
+    """
+
+    key: str
+    label: str
+    title: str
+    lags: int
+    signif: float
+    test_statistic: float = math.nan
+    crit_value: float = math.nan
+    pvalue: float = math.nan
+    df: float = math.nan
+    distribution: str = ""
+    method: str = "analytic"
+    note: str = ""
+    raw_statistic: float = math.nan
+    center: float = math.nan
+    scale: float = math.nan
+    kurtosis: float = math.nan
+    pair: tuple[Hashable, Hashable] | None = None
+    lag: int | None = None
+
+    @property
+    def conclusion(self) -> str:
+        """One of "reject", "fail to reject" and "not available"."""
+        if math.isnan(self.pvalue):
+            return "not available"
+        return "reject" if self.pvalue <= self.signif else "fail to reject"
+
+    @property
+    def h0(self) -> str:
+        return f"H_0: residual autocorrelation up to lag {self.lags} is zero"
+
+    @property
+    def conclusion_str(self) -> str:
+        return f"Conclusion: {self.conclusion}" + ("" if math.isnan(self.pvalue) else " H_0")
+
+    @property
+    def signif_str(self) -> str:
+        return f" at {percent(self.signif)} significance level"
+
+    def summary(self) -> WhitenessSummary:
+        """The table, as a statsmodels ``Summary``."""
+        facts = [("Lags (q):", str(self.lags)), ("Significance:", percent(self.signif))]
+        return summarize(self.title, facts, [self])
+
+    def __str__(self) -> str:
+        return self.summary().as_text()
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} {self.key}: statistic={self.test_statistic:.4g}, "
+            f"pvalue={self.pvalue:.4g}, {self.conclusion}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

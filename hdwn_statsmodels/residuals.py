@@ -1,0 +1,90 @@
+"""``Residuals``: what every adapter produces and every test reads."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.statistics.surrogate import Dynamics
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Finite residuals with what is known about their fit.
+
+    Attributes
+    ----------
+    values, scale : ndarray
+        The residuals are ``values * scale``. Each column of ``values`` has unit
+        mean square, so nothing overflows. Missing cells are zero.
+    design : ndarray
+        The T x m regressors that all equations share.
+    names : sequence
+        The series' names.
+    model : str
+        A label such as "VAR(2)". It never holds users' text.
+    order : int
+        The model order: AR plus MA.
+    df_used : int
+        What the chi-square tests subtract from p^2 q.
+    fitted : bool
+        Whether a model object was given, and not an array.
+    demeaned : bool
+        Whether the adapter removed the means.
+    centered_cov : bool
+        Whether the chi-square tests take C0 about the mean.
+    dynamics : Dynamics, optional
+        How to refit the model, if the bootstrap can.
+    absorbed : ndarray, optional
+        Directions outside ``design`` that the fit used; see ``CorrectedG``.
+    missing : ndarray, optional
+        The number of missing cells in each series.
+    notes : tuple of str
+        Facts about the input that the summary prints.
+    caveat : str
+        Why the corrected test is less exact for this kind of fit.
+    """
+
+    values: Array
+    scale: Array
+    design: Array
+    names: Sequence[Hashable]
+    model: str
+    order: int = 0
+    df_used: int = 0
+    fitted: bool = True
+    demeaned: bool = False
+    centered_cov: bool = True
+    dynamics: Dynamics | None = None
+    absorbed: Array | None = None
+    missing: Array | None = None
+    notes: tuple[str, ...] = ()
+    caveat: str = ""
+
+    def __post_init__(self) -> None:
+        if len(self.design) != self.nobs or not len(self.names) == len(self.scale) == self.neqs:
+            raise ValueError("The residuals, their design and their names differ in shape.")
+        if not np.all(np.isfinite(self.scale) & (self.scale > 0)):
+            raise ValueError("Every residual series must have a finite, positive scale.")
+        self.values.flags.writeable = False
+
+    @property
+    def nobs(self) -> int:
+        return int(self.values.shape[0])
+
+    @property
+    def neqs(self) -> int:
+        return int(self.values.shape[1])
+
+    @property
+    def regressors(self) -> int:
+        return int(self.design.shape[1])
+
+    @property
+    def n_missing(self) -> int:
+        return 0 if self.missing is None else int(self.missing.sum())
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(np.iscomplexobj(self.values))

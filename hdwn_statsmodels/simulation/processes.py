@@ -1,0 +1,136 @@
+"""VARMA processes to simulate from."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array, Seed
+from hdwn_statsmodels.checks import check_int, listing
+from hdwn_statsmodels.simulation.noise import NOISES
+
+_BURN_IN = 100
+Coefficient = Array | float
+
+
+def check_choice(value: object, name: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {listing(list(choices), 20)}, not {value!r}.")
+
+
+def _times(x: Array, coefficient: Coefficient) -> Array:
+    return x * coefficient if np.ndim(coefficient) == 0 else x @ np.transpose(coefficient)
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """y_t = sum of ar_j y_(t-j) + u_t + sum of ma_j u_(t-j), with u_t = ``root`` z_t.
+
+    Attributes
+    ----------
+    neqs : int
+        The number of series.
+    ar, ma : sequence
+        The coefficient of each lag: a p x p matrix, or a number a for a I.
+    root : ndarray or float
+        A square root of the innovations' covariance.
+    noise : {"gaussian", "gamma", "t5", "garch", "volatility", "break"}
+        The law of z.
+    """
+
+    neqs: int
+    ar: Sequence[Coefficient] = ()
+    ma: Sequence[Coefficient] = ()
+    root: Coefficient = 1.0
+    noise: str = "gaussian"
+
+    def __post_init__(self) -> None:
+        shape = (check_int(self.neqs, "neqs", 1),) * 2
+        check_choice(self.noise, "noise", NOISES)
+        for coefficient in (*self.ar, *self.ma, self.root):
+            if np.shape(coefficient) not in ((), shape) or not np.isfinite(coefficient).all():
+                raise ValueError(
+                    f"Each of ar, ma and root must be a finite number or a {shape} matrix; "
+                    f"one has shape {np.shape(coefficient)}."
+                )
+
+    @property
+    def cov(self) -> Array:
+        """The covariance of u."""
+        return _times(_times(np.eye(self.neqs), np.transpose(self.root)), self.root)
+
+    def sample(self, nobs: int, rng: Seed = None) -> Array:
+        """Draw ``nobs`` rows, after a burn-in if there are AR terms."""
+        burn = len(self.ma) + (_BURN_IN if len(self.ar) else 0)
+        rows = check_int(nobs, "nobs", 1)
+        shocks = NOISES[self.noise](np.random.default_rng(rng), burn, rows, self.neqs)
+        y = _times(shocks, self.root)
+        for lag, term in enumerate([_times(y, coefficient) for coefficient in self.ma], 1):
+            y[lag:] += term[:-lag]
+        terms = [(lag, c) for lag, c in enumerate(self.ar, 1) if np.any(c)]
+        for t in range(len(self.ar), len(y) if terms else 0):
+            for lag, coefficient in terms:
+                y[t] += np.dot(coefficient, y[t - lag])
+        return y[burn:]
+
+
+_DYNAMICS = ("weak", "moderate", "mixed", "dense", "persistent", "cointegrated", "random_walk")
+
+
+def _first_lag(neqs: int, dynamics: str, rng: np.random.Generator) -> Array:
+    if dynamics == "dense":
+        matrix = rng.standard_normal((neqs, neqs))
+        return matrix * 0.7 / np.abs(np.linalg.eigvals(matrix)).max()
+    if dynamics == "mixed":
+        return np.diag(np.linspace(-0.3, 0.95, neqs))
+    if dynamics == "cointegrated":
+        return np.diag(np.where(np.arange(neqs) < neqs // 2, 0.5, 1.0))
+    root = {"weak": 0.2, "moderate": 0.5, "persistent": 0.9, "random_walk": 1.0}[dynamics]
+    return root * np.eye(neqs)
+
+
+def var_process(
+    neqs: int,
+    dynamics: str = "mixed",
+    order: int = 1,
+    *,
+    noise: str = "gaussian",
+    correlation: str = "toeplitz",
+    rotate: bool = False,
+    rng: Seed = 0,
+) -> Process:
+    """A VAR of the kinds used in the accuracy study.
+
+    Parameters
+    ----------
+    neqs : int
+        The number of series.
+    dynamics : str
+        A1 is 0.2 I ("weak"), 0.5 I ("moderate"), 0.9 I ("persistent"), I
+        ("random_walk"), diagonal from -0.3 to 0.95 ("mixed"), random with
+        spectral radius 0.7 ("dense"), or half 0.5 and half 1 ("cointegrated").
+    order : int
+        0 gives white noise. Above 1, "mixed" and "weak" get A2 = -0.2 I; all
+        other later lags are zero.
+    noise : str
+        See ``Process``.
+    correlation : {"toeplitz", "factor", "none"}
+        The innovations' correlation: 0.6^|i-j|, 0.7 for all pairs, or 0.
+    rotate : bool
+        Turn A1 by a random rotation, which keeps its roots and fills it.
+    rng : int, numpy.random.Generator or None
+        Seeds the random matrices.
+    """
+    neqs, order = check_int(neqs, "neqs", 1), check_int(order, "order", 0)
+    check_choice(dynamics, "dynamics", _DYNAMICS)
+    check_choice(correlation, "correlation", ("toeplitz", "factor", "none"))
+    generator = np.random.default_rng(rng)
+    first = _first_lag(neqs, dynamics, generator)
+    if rotate:
+        turn = np.linalg.qr(generator.standard_normal((neqs, neqs)))[0]
+        first = turn @ first @ turn.T
+    ar: list[Coefficient] = [first, -0.2 if dynamics in ("mixed", "weak") else 0.0]
+    ar += [0.0] * order
+    distance = np.abs(np.subtract.outer(np.arange(neqs), np.arange(neqs)))
+    cov = {"toeplitz": 0.6**distance, "factor": 0.7 ** (distance > 0), "none": np.eye(neqs)}
+    return Process(neqs, ar[:order], root=np.linalg.cholesky(cov[correlation]), noise=noise)

@@ -1,0 +1,207 @@
+"""The published tests on their own, for observed series."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hdwn_statsmodels import advice, checks, rows
+from hdwn_statsmodels._types import Array, Seed
+from hdwn_statsmodels.adapters.array import Table, as_table, from_array, from_table
+from hdwn_statsmodels.analysis import Analysis, Options
+from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.statistics.kurtosis import DEFAULT_SPLITS
+from hdwn_statsmodels.statistics.max_correlation import DEFAULT_DRAWS
+
+
+def _prepare(
+    key: str,
+    residuals: Residuals,
+    nlags: int,
+    signif: float,
+    rng: Seed = 0,
+    n_resamples: int | None = None,
+) -> Analysis:
+    options = Options(
+        checks.check_nlags(nlags, residuals.nobs),
+        checks.check_signif(signif),
+        n_resamples=n_resamples,
+        seed=checks.entropy(rng),
+    )
+    analysis = Analysis(residuals, options)
+    rows.check_size([key], analysis)
+    return analysis
+
+
+def _row(key: str, analysis: Analysis, test: rows.Test | None = None) -> WhitenessResult:
+    row = rows.make_row(key, analysis, test)
+    return replace(row, note=advice.join(row.note, *analysis.residuals.notes))
+
+
+def _check_cov(cov: ArrayLike, table: Table, residuals: Residuals) -> Array:
+    neqs = len(table.names)
+    matrix = as_table(np.atleast_2d(cov), "cov").values
+    if matrix.shape != (neqs, neqs):
+        raise ValueError(f"cov must be {neqs} x {neqs} for {neqs} series, not {matrix.shape}.")
+    if residuals.neqs < neqs:
+        raise ValueError(
+            f"cov cannot describe these data. {residuals.notes[0]} Drop them from both."
+        )
+    peak = np.abs(matrix).max()
+    if not 0 < peak < np.inf:
+        raise ValueError("cov must be finite and not all zero.")
+    unit = matrix / peak
+    if np.abs(unit - unit.conj().T).max() > 1e-6:
+        raise ValueError("cov must be symmetric (Hermitian, if complex).")
+    try:
+        np.linalg.cholesky(unit + 1e-6 * np.eye(neqs))
+    except np.linalg.LinAlgError:
+        raise ValueError("cov must be positive semi-definite, as any covariance is.") from None
+    return matrix
+
+
+def g_test(
+    x: ArrayLike,
+    nlags: int,
+    signif: float = 0.05,
+    *,
+    demean: bool = True,
+    cov: ArrayLike | None = None,
+    kurtosis: float | None = None,
+    finite_sample: bool = False,
+    rng: Seed = 0,
+) -> WhitenessResult:
+    """The white-noise test of Li, Lam, Yao and Yao, as published.
+
+    It is for observed i.i.d. noise. For residuals, use ``hd_whiteness``.
+
+    Parameters
+    ----------
+    x : array_like
+        One row a period, one column a series. Real, or proper complex.
+    nlags : int
+        Lags 1 to ``nlags`` are tested. They wrap around the sample.
+    signif : float
+        The significance level.
+    demean : bool
+        Remove the means, and put T - 1 for T throughout. False takes the mean
+        to be zero, as the paper does.
+    cov : array_like, optional
+        The known covariance. The test is then G_q, not G(q,1).
+    kurtosis : float, optional
+        The innovations' fourth moment, for G_q and G*(q,1): 3 for real and 2
+        for complex Gaussian noise. If omitted it is estimated, which needs real
+        data with p < T/2.
+    finite_sample : bool
+        Use G*(q,1), which has finite-sample terms.
+    rng : int, numpy.random.Generator or None
+        Seeds the estimate of the kurtosis.
+
+    Returns
+    -------
+    WhitenessResult
+        ``test_statistic`` is the z-score ``(raw_statistic - center) / scale``.
+    """
+    finite_sample = checks.check_flag(finite_sample, "finite_sample")
+    if cov is not None and finite_sample:
+        raise ValueError("G*(q,1) estimates the covariance. Pass cov or finite_sample, not both.")
+    if kurtosis is not None:
+        kurtosis = checks.check_kurtosis(kurtosis)
+    table = as_table(x, "the data")
+    residuals = from_table(table, demean=checks.check_flag(demean, "demean"))
+    analysis = _prepare("g", residuals, nlags, signif, rng)
+    if cov is None and not finite_sample:
+        return _row("g", analysis)
+    if cov is None:
+        if kurtosis is None and not residuals.is_complex:
+            kurtosis = analysis.kurtosis()
+        fields = partial(rows.g_star_fields, kurtosis=kurtosis)
+        return _row("g_star", analysis, replace(rows.TESTS["g_star"], fields=fields))
+    matrix = _check_cov(cov, table, residuals)
+    moment = analysis.kurtosis() if kurtosis is None else kurtosis
+    known = rows.paper_fields(analysis, analysis.paper_g.known(matrix, moment))
+    test = rows.Test("G_q", "G_q test", lambda _: known | {"kurtosis": moment})
+    return _row("g", analysis, test)
+
+
+def hosking_test(
+    x: ArrayLike, nlags: int, signif: float = 0.05, *, model_order: int = 0
+) -> WhitenessResult:
+    """Hosking's portmanteau test on the demeaned series.
+
+    ``x`` has one row a period. ``model_order`` is the AR plus MA order of the
+    fit that left it, and the null is chi-square with p^2 (nlags - model_order)
+    degrees of freedom.
+    """
+    residuals = from_array(x, model_order=model_order)
+    return _row("hosking", _prepare("hosking", residuals, nlags, signif))
+
+
+def li_mcleod_test(
+    x: ArrayLike, nlags: int, signif: float = 0.05, *, model_order: int = 0
+) -> WhitenessResult:
+    """Li and McLeod's portmanteau test; the arguments are those of ``hosking_test``.
+
+    It tests for autocorrelation. The McLeod-Li test for ARCH is another test.
+    """
+    residuals = from_array(x, model_order=model_order)
+    return _row("li_mcleod", _prepare("li_mcleod", residuals, nlags, signif))
+
+
+def max_correlation_test(
+    x: ArrayLike,
+    nlags: int,
+    signif: float = 0.05,
+    *,
+    pca: bool = False,
+    n_resamples: int = DEFAULT_DRAWS,
+    rng: Seed = 0,
+) -> WhitenessResult:
+    """Chang, Yao and Zhou's test, which finds a few strong correlations.
+
+    Parameters
+    ----------
+    x : array_like
+        One row a period, one column a series.
+    nlags : int
+        Lags 1 to ``nlags`` are searched.
+    signif : float
+        The significance level.
+    pca : bool
+        Test the time-series principal components (T_n*). It needs p < T.
+    n_resamples : int
+        Draws from the null distribution.
+    rng : int, numpy.random.Generator or None
+        Seeds the draws.
+
+    Returns
+    -------
+    WhitenessResult
+        ``pair`` and ``lag`` locate the maximum: ``pair[0]`` follows ``pair[1]``.
+    """
+    key = "max_correlation_pca" if checks.check_flag(pca, "pca") else "max_correlation"
+    draws = checks.check_int(n_resamples, "n_resamples", 1)
+    return _row(key, _prepare(key, from_array(x), nlags, signif, rng, draws))
+
+
+def estimate_kurtosis(x: ArrayLike, *, n_splits: int = DEFAULT_SPLITS, rng: Seed = 0) -> float:
+    """Estimate the fourth moment of z in x = Sigma^(1/2) z, without knowing Sigma.
+
+    Parameters
+    ----------
+    x : array_like
+        Real white noise, one row a period, with p < T/2.
+    n_splits : int
+        Random splits of the sample to average over.
+    rng : int, numpy.random.Generator or None
+        Seeds the splits.
+
+    Returns
+    -------
+    float
+        The fourth moment, not the excess: 3 for Gaussian noise, and at least 1.
+    """
+    splits = checks.check_int(n_splits, "n_splits", 1)
+    return Analysis(from_array(x), Options(1, seed=checks.entropy(rng))).kurtosis(splits)

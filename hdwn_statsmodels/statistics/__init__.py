@@ -1,0 +1,1 @@
+"""The test statistics, on plain arrays. NumPy and SciPy only."""

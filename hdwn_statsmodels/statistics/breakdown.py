@@ -1,0 +1,99 @@
+"""The corrected statistic split by lag and by series."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.statistics.corrected import CorrectedG
+from hdwn_statsmodels.statistics.kernel import Kernel
+from hdwn_statsmodels.statistics.score import Score, UndefinedError
+
+UNDEFINED = Score(math.nan, math.nan, math.nan)
+
+
+def lag_scores(test: CorrectedG) -> list[Score]:
+    """The test at each lag alone; NaN at a lag that the regressors span."""
+    scores = []
+    for lag in test.lags:
+        try:
+            scores.append(test.score(range(lag, lag + 1)))
+        except UndefinedError:
+            scores.append(UNDEFINED)
+    return scores
+
+
+def _series_terms(test: CorrectedG, kernel: Kernel, d: Array) -> tuple[Array, Array]:
+    values = test.values
+    return np.einsum("ti,ti->i", values, kernel.times(values)), d @ values**2
+
+
+def series_scores(test: CorrectedG) -> list[Score]:
+    """Each series' share e_i'A e_i of V: is it predictable from all past residuals?"""
+    past = test.past(test.lags)
+    raw, center = _series_terms(test, past.kernel, past.d)
+    a = past.matrix.full()
+    energy = test.values**2
+    weight = energy[past.rows] * past.weight[:, None]
+    # When rows are sampled, make each series' weighted total agree with its true one.
+    load = past.w_diagonal * test.projection.inverse_diagonal
+    sampled = past.w_diagonal[past.rows] @ weight
+    weight *= (load @ energy) / np.where(sampled > 0, sampled, 1.0)
+    average = weight.mean(axis=1)
+    square = a * a
+    variance = 2 * np.einsum("ti,ti->i", square @ weight, weight)
+    # An exact skewness costs T^3 a series. Here one corner of each triangle
+    # takes the average series' weights, so all series share one product.
+    triangles = np.einsum("ti,ti->i", (a * ((a * average) @ a)) @ weight, weight)
+    typical = 2 * average @ square @ average
+    defined = variance > 1e-14 * typical
+    variance = np.where(defined, variance, np.nan)
+    skew = 8 * triangles / (variance * math.sqrt(typical))
+    if test.absorbed is not None:
+        shift, share = test.absorbed_moments(past)
+        center, variance, skew = center - shift, variance * share, skew / math.sqrt(share)
+    unit = test.nobs**2
+    columns = np.column_stack([raw / unit, center / unit, np.sqrt(variance) / unit, skew])
+    return [Score(*row) for row in columns.tolist()]
+
+
+def all_scores(test: CorrectedG) -> list[Score]:
+    """The lags' scores, then the series'."""
+    return lag_scores(test) + series_scores(test)
+
+
+def all_excesses(test: CorrectedG) -> Array:
+    """``raw - center`` of ``all_scores``, without the cost of their variances."""
+    kernel, w_diagonal = test.cheapest_kernel(test.lags)
+    raw, center = _series_terms(test, kernel, test.projection.solve(w_diagonal, test.tolerance))
+    by_lag = [test.excess(range(lag, lag + 1)) for lag in test.lags]
+    return np.concatenate([by_lag, (raw - center) / test.nobs**2])
+
+
+def pooled_correlations(values: Array, lag: int, pool: int) -> Array:
+    """Correlations of series i now with series j ``lag`` periods ago.
+
+    Each ``pool`` x ``pool`` block is reduced to its entry of largest size.
+    """
+    nobs, neqs = values.shape
+    blocks = -(-neqs // pool)
+    padded = np.zeros((nobs, blocks * pool))
+    padded[:, :neqs] = values / np.sqrt(np.einsum("ti,ti->i", values, values))
+    out = np.empty((blocks, blocks))
+    for i in range(blocks):
+        strip = (padded[:-lag].T @ padded[lag:, i * pool : (i + 1) * pool]).reshape(blocks, -1)
+        out[i] = strip[np.arange(blocks), np.abs(strip).argmax(axis=1)]
+    return out
+
+
+def holm(pvalues: Array) -> Array:
+    """Holm's adjusted p-values. NaN stays NaN and is not counted.
+
+    statsmodels' ``multipletests`` runs a full garbage collection on each call,
+    which costs more than the test itself.
+    """
+    order = np.argsort(pvalues)
+    remaining = np.count_nonzero(~np.isnan(pvalues)) - np.arange(len(pvalues))
+    adjusted = np.empty(len(pvalues))
+    adjusted[order] = np.minimum(np.maximum.accumulate(pvalues[order] * remaining), 1)
+    return adjusted

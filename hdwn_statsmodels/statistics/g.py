@@ -1,0 +1,82 @@
+"""G_q, G(q,1) and G*(q,1) as Li, Lam, Yao and Yao define them."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.statistics.lagged import LaggedProducts, gram_lag_norms
+from hdwn_statsmodels.statistics.linalg import squared_norm
+from hdwn_statsmodels.statistics.score import Score, UndefinedError
+
+
+class PaperG:
+    """The paper's statistics for the series ``products.values * scale``.
+
+    The columns of ``products.values`` have unit mean square. ``divisor`` is T,
+    or T - 1 for demeaned data, and stands for T throughout. The work is done in
+    units of the largest scale, so a score times ``unit**4`` is in the data's own.
+    """
+
+    def __init__(self, products: LaggedProducts, scale: Array, divisor: int) -> None:
+        self.unit = float(scale.max())
+        scale = scale / self.unit
+        values, nobs, neqs = products.values, products.nobs, products.neqs
+        if products.uses_gram:
+            at_zero, by_lag = gram_lag_norms(values * scale, products.lags, wrap=True)
+        else:
+            x, mean = products.centered, products.mean
+            offset = nobs * np.outer(mean, mean.conj())
+            units = np.outer(scale, scale)
+            at_zero = squared_norm((products.at_zero + offset) * units)
+            by_lag = np.array(
+                [
+                    squared_norm((product + x[:lag].T @ x[-lag:].conj() + offset) * units)
+                    for lag, product in zip(products.lags, products.by_lag, strict=True)
+                ]
+            )
+        variances = scale**2 * nobs / divisor
+        self._complex = np.iscomplexobj(values)
+        self._n, self._q, self._c = divisor, len(products.lags), neqs / divisor
+        self._g = float(by_lag.sum()) / divisor**2
+        self._s1 = float(variances.mean())
+        self._s2 = at_zero / divisor**2 / neqs - self._c * self._s1**2
+        self._sd2 = float(np.mean(variances**2))
+
+    def _null(self, s1: float, s2: float) -> tuple[float, float]:
+        """The mean q T c^2 s1^2, and the variance of G(q,1)."""
+        q, c = self._q, self._c
+        return q * self._n * (c * s1) ** 2, (1 if self._complex else 2) * q * (c * s2) ** 2
+
+    def feasible(self) -> Score:
+        """G(q,1)."""
+        if not self._s2 > 1e-9 * self._c * self._s1**2:
+            raise UndefinedError(
+                "The estimate of s2 is not positive, because the rows are orthogonal "
+                "or too few. Use a longer sample."
+            )
+        center, variance = self._null(self._s1, self._s2)
+        return Score(self._g, center, math.sqrt(variance))
+
+    def finite_sample(self, kurtosis: float) -> Score:
+        """G*(q,1)."""
+        if self._complex:
+            raise UndefinedError("G*(q,1) has no complex form. Use G(q,1).")
+        plain = self.feasible()
+        term = self._c * (2 * self._s2 + (kurtosis - 3) * self._sd2)
+        variance = plain.scale**2 + self._q * term**2 / self._n
+        return Score(self._g, plain.center - self._q * term / self._n, math.sqrt(variance))
+
+    def known(self, cov: Array, kurtosis: float) -> Score:
+        """G_q for a known covariance and fourth moment."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            cov = cov / self.unit / self.unit
+        diagonal = cov.diagonal().real
+        s1 = float(diagonal.mean())
+        if not 1e-50 < s1 < 1e50:
+            raise ValueError("cov is on a wholly different scale from x. Check its units.")
+        s2, sd2 = squared_norm(cov) / len(cov), float(np.mean(diagonal**2))
+        energy = (kurtosis - 2) * sd2 + s2 if self._complex else (kurtosis - 3) * sd2 + 2 * s2
+        center, variance = self._null(s1, s2)
+        variance += 4 * self._q**2 * self._c**3 * s1**2 * energy
+        return Score(self._g, center, math.sqrt(variance))
