@@ -27,6 +27,7 @@ from hdwn_statsmodels.statistics.max_correlation import (
 from hdwn_statsmodels.statistics.projection import Projection
 from hdwn_statsmodels.statistics.score import Score, UndefinedError
 from hdwn_statsmodels.statistics.surrogate import Surrogate
+from hdwn_statsmodels.statistics.vecm_surrogate import VecmSurrogate
 
 # Each use of randomness has its own stream, so adding a test changes no other.
 _MATCHING, _BOOTSTRAP, _SPLITS, _MULTIPLIERS = range(4)
@@ -100,7 +101,8 @@ class Analysis:
         r = self.residuals
         assert r.dynamics is not None
         residuals = self.projection.apply(r.values) * r.scale
-        return Surrogate(r.dynamics, residuals, self.projection, self._rng(_MATCHING))
+        kind = Surrogate if r.dynamics.rank is None else VecmSurrogate
+        return kind(r.dynamics, residuals, self.projection, self._rng(_MATCHING))
 
     def _recentered(self, scores: list[Score], breakdown: bool) -> list[Score]:
         total, options = self.n_refits, self.options

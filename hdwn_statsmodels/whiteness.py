@@ -52,10 +52,10 @@ def hd_whiteness(
         "box_pierce", "max_correlation" and "max_correlation_pca". The first
         gives the verdict.
     method : {"auto", "analytic", "bootstrap"}
-        How the corrected test is centred. "auto" bootstraps when the number of
-        series times the regressors in an equation exceeds the number of rows.
+        How the corrected test is centred. "auto" bootstraps when p m / T
+        exceeds 0.25, with m the regressors in each equation.
     n_resamples : int, optional
-        Bootstrap refits (default 100) and max-correlation draws (default 1000).
+        Bootstrap refits (default 50) and max-correlation draws (default 1000).
     rng : int, numpy.random.Generator or None
         The source of all randomness. The same seed gives the same answer.
     n_jobs : int, optional

@@ -1,6 +1,5 @@
 """DynamicFactor and DynamicFactorMQ."""
 
-import copy
 from typing import Any
 
 import numpy as np
@@ -66,8 +65,7 @@ def from_dynamic_factor_mq(results: Any) -> Residuals:
     errors = statespace.one_step_errors(results, burn=max(order, 1))
     states = results.filter_results.filtered_state
     if results.filter_results.memory_no_filtered_mean:
-        fresh = copy.deepcopy(model)
-        fresh.ssm.set_conserve_memory(0)
+        fresh = statespace.private_copy(model)
         states = fresh.filter(results.params, return_ssm=True).filtered_state
     # The factors' own VAR regresses on these lags.
     lags = [block.factors_ix[:, : block.factor_order].ravel() for block in blocks]

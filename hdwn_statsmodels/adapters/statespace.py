@@ -33,6 +33,22 @@ class Errors:
         return np.where(self.missing, forecasts, self.results.model.endog).astype(float)
 
 
+def private_copy(model: Any) -> Any:
+    """A copy of the model to run the conventional filter on, keeping all its output."""
+    # Copies of the compiled filters would no longer see updates of the parameters.
+    caches = (
+        "_representations",
+        "_statespaces",
+        "_kalman_filters",
+        "_kalman_smoothers",
+        "_simulators",
+    )
+    model = copy.deepcopy(model, {id(getattr(model.ssm, name)): {} for name in caches})
+    model.ssm.filter_univariate = False
+    model.ssm.set_conserve_memory(0)
+    return model
+
+
 def one_step_errors(results: Any, burn: int) -> Errors:
     model = results.model
     screening.require_data(model.endog, results.filter_results, results.resid)
@@ -41,9 +57,7 @@ def one_step_errors(results: Any, burn: int) -> Errors:
     screening.require_finite(np.where(missing, 0, model.endog), "the model's data", names, rows)
     if results.filter_results.filter_univariate:
         # Those errors are conditional on the earlier series of the same period.
-        model = copy.deepcopy(model)
-        model.ssm.filter_univariate = False
-        output = model.filter(results.params, return_ssm=True)
+        output = private_copy(model).filter(results.params, return_ssm=True)
     else:
         output = results.filter_results
     values = np.where(missing, 0.0, output.forecasts_error.T).astype(float)
@@ -82,9 +96,7 @@ def likelihood_directions(errors: Errors) -> Array | None:
         f"Correcting for {len(free):,} state-space parameters",
         "Pass the residuals as an array, with the regressors as design.",
     )
-    model = copy.deepcopy(results.model)
-    model.ssm.filter_univariate = False
-    model.ssm.set_conserve_memory(0)
+    model = private_copy(results.model)
     params = np.asarray(results.params, dtype=float)
     root = _whitening(errors)
     slopes = np.empty((len(free), nobs, neqs))
@@ -128,12 +140,13 @@ def build(
     values, missing = errors.values[burn:], errors.missing[burn:]
     nobs, neqs = values.shape
     screening.require_rows(nobs, neqs, design)
-    data = np.ma.masked_invalid(results.model.endog).astype(float)
+    data, absent = results.model.endog.astype(float), errors.missing
     # A constant series leaves errors that are small and smooth, but not rounding noise.
-    constant = np.ma.filled(data.max(axis=0) == data.min(axis=0), True)
+    highest = data.max(axis=0, where=~absent, initial=-np.inf)
+    constant = highest <= data.min(axis=0, where=~absent, initial=np.inf)
     series = screening.screen(
         values * ~constant,
-        column_rms(data.filled(0)),
+        column_rms(np.where(absent, 0, data)),
         screening.series_names(results.model, neqs),
         screening.rounding_level(results.model.endog.dtype),
         orthonormal_basis(design),

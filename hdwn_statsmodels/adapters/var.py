@@ -68,7 +68,7 @@ def from_var(results: Any) -> Residuals:
     design = np.asarray(results.endog_lagged, dtype=dtype)
     resid = np.asarray(results.resid, dtype=dtype)
     series = screen_least_squares(results.model, endog, resid, design)
-    endog = endog[:, series.kept].astype(dtype, copy=False)
+    endog = (endog if series.kept.all() else endog[:, series.kept]).astype(dtype, copy=False)
     count = design.shape[1] - order * resid.shape[1]
     fixed = with_constant_if_demeaned(design[:, :count].real, endog)
     if fixed.shape[1] > count:

@@ -69,13 +69,18 @@ class CorrectedG:
         observed: Array | None = None,
         tolerance: float = 1e-12,
     ) -> None:
-        self.tolerance = tolerance
         self.projection = projection
         self.lags = products.lags
         self._products = products
         values, basis = products.values, projection.basis
         self.nobs, self.neqs = values.shape
         self.rank = basis.shape[1]
+        self._exact = is_exact(self.nobs, self.neqs, self.rank, len(self.lags))
+        self.tolerance = tolerance if self._exact else max(tolerance, 1e-7)
+        # On large fits the variance is summed in single precision. The rounding errors
+        # of its million terms average out to about 1e-8, unless a leverage is near 1.
+        large = self.nobs * self.rank**2 > 2e7 and projection.inverse_diagonal.max() < 20
+        self._pair_dtype: type = np.float32 if large and 2 * self.rank < self.nobs else np.float64
         loadings = basis.T @ values
         if np.abs(loadings).max(initial=0) > 1e-12 * math.sqrt(self.nobs):
             values = values - basis @ loadings
@@ -97,10 +102,6 @@ class CorrectedG:
     def variances(self) -> Array:
         """s, each period's total variance."""
         return self.projection.solve(self.k_diagonal, self.tolerance)
-
-    @cached_property
-    def _exact(self) -> bool:
-        return is_exact(self.nobs, self.neqs, self.rank, len(self.lags))
 
     def _kernel(self, lags: range, dense: bool) -> Kernel:
         if dense:
@@ -133,13 +134,13 @@ class CorrectedG:
                 "left to test. Raise nlags."
             )
         d = projection.solve(w_diagonal, self.tolerance)
-        factor = factor - projection.sandwich_factor(d[:, None] * basis)
         rows: Rows = slice(None)
         weight = projection.inverse_diagonal
         if not self._exact:
             rows, inflation = sample_rows(self._importance(w_diagonal, lags))
             weight = weight[rows] * inflation
-        matrix = Sandwich(kernel.block(rows), basis[rows], factor[rows])
+        factor = factor[rows] - projection.diagonal_factor(d, rows, self._pair_dtype)
+        matrix = Sandwich(kernel.block(rows), basis[rows], factor)
         return Past(kernel, w_diagonal, d, rows, weight, matrix)
 
     def _importance(self, w_diagonal: Array, lags: range) -> Array:
@@ -153,10 +154,10 @@ class CorrectedG:
     def score(self, lags: range) -> Score:
         past = self.past(lags)
         basis, rows = self.projection.basis, past.rows
-        factor = -self.projection.sandwich_factor(self.variances[:, None] * basis)
-        gram = self.gram if self._exact else self.values[rows] @ self.values[rows].T
-        present = Sandwich(gram, basis[rows], factor[rows])
-        squares, cubes = pair_sums(past.matrix, present, past.weight)
+        factor = self.projection.diagonal_factor(-self.variances, rows, self._pair_dtype)
+        values = self.values[rows]
+        present = Sandwich(self.gram if self._exact else values @ values.T, basis[rows], factor)
+        squares, cubes = pair_sums(past.matrix, present, past.weight, self._pair_dtype)
         # With too few residual degrees of freedom, A or B is zero up to rounding.
         if not math.sqrt(squares) > 1e-7 * (past.w_diagonal @ self.k_diagonal) / self.neqs:
             raise UndefinedError(

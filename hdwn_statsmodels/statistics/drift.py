@@ -10,12 +10,12 @@ from hdwn_statsmodels.statistics.corrected import CorrectedG
 from hdwn_statsmodels.statistics.lagged import LaggedProducts
 from hdwn_statsmodels.statistics.surrogate import Surrogate
 
-DEFAULT_RESAMPLES = 100
-NEGLIGIBLE_DRIFT_INDEX = 1.0
+DEFAULT_RESAMPLES = 50
+NEGLIGIBLE_DRIFT_INDEX = 0.25
 
 
 def drift_index(nobs: int, neqs: int, regressors: int) -> float:
-    """p m / T. The largest drift in z is about a tenth of it (docs/accuracy.md)."""
+    """p m / T. While it is small, the drift in z is at most a quarter of its square root."""
     return neqs * regressors / nobs
 
 

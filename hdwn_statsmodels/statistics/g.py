@@ -23,7 +23,8 @@ class PaperG:
         scale = scale / self.unit
         values, nobs, neqs = products.values, products.nobs, products.neqs
         if products.uses_gram:
-            at_zero, by_lag = gram_lag_norms(values * scale, products.lags, wrap=True)
+            norms = gram_lag_norms(values, len(products.lags), scale, wrap=True)
+            at_zero, by_lag = float(norms[0]), norms[1:]
         else:
             x, mean = products.centered, products.mean
             offset = nobs * np.outer(mean, mean.conj())

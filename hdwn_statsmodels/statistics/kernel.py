@@ -11,6 +11,9 @@ from hdwn_statsmodels.statistics.projection import MAX_SQUARE_ROWS
 
 Rows = Array | slice
 
+# The interpreter's overhead on one lag, in multiply-adds.
+_CALL_COST = 200_000
+
 
 def window_sum(x: Array, lags: range) -> Array:
     """The sum over ``lags`` of x_(t-lag), with zeros before the sample."""
@@ -22,7 +25,8 @@ def window_sum(x: Array, lags: range) -> Array:
 def prefers_dense(nobs: int, neqs: int, rank: int, nlags: int) -> bool:
     """Whether SQ and tr(KS) are cheaper with S as a matrix."""
     dense_cost = nobs * (neqs / 2 + rank + 6 * PASS_COST)
-    return nobs <= MAX_SQUARE_ROWS and dense_cost < nlags * neqs * (neqs + 2 * rank)
+    long_cost = nlags * (neqs * (neqs + 2 * rank) + _CALL_COST / nobs)
+    return nobs <= MAX_SQUARE_ROWS and dense_cost < long_cost
 
 
 class Kernel(Protocol):
@@ -36,35 +40,53 @@ class Kernel(Protocol):
         """S on the given rows and the same columns."""
 
 
+def _sum_by_doubling(gram: Array, lags: range) -> Array:
+    """Windows of 1, 2, 4, ... lags. Zeros after each row make a shift one flat offset."""
+    nobs = len(gram)
+    width = nobs + lags[-1]
+    total, window, spare = np.zeros((3, nobs * width))
+    window.reshape(nobs, width)[:, :nobs] = gram
+    size, done = 1, lags[0]
+    while size <= len(lags):
+        if len(lags) & size:
+            total[done * (width + 1) :] += window[: -done * (width + 1)]
+            done += size
+        if 2 * size <= len(lags):
+            shift = size * (width + 1)
+            spare[:shift] = window[:shift]
+            np.add(window[shift:], window[:-shift], out=spare[shift:])
+            window, spare = spare, window
+        size *= 2
+    return total.reshape(nobs, width)[:, :nobs]
+
+
+def _sum_by_rows(gram: Array, lags: range) -> Array:
+    """Each row from the one above: one lag enters the window and one leaves."""
+    total = np.zeros_like(gram)
+    first, past = lags[0], lags[-1] + 1
+    if len(lags) == 1:
+        total[first:, first:] = gram[:-first, :-first]
+        return total
+    for t in range(first, len(gram)):
+        np.add(total[t - 1, first - 1 : -1], gram[t - first, :-first], out=total[t, first:])
+        if t >= past:
+            total[t, past:] -= gram[t - past, :-past]
+    return total
+
+
 class DenseKernel:
     """S as a T x T matrix, summed along the diagonals of ``gram`` = E E'."""
 
     def __init__(self, gram: Array, lags: range) -> None:
         self._gram = gram
-        nobs = len(gram)
-        self._matrix = total = np.zeros((nobs, nobs))
-        first, past = lags[0], lags[-1] + 1
-        if len(lags) * nobs <= 4000:
-            # Whole-array adds are contiguous if the rows are padded with zeros.
-            width = nobs + past
-            padded = np.zeros((2, nobs, width))
-            padded[0, :, :nobs] = gram
-            source, target = padded.reshape(2, -1)
-            for lag in lags:
-                target[lag * (width + 1) :] += source[: -lag * (width + 1)]
-            total[:] = padded[1, :, :nobs]
-            return
-        for t in range(first, nobs):
-            row = total[t, first:]
-            np.add(total[t - 1, first - 1 : -1], gram[t - first, :-first], out=row)
-            if t >= past:
-                total[t, past:] -= gram[t - past, :-past]
+        small = len(gram) <= 600 and len(lags) > 1
+        self._matrix = (_sum_by_doubling if small else _sum_by_rows)(gram, lags)
 
     def times(self, x: Array) -> Array:
         return self._matrix @ x
 
     def trace_with_gram(self) -> float:
-        return float(np.vdot(self._gram, self._matrix))
+        return float(row_dots(self._gram, self._matrix).sum())
 
     def block(self, rows: Rows) -> Array:
         return self._matrix[rows][:, rows]

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.statistics.linalg import row_dots, squared_norm
+from hdwn_statsmodels.statistics.linalg import row_dots
 from hdwn_statsmodels.statistics.projection import MAX_SQUARE_ROWS
 
 # One pass over an array element costs about this many multiply-adds in BLAS.
@@ -17,7 +17,7 @@ def prefers_gram(nobs: int, neqs: int, nlags: int) -> bool:
     """Whether sums of squared lagged products are cheaper through x x'."""
     if neqs > nobs:
         return True
-    gram_cost = nobs * (neqs / 2 + PASS_COST * (nlags / 2 + 2))
+    gram_cost = nobs * (neqs / 2 + PASS_COST * (nlags / 4 + 1))
     return nobs <= MAX_SQUARE_ROWS and gram_cost < nlags * neqs**2
 
 
@@ -41,43 +41,37 @@ def time_step(width: int) -> int:
     return _CACHE_ELEMENTS // width if 0 < width <= 64 else 1 << 30
 
 
-def gram_lag_norms(x: Array, lags: range, *, wrap: bool = False) -> tuple[float, Array]:
-    """Squared Frobenius norms of x'x and of each lagged product, through x x'.
+def gram_lag_norms(x: Array, nlags: int, transform: Array, *, wrap: bool = False) -> Array:
+    """Squared Frobenius norms of the products of y at lags 0 to ``nlags``, through y y'.
 
-    The norm at a lag is the inner product of x x' with itself moved down the
-    diagonal. With only the lower triangle filled, that move is a plain offset
-    in memory. To wrap around, the last rows are repeated in front.
+    y is ``x`` times ``transform``, a matrix or one factor a column. The norm at a
+    lag is the inner product of y y' with itself moved down the diagonal. In a
+    block of rows that move is a plain offset in memory, and by symmetry the
+    lower triangle is enough.
     """
-    extra = lags[-1] if wrap else 0
-    size = len(x) + extra
-    lower = np.zeros((size, size), dtype=x.dtype)
-    core = lower[extra:, extra:]
-    adjoint = x.conj().T
-    step = 256
-    for start in range(0, len(x), step):
-        stop = min(start + step, len(x))
-        core[start:stop, :start] = x[start:stop] @ adjoint[:, :start]
-        core[start:stop, start:stop] = np.tril(x[start:stop] @ adjoint[:, start:stop])
-    diagonal = core.diagonal().real.copy()
-    np.fill_diagonal(core, 0)
-    flat = lower.ravel()
-    at_zero = 2 * squared_norm(flat) + diagonal @ diagonal
-    if wrap:
-        front = core[-extra:] + core[:, -extra:].conj().T
-        front[:, -extra:] += np.diag(diagonal[-extra:])
-        lower[extra:, :extra] = front.conj().T
-        lower[:extra, :extra] = np.tril(front[:, -extra:], -1)
-    norms = np.empty(len(lags))
-    for i, lag in enumerate(lags):
-        offset = lag * (size + 1)
-        total = np.vdot(flat[:-offset], flat[offset:]).real
-        if wrap:
-            # Take out the pairs whose later member lies in the repeated columns.
-            total -= np.vdot(lower[:-lag, : extra - lag], lower[lag:, lag:extra]).real
-            norms[i] = 2 * total + diagonal @ np.roll(diagonal, lag)
-        else:
-            norms[i] = 2 * total + diagonal[lag:] @ diagonal[:-lag]
-    return float(at_zero), norms
+    nobs, neqs = x.shape
+    y = np.empty((nlags + nobs, neqs), dtype=x.dtype)
+    (np.matmul if transform.ndim == 2 else np.multiply)(x, transform, out=y[nlags:])
+    y[:nlags] = y[-nlags:] if wrap else 0
+    adjoint = y.conj().T
+    step = min(nobs, max(128, 4 * nlags, neqs // 4))
+    triangle = np.tri(step) - np.eye(step) / 2
+    norms = np.zeros(nlags + 1)
+    buffers = np.empty((2, (step + nlags) * (nobs + nlags)), dtype=x.dtype)
+    for start in range(0, nobs, step):
+        height = min(step, nobs - start)
+        width = nlags + start + height
+        block, now = buffers[:, : (nlags + height) * width].reshape(2, -1, width)
+        np.matmul(y[start:width], adjoint[:, :width], out=block)
+        now = now[nlags:]
+        now[:] = block[nlags:]
+        now[:, :nlags] = 0
+        now[:, -height:] *= triangle[:height, :height]
+        present, flat = now.ravel()[nlags:], block.ravel()
+        for lag in range(nlags + 1):
+            offset = (nlags - lag) * (width + 1)
+            norms[lag] += np.vdot(present, flat[offset : offset + len(present)]).real
+    return 2 * norms
 
 
 class LaggedProducts:

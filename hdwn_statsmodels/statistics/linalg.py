@@ -23,7 +23,7 @@ def column_rms(x: Array) -> Array:
     """Root mean square of each column, without overflow or underflow."""
     if np.iscomplexobj(x):
         x = np.abs(x)
-    with np.errstate(over="ignore", under="ignore"):
+    with np.errstate(all="ignore"):
         rms = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
         extreme = ~((rms > 1e-140) & (rms < 1e140))
         if extreme.any():

@@ -1,7 +1,7 @@
 """Sums over pairs and triples of periods, for the variance and skewness.
 
-Up to ``EXACT_ROWS`` periods they are exact. A longer sample keeps about that
-many rows, each with a probability in proportion to its share of the sums, and
+Up to ``EXACT_ROWS`` periods they are exact. A longer sample keeps 1,200 to
+2,000 rows, each with a probability in proportion to its share of the sums, and
 weights them by its inverse. The probabilities fall from one as the sample
 grows, so the estimate leaves the exact value gradually.
 """
@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.statistics.linalg import row_dots
 
 EXACT_ROWS = 2000
+_FEWEST_ROWS = 1200
 _BLOCK = 128
 
 
@@ -32,20 +34,22 @@ class Sandwich:
 
 
 def sample_rows(importance: Array) -> tuple[Array, Array]:
-    """Choose about ``EXACT_ROWS`` rows; return them and their weights.
+    """Choose the rows to keep; return them and their weights.
 
     The uniforms are a fixed sequence: they are a quadrature rule, and the same
     data always give the same rows.
     """
     importance = importance + 0.05 * importance.mean()
+    target = max(_FEWEST_ROWS, EXACT_ROWS - (len(importance) - EXACT_ROWS) // 50)
     certain = np.zeros(len(importance), dtype=bool)
     while True:
-        room = EXACT_ROWS - np.count_nonzero(certain)
+        room = target - np.count_nonzero(certain)
         probability = importance * (room / importance[~certain].sum())
         more = certain | (probability >= 1)
-        if np.count_nonzero(more) in (EXACT_ROWS - room, len(importance)):
+        if np.count_nonzero(more) == target - room:
             break
         certain = more
+    probability[certain] = 1
     rows = np.flatnonzero(np.random.default_rng(0).random(len(importance)) < probability)
     weight = 1 / np.minimum(probability[rows], 1)
     drawn = ~certain[rows]
@@ -55,31 +59,33 @@ def sample_rows(importance: Array) -> tuple[Array, Array]:
     return rows, weight
 
 
-def pair_sums(a: Sandwich, b: Sandwich, weight: Array) -> tuple[float, float]:
+def pair_sums(a: Sandwich, b: Sandwich, weight: Array, dtype: type) -> tuple[float, float]:
     """sum(P^2) and tr(P^3) for P_st = a_st b_st sqrt(weight_s weight_t).
 
-    Only the strict lower triangle is formed, a block of rows at a time. The
-    cube sets the skewness alone, so single precision is enough for it.
+    Only the strict lower triangle is formed, a block of rows at a time, in
+    ``dtype``. The cube sets the skewness alone, so it is always single precision.
     """
-    size = len(weight)
-    root = np.sqrt(weight)
+    size, rank = a.basis.shape
+    root: Array = np.sqrt(weight).astype(dtype)
     lower = np.zeros((size, size), dtype=np.float32)
-    sides = [
-        (m.base, np.hstack([m.basis, m.factor]), np.vstack([m.factor.T, m.basis.T])) for m in (a, b)
+    # In [Q G Q], the first two thirds times the last two give QG' + GQ'.
+    sides: list[tuple[Array, Array]] = [
+        (m.base, np.hstack([m.basis, m.factor, m.basis], dtype=dtype)) for m in (a, b)
     ]
-    strict = np.tri(min(_BLOCK, size), k=-1)
+    strict: Array = np.tri(min(_BLOCK, size), k=-1, dtype=dtype)
     squares = 0.0
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)
         blocks = []
-        for base, left, right in sides:
-            block = left[start:stop] @ right[:, :stop]
-            blocks.append(np.subtract(block, base[start:stop, :stop], out=block))
+        for base, stack in sides:
+            block = stack[start:stop, : 2 * rank] @ stack[:stop, rank:].T
+            block -= base[start:stop, :stop].astype(dtype, copy=False)
+            blocks.append(block)
         product = np.multiply(blocks[0], blocks[1], out=blocks[0])
         product *= root[:stop]
         product *= root[start:stop, None]
         product[:, start:] *= strict[: stop - start, : stop - start]
-        squares += float(np.vdot(product, product))
+        squares += float(np.square(product, out=blocks[1]).sum(axis=1).sum(dtype=float))
         lower[start:stop, :stop] = product
     if not squares > 0:
         return 0.0, 0.0
@@ -87,5 +93,5 @@ def pair_sums(a: Sandwich, b: Sandwich, weight: Array) -> tuple[float, float]:
     for start in range(0, size, _BLOCK):
         stop = min(start + _BLOCK, size)
         paths = lower[start:, :stop] @ lower[start:stop, :stop].T
-        cubes += float(np.einsum("ij,ij->", paths, lower[start:, start:stop], dtype=float))
+        cubes += float(row_dots(paths, lower[start:, start:stop]).sum(dtype=float))
     return 2 * squares, 6 * cubes

@@ -4,7 +4,7 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.statistics.lagged import LaggedProducts, gram_lag_norms
-from hdwn_statsmodels.statistics.linalg import squared_norm, whitener
+from hdwn_statsmodels.statistics.linalg import whitener
 from hdwn_statsmodels.statistics.score import UndefinedError
 
 # Beyond this variance inflation, whitening keeps fewer than five digits.
@@ -36,8 +36,9 @@ def lag_terms(products: LaggedProducts, *, centered_cov: bool = True) -> Array:
         cov = cov + products.nobs * np.outer(products.mean, products.mean)
     root = checked_whitener(cov)
     if products.uses_gram:
-        return gram_lag_norms(products.centered @ root, products.lags)[1]
-    return np.array([squared_norm(root.T @ product @ root) for product in products.by_lag])
+        return gram_lag_norms(products.centered, len(products.lags), root)[1:]
+    white = root.T @ products.by_lag @ root
+    return np.einsum("lij,lij->l", white, white)
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:

@@ -14,6 +14,7 @@ MAX_SQUARE_ROWS = 8000
 # A row with M_tt below this is fitted exactly, by an impulse dummy for one.
 _FITTED_EXACTLY = 1e-6
 _MAX_ITERATIONS = 300
+_CHUNK = 4096
 
 
 class Projection:
@@ -30,7 +31,15 @@ class Projection:
 
     def sandwich_factor(self, x_basis: Array) -> Array:
         """Given XQ for a symmetric X, return G with MXM = X - QG' - GQ'."""
-        return x_basis - self.basis @ (0.5 * (self.basis.T @ x_basis))
+        factor = self.basis @ (-0.5 * (self.basis.T @ x_basis))
+        return np.add(factor, x_basis, out=factor)
+
+    def diagonal_factor(self, x: Array, rows: Array | slice, dtype: type) -> Array:
+        """Some rows of ``sandwich_factor`` for X = diag(x)."""
+        basis: Array = self.basis[rows].astype(dtype, copy=False)
+        factor = basis @ (-0.5 * self._weighted_gram(x, dtype))
+        factor += x[rows, None].astype(dtype, copy=False) * basis
+        return factor
 
     def solve(self, b: Array, tolerance: float) -> Array:
         """Solve (M o M) x = b by conjugate gradients with a diagonal preconditioner.
@@ -66,7 +75,7 @@ class Projection:
     def _square(self) -> Array | None:
         """M o M, if forming it is cheaper than applying it in low-rank form."""
         nobs, rank = self.basis.shape
-        if nobs > MAX_SQUARE_ROWS or nobs * (rank + 150) > 60 * rank**2:
+        if nobs > MAX_SQUARE_ROWS or nobs * (rank + 150) > 60 * rank**2 + 50_000:
             return None
         square = self.basis @ self.basis.T
         np.fill_diagonal(square, self.diagonal)
@@ -75,8 +84,22 @@ class Projection:
     def _square_times(self, x: Array) -> Array:
         if self._square is not None:
             return self._square @ x
-        inner = (self.basis.T * x) @ self.basis
-        return (2 * self.diagonal - 1) * x + row_dots(self.basis @ inner, self.basis)
+        inner = self._weighted_gram(x, float)
+        quadratic = [row_dots(part @ inner, part) for _, part in self._chunks()]
+        return (2 * self.diagonal - 1) * x + np.concatenate(quadratic)
+
+    def _chunks(self) -> list[tuple[slice, Array]]:
+        """Q in pieces that stay in cache."""
+        spans = [slice(start, start + _CHUNK) for start in range(0, len(self.basis), _CHUNK)]
+        return [(span, self.basis[span]) for span in spans]
+
+    def _weighted_gram(self, x: Array, dtype: type) -> Array:
+        """Q' diag(x) Q."""
+        total: Array = np.zeros((self.basis.shape[1],) * 2, dtype=dtype)
+        for span, part in self._chunks():
+            part = part.astype(dtype, copy=False)
+            total += (part.T * x[span].astype(dtype, copy=False)) @ part
+        return total
 
     def _least_squares(self, b: Array) -> Array:
         """For the nearly saturated fits on which the iteration stalls."""

@@ -71,7 +71,7 @@ def _components(x: Array) -> Array:
 
 
 class Surrogate:
-    """The matched model. ``residuals`` are those of the fit, in any units."""
+    """The matched model of a VAR. ``residuals`` are those of the fit, in the data's units."""
 
     def __init__(
         self,
@@ -81,49 +81,49 @@ class Surrogate:
         rng: np.random.Generator,
     ) -> None:
         self._order = order = dynamics.order
-        self._rank = dynamics.rank
         self._fixed = orthonormal_basis(dynamics.fixed)
         restricted = dynamics.restricted
         self._restricted = dynamics.fixed[:, :0] if restricted is None else restricted
         self._trend = Projection(orthonormal_basis(np.hstack([self._fixed, self._restricted])))
-        self._shocks = residuals * np.sqrt(projection.inverse_diagonal)[:, None]
+        units = column_rms(dynamics.endog)
+        self._shocks = residuals / units * np.sqrt(projection.inverse_diagonal)[:, None]
         if order == 0:
             return
-        y = dynamics.endog / column_rms(dynamics.endog)
+        y = dynamics.endog / units
         detrended = self._trend.apply(y[order:])
         spread = column_rms(detrended)
         y, detrended = y / spread, detrended / spread
         components = _components(detrended)
+        width = components.shape[1]
         self._loadings = components.T @ detrended
         rotation = np.linalg.pinv(self._loadings)
         self._levels = y @ rotation
-        self._shocks = (self._shocks / column_rms(dynamics.endog) / spread) @ rotation
+        self._shocks = (self._shocks / spread) @ rotation
+        self._unit_roots = 0 if dynamics.rank is None else max(width - dynamics.rank, 0)
         own = _partial_autocorrelations(detrended, order)
-        ranks = np.linspace(0, own.shape[1] - 1, components.shape[1]).round().astype(int)
+        ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
         start = own[:, np.argsort(-own[0], kind="stable")[ranks]]
         self._match(start, _partial_autocorrelations(components, order), rng)
 
     def _match(self, partial: Array, target: Array, rng: np.random.Generator) -> None:
-        width = target.shape[1]
+        order, width = target.shape
+        self._adopt(partial)
         for _ in range(_MATCHING_STEPS):
-            self._adopt(partial)
-            seen = []
-            for y in self.simulate(_SAMPLES_PER_STEP, rng):
-                components = _components(self._trend.apply(y[self._order :]))
-                if components.shape[1] == width:
-                    seen.append(_partial_autocorrelations(components, self._order))
-            if not seen:
-                return
+            seen = [
+                _partial_autocorrelations(_components(self._trend.apply(y[order:])), order)
+                for y in self._matched_samples(_SAMPLES_PER_STEP, rng)
+            ]
+            if any(sample.shape != target.shape for sample in seen):
+                return  # Explosive data can cost a sample some of its rank.
             # Neighbouring ranks share their noise; the later lags are not sorted at all.
             gap = target - np.mean(seen, axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
             gap[1:] = uniform_filter1d(gap[1:], max(1, width // 3), axis=1)
             partial = np.clip(partial + gap, -1, 1)
-        self._adopt(partial)
+            self._adopt(partial)
 
     def _adopt(self, partial: Array) -> None:
-        order, levels = self._order, self._levels
-        unit_roots = 0 if self._rank is None else max(levels.shape[1] - self._rank, 0)
+        order, levels, unit_roots = self._order, self._levels, self._unit_roots
         partial = partial.copy()
         partial[0, :unit_roots] = 1
         self._coefs = _ar_coefficients(partial)
@@ -133,42 +133,38 @@ class Surrogate:
         self._mean = rest - self._trend.apply(rest)
         self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Array:
-        """``count`` samples of the components; each row of shocks gets a random sign."""
-        order = self._order
-        nobs, width = self._shocks.shape
-        signs = 2.0 * rng.integers(2, size=(nobs, count, 1)) - 1
-        y = np.empty((nobs + order, count, width))
-        np.multiply(signs, self._shocks[:, None], out=y[order:])
-        if order:
-            y[:order] = self._levels[:order, None]
-            y[order:] += self._mean[:, None]
-            rows = list(y)
-            for t in range(order, len(rows)):
-                for j, coef in enumerate(self._coefs, 1):
-                    rows[t] += coef * rows[t - j]
+    def _signed_shocks(self, count: int, rng: np.random.Generator) -> Array:
+        """(T, count, p). A random sign for each row keeps the data's volatility."""
+        signs = 2.0 * rng.integers(2, size=(len(self._shocks), count, 1)) - 1
+        return signs * self._shocks[:, None]
+
+    def _recursion(self, inputs: Array, coefs: Array, times: np.ufunc) -> Array:
+        start = np.repeat(self._levels[: self._order, None], inputs.shape[1], axis=1)
+        y = np.concatenate([start, inputs])
+        rows, terms = list(y), list(enumerate(coefs, 1))
+        for t in range(self._order, len(rows)):
+            for lag, coef in terms:
+                rows[t] += times(rows[t - lag], coef)
         return y.transpose(1, 0, 2)
 
-    def _design(self, y: Array) -> Array:
-        if self._rank is None:
-            return np.hstack([self._fixed, lag_matrix(y, self._order)])
-        # Johansen's reduced-rank regression, by canonical correlations.
-        steps = np.diff(y, axis=0)
-        short_run = np.hstack([self._fixed, lag_matrix(steps, self._order - 1)])
-        short = Projection(orthonormal_basis(short_run))
-        levels = np.hstack([y[self._order - 1 : -1], self._restricted])
-        before = orthonormal_basis(short.apply(levels))
-        after = orthonormal_basis(short.apply(steps[self._order - 1 :]))
-        overlap = before.T @ after
-        directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
-        return np.hstack([short.basis, before @ directions[:, : self._rank]])
+    def _matched_samples(self, count: int, rng: np.random.Generator) -> Array:
+        shocks = self._signed_shocks(count, rng)
+        if self._order == 0:
+            return shocks.transpose(1, 0, 2)
+        shocks += self._mean[:, None]
+        return self._recursion(shocks, self._coefs, np.multiply)
+
+    def simulate(self, count: int, rng: np.random.Generator) -> Array:
+        """``count`` samples of the components."""
+        return self._matched_samples(count, rng)
+
+    def _regression(self, y: Array) -> tuple[Array, Array]:
+        """The model's left-hand side and design for a sample."""
+        return y[self._order :], np.hstack([self._fixed, lag_matrix(y, self._order)])
 
     def refit(self, y: Array) -> tuple[Array, Projection]:
         """The residuals of the model refitted on a sample, and their projection."""
-        basis = orthonormal_basis(self._design(y), max_inflation=_MAX_INFLATION)
-        projection = Projection(basis)
-        target = y[self._order :]
-        if self._rank is not None:
-            target = target - y[self._order - 1 : -1]
+        target, design = self._regression(y)
+        projection = Projection(orthonormal_basis(design, max_inflation=_MAX_INFLATION))
         residuals = projection.apply(target)
         return (residuals @ self._loadings if self._order else residuals), projection
