@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+from statsmodels.datasets import macrodata
+from statsmodels.tsa.api import VAR
+
+from hdwn_statsmodels.simulation import var_process
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def macro():
+    return macrodata.load_pandas().data[["realcons", "realgdp", "realinv"]]
+
+
+@pytest.fixture
+def growth(macro):
+    return (100 * np.log(macro).diff()).dropna().reset_index(drop=True)
+
+
+@pytest.fixture
+def frame():
+    """A VAR(1) in four named series."""
+    return pd.DataFrame(var_process(4).sample(150, 1), columns=list("abcd"))
+
+
+@pytest.fixture
+def fitted(frame):
+    return VAR(frame).fit(1)
+
+
+@pytest.fixture
+def outside_path():
+    """Finds a data set that the project may not ship, or skips the test."""
+    folder = Path(os.environ.get("HDWN_DATA", ROOT.parent / "shared" / "data"))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is absent; set HDWN_DATA to its folder")
+        return folder / name
+
+    return find
+
+
+@pytest.fixture
+def outside(outside_path):
+    return lambda name: pd.read_csv(outside_path(name)).drop(columns="date", errors="ignore")

@@ -1,0 +1,125 @@
+import csv
+import io
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from statsmodels.iolib.summary import Summary
+from statsmodels.tsa.api import VAR
+
+from hdwn_statsmodels import g_test, hd_whiteness
+from hdwn_statsmodels.report import escape
+from hdwn_statsmodels.simulation import Process
+
+NAMES = ["<b>x</b>", "a_b & 5%", "$x^$", "=1+1"]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = set(), ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def report_naming(name):
+    """A rejection whose leading series has this name."""
+    y = Process(3, [np.diag([0.8, 0, 0])]).sample(100, 0)
+    return hd_whiteness(pd.DataFrame(y, columns=pd.Index([name, "u", "v"], tupleize_cols=False)))
+
+
+def test_table(fitted):
+    report = hd_whiteness(fitted, 8, 0.001)
+    summary = report.summary()
+    text = summary.as_text()
+    assert isinstance(summary, Summary)
+    assert text == str(report) == str(summary)
+    assert report._repr_html_() == summary.as_html()
+    assert max(map(len, text.splitlines())) == 80
+    for piece in "VAR(1)", "149", "0.0268", "0.1%", "chi2(112)", "Verdict: no evidence", "H_1":
+        assert piece in text
+    for rendering in text, summary.as_html(), summary.as_latex(), summary.as_csv():
+        assert f"{report['hosking'].test_statistic:.3f}" in rendering
+        assert "Cannot be trusted" in rendering
+    assert "0x" not in repr(report)
+    assert "G(q,1)" in str(g_test(fitted.resid, 2))
+
+
+def test_the_first_test_gives_the_verdict(fitted):
+    report = hd_whiteness(fitted, tests=["hosking", "g", "hosking"], adjusted=False)
+    table = report.to_frame()
+    assert list(report) == list(table.index) == ["hosking", "g", "box_pierce"]
+    assert report.pvalue == report["hosking"].pvalue == table.loc["hosking", "pvalue"]
+    with pytest.raises(KeyError, match="tests="):
+        report["li_mcleod"]
+
+
+def test_huge_statistics_keep_the_width(rng):
+    report = hd_whiteness(rng.standard_normal((1500, 400)).cumsum(axis=0), 3, 1e-9)
+    assert max(map(len, str(report).splitlines())) == 80
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_names_stay_text(name):
+    report = report_naming(name)
+    summary = report.summary()
+    page = Page(summary.as_html())
+    assert name in page.text
+    assert "b" not in page.tags
+    assert name not in summary.as_latex() or name == "=1+1"
+    cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
+    assert any(name in cell for cell in cells)
+    assert not any(cell.startswith(("=", "+", "@")) for cell in cells)
+    figure = report.plot(Figure())
+    figure.savefig(io.BytesIO())
+    label = figure.axes[1].get_yticklabels()[0]
+    assert (label.get_text(), label.get_parse_math()) == (name, False)
+
+
+def test_escapes():
+    assert escape.for_latex(r"a_b & 5% $x^$ \q") == (
+        r"a\_b \& 5\% \$x\textasciicircum{}\$ \textbackslash{}q"
+    )
+    assert escape.for_html("'$x^$' ok") == "<code>'$x^$'</code> ok"
+    assert [escape.for_csv(cell) for cell in ("=1+1", "a;=1", "-1.5")] == ["'=1+1", "a;'=1", "-1.5"]
+
+
+@given(
+    st.one_of(st.text(max_size=120), st.integers(), st.tuples(st.text(max_size=5), st.integers()))
+)
+def test_any_name_renders(name):
+    report = report_naming(name)
+    summary = report.summary()
+    assert report.by_series().index[0] == name
+    assert max(map(len, summary.as_text().splitlines())) == 80
+    assert Page(summary.as_html()).tags <= {
+        "div", "table", "caption", "thead", "tr", "th", "td", "p", "code",
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize("neqs", [1, 3, 200])
+def test_plot(rng, neqs):
+    figure = Figure()
+    assert hd_whiteness(rng.standard_normal((60, neqs))).plot(fig=figure) is figure
+    figure.savefig(io.BytesIO())
+    assert figure.axes[2].images[0].get_array().shape == (min(neqs, 100),) * 2
+
+
+def test_plot_makes_its_own_figure(frame):
+    import matplotlib.pyplot as plt
+
+    report = hd_whiteness(VAR(frame).fit(0))
+    figure = report.plot()
+    assert "lag 1" in figure.axes[2].get_title()
+    with pytest.raises(TypeError, match="Figure"):
+        report.plot(figure.axes[0])
+    plt.close(figure)

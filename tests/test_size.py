@@ -1,0 +1,53 @@
+"""Seeded rejection rates. benchmarks/accuracy.py is the long version."""
+
+import numpy as np
+import pytest
+from reference import binomial_band
+
+from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
+
+
+def rates(process, nobs, order, runs, **options):
+    table = rejection_study([Scenario("cell", process, nobs, order)], runs, signif=0.05, **options)
+    return table.set_index("test")
+
+
+@pytest.mark.parametrize(
+    ("process", "order"),
+    [
+        (var_process(3, order=2), 2),
+        (var_process(20, order=3), 3),
+        (var_process(20, noise="break"), 1),
+        (var_process(50, correlation="factor", noise="t5"), 1),
+        (var_process(150, order=0, noise="volatility"), None),
+    ],
+)
+def test_analytic_size(process, order):
+    row = rates(process, 200, order, 400, method="analytic", tests="g_corrected").iloc[0]
+    assert row["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, 400))
+
+
+def test_the_published_tests_fail_and_say_so():
+    table = rates(var_process(20, order=3), 200, 3, 50, method="analytic")
+    assert table.loc["hosking", "rate"] > 0.9
+    assert table.loc["g", "rate"] < 0.02
+    assert table["untrusted"].tolist() == [0, 1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "process", [var_process(25, "random_walk", 2), var_process(25, "cointegrated", 2, rotate=True)]
+)
+def test_bootstrap_removes_the_drift(process):
+    runs = 200
+    analytic, auto = (
+        rates(process, 100, 2, runs, tests="g_corrected", method=method, n_resamples=25).iloc[0]
+        for method in ("analytic", "auto")
+    )
+    assert analytic["mean_statistic"] > 3.5 / np.sqrt(runs)
+    assert auto["mean_statistic"] == pytest.approx(0, abs=3.5 / np.sqrt(runs))
+    assert auto["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, runs))
+
+
+def test_power_against_an_omitted_lag():
+    table = rates(Process(20, [0.4, 0.35]), 200, 1, 30, tests="g_corrected", n_resamples=25)
+    assert table["rate"].item() > 0.8
