@@ -1,0 +1,63 @@
+"""What the studies share: their options, and results that survive an interruption."""
+
+import argparse
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import pandas as pd
+
+HERE = Path(__file__).parent
+
+
+def arguments(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a few runs, into benchmarks/quick")
+    parser.add_argument("--jobs", type=int, default=-1, help="joblib workers (default: all cores)")
+    parser.add_argument("--fresh", action="store_true", help="discard the saved cells first")
+    return parser
+
+
+def output(args: argparse.Namespace, name: str) -> Path:
+    """Where a table or a figure goes."""
+    full = HERE.parent / "docs" / "figures" if name.endswith(".png") else HERE / "results"
+    folder = HERE / "quick" if args.quick else full
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / name
+
+
+def resume(
+    args: argparse.Namespace,
+    name: str,
+    cells: Iterable[str],
+    compute: Callable[[str], pd.DataFrame],
+) -> pd.DataFrame:
+    """Compute the cells that the named CSV lacks, saving after each."""
+    path, cells = output(args, name), list(cells)
+    saved = pd.DataFrame({"cell": []})
+    if path.exists() and not args.fresh:
+        saved = pd.read_csv(path, dtype={"table": str})
+    parts = dict(list(saved.groupby("cell", sort=False)))
+    for cell in cells:
+        if cell not in parts:
+            print(f"{name}: {cell}", flush=True)
+            parts[cell] = compute(cell)
+            parts[cell].insert(0, "cell", cell)
+            partial = path.with_suffix(".tmp")
+            pd.concat(parts.values()).to_csv(partial, index=False, float_format="%.6g")
+            os.replace(partial, path)
+    return pd.concat([parts[cell] for cell in cells], ignore_index=True)
+
+
+def markdown(table: pd.DataFrame, digits: int = 3) -> str:
+    """A table as the docs print it."""
+
+    def text(value: object) -> str:
+        if isinstance(value, float):
+            return "n/a" if pd.isna(value) else f"{value:.{digits}f}"
+        return str(value)
+
+    table = table.reset_index()
+    rule = ["--:" if dtype.kind in "if" else "---" for dtype in table.dtypes]
+    rows = [list(table.columns), rule, *table.itertuples(index=False)]
+    return "\n".join("| " + " | ".join(map(text, row)) + " |" for row in rows) + "\n"
