@@ -109,9 +109,10 @@ def draw(
     elif not isinstance(fig, require("matplotlib.figure", "plot()", "plot").FigureBase):
         raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
     assert fig is not None
-    grid = fig.add_gridspec(2, 2, width_ratios=(1, 1.25))
-    _draw_lags(fig.add_subplot(grid[0, 0]), by_lag, verdict.signif)
-    _draw_series(fig.add_subplot(grid[1, 0]), by_series, verdict.signif)
-    _draw_correlations(fig, fig.add_subplot(grid[:, 1]), analysis, worst_lag)
+    halves = fig.add_gridspec(1, 2, width_ratios=(1, 1.25))
+    left, right = halves[0].subgridspec(2, 1), halves[1].subgridspec(1, 1)
+    _draw_lags(fig.add_subplot(left[0]), by_lag, verdict.signif)
+    _draw_series(fig.add_subplot(left[1]), by_series, verdict.signif)
+    _draw_correlations(fig, fig.add_subplot(right[0]), analysis, worst_lag)
     fig.suptitle(f"{analysis.residuals.model}, {verdict.label}: {verdict.conclusion}")
     return fig

@@ -1,0 +1,166 @@
+"""Fit a VAR to a FRED-MD or FRED-QD style CSV, and test its residuals.
+
+The file has a date column and one series in each other column. If it has a row
+of transformation codes, as the St. Louis Fed's files do, they are applied.
+Otherwise the series are taken as they are.
+"""
+
+import argparse
+import codecs
+import csv
+import io
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.api import VAR
+
+from hdwn_statsmodels import hd_whiteness
+
+MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "null"}
+TRANSFORMS = {
+    1: lambda x: x,
+    2: lambda x: x.diff(),
+    3: lambda x: x.diff().diff(),
+    4: np.log,
+    5: lambda x: np.log(x).diff(),
+    6: lambda x: np.log(x).diff().diff(),
+    7: lambda x: (x / x.shift() - 1).diff(),
+}
+
+
+def read_text(path: Path, encoding: str | None) -> str:
+    raw = path.read_bytes()
+    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return raw.decode(encoding or ("utf-16" if utf16 else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"line {line} is not {error.encoding}. Name the encoding, as in --encoding cp1252."
+        ) from None
+
+
+def read_cells(text: str) -> pd.DataFrame:
+    """The table as text, indexed by line number, without titles and empty rows or columns."""
+    delimiter = max("\t;|,", key=lambda mark: sum(mark in line for line in text.splitlines()))
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+    numbered = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+    rows = {line: row for line, row in numbered if any(row) and not row[0].startswith("#")}
+    header = next((line for line, row in rows.items() if sum(map(bool, row)) > 2), None)
+    if header is None:
+        raise ValueError("found no header with a date column and two or more series.")
+    body = {line: row for line, row in rows.items() if line >= header}
+    cells = pd.DataFrame.from_dict(body, orient="index").fillna("")
+    cells = cells.loc[:, (cells != "").any()]
+    names = cells.loc[header].tolist()
+    if "" in names[1:] or len(set(names)) < len(names):
+        raise ValueError(
+            f"the header on line {header} must name each column once. Check for extra "
+            "cells in the rows below it."
+        )
+    return cells.drop(header).set_axis(names, axis=1)
+
+
+def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
+    text = column.str.replace("\N{MINUS SIGN}", "-")
+    if decimal == ",":
+        text = text.str.translate(str.maketrans(",.", ".,"))
+    numbers = pd.to_numeric(text, errors="coerce").astype(float)
+    bad = numbers.isna() & ~column.str.lower().isin(MISSING)
+    if bad.any():
+        line = bad.idxmax()
+        raise ValueError(
+            f"line {line}, column {column.name!r}: {column[line]!r} is not a plain number. "
+            "Correct the cell, or pass --decimal , for decimal commas."
+        )
+    return numbers
+
+
+def to_months(labels: pd.Series) -> pd.Series:
+    """Months since year 0. Of day and month first, one alone gives regular steps."""
+    odd = ~labels.str.contains(r"\d")
+    if odd.any():
+        raise ValueError(f"line {odd.idxmax()}: {labels[odd].iloc[0]!r} is no date. Remove it.")
+    labels = labels.map(lambda text: re.sub(r"^(\d{4})[M:]?(\d\d)$", r"\1-\2", text))
+    for dayfirst in False, True:
+        dates = pd.to_datetime(labels, format="mixed", dayfirst=dayfirst, errors="coerce")
+        months = 12 * dates.dt.year + dates.dt.month
+        steps = months.diff().iloc[1:]
+        irregular = (steps != steps.median()) | (steps == 0)
+        if not irregular.any():
+            return months
+        if not dayfirst:
+            line = irregular.idxmax()
+    raise ValueError(
+        f"line {line}: {labels[line]!r} is not one month or quarter from the date before. "
+        "Give every period one row, with dates such as 1960-01-01."
+    )
+
+
+def read_panel(path: Path, encoding: str | None = None, decimal: str = ".") -> pd.DataFrame:
+    cells = read_cells(read_text(path, encoding))
+    dated = [name for name in cells if name.lower() in ("date", "sasdate")]
+    labels = cells.pop((dated or cells.columns)[0])
+    wordy = [name for name in cells if not cells[name].str.contains(r"\d").any()]
+    if wordy and len(cells):
+        print(f"Left out for holding no numbers: {', '.join(wordy)}")
+    kind = labels.str.lower().str.rstrip(":")
+    is_data = ~kind.isin(["transform", "factors"])
+    if is_data.sum() < 10:
+        raise ValueError(f"there are only {is_data.sum()} rows of data.")
+    numbers = cells.drop(columns=wordy).apply(to_numbers, decimal=decimal)
+    panel = numbers.loc[to_months(labels[is_data]).sort_values().index]
+    for _, codes in numbers[kind == "transform"].iterrows():
+        for name, code in codes.items():
+            if code not in TRANSFORMS:
+                raise ValueError(f"column {name!r} has transformation code {code}; use 1 to 7.")
+            with np.errstate(invalid="ignore", divide="ignore"):
+                panel[name] = TRANSFORMS[code](panel[name])
+    return panel.where(np.isfinite(panel))
+
+
+def balanced(panel: pd.DataFrame) -> pd.DataFrame:
+    """Trim the ragged ends, then leave out the series that have gaps or are constant."""
+    present = panel.notna().sum(axis=1).to_numpy()
+    full = np.flatnonzero(present >= 0.95 * np.median(present))
+    panel = panel.iloc[full[0] : full[-1] + 1].reset_index(drop=True)
+    usable = panel.notna().all() & (panel.nunique() > 1)
+    if not usable.all():
+        print(f"Left out for gaps or no variation: {', '.join(panel.columns[~usable])}")
+    return panel.loc[:, usable]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("csv", type=Path)
+    parser.add_argument("--order", type=int, default=1, help="of the VAR (default 1)")
+    parser.add_argument("--series", type=int, help="use the first N (default: as many as fit)")
+    parser.add_argument("--nlags", type=int)
+    parser.add_argument("--encoding", help="default: UTF-8, or UTF-16 with a byte-order mark")
+    parser.add_argument("--decimal", choices=[".", ","], default=".")
+    parser.add_argument("--plot", type=Path, help="save the diagnostic figure here")
+    args = parser.parse_args()
+    if args.order < 0 or (args.series is not None and args.series < 2):
+        parser.error("--order must be at least 0, and --series at least 2")
+    try:
+        panel = balanced(read_panel(args.csv, args.encoding, args.decimal))
+        most = args.series or max(2, len(panel) // (4 * max(args.order, 1)))
+        if panel.shape[1] < 2:
+            raise ValueError("fewer than two series are complete. Fill the gaps.")
+        if most < panel.shape[1]:
+            print(f"Using the first {most} of {panel.shape[1]} series; --series changes that.")
+        report = hd_whiteness(VAR(panel.iloc[:, :most]).fit(args.order), args.nlags)
+        print(report)
+        if report.conclusion == "reject":
+            print(f"\n{report.by_series().head(10).round(4)}")
+        if args.plot:
+            report.plot().savefig(args.plot)
+    except (OSError, ValueError, LookupError, ImportError, csv.Error) as error:
+        sys.exit(f"{args.csv}: {error}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""The README, the docs and the examples run as written."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+
+from hdwn_statsmodels.simulation import var_process
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FRED = ROOT / "examples" / "fred.py"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page_runs_and_its_links_exist(page, capsys):
+    namespace = {}
+    for code in blocks(page, "python"):
+        if "dask" not in code:
+            exec(code, namespace)
+    printed = capsys.readouterr().out
+    for shown in blocks(page, "output"):
+        assert shown in printed
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_quickstart(capsys):
+    runpy.run_path(str(ROOT / "examples" / "quickstart.py"))
+    assert capsys.readouterr().out.count("Verdict:") == 3
+
+
+def test_notebook(monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(ROOT / "examples" / "diagnosis.ipynb", as_version=4)
+    nbclient.NotebookClient(notebook, timeout=120).execute()
+    outputs = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    tables = [out["text/html"] for out in outputs if "Verdict" in out.get("text/html", "")]
+    assert "reject whiteness" in tables[0]
+    assert "Leading lags: 3" in tables[0]
+    assert "no evidence" in tables[1]
+    assert any("image/png" in out for out in outputs)
+
+
+@pytest.fixture
+def panel():
+    months = pd.period_range("1990-01", periods=80, freq="M").astype(str)
+    return pd.DataFrame(var_process(3).sample(80, 0).round(4), months, ["a", "b", "c"])
+
+
+def run_fred(monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", ["fred.py", *map(str, arguments)])
+    runpy.run_path(str(FRED), run_name="__main__")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"encoding": "utf-16", "sep": "\t"}, {"sep": ";", "decimal": ","}]
+)
+def test_fred_reads_saved_variants(panel, tmp_path, options):
+    panel[::-1].to_csv(tmp_path / "panel.csv", index_label="date", **options)
+    read = runpy.run_path(str(FRED))["read_panel"]
+    np.testing.assert_allclose(
+        read(tmp_path / "panel.csv", None, options.get("decimal", ".")), panel
+    )
+
+
+def test_fred_applies_transformation_codes(panel, tmp_path, monkeypatch, capsys):
+    raw = panel.assign(b=panel["b"].cumsum(), c=np.exp(panel["c"].cumsum() / 100), gappy=panel["a"])
+    raw.iloc[30, 3] = np.nan
+    raw.index = [f"{int(month[5:])}/1/{month[:4]}" for month in raw.index]
+    path = tmp_path / "current.csv"
+    path.write_text(
+        "sasdate,a,b,c,gappy\nTransform:,1,2,5,1\n" + raw.to_csv(header=False) + ",,,,\n"
+    )
+    read = runpy.run_path(str(FRED))["read_panel"](path)
+    np.testing.assert_allclose(read.iloc[1:, :3] * [1, 1, 100], panel[1:], atol=1e-9)
+    run_fred(monkeypatch, path, "--plot", tmp_path / "figure.png")
+    printed = capsys.readouterr().out
+    assert "no variation: gappy" in printed
+    assert "Verdict" in printed
+    assert (tmp_path / "figure.png").exists()
+
+
+def test_fred_names_the_bad_line(panel, tmp_path, monkeypatch):
+    panel.drop("1991-01").to_csv(tmp_path / "gap.csv", index_label="date")
+    with pytest.raises(SystemExit, match="line 14: '1991-02'"):
+        run_fred(monkeypatch, tmp_path / "gap.csv")
+
+
+def test_fred_on_the_real_panel(outside_path, monkeypatch, capsys):
+    run_fred(monkeypatch, outside_path("fred_qd.csv"))
+    assert "first 60 of 203" in capsys.readouterr().out
