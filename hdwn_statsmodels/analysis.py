@@ -74,8 +74,13 @@ class Analysis:
     @property
     def in_drift_region(self) -> bool:
         r = self.residuals
+        if r.dynamics is None:
+            # A design this wide may well hold the lagged series.
+            lagged = r.regressors > r.neqs and (r.order > 0 or not r.fitted)
+        else:
+            lagged = r.order > 0 and r.regressors > 1
         index = drift.drift_index(r.nobs, r.neqs, r.regressors)
-        return r.order > 0 and r.regressors > 1 and index > drift.NEGLIGIBLE_DRIFT_INDEX
+        return lagged and index > drift.NEGLIGIBLE_DRIFT_INDEX
 
     @property
     def n_refits(self) -> int:

@@ -113,7 +113,7 @@ def compare_orders(
             )
             record |= {key: report[key].pvalue for key in keys} | _criteria(results)
             record["passes"] = report.conclusion == "fail to reject"
-            record["note"] = " ".join([report.note, *report.notes]).strip()
+            record["note"] = " ".join([report.note, *sample.notes, *report.notes]).strip()
         else:
             record["note"] = (
                 f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "

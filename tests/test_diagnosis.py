@@ -106,6 +106,12 @@ def test_orders_that_the_sample_cannot_carry(rng):
     assert np.isfinite(wide.loc[0, "g_corrected"])
 
 
+def test_compare_orders_leaves_out_a_constant_series(frame):
+    table = compare_orders(VAR(frame.assign(flat=2.0)), [0, 1])
+    assert "'flat'" in table.loc[1, "note"]
+    assert table["aic"].tolist() == compare_orders(VAR(frame), [0, 1])["aic"].tolist()
+
+
 def test_compare_orders_bad_input(frame, fitted):
     with pytest.raises(TypeError, match=r"results\.model"):
         compare_orders(fitted, [1])

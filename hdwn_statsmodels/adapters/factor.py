@@ -63,10 +63,7 @@ def from_dynamic_factor_mq(results: Any) -> Residuals:
     blocks = model._s.factor_blocks
     order = max(max(block.factor_order for block in blocks), int(model.idiosyncratic_ar1))
     errors = statespace.one_step_errors(results, burn=max(order, 1))
-    states = results.filter_results.filtered_state
-    if results.filter_results.memory_no_filtered_mean:
-        fresh = statespace.private_copy(model)
-        states = fresh.filter(results.params, return_ssm=True).filtered_state
+    states = errors.output.filtered_state
     # The factors' own VAR regresses on these lags.
     lags = [block.factors_ix[:, : block.factor_order].ravel() for block in blocks]
     before = states.T[errors.burn - 1 : -1]

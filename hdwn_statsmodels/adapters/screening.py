@@ -54,9 +54,9 @@ def require_rows(nobs: int, neqs: int, design: Array) -> None:
         raise ValueError(f"The tests need at least {MIN_ROWS} rows, and there are {nobs}.")
 
 
-def rounding_level(dtype: np.dtype[Any]) -> float:
+def rounding_level(dtype: object) -> float:
     """The size, relative to a series, below which its residual is rounding noise."""
-    if dtype.kind in "fc" and np.finfo(dtype).eps > EPS:
+    if isinstance(dtype, np.dtype) and dtype.kind in "fc" and np.finfo(dtype).eps > EPS:
         return 4 * float(np.finfo(dtype).eps)
     return 500 * EPS
 

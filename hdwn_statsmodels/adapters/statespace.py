@@ -22,6 +22,7 @@ class Errors:
     """
 
     results: Any
+    output: Any
     values: Array
     missing: Array
     burn: int
@@ -29,11 +30,11 @@ class Errors:
     @property
     def filled_endog(self) -> Array:
         """The data, with the model's forecast in each missing cell."""
-        forecasts = np.nan_to_num(self.results.filter_results.forecasts.T)
+        forecasts = np.nan_to_num(self.output.forecasts.T)
         return np.where(self.missing, forecasts, self.results.model.endog).astype(float)
 
 
-def private_copy(model: Any) -> Any:
+def _private_copy(model: Any) -> Any:
     """A copy of the model to run the conventional filter on, keeping all its output."""
     # Copies of the compiled filters would no longer see updates of the parameters.
     caches = (
@@ -55,15 +56,14 @@ def one_step_errors(results: Any, burn: int) -> Errors:
     names, rows = screening.series_names(model, model.k_endog), screening.row_labels(model)
     missing = np.isnan(model.endog)
     screening.require_finite(np.where(missing, 0, model.endog), "the model's data", names, rows)
-    if results.filter_results.filter_univariate:
-        # Those errors are conditional on the earlier series of the same period.
-        output = private_copy(model).filter(results.params, return_ssm=True)
-    else:
-        output = results.filter_results
+    output = results.filter_results
+    # The univariate filter's errors are conditional on earlier series of the same period.
+    if output.filter_univariate or output.conserve_memory:
+        output = _private_copy(model).filter(results.params, return_ssm=True)
     values = np.where(missing, 0.0, output.forecasts_error.T).astype(float)
     burn = int(max(burn, results.loglikelihood_burn, results.nobs_diffuse))
     screening.require_finite(values[burn:], "the model's residuals", names, rows, burn)
-    return Errors(results, values, missing, burn)
+    return Errors(results, output, values, missing, burn)
 
 
 def _whitening(errors: Errors) -> Array:
@@ -96,7 +96,7 @@ def likelihood_directions(errors: Errors) -> Array | None:
         f"Correcting for {len(free):,} state-space parameters",
         "Pass the residuals as an array, with the regressors as design.",
     )
-    model = private_copy(results.model)
+    model = _private_copy(results.model)
     params = np.asarray(results.params, dtype=float)
     root = _whitening(errors)
     slopes = np.empty((len(free), nobs, neqs))
@@ -122,6 +122,13 @@ def likelihood_directions(errors: Errors) -> Array | None:
     keep = eigenvalues > 1e-11 * eigenvalues[-1]
     mixing = vectors[:, keep] / np.sqrt(eigenvalues[keep]) / size[:, None]
     return np.tensordot(mixing.T, slopes, axes=1)
+
+
+def _converged(results: Any) -> bool:
+    if "converged" in results.mle_retvals:
+        return bool(results.mle_retvals["converged"])
+    # The EM algorithm reports only how many steps it took.
+    return bool(results.mle_retvals.get("iter", 0) < results.mle_settings.get("maxiter", np.inf))
 
 
 def build(
@@ -160,13 +167,12 @@ def build(
         notes += (
             f"{missing[:, kept].sum()} missing cells count as zero and keep their place in time.",
         )
-    convergence = getattr(results, "mle_retvals", None)
-    if convergence is None:
+    if getattr(results, "mle_retvals", None) is None:
         notes += (
             "The parameters are taken to be estimated on this sample. For out-of-sample "
             "errors, pass the residual array.",
         )
-    elif not convergence.get("converged", True):
+    elif not _converged(results):
         notes += ("The fit did not converge, which alone can cause a rejection. Raise maxiter.",)
     if dynamics is not None:
         dynamics = Dynamics(dynamics.endog[:, kept], dynamics.order, dynamics.fixed)

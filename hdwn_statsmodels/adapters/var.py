@@ -95,15 +95,17 @@ class CommonSample:
                 f"compare_orders needs a VAR model, not {type(model).__name__}. Pass "
                 "VAR(data), or results.model of a fitted VAR."
             )
-        self._endog = np.asarray(model.endog)
+        endog = np.asarray(model.endog)
+        names = screening.series_names(model, endog.shape[1])
+        screening.require_finite(endog, "the model's data", names, screening.row_labels(model))
+        screening.closed_gaps(model)
+        # statsmodels refuses a constant series beside a constant term.
+        varying = screening.screen(endog - endog[0].astype(float), np.zeros(1), names, 0.0)
+        self._endog, self._names = endog[:, varying.kept], list(varying.names)
         self._exog = model.exog
+        self.notes = varying.notes
         self.total_rows, self.neqs = self._endog.shape
         self.n_exog = 0 if model.exog is None else np.size(model.exog) // self.total_rows
-        self._names = screening.series_names(model, self.neqs)
-        screening.require_finite(
-            self._endog, "the model's data", self._names, screening.row_labels(model)
-        )
-        screening.closed_gaps(model)
 
     def fit(self, order: int, presample: int, trend: str) -> Any:
         """Fit VAR(order) to the rows after the first ``presample``."""
