@@ -20,10 +20,10 @@ PARTS = {
     ),
     "drift": (cells.drift_cells, 1000, ALONE | {"method": "analytic"}),
     "long": (cells.long_cells, 1000, ALONE),
-    "breakdown": (cells.breakdown_cells, 500, ALONE | {"rivals": rivals.BREAKDOWN}),
+    "breakdown": (cells.breakdown_cells, 400, ALONE | {"rivals": rivals.BREAKDOWN}),
     "fitters": (
         other_fitters.scenarios,
-        1000,
+        400,
         ALONE | {"rivals": {"with design": other_fitters.with_design}},
     ),
     "max_correlation": (
