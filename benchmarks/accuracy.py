@@ -1,7 +1,8 @@
 """The size and power study behind docs/accuracy.md. Resumable."""
 
 from benchmarks import cells, other_fitters, rivals, state_space_cells
-from benchmarks.common import arguments, resume
+from benchmarks.accuracy_report import report
+from benchmarks.common import arguments, output, resume
 from hdwn_statsmodels.simulation import rejection_study
 
 ALONE = {"tests": "g_corrected"}
@@ -51,8 +52,7 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
     args = parser.parse_args()
-    for part in args.only:
-        run_part(args, part)
+    report({part: run_part(args, part) for part in args.only}, output(args, "size.png"))
 
 
 if __name__ == "__main__":

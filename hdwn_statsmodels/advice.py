@@ -18,7 +18,7 @@ UNTRUSTED = "Cannot be trusted here:"
 # A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
 _HARMFUL_SHIFT = 0.3
 _MAX_MEASURED_SHARE = 0.65
-_VOLATILITY = "the volatility changes over time, so it rejects too often"
+_VOLATILITY = "changing volatility makes it reject too often"
 
 
 def join(*sentences: str) -> str:
@@ -90,8 +90,8 @@ def on_paper_g(analysis: Analysis) -> str:
     reasons = []
     fixed = r.regressors if r.fitted else r.regressors - 1
     if r.order or drift_index(r.nobs, r.neqs, fixed) * math.sqrt(nlags / 2) > _HARMFUL_SHIFT:
-        usual = "almost never rejects" if r.order else "rejects too often"
-        reasons.append(f"the formula ignores the fit, and then usually {usual}")
+        effect = "usually makes it reject too rarely" if r.order else "makes it reject too often"
+        reasons.append(f"it ignores the fit, which {effect}")
     if _volatility_shift(analysis) > _HARMFUL_SHIFT:
         reasons.append(_VOLATILITY)
     if 2 * nlags >= r.nobs:

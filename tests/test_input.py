@@ -18,7 +18,9 @@ def numbers(report):
     return report.to_frame()["test_statistic"].to_numpy()
 
 
-@pytest.mark.parametrize("dtype", ["float32", "Float64", "Int64", "int16", "object", "Sparse[float]"])
+@pytest.mark.parametrize(
+    "dtype", ["float32", "Float64", "Int64", "int16", "object", "Sparse[float]"]
+)
 def test_dtypes(frame, dtype):
     whole = (100 * frame).round()
     np.testing.assert_allclose(

@@ -139,7 +139,7 @@ class WhitenessReport(WhitenessResult):
         parts = []
         for what, table in tables.items():
             count = int((table["pvalue_adjusted"] <= self.signif).sum())
-            names = listing(list(table.index[: max(count, 1)]), 3)
+            names = listing(list(table.index[: max(count, 1)]), 4)
             parts.append(f"{what}: {names}" + ("" if count else " (not significant alone)"))
         return f"Leading {parts[0]}. Leading {parts[1]}."
 

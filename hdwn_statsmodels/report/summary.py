@@ -104,12 +104,14 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
         def cells(row: list[str], tags: str, aligns: str) -> str:
             return "".join(
                 f'<t{tag} style="text-align: {"left" if align == "l" else "right"}; '
-                f'padding: 0.2em 0.7em">{escape.for_html(text)}</t{tag}>'
+                f'padding: 0.2em 0.7em; white-space: nowrap">{escape.for_html(text)}</t{tag}>'
                 for text, tag, align in zip(row, tags, aligns, strict=True)
             )
 
         # No colours are set, so the table follows a notebook's light or dark theme.
-        table = '<table class="simpletable" style="width: 100%; margin: 0 0 0.6em">'
+        table = (
+            '<table class="simpletable" style="width: 100%; table-layout: auto; margin: 0 0 0.6em">'
+        )
         return "\n".join(
             [
                 '<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">',
