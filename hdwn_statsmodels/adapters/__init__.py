@@ -1,5 +1,6 @@
 """Fitted result or array -> ``Residuals``. Only this package knows the model classes."""
 
+from dataclasses import replace
 from typing import Any
 
 from statsmodels.base.model import Model
@@ -12,6 +13,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from hdwn_statsmodels.adapters.array import from_array, is_array_like
 from hdwn_statsmodels.adapters.factor import from_dynamic_factor, from_dynamic_factor_mq
+from hdwn_statsmodels.adapters.statespace import estimation_notes
 from hdwn_statsmodels.adapters.var import from_var
 from hdwn_statsmodels.adapters.varmax import from_varmax
 from hdwn_statsmodels.adapters.vecm import from_vecm
@@ -48,4 +50,7 @@ def adapt(results: Any, design: Any = None, model_order: int = 0) -> Residuals:
             "design and model_order are for arrays only; a fitted model brings its own. "
             "Leave them out."
         )
-    return adapter(inner)
+    residuals = adapter(inner)
+    if isinstance(inner, MLEResults):
+        return replace(residuals, notes=residuals.notes + estimation_notes(results))
+    return residuals

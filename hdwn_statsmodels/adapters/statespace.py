@@ -124,11 +124,19 @@ def likelihood_directions(errors: Errors) -> Array | None:
     return np.tensordot(mixing.T, slopes, axes=1)
 
 
-def _converged(results: Any) -> bool:
-    if "converged" in results.mle_retvals:
-        return bool(results.mle_retvals["converged"])
+def estimation_notes(results: Any) -> tuple[str, ...]:
+    """Takes the wrapper, which is where statsmodels 0.14 keeps the optimizer's output."""
+    outcome = getattr(results, "mle_retvals", None)
+    if outcome is None:
+        return (
+            "The parameters are taken to be estimated on this sample. For out-of-sample "
+            "errors, pass the residual array.",
+        )
     # The EM algorithm reports only how many steps it took.
-    return bool(results.mle_retvals.get("iter", 0) < results.mle_settings.get("maxiter", np.inf))
+    in_time = outcome.get("iter", 0) < (results.mle_settings.get("maxiter") or np.inf)
+    if outcome.get("converged", in_time):
+        return ()
+    return ("The fit did not converge, which alone can cause a rejection. Raise maxiter.",)
 
 
 def build(
@@ -140,7 +148,6 @@ def build(
     df_used: int,
     absorbed: Array | None = None,
     dynamics: Dynamics | None = None,
-    caveat: str = "",
 ) -> Residuals:
     """Assemble ``Residuals``. ``df_used`` counts the parameters of all the series."""
     results, burn = errors.results, errors.burn
@@ -167,13 +174,6 @@ def build(
         notes += (
             f"{missing[:, kept].sum()} missing cells count as zero and keep their place in time.",
         )
-    if getattr(results, "mle_retvals", None) is None:
-        notes += (
-            "The parameters are taken to be estimated on this sample. For out-of-sample "
-            "errors, pass the residual array.",
-        )
-    elif not _converged(results):
-        notes += ("The fit did not converge, which alone can cause a rejection. Raise maxiter.",)
     if dynamics is not None:
         dynamics = Dynamics(dynamics.endog[:, kept], dynamics.order, dynamics.fixed)
     return Residuals(
@@ -188,5 +188,4 @@ def build(
         absorbed=None if absorbed is None else absorbed[..., kept] / series.scale,
         missing=missing[:, kept].sum(axis=0),
         notes=notes,
-        caveat=caveat,
     )
