@@ -49,7 +49,7 @@ def _volatility_shift(analysis: Analysis) -> float:
 
 def on_corrected(analysis: Analysis) -> str:
     r, options = analysis.residuals, analysis.options
-    notes = [r.caveat]
+    notes = []
     if options.method == "bootstrap" and not analysis.n_refits:
         notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
     if analysis.in_drift_region and not analysis.n_refits:
@@ -130,11 +130,20 @@ def on_chi_square(analysis: Analysis, df: int, unadjusted: bool) -> str:
     return _untrusted(reasons)
 
 
-def on_max_correlation(analysis: Analysis) -> str:
+def on_max_correlation(analysis: Analysis, pca: bool) -> str:
     r, options = analysis.residuals, analysis.options
     notes = []
-    if r.order:
-        notes.append("On fitted residuals it is conservative.")
+    if pca and r.neqs > 1:
+        found = "5-30% of correct VARs" if r.order else "9-18% of white noise"
+        reason = f"the components are fitted to the same lags, and it rejected {found}"
+        notes.append(_untrusted([f"{reason} at the 5% level in simulations"]))
+    elif r.order:
+        notes.append(
+            "On fitted residuals it is conservative: it rejected 0.3-1.7% of correct VARs at "
+            "the 5% level in simulations."
+        )
+    elif r.neqs >= 0.1 * r.nobs:
+        notes.append("With this many series for the sample it is conservative.")
     if options.signif * (analysis.n_draws + 1) < 1:
         notes.append(f"{analysis.n_draws} draws are too few to reject. Raise n_resamples.")
     return join(*notes)

@@ -42,8 +42,6 @@ class Residuals:
         The number of missing cells in each series.
     notes : tuple of str
         Facts about the input that the summary prints.
-    caveat : str
-        Why the corrected test is less exact for this kind of fit.
     """
 
     values: Array
@@ -60,7 +58,6 @@ class Residuals:
     absorbed: Array | None = None
     missing: Array | None = None
     notes: tuple[str, ...] = ()
-    caveat: str = ""
 
     def __post_init__(self) -> None:
         if len(self.design) != self.nobs or not len(self.names) == len(self.scale) == self.neqs:

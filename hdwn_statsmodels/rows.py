@@ -99,7 +99,7 @@ def _max_correlation(pca: bool, analysis: Analysis) -> Fields:
         "method": "bootstrap",
         "pair": (follower, leader),
         "lag": maximum.lag,
-        "note": advice.join(where, advice.on_max_correlation(analysis)),
+        "note": advice.join(where, advice.on_max_correlation(analysis, pca)),
     }
 
 

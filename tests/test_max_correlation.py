@@ -60,3 +60,9 @@ def test_wide_data_and_few_draws(rng):
     wide = rng.standard_normal((30, 40))
     assert "singular" in max_correlation_test(wide, 1, pca=True).note
     assert "too few" in max_correlation_test(wide, 1, n_resamples=10).note
+
+
+def test_notes_give_the_measured_size(fitted):
+    report = hd_whiteness(fitted, 3, tests=["max_correlation", "max_correlation_pca"])
+    assert "conservative" in report.note
+    assert "Cannot be trusted" in report["max_correlation_pca"].note

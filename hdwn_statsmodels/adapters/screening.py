@@ -69,13 +69,15 @@ def screen(
     design: Array | None = None,
     *,
     overwrite: bool = False,
+    scale: Array | None = None,
 ) -> Screened:
     """Leave out the series whose residual is at most ``noise`` times their ``magnitude``.
 
     Give ``design`` when the residuals may not be orthogonal to it to full
-    precision; what it explains is then not counted as residual.
+    precision; what it explains is then not counted as residual. ``scale`` is the
+    residuals' root mean square, if already known.
     """
-    scale = left = column_rms(resid)
+    scale = left = column_rms(resid) if scale is None else scale
     if design is not None:
         basis = orthonormal_basis(design)
         left = column_rms(resid - basis @ (basis.T @ resid))

@@ -38,7 +38,9 @@ def screen_least_squares(model: Any, endog: Array, resid: Array, design: Array) 
     units = units[units > 0]
     uneven = units.size and units.max() / 1e7 > units.min()
     doubtful = uneven or np.any(size < 1e-4 * magnitude)
-    series = screening.screen(resid, magnitude, names, noise, design if doubtful else None)
+    series = screening.screen(
+        resid, magnitude, names, noise, design if doubtful else None, scale=size
+    )
     if uneven and np.abs((design[:, column_rms(design) > 0] / units).T @ series.values).max() > (
         1e-3 * nobs
     ):

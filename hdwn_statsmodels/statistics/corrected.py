@@ -155,6 +155,8 @@ class CorrectedG:
         past = self.past(lags)
         basis, rows = self.projection.basis, past.rows
         factor = self.projection.diagonal_factor(-self.variances, rows, self._pair_dtype)
+        if lags == self.lags:
+            self.projection.release()
         values = self.values[rows]
         present = Sandwich(self.gram if self._exact else values @ values.T, basis[rows], factor)
         squares, cubes = pair_sums(past.matrix, present, past.weight, self._pair_dtype)

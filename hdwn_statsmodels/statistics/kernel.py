@@ -62,7 +62,7 @@ def _sum_by_doubling(gram: Array, lags: range) -> Array:
 
 def _sum_by_rows(gram: Array, lags: range) -> Array:
     """Each row from the one above: one lag enters the window and one leaves."""
-    total = np.zeros_like(gram)
+    total = np.zeros(gram.shape)
     first, past = lags[0], lags[-1] + 1
     if len(lags) == 1:
         total[first:, first:] = gram[:-first, :-first]

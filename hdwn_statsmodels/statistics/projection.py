@@ -71,6 +71,10 @@ class Projection:
         solved = best_size <= max(tolerance**2, 1e-14) * start
         return best if solved else self._least_squares(b)
 
+    def release(self) -> None:
+        """Free M o M. Reusing its memory is faster than touching fresh pages."""
+        self.__dict__.pop("_square", None)
+
     @cached_property
     def _square(self) -> Array | None:
         """M o M, if forming it is cheaper than applying it in low-rank form."""
