@@ -12,6 +12,7 @@ from hdwn_statsmodels.analysis import Analysis
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.statistics.drift import drift_index
 from hdwn_statsmodels.statistics.kernel import window_sum
+from hdwn_statsmodels.statistics.linalg import column_rms
 
 UNTRUSTED = "Cannot be trusted here:"
 
@@ -90,8 +91,8 @@ def on_paper_g(analysis: Analysis) -> str:
     reasons = []
     fixed = r.regressors if r.fitted else r.regressors - 1
     if r.order or drift_index(r.nobs, r.neqs, fixed) * math.sqrt(nlags / 2) > _HARMFUL_SHIFT:
-        effect = "usually makes it reject too rarely" if r.order else "makes it reject too often"
-        reasons.append(f"it ignores the fit, which {effect}")
+        effect = "mostly too rarely, at times far too often" if r.order else "too often"
+        reasons.append(f"it ignores the fit, so it rejects {effect}")
     if _volatility_shift(analysis) > _HARMFUL_SHIFT:
         reasons.append(_VOLATILITY)
     if 2 * nlags >= r.nobs:
@@ -109,6 +110,20 @@ def on_paper_g(analysis: Analysis) -> str:
     return join(_untrusted(reasons), units)
 
 
+def _needs_more_lags(analysis: Analysis, df: int) -> bool:
+    """The df rule assumes that the impulse responses have died out by the last lag."""
+    r, nlags = analysis.residuals, analysis.options.nlags
+    if r.dynamics is None:
+        return nlags <= r.order + 2
+    if r.dynamics.rank is not None:
+        return False
+    y = r.dynamics.endog[:2000]
+    spread = column_rms(y - y.mean(axis=0))
+    root = 1 - (column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)) ** 2 / 2
+    left = np.sum(root.clip(-1, 1) ** (2 * (nlags - r.order + 1)))
+    return bool(r.neqs * left > _HARMFUL_SHIFT * math.sqrt(2 * df))
+
+
 def on_chi_square(analysis: Analysis, df: int, unadjusted: bool) -> str:
     r, nlags = analysis.residuals, analysis.options.nlags
     reasons = []
@@ -121,12 +136,10 @@ def on_chi_square(analysis: Analysis, df: int, unadjusted: bool) -> str:
         and r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs) > _HARMFUL_SHIFT * (2 * df) ** 0.5
     ):
         reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
-    if r.order and nlags <= r.order + 2:
-        reasons.append("nlags is too close to the model order for its df")
+    if r.order and not reasons and _needs_more_lags(analysis, df):
+        reasons.append("its df rule needs more lags for dynamics this persistent")
     if _volatility_shift(analysis) > _HARMFUL_SHIFT:
         reasons.append(_VOLATILITY)
-    if r.n_missing:
-        reasons.append("it takes missing cells for observed zeros")
     return _untrusted(reasons)
 
 

@@ -48,6 +48,14 @@ def test_bootstrap_removes_the_drift(process):
     assert auto["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, runs))
 
 
+def test_hosking_is_flagged_on_a_few_random_walks():
+    flagged = [
+        rates(var_process(6, dynamics), 200, 1, 30, tests="hosking")["untrusted"].item()
+        for dynamics in ("random_walk", "weak")
+    ]
+    assert flagged[0] > 0.9 > 0.1 > flagged[1]
+
+
 def test_power_against_an_omitted_lag():
     table = rates(Process(20, [0.4, 0.35]), 200, 1, 30, tests="g_corrected", n_resamples=25)
     assert table["rate"].item() > 0.8

@@ -15,7 +15,7 @@ NEGLIGIBLE_DRIFT_INDEX = 0.25
 
 
 def drift_index(nobs: int, neqs: int, regressors: int) -> float:
-    """p m / T. While it is small, the drift in z is at most a quarter of its square root."""
+    """p m / T. The drift in z grows with it; docs/accuracy.md has the figures."""
     return neqs * regressors / nobs
 
 
