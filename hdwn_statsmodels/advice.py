@@ -11,7 +11,6 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.analysis import Analysis
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.statistics.drift import drift_index
-from hdwn_statsmodels.statistics.kernel import window_sum
 from hdwn_statsmodels.statistics.linalg import column_rms
 
 UNTRUSTED = "Cannot be trusted here:"
@@ -30,21 +29,10 @@ def _untrusted(reasons: list[str]) -> str:
     return f"{UNTRUSTED} {'; '.join(reasons)}." if reasons else ""
 
 
-def _volatility_excess(energy: Array, nlags: int) -> float:
-    """The relative rise in a mean squared lagged product that clustering causes.
-
-    Zero unless it is three standard errors above what constant variance gives.
-    """
-    relative = energy / energy.mean() - 1
-    nobs = len(relative)
-    excess = float(relative @ window_sum(relative, range(1, nlags + 1))) / (nobs * nlags)
-    return excess if excess > 3 * (relative @ relative) / nobs / math.sqrt(nobs * nlags) else 0.0
-
-
 def _volatility_shift(analysis: Analysis) -> float:
     """How far changing volatility moves a test that assumes none, in standard deviations."""
     nlags = analysis.options.nlags
-    excess = _volatility_excess(analysis.products.energy, nlags)
+    excess = analysis.products.volatility_excess
     return excess * analysis.residuals.neqs * math.sqrt(nlags / 2)
 
 

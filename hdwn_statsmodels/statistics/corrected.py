@@ -14,9 +14,8 @@ from hdwn_statsmodels.statistics.kernel import (
     Rows,
     prefers_dense,
     projected_diagonal,
-    window_sum,
 )
-from hdwn_statsmodels.statistics.lagged import LaggedProducts
+from hdwn_statsmodels.statistics.lagged import LaggedProducts, window_sum
 from hdwn_statsmodels.statistics.linalg import column_rms, row_dots, squared_norm
 from hdwn_statsmodels.statistics.pairs import EXACT_ROWS, Sandwich, pair_sums, sample_rows
 from hdwn_statsmodels.statistics.projection import MAX_SQUARE_ROWS, Projection

@@ -15,13 +15,6 @@ Rows = Array | slice
 _CALL_COST = 200_000
 
 
-def window_sum(x: Array, lags: range) -> Array:
-    """The sum over ``lags`` of x_(t-lag), with zeros before the sample."""
-    window = np.zeros(lags[-1] + 1)
-    window[lags[0] :] = 1
-    return np.convolve(x, window)[: len(x)]
-
-
 def prefers_dense(nobs: int, neqs: int, rank: int, nlags: int) -> bool:
     """Whether SQ and tr(KS) are cheaper with S as a matrix."""
     dense_cost = nobs * (neqs / 2 + rank + 6 * PASS_COST)
@@ -57,7 +50,7 @@ def _sum_by_doubling(gram: Array, lags: range) -> Array:
             np.add(window[shift:], window[:-shift], out=spare[shift:])
             window, spare = spare, window
         size *= 2
-    return total.reshape(nobs, width)[:, :nobs]
+    return total.reshape(nobs, width)[:, :nobs].copy()
 
 
 def _sum_by_rows(gram: Array, lags: range) -> Array:

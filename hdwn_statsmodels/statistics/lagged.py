@@ -36,42 +36,66 @@ def cross_products(x: Array, y: Array, lags: range) -> Array:
     return out
 
 
+def window_sum(x: Array, lags: range) -> Array:
+    """The sum over ``lags`` of x_(t-lag), with zeros before the sample."""
+    window = np.zeros(lags[-1] + 1)
+    window[lags[0] :] = 1
+    return np.convolve(x, window)[: len(x)]
+
+
 def time_step(width: int) -> int:
     """Rows to take at once, so that a narrow array stays in cache across lags."""
     return _CACHE_ELEMENTS // width if 0 < width <= 64 else 1 << 30
 
 
+def _shifted_dots(present: Array, block: Array) -> Array:
+    """The inner products of ``present`` with ``block`` moved down the diagonal by each lag.
+
+    ``block`` has one more row on top for each lag, and as many leading columns of
+    ``present`` are zero. The move is then a plain offset in memory.
+    """
+    nlags, stride = len(block) - len(present), block.shape[1] + 1
+    now, flat = present.ravel()[nlags:], block.ravel()
+    starts = range(nlags * stride, -1, -stride)
+    return np.array([np.vdot(now, flat[start : start + len(now)]) for start in starts]).real
+
+
 def gram_lag_norms(x: Array, nlags: int, transform: Array, *, wrap: bool = False) -> Array:
     """Squared Frobenius norms of the products of y at lags 0 to ``nlags``, through y y'.
 
-    y is ``x`` times ``transform``, a matrix or one factor a column. The norm at a
-    lag is the inner product of y y' with itself moved down the diagonal. In a
-    block of rows that move is a plain offset in memory, and by symmetry the
-    lower triangle is enough.
+    y is ``x`` times ``transform``, an upper triangle or one factor a column. The
+    norm at a lag is the inner product of y y' with itself moved down the diagonal.
+    By symmetry the lower triangle is enough, and it is formed a block at a time.
     """
     nobs, neqs = x.shape
     y = np.empty((nlags + nobs, neqs), dtype=x.dtype)
-    (np.matmul if transform.ndim == 2 else np.multiply)(x, transform, out=y[nlags:])
+    if transform.ndim == 1:
+        np.multiply(x, transform, out=y[nlags:])
+    else:
+        for start in range(0, neqs, 64):
+            stop = start + 64
+            np.matmul(x[:, :stop], transform[:stop, start:stop], out=y[nlags:, start:stop])
     y[:nlags] = y[-nlags:] if wrap else 0
     adjoint = y.conj().T
-    step = min(nobs, max(128, 4 * nlags, neqs // 4))
-    triangle = np.tri(step) - np.eye(step) / 2
+    step = min(nobs, max(86, 4 * nlags, neqs // 4))
     norms = np.zeros(nlags + 1)
-    buffers = np.empty((2, (step + nlags) * (nobs + nlags)), dtype=x.dtype)
+    buffer = np.empty((step + nlags) * (nobs + nlags), dtype=x.dtype)
     for start in range(0, nobs, step):
         height = min(step, nobs - start)
         width = nlags + start + height
-        block, now = buffers[:, : (nlags + height) * width].reshape(2, -1, width)
+        block = buffer[: (nlags + height) * width].reshape(-1, width)
         np.matmul(y[start:width], adjoint[:, :width], out=block)
-        now = now[nlags:]
-        now[:] = block[nlags:]
-        now[:, :nlags] = 0
-        now[:, -height:] *= triangle[:height, :height]
-        present, flat = now.ravel()[nlags:], block.ravel()
-        for lag in range(nlags + 1):
-            offset = (nlags - lag) * (width + 1)
-            norms[lag] += np.vdot(present, flat[offset : offset + len(present)]).real
-    return 2 * norms
+        present = block[nlags:]
+        if wrap:
+            present = present.copy()
+            present[:, :nlags] = 0
+        norms += 2 * _shifted_dots(present, block)
+        # The square on the diagonal holds both triangles, so it counts only once.
+        corner = block[:, start:].copy()
+        present = corner[nlags:].copy()
+        present[:, :nlags] = 0
+        norms -= _shifted_dots(present, corner)
+    return norms
 
 
 class LaggedProducts:
@@ -93,9 +117,16 @@ class LaggedProducts:
         return self.values - self.mean if np.abs(self.mean).max() > 1e-13 else self.values
 
     @cached_property
-    def energy(self) -> Array:
-        """The squared length of each row."""
-        return row_dots(self.values, self.values.conj()).real
+    def volatility_excess(self) -> float:
+        """The relative rise in a mean squared lagged product that clustering causes.
+
+        Zero unless it is three standard errors above what constant variance gives.
+        """
+        energy = row_dots(self.values, self.values.conj()).real
+        relative = energy / energy.mean() - 1
+        count = self.nobs * len(self.lags)
+        excess = float(relative @ window_sum(relative, self.lags)) / count
+        return excess if excess > 3 * (relative @ relative) / self.nobs / count**0.5 else 0.0
 
     @cached_property
     def at_zero(self) -> Array:

@@ -37,7 +37,7 @@ def _invert_lower(lower: Array) -> Array:
     """Invert a triangle by halves, in a sixth of the work of ``inv``."""
     half = len(lower) // 2
     if half < 16:
-        return np.linalg.inv(lower)
+        return np.linalg.inv(lower.T).T
     inverse = np.zeros_like(lower)
     inverse[:half, :half] = top = _invert_lower(lower[:half, :half])
     inverse[half:, half:] = bottom = _invert_lower(lower[half:, half:])
@@ -46,7 +46,7 @@ def _invert_lower(lower: Array) -> Array:
 
 
 def whitener(gram: Array) -> tuple[Array, float]:
-    """Return R with R' gram R = I, and the largest variance inflation factor.
+    """Return an upper triangle R with R' gram R = I, and the largest variance inflation factor.
 
     The factor is infinite, and R meaningless, if ``gram`` is singular.
     """

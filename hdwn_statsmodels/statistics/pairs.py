@@ -15,7 +15,6 @@ from hdwn_statsmodels.statistics.linalg import row_dots
 
 EXACT_ROWS = 2000
 _FEWEST_ROWS = 1200
-_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -66,16 +65,17 @@ def pair_sums(a: Sandwich, b: Sandwich, weight: Array, dtype: type) -> tuple[flo
     ``dtype``. The cube sets the skewness alone, so it is always single precision.
     """
     size, rank = a.basis.shape
+    step = 50 if size <= 400 else 128
     root: Array = np.sqrt(weight).astype(dtype)
     lower = np.zeros((size, size), dtype=np.float32)
     # In [Q G Q], the first two thirds times the last two give QG' + GQ'.
     sides: list[tuple[Array, Array]] = [
         (m.base, np.hstack([m.basis, m.factor, m.basis], dtype=dtype)) for m in (a, b)
     ]
-    strict: Array = np.tri(min(_BLOCK, size), k=-1, dtype=dtype)
+    strict: Array = np.tri(min(step, size), k=-1, dtype=dtype)
     squares = 0.0
-    for start in range(0, size, _BLOCK):
-        stop = min(start + _BLOCK, size)
+    for start in range(0, size, step):
+        stop = min(start + step, size)
         blocks = []
         for base, stack in sides:
             block = stack[start:stop, : 2 * rank] @ stack[:stop, rank:].T
@@ -90,8 +90,8 @@ def pair_sums(a: Sandwich, b: Sandwich, weight: Array, dtype: type) -> tuple[flo
     if not squares > 0:
         return 0.0, 0.0
     cubes = 0.0
-    for start in range(0, size, _BLOCK):
-        stop = min(start + _BLOCK, size)
+    for start in range(0, size, step):
+        stop = min(start + step, size)
         paths = lower[start:, :stop] @ lower[start:stop, :stop].T
         cubes += float(row_dots(paths, lower[start:, start:stop]).sum(dtype=float))
     return 2 * squares, 6 * cubes
