@@ -43,7 +43,7 @@ def products_cost(nobs: int, neqs: int, nlags: int) -> Cost:
     data = 4 * nobs * neqs
     if prefers_gram(nobs, neqs, nlags):
         return Cost(data + (nobs + nlags) ** 2, nobs**2 * (neqs + 20 * nlags))
-    return Cost(data + (nlags + 5) * neqs**2, 2 * nlags * nobs * (neqs**2 + 20 * neqs + 100))
+    return Cost(data + (3 * nlags + 5) * neqs**2, 2 * nlags * nobs * (neqs**2 + 20 * neqs + 100))
 
 
 def _excess_operations(nobs: int, neqs: int, regressors: int, nlags: int) -> float:

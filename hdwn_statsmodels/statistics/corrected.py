@@ -66,7 +66,7 @@ class CorrectedG:
         projection: Projection,
         absorbed: Array | None = None,
         observed: Array | None = None,
-        tolerance: float = 1e-12,
+        tolerance: float = 1e-11,
     ) -> None:
         self.projection = projection
         self.lags = products.lags

@@ -24,22 +24,21 @@ class PaperG:
         values, nobs, neqs = products.values, products.nobs, products.neqs
         if products.uses_gram:
             norms = gram_lag_norms(values, len(products.lags), scale, wrap=True)
-            at_zero, by_lag = float(norms[0]), norms[1:]
+            at_zero, total = float(norms[0]), float(norms[1:].sum())
         else:
             x, mean = products.centered, products.mean
             offset = nobs * np.outer(mean, mean.conj())
             units = np.outer(scale, scale)
             at_zero = squared_norm((products.at_zero + offset) * units)
-            by_lag = np.array(
-                [
-                    squared_norm((product + x[:lag].T @ x[-lag:].conj() + offset) * units)
-                    for lag, product in zip(products.lags, products.by_lag, strict=True)
-                ]
-            )
+            wrapped = np.array([x[:lag].T @ x[-lag:].conj() for lag in products.lags])
+            wrapped += products.by_lag
+            wrapped += offset
+            wrapped *= units
+            total = squared_norm(wrapped)
         variances = scale**2 * nobs / divisor
         self._complex = np.iscomplexobj(values)
         self._n, self._q, self._c = divisor, len(products.lags), neqs / divisor
-        self._g = float(by_lag.sum()) / divisor**2
+        self._g = total / divisor**2
         self._s1 = float(variances.mean())
         self._s2 = at_zero / divisor**2 / neqs - self._c * self._s1**2
         self._sd2 = float(np.mean(variances**2))

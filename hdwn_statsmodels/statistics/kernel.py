@@ -33,34 +33,20 @@ class Kernel(Protocol):
         """S on the given rows and the same columns."""
 
 
-def _sum_by_doubling(gram: Array, lags: range) -> Array:
-    """Windows of 1, 2, 4, ... lags. Zeros after each row make a shift one flat offset."""
+def _diagonal_sums(gram: Array, lags: range) -> Array:
     nobs = len(gram)
-    width = nobs + lags[-1]
-    total, window, spare = np.zeros((3, nobs * width))
-    window.reshape(nobs, width)[:, :nobs] = gram
-    size, done = 1, lags[0]
-    while size <= len(lags):
-        if len(lags) & size:
-            total[done * (width + 1) :] += window[: -done * (width + 1)]
-            done += size
-        if 2 * size <= len(lags):
-            shift = size * (width + 1)
-            spare[:shift] = window[:shift]
-            np.add(window[shift:], window[:-shift], out=spare[shift:])
-            window, spare = spare, window
-        size *= 2
-    return total.reshape(nobs, width)[:, :nobs].copy()
-
-
-def _sum_by_rows(gram: Array, lags: range) -> Array:
-    """Each row from the one above: one lag enters the window and one leaves."""
     total = np.zeros(gram.shape)
     first, past = lags[0], lags[-1] + 1
-    if len(lags) == 1:
-        total[first:, first:] = gram[:-first, :-first]
+    if len(lags) == 1 or len(lags) * nobs <= 3000:
+        # A flat offset moves down the diagonal, but runs over the end of each row.
+        # So the columns that would run over are zeroed in a copy, lag by lag.
+        source, target = gram.copy(), total.ravel()
+        for lag in lags:
+            source[:, -lag:] = 0
+            target[lag * (nobs + 1) :] += source.ravel()[: -lag * (nobs + 1)]
         return total
-    for t in range(first, len(gram)):
+    # Each row follows from the one above: one lag enters the window and one leaves.
+    for t in range(first, nobs):
         np.add(total[t - 1, first - 1 : -1], gram[t - first, :-first], out=total[t, first:])
         if t >= past:
             total[t, past:] -= gram[t - past, :-past]
@@ -72,8 +58,7 @@ class DenseKernel:
 
     def __init__(self, gram: Array, lags: range) -> None:
         self._gram = gram
-        small = len(gram) <= 600 and len(lags) > 1
-        self._matrix = (_sum_by_doubling if small else _sum_by_rows)(gram, lags)
+        self._matrix = _diagonal_sums(gram, lags)
 
     def times(self, x: Array) -> Array:
         return self._matrix @ x
