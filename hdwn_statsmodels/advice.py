@@ -79,7 +79,7 @@ def on_paper_g(analysis: Analysis) -> str:
     reasons = []
     fixed = r.regressors if r.fitted else r.regressors - 1
     if r.order or drift_index(r.nobs, r.neqs, fixed) * math.sqrt(nlags / 2) > _HARMFUL_SHIFT:
-        effect = "mostly too rarely, at times far too often" if r.order else "too often"
+        effect = "too rarely as a rule, and at times far too often" if r.order else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
     if _volatility_shift(analysis) > _HARMFUL_SHIFT:
         reasons.append(_VOLATILITY)
