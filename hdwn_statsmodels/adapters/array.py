@@ -134,7 +134,8 @@ def from_table(
     table: Table, *, design: Any = None, model_order: int = 0, demean: bool = True
 ) -> Residuals:
     order = check_int(model_order, "model_order", 0)
-    values = table.values
+    # In one memory layout, the same numbers give the same result to the last bit.
+    values = np.ascontiguousarray(table.values)
     nobs, neqs = values.shape
     if neqs == 0:
         raise ValueError("The data have no columns. Pass one column a series.")
