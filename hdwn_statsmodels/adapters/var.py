@@ -35,15 +35,14 @@ def screen_least_squares(model: Any, endog: Array, resid: Array, design: Array) 
     # statsmodels solves in the data's units. Where those are far apart, or a residual
     # is tiny, its rounding errors could pass for residuals.
     units = column_rms(design)
-    units = units[units > 0]
+    used = units > 0
+    units = units[used]
     uneven = units.size and units.max() / 1e7 > units.min()
     doubtful = uneven or np.any(size < 1e-4 * magnitude)
     series = screening.screen(
         resid, magnitude, names, noise, design if doubtful else None, scale=size
     )
-    if uneven and np.abs((design[:, column_rms(design) > 0] / units).T @ series.values).max() > (
-        1e-3 * nobs
-    ):
+    if uneven and np.abs((design[:, used] / units).T @ series.values).max() > 1e-3 * nobs:
         note = (
             "The regressors differ so much in scale that statsmodels did not reach the "
             "least-squares fit. The corrected G row tests that fit, and the other rows "

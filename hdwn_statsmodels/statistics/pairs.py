@@ -45,7 +45,7 @@ def sample_rows(importance: Array) -> tuple[Array, Array]:
         room = target - np.count_nonzero(certain)
         probability = importance * (room / importance[~certain].sum())
         more = certain | (probability >= 1)
-        if np.count_nonzero(more) == target - room:
+        if np.array_equal(more, certain):
             break
         certain = more
     probability[certain] = 1
