@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import arguments, markdown, resume
+from hdwn_statsmodels.procedures.kurtosis import DEFAULT_SPLITS, fisher_kurtosis
 from hdwn_statsmodels.simulation import paper_process
-from hdwn_statsmodels.statistics.kurtosis import DEFAULT_SPLITS, fisher_kurtosis
 
 VARIANTS = {
     "default": {},

@@ -1,6 +1,6 @@
 """White-noise tests for fitted statsmodels VARs that hold with many series."""
 
-from hdwn_statsmodels.orders import compare_orders
+from hdwn_statsmodels.compare import compare_orders
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.simulation.power import vma1_power

@@ -6,7 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.statistics.surrogate import Dynamics
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """What it takes to refit a VAR or VECM.
+
+    ``endog`` has ``order`` presample rows. ``fixed`` holds the deterministic
+    terms and exog. A VECM also has its cointegration ``rank`` and the terms
+    ``restricted`` to the cointegration relations.
+    """
+
+    endog: Array
+    order: int
+    fixed: Array
+    restricted: Array | None = None
+    rank: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +92,11 @@ class Residuals:
     @property
     def regressors(self) -> int:
         return int(self.design.shape[1])
+
+    @property
+    def drift_index(self) -> float:
+        """p m / T. The harm that the fit does to a test grows with it."""
+        return self.neqs * self.regressors / self.nobs
 
     @property
     def n_missing(self) -> int:

@@ -6,14 +6,16 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels import advice, checks, rows
+from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
 from hdwn_statsmodels.adapters.array import Table, as_table, from_array, from_table
-from hdwn_statsmodels.analysis import Analysis, Options
+from hdwn_statsmodels.procedures import PROCEDURES, advice, paper_g
+from hdwn_statsmodels.procedures.base import Procedure
+from hdwn_statsmodels.procedures.kurtosis import DEFAULT_SPLITS, residual_kurtosis
+from hdwn_statsmodels.procedures.max_correlation import DEFAULT_DRAWS
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.kurtosis import DEFAULT_SPLITS
-from hdwn_statsmodels.statistics.max_correlation import DEFAULT_DRAWS
+from hdwn_statsmodels.workspace import Options, Workspace
 
 
 def _prepare(
@@ -23,21 +25,21 @@ def _prepare(
     signif: float,
     rng: Seed = 0,
     n_resamples: int | None = None,
-) -> Analysis:
+) -> Workspace:
     options = Options(
         checks.check_nlags(nlags, residuals.nobs),
         checks.check_signif(signif),
         n_resamples=n_resamples,
         seed=checks.entropy(rng),
     )
-    analysis = Analysis(residuals, options)
-    rows.check_size([key], analysis)
-    return analysis
+    work = Workspace(residuals, options)
+    PROCEDURES[key].check_size(work)
+    return work
 
 
-def _row(key: str, analysis: Analysis, test: rows.Test | None = None) -> WhitenessResult:
-    row = rows.make_row(key, analysis, test)
-    return replace(row, note=advice.join(row.note, *analysis.residuals.notes))
+def _row(key: str, work: Workspace, test: Procedure | None = None) -> WhitenessResult:
+    row = (test or PROCEDURES[key]).row(work)
+    return replace(row, note=advice.join(row.note, *work.residuals.notes))
 
 
 def _check_cov(cov: ArrayLike, table: Table, residuals: Residuals) -> Array:
@@ -111,19 +113,18 @@ def g_test(
         kurtosis = checks.check_kurtosis(kurtosis)
     table = as_table(x, "the data")
     residuals = from_table(table, demean=checks.check_flag(demean, "demean"))
-    analysis = _prepare("g", residuals, nlags, signif, rng)
+    work = _prepare("g", residuals, nlags, signif, rng)
     if cov is None and not finite_sample:
-        return _row("g", analysis)
+        return _row("g", work)
     if cov is None:
         if kurtosis is None and not residuals.is_complex:
-            kurtosis = analysis.kurtosis()
-        fields = partial(rows.g_star_fields, kurtosis=kurtosis)
-        return _row("g_star", analysis, replace(rows.TESTS["g_star"], fields=fields))
+            kurtosis = residual_kurtosis(work)
+        fields = partial(paper_g.finite_sample_fields, kurtosis=kurtosis)
+        return _row("g_star", work, replace(paper_g.G_STAR, fields=fields))
     matrix = _check_cov(cov, table, residuals)
-    moment = analysis.kurtosis() if kurtosis is None else kurtosis
-    known = rows.paper_fields(analysis, analysis.paper_g.known(matrix, moment))
-    test = rows.Test("G_q", "G_q test", lambda _: known | {"kurtosis": moment})
-    return _row("g", analysis, test)
+    moment = residual_kurtosis(work) if kurtosis is None else kurtosis
+    fields = partial(paper_g.known_fields, cov=matrix, kurtosis=moment)
+    return _row("g", work, Procedure("g", "G_q", "G_q test", fields))
 
 
 def hosking_test(
@@ -204,4 +205,4 @@ def estimate_kurtosis(x: ArrayLike, *, n_splits: int = DEFAULT_SPLITS, rng: Seed
         The fourth moment, not the excess: 3 for Gaussian noise, and at least 1.
     """
     splits = checks.check_int(n_splits, "n_splits", 1)
-    return Analysis(from_array(x), Options(1, seed=checks.entropy(rng))).kurtosis(splits)
+    return residual_kurtosis(Workspace(from_array(x), Options(1, seed=checks.entropy(rng))), splits)

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Seed
 from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.analysis import Analysis, Options
 from hdwn_statsmodels.extras import check_n_jobs
+from hdwn_statsmodels.procedures import DEFAULT_TESTS, PROCEDURES, check_tests
+from hdwn_statsmodels.procedures.corrected.row import CorrectedDiagnosis, n_refits
+from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.rows import check_size, check_tests, make_row
+from hdwn_statsmodels.workspace import Options, Workspace
 
-DEFAULT_TESTS = ("g_corrected", "g", "hosking", "li_mcleod")
 Method = Literal["auto", "analytic", "bootstrap"]
 
 
@@ -94,8 +95,15 @@ def hd_whiteness(
         nlags = checks.default_nlags(residuals.nobs, residuals.order)
     nlags = checks.check_nlags(nlags, residuals.nobs)
     options = Options(nlags, signif, method, n_resamples, checks.entropy(rng), n_jobs, progress)
-    analysis = Analysis(residuals, options)
-    check_size(keys, analysis)
-    rows = [make_row(key, analysis) for key in keys]
-    analysis.release()
-    return WhitenessReport(rows, analysis, adjusted)
+    work = Workspace(residuals, options)
+    for key in keys:
+        PROCEDURES[key].check_size(work)
+    rows = [PROCEDURES[key].row(work) for key in keys]
+    work.release()
+    correction = "none"
+    if any(row.key == "g_corrected" and row.conclusion != "not available" for row in rows):
+        correction = f"bootstrap ({n_refits(work)})" if n_refits(work) else "analytic"
+    r = residuals
+    facts = Facts(r.model, r.nobs, r.names, r.n_missing, correction, r.notes)
+    diagnosis = PROCEDURES[keys[0]].diagnosis or CorrectedDiagnosis
+    return WhitenessReport(rows, facts, diagnosis(work), adjusted)

@@ -7,8 +7,8 @@ import numpy as np
 from hdwn_statsmodels import limits
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import statespace
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.linalg import column_rms
 
 
 def _free_dynamics(results: Any, *blocks: Any) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import MIN_ROWS, listing
-from hdwn_statsmodels.statistics.linalg import EPS, column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 
 
 @dataclass(frozen=True)

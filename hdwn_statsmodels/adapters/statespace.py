@@ -9,9 +9,8 @@ import numpy as np
 from hdwn_statsmodels import limits
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import screening
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.linalg import column_rms, orthonormal_basis
-from hdwn_statsmodels.statistics.surrogate import Dynamics
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.screening import Screened
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.linalg import column_rms
-from hdwn_statsmodels.statistics.surrogate import Dynamics
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
 def screen_least_squares(model: Any, endog: Array, resid: Array, design: Array) -> Screened:

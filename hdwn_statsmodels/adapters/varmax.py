@@ -6,8 +6,8 @@ import numpy as np
 
 from hdwn_statsmodels.adapters import statespace
 from hdwn_statsmodels.adapters.var import with_constant_if_demeaned
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.surrogate import Dynamics, lag_matrix
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
 def from_varmax(results: Any) -> Residuals:

@@ -6,8 +6,7 @@ import numpy as np
 
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.var import screen_least_squares
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.statistics.surrogate import Dynamics
+from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
 def from_vecm(results: Any) -> Residuals:

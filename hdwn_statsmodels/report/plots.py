@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from hdwn_statsmodels.analysis import Analysis
+    from hdwn_statsmodels.report.diagnosis import Diagnosis, Facts
     from hdwn_statsmodels.report.result import WhitenessResult
 
 _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
@@ -63,11 +63,11 @@ def _draw_series(ax: Axes, table: pd.DataFrame, signif: float) -> None:
     ax.set(title=title, xlabel="Corrected z", ylim=(len(worst) - 0.5, -0.5))
 
 
-def _draw_correlations(fig: Figure, ax: Axes, analysis: Analysis, lag: int) -> None:
-    residuals = analysis.residuals
-    pool = math.ceil(residuals.neqs / _MAX_CELLS)
-    matrix = analysis.correlations(lag, pool)
-    noise = 2 / math.sqrt(residuals.nobs)
+def _draw_correlations(fig: Figure, ax: Axes, facts: Facts, diagnosis: Diagnosis) -> None:
+    lag = diagnosis.worst_lag()
+    pool = math.ceil(len(facts.names) / _MAX_CELLS)
+    matrix = diagnosis.correlations(lag, pool)
+    noise = 2 / math.sqrt(facts.nobs)
     limit = max(float(np.abs(matrix).max()), 2 * noise)
     # Correlations within two standard errors stay pale, so that the others stand out.
     edge = noise / limit / 2
@@ -83,7 +83,7 @@ def _draw_correlations(fig: Figure, ax: Axes, analysis: Analysis, lag: int) -> N
     )
     image = ax.imshow(matrix, cmap=colours, vmin=-limit, vmax=limit, interpolation="nearest")
     ticks = range(0, len(matrix), math.ceil(len(matrix) / _MAX_TICKS))
-    labels = _labels(residuals.names[i * pool] for i in ticks)
+    labels = _labels(facts.names[i * pool] for i in ticks)
     size = "small" if len(ticks) <= 12 else "x-small"
     ax.set_xticks(ticks, labels, rotation=90, fontsize=size, **_PLAIN_TEXT)
     ax.set_yticks(ticks, labels, fontsize=size, **_PLAIN_TEXT)
@@ -97,11 +97,10 @@ def _draw_correlations(fig: Figure, ax: Axes, analysis: Analysis, lag: int) -> N
 def draw(
     fig: Figure | None,
     verdict: WhitenessResult,
-    by_lag: pd.DataFrame,
-    by_series: pd.DataFrame,
-    worst_lag: int,
-    analysis: Analysis,
+    facts: Facts,
+    diagnosis: Diagnosis,
 ) -> Figure:
+    by_lag, by_series = diagnosis.by_lag(), diagnosis.by_series()
     if fig is None:
         fig = require("matplotlib.pyplot", "plot()", "plot").figure(
             figsize=(12, 6), layout="constrained"
@@ -113,6 +112,6 @@ def draw(
     left, right = halves[0].subgridspec(2, 1), halves[1].subgridspec(1, 1)
     _draw_lags(fig.add_subplot(left[0]), by_lag, verdict.signif)
     _draw_series(fig.add_subplot(left[1]), by_series, verdict.signif)
-    _draw_correlations(fig, fig.add_subplot(right[0]), analysis, worst_lag)
-    fig.suptitle(f"{analysis.residuals.model}, {verdict.label}: {verdict.conclusion}")
+    _draw_correlations(fig, fig.add_subplot(right[0]), facts, diagnosis)
+    fig.suptitle(f"{facts.model}, {verdict.label}: {verdict.conclusion}")
     return fig

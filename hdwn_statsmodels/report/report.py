@@ -6,42 +6,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.report.diagnosis import Diagnosis, Facts
 from hdwn_statsmodels.report.plots import draw
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
-from hdwn_statsmodels.statistics.breakdown import holm
-from hdwn_statsmodels.statistics.score import Score, UndefinedError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hdwn_statsmodels.analysis import Analysis
-
 _FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", "method", "note"]
-# Printing a report should not start minutes of work.
-_MAX_SUMMARY_OPERATIONS = 2e12
-
-
-def _score_frame(scores: list[Score], index: pd.Index[Any], signif: float) -> pd.DataFrame:
-    pvalues = np.array([score.pvalue for score in scores])
-    return pd.DataFrame(
-        {
-            "test_statistic": [score.z for score in scores],
-            "crit_value": [score.critical_value(signif) for score in scores],
-            "pvalue": pvalues,
-            "pvalue_adjusted": holm(pvalues),
-        },
-        index=index,
-    )
-
-
-def _worst_first(frame: pd.DataFrame) -> pd.DataFrame:
-    # lexsort puts NaN last, and the statistic breaks ties among p-values of zero.
-    return frame.iloc[np.lexsort((-frame["test_statistic"].to_numpy(), frame["pvalue"].to_numpy()))]
 
 
 class WhitenessReport(WhitenessResult):
@@ -65,20 +41,25 @@ class WhitenessReport(WhitenessResult):
     notes: tuple[str, ...]
     adjusted: bool | None
     _rows: dict[str, WhitenessResult]
-    _analysis: Analysis
+    _facts: Facts
+    _diagnosis: Diagnosis
 
     def __init__(
-        self, rows: Sequence[WhitenessResult], analysis: Analysis, adjusted: bool | None
+        self,
+        rows: Sequence[WhitenessResult],
+        facts: Facts,
+        diagnosis: Diagnosis,
+        adjusted: bool | None,
     ) -> None:
         super().__init__(**{field.name: getattr(rows[0], field.name) for field in fields(rows[0])})
-        residuals = analysis.residuals
         self.__dict__.update(
-            nobs=residuals.nobs,
-            neqs=residuals.neqs,
-            notes=residuals.notes,
+            nobs=facts.nobs,
+            neqs=len(facts.names),
+            notes=facts.notes,
             adjusted=adjusted,
             _rows={row.key: row for row in rows},
-            _analysis=analysis,
+            _facts=facts,
+            _diagnosis=diagnosis,
         )
 
     def __getitem__(self, key: str) -> WhitenessResult:
@@ -107,61 +88,37 @@ class WhitenessReport(WhitenessResult):
         Holm's ``pvalue_adjusted``. Raises ``ValueError`` if the corrected test
         is not available.
         """
-        index = pd.RangeIndex(1, self.lags + 1, name="lag")
-        return _score_frame(self._analysis.breakdown[0], index, self.signif)
+        return self._diagnosis.by_lag()
 
     def by_series(self) -> pd.DataFrame:
         """Whether each series' residual is predictable from all past residuals.
 
         Indexed by series name, worst first, with the columns of ``by_lag``.
         """
-        index = pd.Index(list(self._analysis.residuals.names), name="series", tupleize_cols=False)
-        return _worst_first(_score_frame(self._analysis.breakdown[1], index, self.signif))
+        return self._diagnosis.by_series()
 
     def plot(self, fig: Figure | None = None) -> Figure:
         """Draw the scores by lag, the worst series and the lagged correlations.
 
         It needs matplotlib. It draws into ``fig`` if given, and returns the figure.
         """
-        by_lag = self.by_lag()
-        worst_lag = int(_worst_first(by_lag).index[0])
-        return draw(fig, self, by_lag, self.by_series(), worst_lag, self._analysis)
-
-    def _leads(self) -> str:
-        if self.conclusion != "reject":
-            return ""
-        if self._analysis.breakdown_cost.operations > _MAX_SUMMARY_OPERATIONS:
-            return "Call by_lag() and by_series() for the lags and series behind it."
-        try:
-            tables = {"lags": _worst_first(self.by_lag()), "series": self.by_series()}
-        except UndefinedError:
-            return ""
-        parts = []
-        for what, table in tables.items():
-            count = int((table["pvalue_adjusted"] <= self.signif).sum())
-            names = listing(list(table.index[: max(count, 1)]), 4)
-            parts.append(f"{what}: {names}" + ("" if count else " (not significant alone)"))
-        return f"Leading {parts[0]}. Leading {parts[1]}."
+        return draw(fig, self, self._facts, self._diagnosis)
 
     def summary(self) -> WhitenessSummary:
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
-        residuals, refits = self._analysis.residuals, self._analysis.n_refits
-        corrected = self._rows.get("g_corrected")
-        correction = "none"
-        if corrected is not None and corrected.conclusion != "not available":
-            correction = f"bootstrap ({refits})" if refits else "analytic"
         facts = [
-            ("Model:", residuals.model),
+            ("Model:", self._facts.model),
             ("Rows (T):", str(self.nobs)),
             ("Series (p):", str(self.neqs)),
             ("p/T:", f"{self.neqs / self.nobs:.3g}"),
             ("Lags (q):", str(self.lags)),
             ("Significance:", percent(self.signif)),
-            ("Correction:", correction),
-            ("Missing cells:", str(residuals.n_missing)),
+            ("Correction:", self._facts.correction),
+            ("Missing cells:", str(self._facts.n_missing)),
         ]
         rows = list(self._rows.values())
-        return summarize("Residual whiteness tests", facts, rows, self._leads(), self.notes)
+        leads = self._diagnosis.leads() if self.conclusion == "reject" else ""
+        return summarize("Residual whiteness tests", facts, rows, leads, self.notes)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

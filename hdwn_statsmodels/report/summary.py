@@ -7,20 +7,19 @@ import io
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Any, TypeAlias
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from hdwn_statsmodels.report import escape
 
-if TYPE_CHECKING:
-    from hdwn_statsmodels.report.result import WhitenessResult
-
 WIDTH = 80
 _HEADERS = ["Test", "Statistic", "Null (df)", "Crit. value", "p-value", "Conclusion"]
 _WIDTHS = [17, 10, 14, 11, 8, 15]
 Cells = list[list[str]]
+Row: TypeAlias = Any
+"""Anything with the attributes of a test result, which depends on this module."""
 
 
 def percent(share: float) -> str:
@@ -38,7 +37,7 @@ def _pvalue(value: float) -> str:
     return "" if math.isnan(value) else "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
-def _null(row: WhitenessResult) -> str:
+def _null(row: Row) -> str:
     if math.isnan(row.df):
         return row.distribution
     if row.distribution == "chi2":
@@ -46,7 +45,7 @@ def _null(row: WhitenessResult) -> str:
     return f"z-chi2({row.df:.0f})" if 2 <= row.df < 1e6 else f"z-chi2({row.df:.1g})"
 
 
-def _verdict(row: WhitenessResult) -> str:
+def _verdict(row: Row) -> str:
     level = f"at the {percent(row.signif)} level"
     if row.conclusion == "not available":
         return f"No verdict: the {row.label} test is not available; see its note."
@@ -171,7 +170,7 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
 def summarize(
     title: str,
     facts: Sequence[tuple[str, str]],
-    rows: Sequence[WhitenessResult],
+    rows: Sequence[Row],
     leads: str = "",
     notes: Sequence[str] = (),
 ) -> WhitenessSummary:

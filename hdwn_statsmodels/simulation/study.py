@@ -13,11 +13,11 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
 from hdwn_statsmodels.adapters.var import fit_var
-from hdwn_statsmodels.advice import UNTRUSTED
 from hdwn_statsmodels.extras import check_n_jobs, run_jobs
+from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
+from hdwn_statsmodels.procedures.advice import UNTRUSTED
 from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.rows import check_tests
-from hdwn_statsmodels.whiteness import DEFAULT_TESTS, Method, hd_whiteness
+from hdwn_statsmodels.whiteness import Method, hd_whiteness
 
 _RUNS_PER_JOB = 10
 Rival = Callable[[Any, WhitenessReport, np.random.Generator], float]

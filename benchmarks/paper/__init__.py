@@ -1,0 +1,1 @@
+"""The simulations of Li, Lam, Yao and Yao."""

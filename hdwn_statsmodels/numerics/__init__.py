@@ -1,0 +1,1 @@
+"""Linear algebra on plain arrays. It knows no test."""

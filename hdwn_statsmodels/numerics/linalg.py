@@ -1,0 +1,99 @@
+"""Small dense helpers.
+
+They call NumPy alone. NumPy and SciPy wheels each bring their own BLAS thread
+pool, and alternating between the two makes each wait for the other's idle spin.
+"""
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.errors import SingularError
+
+EPS = float(np.finfo(float).eps)
+
+# Beyond this variance inflation, whitening keeps fewer than five digits.
+MAX_INFLATION = 1e11
+# Below this size, halving a triangle costs more in calls than it saves in arithmetic.
+_SMALLEST_HALF = 16
+
+
+def row_dots(a: Array, b: Array) -> Array:
+    return np.einsum("ij,ij->i", a, b)
+
+
+def squared_norm(a: Array) -> float:
+    return float(np.vdot(a, a).real)
+
+
+def column_rms(x: Array) -> Array:
+    """Root mean square of each column, without overflow or underflow."""
+    if np.iscomplexobj(x):
+        x = np.abs(x)
+    with np.errstate(all="ignore"):
+        rms = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+        extreme = ~((rms > 1e-140) & (rms < 1e140))
+        if extreme.any():
+            peak = np.abs(x[:, extreme]).max(axis=0)
+            unit = x[:, extreme] / np.where(peak > 0, peak, 1.0)
+            rms[extreme] = peak * np.sqrt(np.mean(unit * unit, axis=0))
+    return rms
+
+
+def _invert_lower(lower: Array) -> Array:
+    """Invert a triangle by halves, in a sixth of the work of ``inv``."""
+    half = len(lower) // 2
+    if half < _SMALLEST_HALF:
+        return np.linalg.inv(lower.T).T
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = top = _invert_lower(lower[:half, :half])
+    inverse[half:, half:] = bottom = _invert_lower(lower[half:, half:])
+    inverse[half:, :half] = -bottom @ (lower[half:, :half] @ top)
+    return inverse
+
+
+def whitener(gram: Array) -> tuple[Array, float]:
+    """Return an upper triangle R with R' gram R = I, and the largest variance inflation factor.
+
+    The factor is infinite, and R meaningless, if ``gram`` is singular.
+    """
+    try:
+        root = _invert_lower(np.linalg.cholesky(gram)).T
+    except np.linalg.LinAlgError:
+        return gram, np.inf
+    inflation = float(np.max(row_dots(root, root) * gram.diagonal()))
+    return root, inflation if np.isfinite(inflation) else np.inf
+
+
+def checked_whitener(cov: Array) -> Array:
+    """R with R' cov R = I, or ``SingularError``."""
+    root, inflation = whitener(cov)
+    if inflation < MAX_INFLATION:
+        return root
+    eigenvalues, vectors = np.linalg.eigh(cov)
+    null = vectors[:, eigenvalues <= max(eigenvalues[0], cov.diagonal().max() / MAX_INFLATION)]
+    raise SingularError(np.flatnonzero(np.abs(null).max(axis=1) > 1e-4).tolist())
+
+
+def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
+    """An orthonormal basis of the column space, whatever the columns' units.
+
+    One Cholesky step loses orthogonality in proportion to the variance
+    inflation, so it is repeated above ``max_inflation``. Columns too close to
+    dependent for Cholesky go through the SVD.
+    """
+    rms = column_rms(x)
+    if not rms.all():
+        x, rms = x[:, rms > 0], rms[rms > 0]
+    if x.shape[1] == 0:
+        return x
+    if rms.min() < 1e-50 or rms.max() > 1e50:
+        x, rms = x / rms, np.ones_like(rms)
+    if x.shape[1] <= len(x):
+        root, inflation = whitener(x.T @ x)
+        if inflation < 1e10:
+            basis = x @ root
+            if inflation > max_inflation:
+                basis = basis @ whitener(basis.T @ basis)[0]
+            return basis
+    left, singular, _ = np.linalg.svd(x / rms, full_matrices=False)
+    return left[:, singular > singular[0] * EPS * min(max(x.shape), 500)]

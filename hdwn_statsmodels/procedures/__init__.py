@@ -1,0 +1,33 @@
+"""One module a test, and the registry of their keys."""
+
+from collections.abc import Iterable
+
+from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.procedures import corrected, max_correlation, paper_g, portmanteau
+
+PROCEDURES = {
+    procedure.key: procedure
+    for procedure in (
+        corrected.PROCEDURE,
+        paper_g.G,
+        paper_g.G_STAR,
+        portmanteau.HOSKING,
+        portmanteau.LI_MCLEOD,
+        portmanteau.BOX_PIERCE,
+        max_correlation.PLAIN,
+        max_correlation.PCA,
+    )
+}
+DEFAULT_TESTS = ("g_corrected", "g", "hosking", "li_mcleod")
+
+
+def check_tests(tests: str | Iterable[str]) -> tuple[str, ...]:
+    """The keys asked for, in order and without repeats."""
+    if not isinstance(tests, Iterable):
+        raise TypeError(f"tests must be a test name or a sequence of them, not {tests!r}.")
+    keys = [tests] if isinstance(tests, str) else list(tests)
+    unknown = [key for key in keys if not isinstance(key, str) or key not in PROCEDURES]
+    if unknown or not keys:
+        problem = f"Unknown test {listing(unknown)}" if unknown else "tests is empty"
+        raise ValueError(f"{problem}. Choose from {listing(list(PROCEDURES), len(PROCEDURES))}.")
+    return tuple(dict.fromkeys(keys))

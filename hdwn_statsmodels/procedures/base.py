@@ -1,0 +1,109 @@
+"""What a procedure is, and how its fields become a row."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import special
+
+from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.errors import SingularError, UndefinedError
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.lagged import products_cost
+from hdwn_statsmodels.report.diagnosis import Diagnosis
+from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.workspace import Workspace
+
+Fields = dict[str, Any]
+SMALLER = "Lower nlags, or use fewer rows or series."
+
+
+def cost_of_products(work: Workspace) -> tuple[Cost, str]:
+    r = work.residuals
+    return products_cost(r.nobs, r.neqs, work.options.nlags), SMALLER
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """One test.
+
+    Attributes
+    ----------
+    key, label, title : str
+        Its name in ``tests=``, in the table and in full.
+    fields : callable
+        The row's numbers and note. It raises ``UndefinedError`` if there are none.
+    cost : callable
+        What ``fields`` needs, and how a user can lower that.
+    diagnosis : callable, optional
+        The tables by lag and by series, where this test decides.
+    """
+
+    key: str
+    label: str
+    title: str
+    fields: Callable[[Workspace], Fields]
+    cost: Callable[[Workspace], tuple[Cost, str]] = cost_of_products
+    diagnosis: Callable[[Workspace], Diagnosis] | None = None
+
+    def check_size(self, work: Workspace) -> None:
+        r = work.residuals
+        cost, remedy = self.cost(work)
+        shape = f"{r.nobs:,} rows of {r.neqs:,} series at nlags={work.options.nlags:,}"
+        cost.require(f"'{self.key}' on {shape}", remedy)
+
+    def row(self, work: Workspace) -> WhitenessResult:
+        try:
+            fields = self.fields(work)
+            if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
+                raise UndefinedError(
+                    "The statistic is not finite. Check the data for extreme values."
+                )
+        except SingularError as error:
+            fields = {"note": str(naming_series(error, work))}
+        except UndefinedError as error:
+            fields = {"note": str(error)}
+        return WhitenessResult(
+            key=self.key,
+            label=self.label,
+            title=f"{self.title} for residual autocorrelation",
+            lags=work.options.nlags,
+            signif=work.options.signif,
+            **fields,
+        )
+
+
+def naming_series(error: SingularError, work: Workspace) -> UndefinedError:
+    names = listing([work.residuals.names[i] for i in error.columns])
+    return UndefinedError(
+        f"The residual covariance is singular: series {names} are linearly "
+        "dependent. Drop one of each dependent set."
+    )
+
+
+def require_real(work: Workspace) -> None:
+    if work.residuals.is_complex:
+        raise UndefinedError("This test has no complex form. Use the G(q,1) test.")
+
+
+def require_invertible(work: Workspace) -> None:
+    r = work.residuals
+    free = r.nobs - 1
+    if r.fitted and r.neqs > r.nobs - r.regressors:
+        free = min(free, r.nobs - work.projection.basis.shape[1])
+    if r.neqs > free:
+        raise UndefinedError(
+            f"The residual covariance is singular: {r.neqs} series, but {r.nobs} rows "
+            f"less {r.nobs - free} parameter(s) leave {free} degrees of freedom."
+        )
+
+
+def chi_square_fields(statistic: float, df: float, signif: float) -> Fields:
+    return {
+        "test_statistic": statistic,
+        "crit_value": float(special.chdtri(df, signif)),
+        "pvalue": float(special.chdtrc(df, max(statistic, 0.0))),
+        "df": df,
+        "distribution": "chi2",
+    }

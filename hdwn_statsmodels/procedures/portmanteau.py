@@ -1,0 +1,104 @@
+"""The Box-Pierce, Hosking and Li-McLeod statistics."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
+from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
+from hdwn_statsmodels.procedures import advice
+from hdwn_statsmodels.procedures.base import (
+    Fields,
+    Procedure,
+    chi_square_fields,
+    require_invertible,
+    require_real,
+)
+from hdwn_statsmodels.workspace import Workspace
+
+
+def lag_terms(products: LaggedProducts, *, centered_cov: bool = True) -> Array:
+    """tr(C' C0^-1 C C0^-1) for the autocovariance C of the demeaned series at each lag."""
+    cov = products.at_zero
+    if not centered_cov:
+        cov = cov + products.nobs * np.outer(products.mean, products.mean)
+    root = checked_whitener(cov)
+    if products.uses_gram:
+        return gram_lag_norms(products.centered, len(products.lags), root)[1:]
+    white = root.T @ products.by_lag @ root
+    return np.einsum("lij,lij->l", white, white)
+
+
+def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
+    return float(nobs * terms.sum())
+
+
+def hosking(terms: Array, nobs: int, neqs: int) -> float:
+    return float(nobs**2 * np.sum(terms / (nobs - np.arange(1, len(terms) + 1))))
+
+
+def li_mcleod(terms: Array, nobs: int, neqs: int) -> float:
+    nlags = len(terms)
+    return box_pierce(terms, nobs, neqs) + neqs**2 * nlags * (nlags + 1) / (2 * nobs)
+
+
+def _needs_more_lags(work: Workspace, df: int) -> bool:
+    """The df rule assumes that the impulse responses have died out by the last lag."""
+    r, nlags = work.residuals, work.options.nlags
+    if r.dynamics is None:
+        return nlags <= r.order + 2
+    if r.dynamics.rank is not None:
+        return False
+    y = r.dynamics.endog[:2000]
+    spread = column_rms(y - y.mean(axis=0))
+    root = 1 - (column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)) ** 2 / 2
+    left = np.sum(root.clip(-1, 1) ** (2 * (nlags - r.order + 1)))
+    return bool(r.neqs * left > advice.HARMFUL_SHIFT * math.sqrt(2 * df))
+
+
+def _note(work: Workspace, df: int, unadjusted: bool) -> str:
+    r, nlags = work.residuals, work.options.nlags
+    reasons = []
+    if r.order and r.drift_index > 0.5:
+        reasons.append("with this many series for the sample, it rejects correct models too often")
+    elif r.neqs >= 0.1 * r.nobs:
+        reasons.append("with this many series for the sample, its chi-square limit fails")
+    if (
+        unadjusted
+        and r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs) > advice.HARMFUL_SHIFT * (2 * df) ** 0.5
+    ):
+        reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
+    if r.order and not reasons and _needs_more_lags(work, df):
+        reasons.append("its df rule needs more lags for dynamics this persistent")
+    if advice.is_volatile(work):
+        reasons.append(advice.VOLATILITY)
+    return advice.untrusted(reasons)
+
+
+def _terms(work: Workspace) -> Array:
+    require_invertible(work)
+    return lag_terms(work.products, centered_cov=work.residuals.centered_cov)
+
+
+def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
+    require_real(work)
+    r, nlags = work.residuals, work.options.nlags
+    df = r.neqs**2 * nlags - r.df_used
+    if df <= 0:
+        raise UndefinedError(
+            f"df = {df} is not positive: the model has {r.df_used} lag coefficients, and "
+            f"{nlags} lag(s) give {r.neqs**2 * nlags} correlations. Raise nlags to "
+            f"{r.df_used // r.neqs**2 + 1} or more."
+        )
+    statistic = formula(work.once(_terms), r.nobs, r.neqs)
+    note = _note(work, df, formula is box_pierce)
+    return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
+
+
+HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hosking))
+LI_MCLEOD = Procedure("li_mcleod", "Li-McLeod", "Li-McLeod test", partial(_fields, li_mcleod))
+BOX_PIERCE = Procedure("box_pierce", "Box-Pierce", "Box-Pierce test", partial(_fields, box_pierce))

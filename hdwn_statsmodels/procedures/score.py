@@ -1,0 +1,70 @@
+"""What a statistic hands to a row: a value and its null distribution."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+# Below this skewness the chi-square and normal tails differ by less than 1e-7.
+_NEGLIGIBLE_SKEW = 1e-6
+
+
+@dataclass(frozen=True)
+class Score:
+    """A statistic with the centre, scale and skewness of its null distribution."""
+
+    raw: float
+    center: float
+    scale: float
+    skew: float = 0.0
+
+    @property
+    def z(self) -> float:
+        return (self.raw - self.center) / self.scale
+
+    @property
+    def df(self) -> float:
+        """Degrees of freedom of the chi-square with this skewness; NaN if normal."""
+        return 8 / self.skew**2 if self.skew > _NEGLIGIBLE_SKEW else math.nan
+
+    @property
+    def pvalue(self) -> float:
+        df = self.df
+        if math.isnan(df):
+            return float(special.ndtr(-self.z))
+        return float(special.chdtrc(df, max(df + self.z * math.sqrt(2 * df), 0.0)))
+
+    def critical_value(self, signif: float) -> float:
+        """The z-score whose p-value is ``signif``."""
+        df = self.df
+        if math.isnan(df):
+            return float(-special.ndtri(signif))
+        return float((special.chdtri(df, signif) - df) / math.sqrt(2 * df))
+
+    def recentered(self, drift: float, n_resamples: int) -> "Score":
+        """Remove a drift in z that is the mean of ``n_resamples`` draws, with its noise."""
+        return replace(
+            self,
+            center=self.center + drift * self.scale,
+            scale=self.scale * math.sqrt(1 + 1 / n_resamples),
+        )
+
+
+def score_fields(score: Score, signif: float, unit: float = 1.0) -> dict[str, Any]:
+    """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        raw, center, scale = (
+            np.array([score.raw, score.center, score.scale]) * np.float64(unit) ** 4
+        )
+    return {
+        "test_statistic": score.z,
+        "crit_value": score.critical_value(signif),
+        "pvalue": score.pvalue,
+        "df": score.df,
+        "distribution": "N(0,1)" if math.isnan(score.df) else "standardized chi2",
+        "raw_statistic": float(raw),
+        "center": float(center),
+        "scale": float(scale),
+    }

@@ -1,0 +1,35 @@
+"""What a report is told about its input, and all that it may ask for later."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pandas as pd
+
+from hdwn_statsmodels._types import Array
+
+
+@dataclass(frozen=True)
+class Facts:
+    model: str
+    nobs: int
+    names: Sequence[Hashable]
+    n_missing: int
+    correction: str
+    notes: tuple[str, ...]
+
+
+class Diagnosis(Protocol):
+    """Where the fault lies. Each answer is computed when first asked for."""
+
+    def by_lag(self) -> pd.DataFrame: ...
+
+    def by_series(self) -> pd.DataFrame: ...
+
+    def worst_lag(self) -> int: ...
+
+    def correlations(self, lag: int, pool: int) -> Array:
+        """The lagged correlations, each ``pool`` x ``pool`` block as its strongest."""
+
+    def leads(self) -> str:
+        """What to say about a rejection."""

@@ -1,1 +1,0 @@
-"""The test statistics, on plain arrays. NumPy and SciPy only."""

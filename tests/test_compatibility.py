@@ -1,0 +1,119 @@
+"""The names, arguments and numbers of commit e30add3, which every later release keeps.
+
+released.json is what ``snapshot()`` returned there. Never write it again.
+"""
+
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from statsmodels.datasets import macrodata
+from statsmodels.tsa.api import VAR, VECM
+
+import hdwn_statsmodels as hd
+from hdwn_statsmodels import simulation
+
+ROWS = ["g_corrected", "g", "hosking", "li_mcleod"]
+KEYS = [*ROWS, "g_star", "box_pierce", "max_correlation", "max_correlation_pca"]
+NUMBERS = ["test_statistic", "df", "crit_value", "pvalue"]
+
+
+def data():
+    macro = macrodata.load_pandas().data
+    levels = np.log(macro[["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1"]])
+    return levels, 100 * levels.diff().dropna().reset_index(drop=True)
+
+
+def signatures():
+    found = {}
+    for module in hd, simulation:
+        for name in set(module.__all__) - {"WhitenessReport"}:
+            parameters = inspect.signature(getattr(module, name)).parameters.values()
+            found[name] = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
+    return found
+
+
+def names():
+    model = VAR(data()[1].iloc[:, :3])
+    report = hd.hd_whiteness(model.fit(1))
+    cell = simulation.Scenario("cell", simulation.var_process(2), 50)
+    return {
+        "attributes": [name for name in dir(report) if not name.startswith("_")],
+        "rows": list(report),
+        "frame rows": list(report.to_frame().index),
+        "frame": list(report.to_frame()),
+        "by_lag": list(report.by_lag()),
+        "by_series": list(report.by_series()),
+        "orders": list(hd.compare_orders(model, [1], tests=ROWS)),
+        "study": list(simulation.rejection_study([cell], 2)),
+    }
+
+
+def values():
+    levels, growth = data()
+    three = growth.iloc[:, :3]
+    inputs = {
+        "VAR": VAR(three).fit(2),
+        "wide VAR": VAR(growth).fit(4, trend="ct"),
+        "VECM": VECM(levels.iloc[:, :3], k_ar_diff=2, deterministic="ci").fit(),
+        "array": growth,
+    }
+    found = {}
+    for name, given in inputs.items():
+        report = hd.hd_whiteness(given, tests=KEYS, method="analytic", n_resamples=199)
+        found[name] = report.to_frame()[NUMBERS]
+        found[f"{name} by lag"] = report.by_lag()
+        found[f"{name} by series"] = report.by_series()
+        found[f"{name} default"] = hd.hd_whiteness(given, method="analytic").to_frame()[NUMBERS]
+    found["orders"] = hd.compare_orders(VAR(three), range(3), tests=ROWS).drop(columns="note")
+    rows = [
+        hd.g_test(three, 3),
+        hd.g_test(three, 3, finite_sample=True),
+        hd.g_test(three, 3, cov=three.cov(), kurtosis=3),
+        hd.hosking_test(three, 3, model_order=1),
+        hd.li_mcleod_test(three, 3),
+        hd.max_correlation_test(three, 3),
+    ]
+    found["standalone"] = [row.test_statistic for row in rows]
+    found["others"] = [hd.estimate_kurtosis(three), hd.vma1_power(np.eye(9), np.eye(9) / 9, 99)]
+    found["sample"] = simulation.var_process(2, noise="garch").sample(3, 0)
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+def bootstrapped():
+    levels, growth = data()
+    fits = VAR(growth).fit(4), VAR(levels).fit(2), VECM(levels, k_ar_diff=1, coint_rank=2).fit()
+    return [hd.hd_whiteness(fit, tests="g_corrected").test_statistic for fit in fits]
+
+
+def snapshot():
+    return {part.__name__: part() for part in (signatures, names, values, bootstrapped)}
+
+
+@pytest.fixture(scope="module")
+def released():
+    return json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
+
+
+def test_signatures(released):
+    now = signatures()
+    for name, parameters in released["signatures"].items():
+        assert now[name] == parameters
+
+
+def test_names(released):
+    now, then = names(), dict(released["names"])
+    assert set(then.pop("attributes")) <= set(now.pop("attributes"))
+    assert now == then
+
+
+def test_values(released):
+    now = values()
+    for name, value in released["values"].items():
+        np.testing.assert_allclose(now[name], value, rtol=1e-5, atol=1e-9, err_msg=name)
+
+
+def test_bootstrapped_values(released):
+    assert bootstrapped() == pytest.approx(released["bootstrapped"], abs=1e-4)

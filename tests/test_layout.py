@@ -1,0 +1,53 @@
+"""Imports run one way."""
+
+import ast
+import graphlib
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parent.parent / "hdwn_statsmodels"
+FILES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imported(path):
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith(PACKAGE.name):
+            base = node.module.partition(".")[2]
+            for alias in node.names:
+                module = f"{base}.{alias.name}".lstrip(".")
+                found.add(module if module in FILES else base)
+    return found
+
+
+GRAPH = {name: imported(path) for name, path in FILES.items()}
+
+
+def test_no_cycle():
+    assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == set(FILES)
+
+
+@pytest.mark.parametrize(
+    ("layer", "may_use"),
+    [
+        ("residuals", set()),
+        ("numerics", set()),
+        ("report", set()),
+        ("bootstrap", {"numerics", "residuals"}),
+        ("adapters", {"numerics", "residuals"}),
+        ("workspace", {"numerics", "residuals", "bootstrap"}),
+    ],
+)
+def test_layers(layer, may_use):
+    used = {to.split(".")[0] for name in GRAPH if name.split(".")[0] == layer for to in GRAPH[name]}
+    assert used <= may_use | {layer, "_types", "checks", "errors", "extras", "limits"}
+
+
+def test_no_module_runs_a_call_for_its_effect():
+    for path in FILES.values():
+        body = ast.parse(path.read_text(encoding="utf-8")).body
+        assert not [n for n in body if isinstance(n, ast.Expr) and isinstance(n.value, ast.Call)]
