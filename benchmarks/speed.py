@@ -4,7 +4,11 @@ Run ``python -m benchmarks.speed`` on an idle machine. ``--only`` picks rows by 
 """
 
 import argparse
+import importlib
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -13,24 +17,44 @@ from functools import partial
 import numpy as np
 from statsmodels.tsa.api import VAR
 
+from benchmarks.common import HERE
 from hdwn_statsmodels import hd_whiteness, max_correlation_test
-from hdwn_statsmodels.simulation import var_process
+from hdwn_statsmodels.limits import OPERATIONS_PER_SECOND
+from hdwn_statsmodels.procedures import PROCEDURES
+from hdwn_statsmodels.request import Request
+from hdwn_statsmodels.simulation import Process, var_process
 
+PACKAGE = "hdwn_statsmodels"
+FOUR_ROWS = ("g_corrected", "g", "hosking", "li_mcleod")
+# (p, T, order); an order of None is an array.
+DEFAULT_SHAPES = [
+    (3, 200, 2), (8, 200, 4), (20, 200, 1), (50, 200, 1), (20, 720, 12), (200, 1000, 1),
+    (64, 20_000, 5), (10, 10_000, 1), (10, 100_000, 1), (10_000, 500, None),
+]  # fmt: skip
+COST_SHAPES = [
+    (2, 100, 1),
+    (2, 20_000, 12),
+    (20, 720, 12),
+    (50, 200, 1),
+    (200, 1000, 1),
+    (30, 5000, 2),
+]
 Work = Callable[[], object]
 
 
 def seconds(works: list[Work], budget: float) -> list[float]:
-    """Median times of calls that take turns, so that all meet the same conditions."""
-    for work in works:
-        work()
+    """Median times of calls that take turns, so that all meet the same conditions.
+
+    The first turn only warms up.
+    """
     times: list[list[float]] = [[] for _ in works]
     end = time.perf_counter() + budget
-    while len(times[0]) < 3 or time.perf_counter() < end:
+    while len(times[0]) < 2 or time.perf_counter() < end:
         for work, record in zip(works, times, strict=True):
             start = time.perf_counter()
             work()
             record.append(time.perf_counter() - start)
-    return [statistics.median(record) for record in times]
+    return [statistics.median(record[1:]) for record in times]
 
 
 def peak_megabytes(work: Work) -> float:
@@ -46,10 +70,12 @@ def fitted(neqs: int, nobs: int) -> object:
     return VAR(var_process(neqs).sample(nobs + 1, 0)).fit(1)
 
 
-def against_statsmodels(neqs: int, nobs: int, **options: object) -> tuple[Work, Work]:
+def against_statsmodels(
+    neqs: int, nobs: int, tests: tuple[str, ...] = FOUR_ROWS
+) -> tuple[Work, Work]:
     results = fitted(neqs, nobs)
     return (
-        partial(hd_whiteness, results, 10, method="analytic", **options),
+        partial(hd_whiteness, results, 10, method="analytic", tests=tests),
         partial(results.test_whiteness, 10, adjusted=True),
     )
 
@@ -60,11 +86,7 @@ def tenfold() -> tuple[Work, Work]:
 
 def wide() -> tuple[Work, Work]:
     x = np.random.default_rng(0).standard_normal((500, 10_000))
-    return partial(hd_whiteness, x, 10), lambda: x @ x.T
-
-
-def default_call(neqs: int, nobs: int) -> tuple[Work, None]:
-    return partial(hd_whiteness, fitted(neqs, nobs)), None
+    return partial(hd_whiteness, x, 10, tests=FOUR_ROWS), lambda: x @ x.T
 
 
 def maximum(neqs: int) -> tuple[Work, Work | None]:
@@ -83,39 +105,105 @@ def cases() -> Iterator[tuple[str, str, str, Callable[[], tuple[Work, Work | Non
         yield f"Four rows {shape}", "`test_whiteness`", target, partial(against_statsmodels, *shape)
     yield "Ten times the rows (10, 100000)", "the same at T = 10,000", "12x", tenfold
     yield "Wide array (10000, 500)", "`x @ x.T`", "4x", wide
-    for shape, target in ((50, 200), "1 s"), ((115, 720), "10 s"):
-        yield f"Default call, bootstrap {shape}", "", target, partial(default_call, *shape)
     yield "Max correlation (100, 400)", "1000 x 400 by 400 x 20,000", "1x", partial(maximum, 100)
     yield "Max correlation (300, 400)", "", "500 MB", partial(maximum, 300)
+
+
+def line(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def duration(value: float) -> str:
+    return f"{value:.2f} s" if value >= 1 else f"{1e3 * value:.{int(value < 0.1)}f} ms"
+
+
+def call_at(revision: str) -> Callable[..., object]:
+    """``hd_whiteness`` as it was at a git revision."""
+    ours = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith(PACKAGE)}
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", revision, PACKAGE], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        sys.path.insert(0, folder)
+        call = importlib.import_module(PACKAGE).hd_whiteness
+        sys.path.remove(folder)
+    sys.modules.update(ours)
+    return call
+
+
+def persistent(neqs: int, nobs: int, order: int | None) -> np.ndarray:
+    return Process(neqs, [0.8]).sample(nobs + (order or 0), 0)
+
+
+def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | None) -> None:
+    data, order = persistent(*shape), shape[2]
+    given = data if order is None else VAR(data).fit(order)
+    reports = []
+    works = [lambda: reports.append(hd_whiteness(given)), lambda: str(reports.pop())]
+    if order is not None:
+        works += [lambda: VAR(data).fit(order), partial(given.test_whiteness, max(10, order + 2))]
+    times = seconds(works + ([partial(baseline, given)] if baseline else []), budget)
+    theirs = [""] * 3
+    if order is not None:
+        theirs = [*map(duration, times[2:4]), f"{times[0] / sum(times[2:4]):.0f}x"]
+    memory = f"{peak_megabytes(works[0]):.0f} MB"
+    against = [f"{times[0] / times[-1]:.2f}x"] if baseline else []
+    line(
+        shape,
+        reports.pop().method,
+        duration(times[0]),
+        memory,
+        *theirs,
+        duration(times[1]),
+        *against,
+    )
+
+
+def cost_row(shape: tuple, budget: float) -> None:
+    """The estimated time over the measured one."""
+    results, ratios = VAR(persistent(*shape)).fit(shape[2]), []
+    for key, count in ("adaptive", 100), ("g_corrected", 100), ("hosking", None):
+        request = Request.checked(key, None, 0.05, "bootstrap", count, 0, 1, False)
+        work = request.open(results, None, 0, None)
+        estimate = PROCEDURES[key].cost(work)[0].operations / OPERATIONS_PER_SECOND
+        call = partial(hd_whiteness, results, tests=key, method="bootstrap", n_resamples=count)
+        ratios.append(f"{estimate / seconds([call], budget / 3)[0]:.1f}")
+    line(shape, *ratios)
+
+
+def named_row(name: str, against: str, target: str, works: list[Work], budget: float) -> None:
+    times, peaks = seconds(works, budget), [peak_megabytes(work) for work in works]
+    theirs = ratio = ""
+    if len(works) == 2:
+        theirs, ratio = f"{duration(times[1])}, {peaks[1]:.0f} MB", f"{times[0] / times[1]:.2f}x"
+    line(name, duration(times[0]), f"{peaks[0]:.0f} MB", against, theirs, ratio, target)
+
+
+def header(*names: str) -> None:
+    print()
+    line(*names)
+    line("---", *["--:"] * (len(names) - 1))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="run the rows whose name holds this text")
     parser.add_argument("--seconds", type=float, default=3, help="time to spend on a row")
+    parser.add_argument("--baseline", help="also time the default call of this git revision")
     args = parser.parse_args()
-    print("| Work (p, T) | Time | Peak memory | Against | Its time, memory | Ratio | Target |")
-    print("|---|--:|--:|---|--:|--:|---|")
+    baseline = call_at(args.baseline) if args.baseline else None
+    names = ["Method", "Default call", "Peak memory", "`fit`", "`test_whiteness`", "Over both"]
+    header("p, T, order", *names, "Printing", *([f"Over {args.baseline}"] if baseline else []))
+    for shape in DEFAULT_SHAPES:
+        if args.only in f"Default {shape}":
+            default_row(shape, args.seconds, baseline)
+    header("Work (p, T)", "Time", "Peak memory", "Against", "Its time, memory", "Ratio", "Target")
     for name, against, target, build in cases():
-        if args.only not in name:
-            continue
-        works = [work for work in build() if work is not None]
-        times = seconds(works, args.seconds)
-        peaks = [peak_megabytes(work) for work in works]
-        theirs = ratio = ""
-        if len(works) == 2:
-            theirs = f"{1e3 * times[1]:.1f} ms, {peaks[1]:.1f} MB"
-            ratio = f"{times[0] / times[1]:.2f}x"
-        cells = (
-            name,
-            f"{1e3 * times[0]:.1f} ms",
-            f"{peaks[0]:.1f} MB",
-            against,
-            theirs,
-            ratio,
-            target,
-        )
-        print("| " + " | ".join(cells) + " |", flush=True)
+        if args.only in f"Named {name}":
+            named_row(name, against, target, [w for w in build() if w is not None], args.seconds)
+    header("Estimate over time", "`adaptive`", "`g_corrected`", "`hosking`")
+    for shape in COST_SHAPES:
+        if args.only in f"Estimate {shape}":
+            cost_row(shape, args.seconds)
 
 
 if __name__ == "__main__":

@@ -100,6 +100,15 @@ def to_months(labels: pd.Series) -> pd.Series:
     )
 
 
+def to_periods(months: pd.Series) -> pd.Index:
+    """Row labels, by which the report names outlying periods and knows the season."""
+    year, month = divmod(int(months.iloc[0]) - 1, 12)
+    frequency = {1: "M", 3: "Q", 12: "Y"}.get(int(months.iloc[1] - months.iloc[0]))
+    if frequency is None:
+        return pd.RangeIndex(len(months))
+    return pd.period_range(f"{year}-{month + 1:02}", periods=len(months), freq=frequency)
+
+
 def read_panel(path: Path, encoding: str | None = None, decimal: str = ".") -> pd.DataFrame:
     cells = read_cells(read_text(path, encoding))
     dated = [name for name in cells if name.lower() in ("date", "sasdate")]
@@ -112,11 +121,14 @@ def read_panel(path: Path, encoding: str | None = None, decimal: str = ".") -> p
     if is_data.sum() < 10:
         raise ValueError(f"there are only {is_data.sum()} rows of data.")
     numbers = cells.drop(columns=wordy).apply(to_numbers, decimal=decimal)
-    panel = numbers.loc[to_months(labels[is_data]).sort_values().index]
+    months = to_months(labels[is_data]).sort_values()
+    panel = numbers.loc[months.index].set_axis(to_periods(months))
     for _, codes in numbers[kind == "transform"].iterrows():
         for name, code in codes.items():
             if code not in TRANSFORMS:
-                raise ValueError(f"column {name!r} has transformation code {code}; use 1 to 7.")
+                print(f"Left out for its transformation code {code:g}, which is not 1 to 7: {name}")
+                panel = panel.drop(columns=name)
+                continue
             with np.errstate(invalid="ignore", divide="ignore"):
                 panel[name] = TRANSFORMS[code](panel[name])
     return panel.where(np.isfinite(panel))
@@ -126,7 +138,7 @@ def balanced(panel: pd.DataFrame) -> pd.DataFrame:
     """Trim the ragged ends, then leave out the series that have gaps or are constant."""
     present = panel.notna().sum(axis=1).to_numpy()
     full = np.flatnonzero(present >= 0.95 * np.median(present))
-    panel = panel.iloc[full[0] : full[-1] + 1].reset_index(drop=True)
+    panel = panel.iloc[full[0] : full[-1] + 1]
     usable = panel.notna().all() & (panel.nunique() > 1)
     if not usable.all():
         print(f"Left out for gaps or no variation: {', '.join(panel.columns[~usable])}")

@@ -1,6 +1,6 @@
 """White-noise tests for fitted statsmodels VARs that hold with many series."""
 
-from hdwn_statsmodels.compare import compare_orders
+from hdwn_statsmodels.compare import compare_lags, compare_orders
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.simulation.power import vma1_power
@@ -16,6 +16,7 @@ from hdwn_statsmodels.whiteness import hd_whiteness
 __all__ = [
     "WhitenessReport",
     "WhitenessResult",
+    "compare_lags",
     "compare_orders",
     "estimate_kurtosis",
     "g_test",

@@ -1,4 +1,4 @@
-"""``compare_orders``: the whiteness tests for a range of VAR orders."""
+"""The whiteness tests for a range of VAR orders, or of horizons."""
 
 import math
 from collections.abc import Iterable
@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Seed
-from hdwn_statsmodels.adapters.var import CommonSample
-from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, column_rms, whitener
-from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
-from hdwn_statsmodels.whiteness import Method, hd_whiteness
-
-_TREND_TERMS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
+from hdwn_statsmodels.adapters.common_sample import CommonSample
+from hdwn_statsmodels.extras import Progress
+from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT
+from hdwn_statsmodels.procedures.hints import hints
+from hdwn_statsmodels.report.report import rows_frame
+from hdwn_statsmodels.request import Method, Request, Tests
+from hdwn_statsmodels.residuals import Residuals
 
 
 def _leaves_enough(nobs: int, regressors: int) -> bool:
@@ -23,21 +26,25 @@ def _leaves_enough(nobs: int, regressors: int) -> bool:
     return nobs >= checks.MIN_ROWS and free > 0 and free * (free + 1) > 3 * nobs
 
 
-def _criteria(results: Any) -> dict[str, float]:
-    """statsmodels' AIC and BIC; NaN where a singular covariance makes them noise."""
-    resid = np.asarray(results.resid, dtype=float)
-    nobs, neqs = resid.shape
-    rms = column_rms(resid)
-    if results.df_resid < neqs or np.any(
-        rms <= 1e-12 * column_rms(np.asarray(results.endog, float))
-    ):
+def _criteria(r: Residuals, neqs: int, regressors: int) -> dict[str, float]:
+    """statsmodels' AIC and BIC; none where a singular covariance makes them noise."""
+    if r.neqs < neqs or r.nobs - regressors < neqs or r.is_complex:
         return {}
-    correlation = (resid / rms).T @ (resid / rms) / nobs
+    correlation = r.values.T @ r.values / r.nobs
     if whitener(correlation)[1] >= MAX_INFLATION:
         return {}
-    logdet = np.linalg.slogdet(correlation)[1] + 2 * np.log(rms).sum()
-    load = neqs * results.df_model / nobs
-    return {"aic": logdet + 2 * load, "bic": logdet + math.log(nobs) * load}
+    logdet = np.linalg.slogdet(correlation)[1] + 2 * np.log(r.scale).sum()
+    load = neqs * regressors / r.nobs
+    return {"aic": logdet + 2 * load, "bic": logdet + math.log(r.nobs) * load}
+
+
+def _distinct(values: Iterable[int], name: str, least: int, example: str) -> list[int]:
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise TypeError(f"{name} must be a sequence such as {example}, not {values!r}.")
+    wanted = sorted({checks.check_int(value, f"Each of {name}", least) for value in values})
+    if not wanted:
+        raise ValueError(f"{name} is empty. Pass a sequence such as {example}.")
+    return wanted
 
 
 def compare_orders(
@@ -47,7 +54,7 @@ def compare_orders(
     signif: float = 0.05,
     *,
     trend: str = "c",
-    tests: str | Iterable[str] = DEFAULT_TESTS,
+    tests: Tests = None,
     method: Method = "auto",
     n_resamples: int | None = None,
     rng: Seed = 0,
@@ -73,53 +80,92 @@ def compare_orders(
     -------
     DataFrame
         Indexed by order, with each test's p-value, ``aic``, ``bic``, ``passes``
-        (the first test does not reject), ``selected`` (the smallest order that
-        passes) and ``note``. ``attrs`` holds ``nobs`` and ``nlags``.
+        (the deciding test does not reject), ``selected`` (the smallest order that
+        passes) and ``note``. By default the last column, ``adaptive``, decides.
+        ``attrs`` holds ``nobs`` and ``nlags``.
     """
-    sample = CommonSample(var_model)
-    if not isinstance(orders, Iterable):
-        raise TypeError(f"orders must be a sequence such as range(0, 7), not {orders!r}.")
-    wanted = sorted({checks.check_int(order, "Each order", 0) for order in orders})
-    if not wanted:
-        raise ValueError("orders is empty. Pass a sequence such as range(0, 7).")
-    if trend not in _TREND_TERMS:
-        raise ValueError(f"trend must be 'c', 'ct', 'ctt' or 'n', not {trend!r}.")
-    keys, signif = check_tests(tests), checks.check_signif(signif)
-    regressors = {k: k * sample.neqs + _TREND_TERMS[trend] + sample.n_exog for k in wanted}
-    carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, regressors[k])]
+    sample = CommonSample(var_model, trend)
+    wanted = _distinct(orders, "orders", 0, "range(0, 7)")
+    request = Request.checked(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
+    carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]
     presample = max(carried, default=0)
     nobs = sample.total_rows - presample
     if nlags is None:
         nlags = checks.default_nlags(nobs, presample)
-    # An integer seed is passed on, so that each row can be reproduced by hd_whiteness.
-    seed = rng if isinstance(rng, int) else checks.entropy(rng)
-    records = []
-    for order in wanted:
-        record: dict[str, Any] = dict.fromkeys([*keys, "aic", "bic"], math.nan)
-        record |= {"passes": False, "selected": False}
-        if order in carried:
-            results = sample.fit(order, presample, trend)
-            report = hd_whiteness(
-                results,
-                nlags,
-                signif,
-                tests=keys,
-                method=method,
-                n_resamples=n_resamples,
-                rng=seed,
-                n_jobs=n_jobs,
-                progress=progress,
-            )
-            record |= {key: report[key].pvalue for key in keys} | _criteria(results)
-            record["passes"] = report.conclusion == "fail to reject"
-            record["note"] = " ".join([report.note, *sample.notes, *report.notes]).strip()
-        else:
-            record["note"] = (
-                f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "
-                f"{regressors[order]} parameters in each equation."
-            )
-        records.append(record)
+    bar = Progress(progress)
+
+    def record(order: int) -> dict[str, Any]:
+        blank: dict[str, Any] = dict.fromkeys([*request.listed, "aic", "bic"], math.nan)
+        blank |= {"passes": False, "selected": False, "note": ""}
+        blank |= {} if request.named else {DEFAULT_VERDICT: math.nan}
+        if order not in carried:
+            return blank | {
+                "note": f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "
+                f"{sample.regressors(order)} parameters in each equation."
+            }
+        r = sample.residuals(order, presample)
+        work = request.workspace(r, nlags)
+        work.progress = bar
+        rows = request.rows(work)
+        return {
+            **blank,
+            **{row.key: row.pvalue for row in rows},
+            **_criteria(r, sample.neqs, sample.regressors(order)),
+            "passes": rows[0].conclusion == "fail to reject",
+            "note": " ".join([rows[0].note, *r.notes, *hints(r, work.options.nlags)[0]]).strip(),
+        }
+
+    records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
     table = pd.DataFrame(records, index=pd.Index(wanted, name="order"))
     table["selected"] = table["passes"] & (table["passes"].cumsum() == 1)
     table.attrs.update(nobs=nobs, nlags=nlags)
+    return table
+
+
+def compare_lags(
+    results: Any,
+    nlags: Iterable[int],
+    signif: float = 0.05,
+    *,
+    tests: Tests = None,
+    cumulative: bool = True,
+    adjusted: bool | None = None,
+    method: Method = "auto",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    design: ArrayLike | None = None,
+    model_order: int = 0,
+) -> pd.DataFrame:
+    """Test one fit at several horizons, which share one bootstrap.
+
+    Parameters
+    ----------
+    results : fitted model or array_like
+        As in ``hd_whiteness``.
+    nlags : iterable of int
+        The horizons, such as ``[6, 12, 18, 24]``.
+    cumulative : bool
+        Whether lags 1 to each horizon are tested together. If False each lag is
+        tested alone, and a test without that form is "not available".
+    signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress, design, model_order
+        As in ``hd_whiteness``.
+
+    Returns
+    -------
+    DataFrame
+        The columns of ``WhitenessReport.to_frame``, indexed by (``nlags``, ``test``).
+        The deciding test comes first at each horizon. The p-values are not adjusted
+        for the number of horizons. ``attrs`` holds ``nobs`` and the report's ``notes``.
+    """
+    horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
+    alone = not checks.check_flag(cumulative, "cumulative")
+    request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(results, design, model_order, horizons[-1])
+    frames = (rows_frame(request.rows(work.at(horizon, alone))) for horizon in horizons)
+    parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
+    table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
+    r = work.residuals
+    table.attrs.update(nobs=r.nobs, notes=r.notes + hints(r, horizons[-1])[0])
     return table

@@ -6,6 +6,8 @@ from hdwn_statsmodels.errors import TooLargeError
 
 MAX_BYTES = 8e9
 MAX_OPERATIONS = 5e13
+OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
+"""Any work is counted as the operations that two cores could do in its time."""
 
 # What the interpreter's own overhead on one small step is worth in operations.
 STEP = 2e7
@@ -21,14 +23,15 @@ class Cost:
         return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
 
     def require(self, task: str, remedy: str) -> None:
+        needs = []
         if 8 * self.numbers > MAX_BYTES:
-            need = (
-                f"{8 * self.numbers / 1e9:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB"
-            )
-        elif self.operations > MAX_OPERATIONS:
-            need = f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}"
-        else:
+            gigabytes = 8 * self.numbers / 1e9
+            needs.append(f"{gigabytes:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB")
+        if self.operations > MAX_OPERATIONS:
+            needs.append(f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}")
+        if not needs:
             return
+        need = ", and ".join(needs)
         raise TooLargeError(f"{task} would need about {need}. {remedy}")
 
 

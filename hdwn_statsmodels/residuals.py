@@ -1,11 +1,13 @@
 """``Residuals``: what every adapter produces and every test reads."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.limits import Cost
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Dynamics:
     rank: int | None = None
 
 
+@dataclass(frozen=True)
+class Pending:
+    """The same residuals with ``absorbed`` and ``estimated`` worked out, and what that costs."""
+
+    finish: Callable[[], "Residuals"]
+    cost: Cost
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """Finite residuals with what is known about their fit.
@@ -37,6 +47,8 @@ class Residuals:
         The T x m regressors that all equations share.
     names : sequence
         The series' names.
+    labels : Index
+        The rows' labels, or their positions in the data.
     model : str
         A label such as "VAR(2)". It never holds users' text.
     order : int
@@ -47,12 +59,20 @@ class Residuals:
         Whether a model object was given, and not an array.
     demeaned : bool
         Whether the adapter removed the means.
+    zero_means : bool
+        Whether an array came with means of zero, as residuals do.
+    implied_constant : bool
+        Whether the first regressor is not the model's, but stands for means removed beforehand.
+    estimated : bool
+        Whether the parameters are the optimum of this sample.
     centered_cov : bool
         Whether the chi-square tests take C0 about the mean.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
     absorbed : ndarray, optional
-        Directions outside ``design`` that the fit used; see ``CorrectedG``.
+        Directions outside ``design`` that the fit used; see ``numerics.absorbed``.
+    pending : Pending, optional
+        Set while ``absorbed`` is still unknown, since only some tests need it.
     missing : ndarray, optional
         The number of missing cells in each series.
     notes : tuple of str
@@ -63,14 +83,19 @@ class Residuals:
     scale: Array
     design: Array
     names: Sequence[Hashable]
+    labels: pd.Index
     model: str
     order: int = 0
     df_used: int = 0
     fitted: bool = True
     demeaned: bool = False
+    zero_means: bool = False
+    implied_constant: bool = False
+    estimated: bool = True
     centered_cov: bool = True
     dynamics: Dynamics | None = None
     absorbed: Array | None = None
+    pending: Pending | None = None
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -80,6 +105,15 @@ class Residuals:
         if not np.all(np.isfinite(self.scale) & (self.scale > 0)):
             raise ValueError("Every residual series must have a finite, positive scale.")
         self.values.flags.writeable = False
+
+    def finished(self) -> "Residuals":
+        if self.pending is None:
+            return self
+        self.pending.cost.require(
+            "Correcting for the fit of this state-space model",
+            'Name tests that need no correction, such as tests="hosking", or fit a smaller model.',
+        )
+        return self.pending.finish()
 
     @property
     def nobs(self) -> int:
@@ -97,6 +131,25 @@ class Residuals:
     def drift_index(self) -> float:
         """p m / T. The harm that the fit does to a test grows with it."""
         return self.neqs * self.regressors / self.nobs
+
+    @property
+    def used_lags(self) -> int:
+        """The order, if the fit was to this sample."""
+        return self.order if self.estimated else 0
+
+    @property
+    def spanned_lags(self) -> int:
+        """The number of lags of all the series that the design is known to hold."""
+        if self.dynamics is not None:
+            return self.dynamics.order
+        return self.order if not self.fitted and self.regressors > self.order * self.neqs else 0
+
+    @property
+    def may_hold_lags(self) -> bool:
+        """Whether the design is, or could well be, built from past noise."""
+        if self.dynamics is None:
+            return self.regressors > self.neqs and (self.order > 0 or not self.fitted)
+        return self.order > 0 and self.regressors > 1
 
     @property
     def n_missing(self) -> int:

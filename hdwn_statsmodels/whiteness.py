@@ -1,21 +1,28 @@
 """``hd_whiteness``: adapt the input, run the tests, build the report."""
 
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Seed
-from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.extras import check_n_jobs
-from hdwn_statsmodels.procedures import DEFAULT_TESTS, PROCEDURES, check_tests
-from hdwn_statsmodels.procedures.corrected.row import CorrectedDiagnosis, n_refits
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
+from hdwn_statsmodels.procedures.corrected.row import CorrectedDiagnosis
+from hdwn_statsmodels.procedures.hints import hints
 from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.workspace import Options, Workspace
+from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.request import Method, Request, Tests
+from hdwn_statsmodels.workspace import Workspace
 
-Method = Literal["auto", "analytic", "bootstrap"]
+
+def _facts(work: Workspace, rows: Sequence[WhitenessResult]) -> Facts:
+    r = work.residuals
+    counters = [PROCEDURES[row.key].refits for row in rows if row.conclusion != "not available"]
+    refits = [count(work) for count in counters if count]
+    correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
+    notes, reminders = hints(r, work.options.nlags)
+    return Facts(r.model, r.nobs, r.names, r.n_missing, correction, r.notes + notes, reminders)
 
 
 def hd_whiteness(
@@ -24,7 +31,7 @@ def hd_whiteness(
     signif: float = 0.05,
     adjusted: bool | None = None,
     *,
-    tests: str | Iterable[str] = DEFAULT_TESTS,
+    tests: Tests = None,
     method: Method = "auto",
     n_resamples: int | None = None,
     rng: Seed = 0,
@@ -38,8 +45,9 @@ def hd_whiteness(
     Parameters
     ----------
     results : fitted model or array_like
-        A VAR, SVAR, VECM, VARMAX, DynamicFactor or DynamicFactorMQ result, or
-        residuals with one row a period and one column a series.
+        A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL or state-space model, or
+        series with one row a period and one column a series. The residuals of any
+        other fit need its regressors as ``design``.
     nlags : int, optional
         Lags 1 to ``nlags`` are tested. The default is 10, raised above the
         model order and lowered for short samples.
@@ -48,21 +56,24 @@ def hd_whiteness(
     adjusted : bool, optional
         As in ``test_whiteness``: False adds the "box_pierce" row, and True the
         "hosking" row. Neither changes the verdict.
-    tests : str or sequence of str
-        Any of "g_corrected", "g", "g_star", "hosking", "li_mcleod",
-        "box_pierce", "max_correlation" and "max_correlation_pca". The first
-        gives the verdict.
+    tests : str or sequence of str, optional
+        By default the "adaptive" test gives the verdict, beside the rows "g_corrected",
+        "g", "hosking" and "li_mcleod". If tests are named, only they are run, and the
+        first decides. The other keys are "g_star", "box_pierce", "max_correlation",
+        "max_correlation_pca", "breusch_godfrey", "rao_f", "johansen_lr",
+        "mahdi_mcleod" and "rank".
     method : {"auto", "analytic", "bootstrap"}
-        How the corrected test is centred. "auto" bootstraps when p m / T
-        exceeds 0.25, with m the regressors in each equation.
+        How the adaptive and the corrected test are centred. "auto" bootstraps
+        where the analytic test could drift.
     n_resamples : int, optional
-        Bootstrap refits (default 50) and max-correlation draws (default 1000).
+        Bootstrap refits (default 50, or 25 for a large model) and max-correlation
+        draws (default 1000).
     rng : int, numpy.random.Generator or None
         The source of all randomness. The same seed gives the same answer.
     n_jobs : int, optional
         joblib workers for the bootstrap. The result does not depend on it.
     progress : bool, optional
-        Show a tqdm bar. By default, only for long work on a terminal.
+        Show a tqdm bar. By default, only for long work on a terminal or in a notebook.
     design : array_like, optional
         For arrays: the regressors of the fit, row by row. A constant is added.
     model_order : int
@@ -80,30 +91,18 @@ def hd_whiteness(
         For an unsupported, unfitted or saturated model, data that are not
         finite numbers, an argument out of range, or a call past the size limits.
     """
-    keys = check_tests(tests)
-    if adjusted is not None:
-        adjusted = checks.check_flag(adjusted, "adjusted")
-        keys = check_tests([*keys, "hosking" if adjusted else "box_pierce"])
-    signif = checks.check_signif(signif)
-    if method not in ("auto", "analytic", "bootstrap"):
-        raise ValueError(f"method must be 'auto', 'analytic' or 'bootstrap', not {method!r}.")
-    if n_resamples is not None:
-        n_resamples = checks.check_int(n_resamples, "n_resamples", 1)
-    check_n_jobs(n_jobs)
-    residuals = adapt(results, design, model_order)
-    if nlags is None:
-        nlags = checks.default_nlags(residuals.nobs, residuals.order)
-    nlags = checks.check_nlags(nlags, residuals.nobs)
-    options = Options(nlags, signif, method, n_resamples, checks.entropy(rng), n_jobs, progress)
-    work = Workspace(residuals, options)
-    for key in keys:
-        PROCEDURES[key].check_size(work)
-    rows = [PROCEDURES[key].row(work) for key in keys]
+    if isinstance(nlags, Iterable) and not isinstance(nlags, str):
+        raise TypeError(
+            f"nlags must be an integer, not {nlags!r}. For several horizons, call "
+            "compare_lags(results, nlags)."
+        )
+    request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(results, design, model_order, nlags)
+    rows = request.rows(work)
     work.release()
-    correction = "none"
-    if any(row.key == "g_corrected" and row.conclusion != "not available" for row in rows):
-        correction = f"bootstrap ({n_refits(work)})" if n_refits(work) else "analytic"
-    r = residuals
-    facts = Facts(r.model, r.nobs, r.names, r.n_missing, correction, r.notes)
-    diagnosis = PROCEDURES[keys[0]].diagnosis or CorrectedDiagnosis
-    return WhitenessReport(rows, facts, diagnosis(work), adjusted)
+    keys = [row.key for row in rows]
+    diagnoses = [
+        (PROCEDURES[key].diagnosis or CorrectedDiagnosis)(work)
+        for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
+    ]
+    return WhitenessReport(rows, request.listed, _facts(work, rows), diagnoses, request.adjusted)

@@ -1,24 +1,20 @@
 """What the procedures of one call share. It knows none of them."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import Bootstrap, batch_size
-from hdwn_statsmodels.bootstrap.surrogate import Surrogate
-from hdwn_statsmodels.bootstrap.vecm import VecmSurrogate
+from hdwn_statsmodels.bootstrap.drift import Bootstrap, default_refits
+from hdwn_statsmodels.extras import Progress
 from hdwn_statsmodels.numerics.lagged import LaggedProducts
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.residuals import Residuals
 
 _T = TypeVar("_T")
-# Each use of randomness has its own stream, so adding a test changes no other.
-# Procedures number theirs from 2.
-_MATCHING, _SAMPLES = 0, 1
 
 
 @dataclass(frozen=True)
@@ -36,11 +32,28 @@ class Workspace:
     """One set of residuals, the options, and work that is done once, when first asked for."""
 
     def __init__(self, residuals: Residuals, options: Options) -> None:
+        self.lags = range(1, options.nlags + 1)
+        self.alone = False
+        self._parent: Workspace | None = None
         self.residuals = residuals
         self.options = options
+        self.progress = Progress(options.progress)
         self._kept: dict[Hashable, Any] = {}
 
+    def at(self, nlags: int, alone: bool) -> "Workspace":
+        """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
+        lags = range(nlags if alone else 1, nlags + 1)
+        part = Workspace(self.residuals, replace(self.options, nlags=nlags))
+        part.lags, part.alone, part._parent, part.progress = lags, alone, self, self.progress
+        return part
+
+    @property
+    def widest(self) -> "Workspace":
+        """Where to keep work that serves every horizon."""
+        return self._parent or self
+
     def rng(self, stream: int) -> np.random.Generator:
+        """Each use has its own stream, so adding a test changes no other. 0 and 1 are taken."""
         return np.random.default_rng([self.options.seed, stream])
 
     def once(self, function: Callable[["Workspace"], _T]) -> _T:
@@ -52,22 +65,27 @@ class Workspace:
 
     @cached_property
     def products(self) -> LaggedProducts:
+        if self._parent is not None:
+            return self._parent.products.up_to(self.options.nlags)
         return LaggedProducts(self.residuals.values, self.options.nlags)
 
     @cached_property
     def projection(self) -> Projection:
+        if self._parent is not None:
+            return self._parent.projection
         return Projection(orthonormal_basis(self.residuals.design))
+
+    @property
+    def n_refits(self) -> int:
+        """The number of bootstrap samples, should a test want them; 0 if there can be none."""
+        r = self.residuals
+        if r.dynamics is None or r.is_complex or self.options.method == "analytic":
+            return 0
+        return self.options.n_resamples or default_refits(r)
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        r, options = self.residuals, self.options
-        assert r.dynamics is not None
-        residuals = self.projection.apply(r.values) * r.scale
-        kind = Surrogate if r.dynamics.rank is None else VecmSurrogate
-        surrogate = kind(r.dynamics, residuals, self.projection, self.rng(_MATCHING))
-        seed = [options.seed, _SAMPLES]
-        size = batch_size(r.nobs, r.neqs)
-        return Bootstrap(surrogate, size, seed, options.n_jobs, options.progress)
+        return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
 
     def release(self) -> None:
         """Free the lagged products; a report may live long."""

@@ -44,7 +44,7 @@ def test_no_cycle():
 )
 def test_layers(layer, may_use):
     used = {to.split(".")[0] for name in GRAPH if name.split(".")[0] == layer for to in GRAPH[name]}
-    assert used <= may_use | {layer, "_types", "checks", "errors", "extras", "limits"}
+    assert used <= may_use | {layer, "_types", "checks", "errors", "extras", "limits", "periods"}
 
 
 def test_no_module_runs_a_call_for_its_effect():

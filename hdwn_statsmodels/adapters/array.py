@@ -1,7 +1,8 @@
 """Arrays, DataFrames and Series."""
 
+import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,17 @@ import pandas as pd
 
 from hdwn_statsmodels import limits
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters import frames, suspicion
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, rounding_level, screen
-from hdwn_statsmodels.checks import check_int, listing
+from hdwn_statsmodels.checks import MIN_ROWS, check_int, listing
+from hdwn_statsmodels.periods import as_labels
 from hdwn_statsmodels.residuals import Residuals
 
-_DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
+_ON_TRIALS = (
+    " Test each trial or panel unit by itself, with its fit or design, and combine the p-values "
+    "(scipy.stats.combine_pvalues). Do not stack them in time: demeaning short units leaves "
+    "negative autocorrelation, which makes a right model fail."
+)
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
@@ -25,16 +32,20 @@ class Table:
     names: Sequence[Hashable]
     rows: Any
     noise: float | Array
+    notes: tuple[str, ...] = ()
 
 
 def is_array_like(x: object) -> bool:
+    if frames.is_foreign(x):
+        return True
     return isinstance(x, list | tuple) or (hasattr(x, "__array__") and not np.isscalar(x))
 
 
 def _check_shape(shape: tuple[int, ...], what: str) -> None:
     if len(shape) != 2:
         raise ValueError(
-            f"{what} must have one row a period and one column a series, but its shape is {shape}."
+            f"{what.capitalize()} must have one row a period and one column a series, but the "
+            f"shape is {shape}.{_ON_TRIALS if len(shape) > 2 else ''}"
         )
     limits.data_cost(*shape).require(
         f"Testing {shape[0]:,} rows of {shape[1]:,} series", "Use fewer rows or series."
@@ -52,7 +63,7 @@ def _check_columns(frame: pd.DataFrame, what: str) -> bool:
         is_complex |= kind == "c"
         if kind == "?":
             bad.append(name)
-        elif what == "the data" and str(name).lower() in _DATE_NAMES:
+        elif what == "the data" and suspicion.has_date_name(name):
             column = frame.iloc[:, i]
             if column.is_monotonic_increasing and column.nunique() > 1:
                 raise ValueError(
@@ -85,6 +96,9 @@ def as_table(x: Any, what: str) -> Table:
             f"Expected an array, DataFrame or Series as {what}, not {type(x).__name__}. "
             "A fitted model goes to hd_whiteness."
         )
+    if frames.is_foreign(x):
+        converted, notes = frames.to_pandas(x, numeric_dates=what == "the data")
+        return replace(as_table(converted, what), notes=notes)
     if isinstance(x, pd.Series):
         x = x.to_frame()
     if isinstance(x, pd.DataFrame):
@@ -147,6 +161,7 @@ def from_table(
         require_finite(values, "the data", table.names, table.rows)
     if np.iscomplexobj(values) and not values.imag.any():
         values, mean = values.real, mean.real
+    notes = table.notes + suspicion.date_notes(values, table.names)
     if demean:
         values = np.subtract(values, mean, order="C")
         # A series far from zero, or a constant one, needs a second pass.
@@ -165,10 +180,27 @@ def from_table(
         series.scale,
         regressors,
         series.names,
+        as_labels(table.rows, nobs),
         model=f"array, order {order}" if order else "array",
         order=order,
         df_used=order * len(series.names) ** 2,
         fitted=False,
         demeaned=demean,
-        notes=series.notes,
+        zero_means=bool(np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)),
+        notes=notes
+        + series.notes
+        + suspicion.transpose_notes(series.values, series.names, table.rows),
     )
+
+
+def outline(x: Any, design: Any) -> Residuals | None:
+    """Zeros in the shapes of an array and its design, which take no memory, to judge the cost."""
+    shapes: list[Any] = [getattr(given, "shape", ()) for given in (x, design)]
+    if not (is_array_like(x) and len(shapes[0]) in (1, 2) and len(shapes[1]) == 2):
+        return None
+    nobs, neqs, regressors = shapes[0][0], math.prod(shapes[0][1:]), shapes[1][1] + 1
+    if nobs != shapes[1][0] or regressors >= nobs or nobs < MIN_ROWS or not neqs:
+        return None
+    zeros = [np.broadcast_to(0.0, (nobs, width)) for width in (neqs, regressors)]
+    labels = as_labels(None, nobs)
+    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), labels, "", fitted=False)

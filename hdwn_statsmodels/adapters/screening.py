@@ -1,5 +1,6 @@
 """Checks that every adapter runs on its residuals."""
 
+import inspect
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import MIN_ROWS, listing
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
+
+_PACKAGE = __name__.partition(".")[0]
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,14 @@ def require_data(*arrays: object) -> None:
         )
 
 
+def _frames_inside() -> int:
+    """The stack level of the first caller outside this package."""
+    level, frame = 0, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{_PACKAGE}."):
+        level, frame = level + 1, frame.f_back
+    return level
+
+
 def closed_gaps(model: Any) -> tuple[str, ...]:
     """Warn of rows that ``missing="drop"`` took from inside the sample."""
     dropped = getattr(getattr(model, "data", None), "missing_row_idx", None)
@@ -136,5 +147,5 @@ def closed_gaps(model: Any) -> tuple[str, ...]:
         "so lags across them pair the wrong periods. Fill the gaps, or fit a VARMAX, "
         "which keeps them."
     )
-    warnings.warn(message, UserWarning, stacklevel=5)
+    warnings.warn(message, UserWarning, stacklevel=_frames_inside())
     return (message,)

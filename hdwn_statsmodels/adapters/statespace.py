@@ -1,190 +1,146 @@
-"""What the state-space families share: one-step errors, and what the fit absorbed."""
+"""Any state-space model: SARIMAX, ARIMA, UnobservedComponents or a user's own."""
 
-import copy
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from hdwn_statsmodels import limits
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import screening
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
-from hdwn_statsmodels.residuals import Dynamics, Residuals
+from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters.kalman import Errors, Filter, one_step_errors
+from hdwn_statsmodels.adapters.suspicion import date_notes
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.periods import as_labels
+from hdwn_statsmodels.residuals import Dynamics, Pending, Residuals
 
-
-@dataclass(frozen=True)
-class Errors:
-    """One-step forecast errors over the whole sample, zero where ``missing``.
-
-    The first ``burn`` rows have a larger variance and are not tested.
-    """
-
-    results: Any
-    output: Any
-    values: Array
-    missing: Array
-    burn: int
-
-    @property
-    def filled_endog(self) -> Array:
-        """The data, with the model's forecast in each missing cell."""
-        forecasts = np.nan_to_num(self.output.forecasts.T)
-        return np.where(self.missing, forecasts, self.results.model.endog).astype(float)
-
-
-def _private_copy(model: Any) -> Any:
-    """A copy of the model to run the conventional filter on, keeping all its output."""
-    # Copies of the compiled filters would no longer see updates of the parameters.
-    caches = (
-        "_representations",
-        "_statespaces",
-        "_kalman_filters",
-        "_kalman_smoothers",
-        "_simulators",
-    )
-    model = copy.deepcopy(model, {id(getattr(model.ssm, name)): {} for name in caches})
-    model.ssm.filter_univariate = False
-    model.ssm.set_conserve_memory(0)
-    return model
-
-
-def one_step_errors(results: Any, burn: int) -> Errors:
-    model = results.model
-    screening.require_data(model.endog, results.filter_results, results.resid)
-    names, rows = screening.series_names(model, model.k_endog), screening.row_labels(model)
-    missing = np.isnan(model.endog)
-    screening.require_finite(np.where(missing, 0, model.endog), "the model's data", names, rows)
-    output = results.filter_results
-    # The univariate filter's errors are conditional on earlier series of the same period.
-    if output.filter_univariate or output.conserve_memory:
-        output = _private_copy(model).filter(results.params, return_ssm=True)
-    values = np.where(missing, 0.0, output.forecasts_error.T).astype(float)
-    burn = int(max(burn, results.loglikelihood_burn, results.nobs_diffuse))
-    screening.require_finite(values[burn:], "the model's residuals", names, rows, burn)
-    return Errors(results, output, values, missing, burn)
-
-
-def _whitening(errors: Errors) -> Array:
-    """A generalized inverse square root of the errors' covariance."""
-    values = errors.values[errors.burn :]
-    rms = column_rms(values)
-    rms = np.where(rms > 0, rms, 1.0)
-    values = values / rms
-    eigenvalues, vectors = np.linalg.eigh(values.T @ values / len(values))
-    keep = eigenvalues > 1e-10 * eigenvalues[-1]
-    return vectors[:, keep] / np.sqrt(eigenvalues[keep]) / rms[:, None]
-
-
-def likelihood_directions(errors: Errors) -> Array | None:
-    """How the errors move with the free parameters, as (n, T, p) unit directions.
-
-    The derivatives come from one complex-step filter pass a parameter, as in the
-    fit's own gradient. They are combined to have unit Fisher information, part
-    of which a parameter may draw from the errors' covariance.
-    """
-    results = errors.results
-    fixed = set(results.fixed_params)
-    free = [i for i, name in enumerate(results.model.param_names) if name not in fixed]
-    if not free:
-        return None
-    missing = errors.missing[errors.burn :]
-    nobs, neqs = missing.shape
-    states = results.model.k_states + neqs
-    limits.Cost(6 * len(free) * nobs * neqs, 30 * len(free) * nobs * states**3).require(
-        f"Correcting for {len(free):,} state-space parameters",
-        "Pass the residuals as an array, with the regressors as design.",
-    )
-    model = _private_copy(results.model)
-    params = np.asarray(results.params, dtype=float)
-    root = _whitening(errors)
-    slopes = np.empty((len(free), nobs, neqs))
-    spreads = np.empty((len(free), root.shape[1] ** 2))
-    for row, index in enumerate(free):
-        step = 1e-12 * (abs(params[index]) or 1.0)
-        moved = params.astype(complex)
-        moved[index] += 1j * step
-        output = model.filter(moved, includes_fixed=True, complex_step=True, return_ssm=True)
-        slopes[row] = np.where(missing, 0, output.forecasts_error.T[errors.burn :].imag) / step
-        cov = output.forecasts_error_cov[..., errors.burn :].imag.mean(axis=-1) / step
-        spreads[row] = (root.T @ cov @ root).ravel() * np.sqrt(nobs / 2)
-    if not (np.isfinite(slopes).all() and np.isfinite(spreads).all()):
-        raise ValueError(
-            "The model's filter is not differentiable at the fitted parameters, so the fit "
-            "is degenerate. Fit a smaller model, or pass the residuals as an array."
-        )
-    scores = np.hstack([(slopes @ root).reshape(len(free), -1), spreads])
-    size = column_rms(scores.T)
-    size = np.where(size > 0, size, 1.0)
-    scores /= size[:, None]
-    eigenvalues, vectors = np.linalg.eigh(scores @ scores.T)
-    keep = eigenvalues > 1e-11 * eigenvalues[-1]
-    mixing = vectors[:, keep] / np.sqrt(eigenvalues[keep]) / size[:, None]
-    return np.tensordot(mixing.T, slopes, axes=1)
-
-
-def estimation_notes(results: Any) -> tuple[str, ...]:
-    """Takes the wrapper, which is where statsmodels 0.14 keeps the optimizer's output."""
-    outcome = getattr(results, "mle_retvals", None)
-    if outcome is None:
-        return (
-            "The parameters are taken to be estimated on this sample. For out-of-sample "
-            "errors, pass the residual array.",
-        )
-    # The EM algorithm reports only how many steps it took.
-    in_time = outcome.get("iter", 0) < (results.mle_settings.get("maxiter") or np.inf)
-    if outcome.get("converged", in_time):
-        return ()
-    return ("The fit did not converge, which alone can cause a rejection. Raise maxiter.",)
+Outcome = tuple[bool, Array | None]
+"""Whether the parameters are this sample's optimum, and the directions that the fit absorbed."""
 
 
 def build(
+    results: Any,
     errors: Errors,
-    design: Array,
     *,
     model: str,
     order: int,
     df_used: int,
-    absorbed: Array | None = None,
+    design: Array | None = None,
     dynamics: Dynamics | None = None,
-) -> Residuals:
-    """Assemble ``Residuals``. ``df_used`` counts the parameters of all the series."""
-    results, burn = errors.results, errors.burn
-    values, missing = errors.values[burn:], errors.missing[burn:]
+) -> tuple[Residuals, Array]:
+    """Assemble ``Residuals``, and say which series they kept. ``df_used`` is that of all series.
+
+    Only a regression has a ``design``. Other errors just lose their means, as an array does.
+    """
+    burn, values, missing = errors.burn, errors.tested, errors.missing[errors.burn :]
     nobs, neqs = values.shape
+    design = np.ones((nobs, 1)) if design is None else design
     screening.require_rows(nobs, neqs, design)
-    data, absent = results.model.endog.astype(float), errors.missing
+    data, absent = errors.endog, errors.missing
     # A constant series leaves errors that are small and smooth, but not rounding noise.
     highest = data.max(axis=0, where=~absent, initial=-np.inf)
     constant = highest <= data.min(axis=0, where=~absent, initial=np.inf)
     series = screening.screen(
         values * ~constant,
         column_rms(np.where(absent, 0, data)),
-        screening.series_names(results.model, neqs),
+        errors.names,
         screening.rounding_level(results.model.endog.dtype),
-        orthonormal_basis(design),
+        design,
     )
     kept = series.kept
-    notes = screening.closed_gaps(results.model) + series.notes
+    notes = screening.closed_gaps(results.model) + date_notes(data, errors.names) + series.notes
     if burn:
         rows = "row is" if burn == 1 else f"{burn} rows are"
         notes += (f"The first {rows} trimmed, since the filter is still starting up.",)
-    if missing[:, kept].any():
-        notes += (
-            f"{missing[:, kept].sum()} missing cells count as zero and keep their place in time.",
-        )
-    if dynamics is not None:
-        dynamics = Dynamics(dynamics.endog[:, kept], dynamics.order, dynamics.fixed)
-    return Residuals(
+    if count := missing[:, kept].sum():
+        notes += (f"{count} missing cells count as zero and keep their place in time.",)
+    residuals = Residuals(
         series.values,
         series.scale,
         design,
         series.names,
+        as_labels(screening.row_labels(results.model), nobs, burn),
         model=model,
         order=order,
         df_used=round(df_used * kept.mean() ** 2),
-        dynamics=dynamics,
-        absorbed=None if absorbed is None else absorbed[..., kept] / series.scale,
+        dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
         missing=missing[:, kept].sum(axis=0),
         notes=notes,
+    )
+    return residuals, kept
+
+
+def settled(r: Residuals, at_optimum: bool, converged: bool | None) -> Residuals:
+    return replace(
+        r, estimated=at_optimum, notes=r.notes + optimum.estimation_notes(at_optimum, converged)
+    )
+
+
+def _finish(
+    r: Residuals, kept: Array, converged: bool | None, find: Callable[[], Outcome]
+) -> Residuals:
+    at_optimum, directions = find()
+    absorbed = None if directions is None else directions[..., kept] / r.scale
+    return settled(replace(r, absorbed=absorbed), at_optimum, converged)
+
+
+def with_pending(
+    built: tuple[Residuals, Array], converged: bool | None, find: Callable[[], Outcome], cost: Cost
+) -> Residuals:
+    """Leave ``find`` until a test needs it. It must hold nothing of the caller's."""
+    r, kept = built
+    pending = Pending(partial(_finish, r, kept, converged, find), cost)
+    return replace(settled(r, True, converged), pending=pending)
+
+
+def from_likelihood(
+    results: Any, errors: Errors, converged: bool | None, *, model: str, order: int, df_used: int
+) -> Residuals:
+    private = Filter(results)
+    return with_pending(
+        build(results, errors, model=model, order=order, df_used=df_used),
+        converged,
+        partial(optimum.likelihood_directions, private, errors, converged),
+        optimum.directions_cost(private),
+    )
+
+
+def _label(model: Any) -> str:
+    name = type(model).__name__
+    if isinstance(model, SARIMAX):
+        seasonal = "S" if any(model.seasonal_order[:3]) else ""
+        return f"{seasonal}ARIMA({model.k_ar},{model.order[1]},{model.k_ma})"
+    # A label never holds users' text.
+    return (
+        name
+        if type(model).__module__.startswith("statsmodels.") and len(name) <= 22
+        else "state space"
+    )
+
+
+def _lag_parameters(results: Any) -> int:
+    """What Ljung and Box's rule takes off the degrees of freedom."""
+    model = results.model
+    free = [name for name in model.param_names if name not in results.fixed_params]
+    if isinstance(model, SARIMAX):
+        return sum(name.startswith(("ar.", "ma.")) for name in free)
+    # Harvey's rule: the parameters of the dynamics, less the one that only sets the scale.
+    if isinstance(model, UnobservedComponents):
+        return max(sum(not name.startswith("beta.") for name in free) - 1, 0)
+    if type(model).__name__ == "RecursiveLS":
+        return 0
+    count = sum(not name.startswith(("initial_", "const", "intercept")) for name in free)
+    return max(count - model.k_endog * (not model.ssm.filter_concentrated), 0)
+
+
+def from_state_space(results: Any, converged: bool | None) -> Residuals:
+    model, count = results.model, _lag_parameters(results)
+    errors = one_step_errors(results, burn=model.k_ar if isinstance(model, SARIMAX) else 0)
+    order = -(-count // model.k_endog**2)
+    return from_likelihood(
+        results, errors, converged, model=_label(model), order=order, df_used=count
     )

@@ -1,50 +1,51 @@
 """VARMAX."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels.adapters import statespace
-from hdwn_statsmodels.adapters.var import with_constant_if_demeaned
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters import optimum, statespace
+from hdwn_statsmodels.adapters.kalman import Errors, one_step_errors
+from hdwn_statsmodels.adapters.var import lacks_implied_constant
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
-def from_varmax(results: Any) -> Residuals:
-    model = results.model
-    k_ar, k_ma, neqs = model.k_ar, model.k_ma, model.k_endog
-    errors = statespace.one_step_errors(results, burn=max(k_ar, k_ma))
-    burn, endog = errors.burn, errors.filled_endog
-    restricted = np.isin(model.param_names, list(results.fixed_params))
-
-    def estimated(block: slice) -> Any:
-        """The regressors with a free coefficient in every equation.
-
-        Projecting out the others would hide a wrong restriction.
-        """
-        return ~restricted[block].reshape(neqs, -1).any(axis=0)
-
-    columns = [model._trend_data[:, estimated(model._params_trend)]] if model.k_trend else []
+def _fixed_regressors(model: Any, errors: Errors) -> Array:
+    columns = [errors.endog[:, :0]]
+    if model.k_trend:
+        columns.append(model._trend_data)
     if model.k_exog:
-        columns.append(np.asarray(model.exog)[:, estimated(model._params_regression)])
-    fixed = np.hstack([endog[:, :0], *columns])[burn:].astype(float)
-    fixed = with_constant_if_demeaned(fixed, np.nan_to_num(model.endog).astype(float))
-    design = np.hstack(
-        [
-            fixed,
-            lag_matrix(endog[burn - k_ar :], k_ar)[:, estimated(model._params_ar)],
-            lag_matrix(errors.values[burn - k_ma :], k_ma)[:, estimated(model._params_ma)],
-        ]
-    )
-    n_restricted = int(restricted[model._params_ar].sum() + restricted[model._params_ma].sum())
-    is_var = not (k_ma or n_restricted or model.measurement_error)
-    is_regression = is_var and not (restricted.any() or errors.missing.any())
-    return statespace.build(
-        errors,
-        design,
-        model=f"VARMAX({k_ar},{k_ma})",
-        order=k_ar + k_ma,
-        df_used=neqs**2 * (k_ar + k_ma) - n_restricted,
-        absorbed=None if is_regression else statespace.likelihood_directions(errors),
-        dynamics=Dynamics(endog[burn - k_ar :], k_ar, fixed) if is_var else None,
-    )
+        columns.append(np.asarray(model.exog))
+    return np.hstack(columns)[errors.burn :].astype(float)
+
+
+def from_varmax(results: Any, converged: bool | None) -> Residuals:
+    model = results.model
+    k_ar, k_ma = model.k_ar, model.k_ma
+    errors = one_step_errors(results, burn=max(k_ar, k_ma))
+    held = np.isin(model.param_names, list(results.fixed_params))
+    held_lags = int(held[model._params_ar].sum() + held[model._params_ma].sum())
+    facts: dict[str, Any] = {
+        "model": f"VARMAX({k_ar},{k_ma})",
+        "order": k_ar + k_ma,
+        "df_used": model.k_endog**2 * (k_ar + k_ma) - held_lags,
+    }
+    held_means = held[model._params_trend].any() or held[model._params_regression].any()
+    if k_ma or held_lags or held_means or model.measurement_error:
+        return statespace.from_likelihood(results, errors, converged, **facts)
+    # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
+    endog, fixed = errors.endog[errors.burn - k_ar :], _fixed_regressors(model, errors)
+    design = np.hstack([fixed, lag_matrix(endog, k_ar)])
+    if not optimum.regression_at_optimum(errors.tested, design, converged):
+        if errors.missing.any():
+            return statespace.from_likelihood(results, errors, converged, **facts)
+        return statespace.settled(statespace.build(results, errors, **facts)[0], False, converged)
+    implied = lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog))
+    if implied:
+        fixed, design = (np.hstack([np.ones((len(x), 1)), x]) for x in (fixed, design))
+    dynamics = Dynamics(endog, k_ar, fixed)
+    r = statespace.build(results, errors, design=design, dynamics=dynamics, **facts)[0]
+    return statespace.settled(replace(r, implied_constant=implied), True, converged)

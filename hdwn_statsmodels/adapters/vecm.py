@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.adapters.var import screen_least_squares
+from hdwn_statsmodels.periods import as_labels
 from hdwn_statsmodels.residuals import Dynamics, Residuals
 
 
@@ -14,8 +16,12 @@ def from_vecm(results: Any) -> Residuals:
     order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
     endog = np.asarray(results.y_all).T
     levels, short_run = results._y_lag1.T, results._delta_x.T
-    resid = np.asarray(results.resid)
-    relations = levels @ np.vstack([results.beta, results.det_coef_coint])
+    if rank:
+        resid = np.asarray(results.resid)
+        relations = levels @ np.vstack([results.beta, results.det_coef_coint])
+    else:  # statsmodels' own resid fails here if there is a restricted term.
+        coefs = np.hstack([results.gamma, results.det_coef.reshape(neqs, -1)])
+        resid, relations = endog[order:] - levels[:, :neqs] - short_run @ coefs.T, levels[:, :0]
     # The residuals are orthogonal to the relations beta'y, not to the raw levels.
     design = np.hstack([relations.real, short_run]).astype(float)
     screening.require_rows(len(resid), neqs, design)
@@ -25,13 +31,15 @@ def from_vecm(results: Any) -> Residuals:
             f"{neqs} series, with {design.shape[1]} parameters in each equation. Use fewer "
             "lags or series."
         )
-    series = screen_least_squares(results.model, endog, resid.real.astype(float), design)
+    names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
+    series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
     kept = len(series.names)
     return Residuals(
         series.values,
         series.scale,
         design,
         series.names,
+        as_labels(rows, len(resid), order),
         model=f"VECM({order - 1}), rank {rank}",
         order=order,
         df_used=kept**2 * (order - 1) + kept * rank,
@@ -40,8 +48,8 @@ def from_vecm(results: Any) -> Residuals:
             endog[:, series.kept].astype(float),
             order,
             fixed=short_run[:, neqs * (order - 1) :].astype(float),
-            restricted=levels[:, neqs:].astype(float),
+            restricted=levels[:, neqs : None if rank else neqs].astype(float),
             rank=rank,
         ),
-        notes=screening.closed_gaps(results.model) + series.notes,
+        notes=screening.closed_gaps(results.model) + date_notes(endog, names) + series.notes,
     )

@@ -1,59 +1,152 @@
 """The drift that lagged regressors leave in a statistic, measured on refitted samples."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.surrogate import Surrogate
-from hdwn_statsmodels.extras import run_jobs
+from hdwn_statsmodels.bootstrap.vecm import VecmSurrogate
+from hdwn_statsmodels.extras import Progress, run_jobs
+from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.stacked import Projections, stacked_basis, unit_rows
+from hdwn_statsmodels.residuals import Residuals
 
-DEFAULT_RESAMPLES = 50
-_MAX_BATCH = 25
-_BATCH_ELEMENTS = 25_000_000
-
-
-class Statistic(Protocol):
-    """Any array of statistics of a refit. A scale costs more than an excess, and varies little."""
-
-    def excesses(self, residuals: Array, projection: Projection) -> Array: ...
-
-    def scales(self, residuals: Array, projection: Projection) -> Array: ...
-
-
-def batch_size(nobs: int, neqs: int) -> int:
-    """Samples simulated together. It depends on the shape alone, never on ``n_jobs``."""
-    return max(1, min(_MAX_BATCH, _BATCH_ELEMENTS // (nobs * neqs)))
+_MATCHING_STREAM, _SIGN_STREAM = 0, 1
+_SIGNS_PER_SEED = 25
+# Above this many multiply-adds a fit, half the refits are worth their extra seed noise,
+_FEWER_REFITS_WORK = 700_000
+# and above this many, single precision is worth its loss of digits.
+_SINGLE_PRECISION_WORK = 5_000_000
+# Samples are refitted together, to share the interpreter's overhead, while they fit in cache.
+_STACK_ELEMENTS = 500_000
 
 
-def _draw_batch(
-    surrogate: Surrogate, statistic: Statistic, count: int, seed: list[int]
-) -> tuple[Array, Array]:
-    total = scales = np.zeros(1)
-    for i, y in enumerate(surrogate.simulate(count, np.random.default_rng(seed))):
-        refit = surrogate.refit(np.ascontiguousarray(y))
-        if i == 0:
-            scales = statistic.scales(*refit)
-        total = total + statistic.excesses(*refit)
-    return total, scales
+def _work(r: Residuals) -> int:
+    return r.nobs * (r.regressors + 1) * (r.regressors + r.neqs)
+
+
+def default_refits(r: Residuals) -> int:
+    return 50 if _work(r) <= _FEWER_REFITS_WORK else 25
+
+
+def precision(r: Residuals) -> type:
+    """The dtype for work that needs only a few digits."""
+    return np.float64 if _work(r) <= _SINGLE_PRECISION_WORK else np.float32
+
+
+def stack_size(r: Residuals) -> int:
+    return max(1, _STACK_ELEMENTS // (r.nobs * max(r.regressors + r.neqs, min(r.nobs, 200))))
+
+
+def bootstrap_cost(r: Residuals, count: int, operations: float) -> Cost:
+    """``operations`` are those of the statistics on one refit."""
+    nobs, neqs, rank = r.nobs, r.neqs, r.regressors
+    refit = nobs * (3 * rank**2 + 6 * rank * neqs + 300 * (rank + neqs))
+    return Cost(nobs * (8 * neqs + 4 * rank + count / 8), count * (refit + operations))
 
 
 @dataclass(frozen=True)
-class Bootstrap:
-    surrogate: Surrogate
-    batch: int
-    seed: list[int]
-    n_jobs: int | None
-    progress: bool | None
+class Refits:
+    """The residuals of several samples, (n, p, T), at unit mean square, and their projections."""
 
-    def drift(self, statistic: Statistic, total: int) -> Array:
-        """The mean z, rounded since its last bits depend on a worker's BLAS threads."""
-        jobs = [
-            (self.surrogate, statistic, min(self.batch, total - start), [*self.seed, start])
-            for start in range(0, total, self.batch)
-        ]
-        batches = run_jobs(_draw_batch, jobs, self.n_jobs, self.progress, "Bootstrap")
-        totals, scales = zip(*batches, strict=True)
-        return np.round(np.sum(totals, axis=0) / total / np.mean(scales, axis=0), 5)
+    values: Array
+    projections: Projections
+    weights: Array | None
+
+    def __iter__(self) -> Iterator[tuple[Array, Projection]]:
+        """One refit at a time, with time on the first axis."""
+        for values, basis in zip(self.values, self.projections.basis, strict=True):
+            kept = basis[basis.any(axis=1)]
+            yield values.T.astype(float, order="C"), Projection(kept.T.astype(float, order="C"))
+
+
+Statistic = Callable[[Refits], Array]
+"""Any hashable function that returns one row for each refit."""
+
+
+@dataclass(frozen=True)
+class _Refitter:
+    surrogate: Surrogate
+    weights: Array | None
+
+    def refit(self, signs: Array, dtype: type) -> Refits:
+        targets, designs = self.surrogate.regression(self.surrogate.simulate(signs))
+        if self.weights is not None:
+            targets = targets * self.weights
+            designs *= self.weights
+        projections = Projections(stacked_basis(designs, dtype))
+        values = projections.apply(targets.astype(dtype, copy=False))
+        if self.surrogate.loadings is not None:
+            values = self.surrogate.loadings.T.astype(dtype) @ values
+        return Refits(unit_rows(values), projections, self.weights)
+
+    def measure(self, statistics: list[Statistic], signs: Array, dtype: type) -> list[Array]:
+        refits = self.refit(signs, dtype)
+        return [statistic(refits) for statistic in statistics]
+
+
+class Bootstrap:
+    """``count`` samples like the data. They depend on ``seed`` alone, never on the workers.
+
+    ``projection`` is the residual maker of the fit. With row ``weights`` it is that of the weighted
+    fit, whose unweighted residuals are the shocks; every refit then takes the same weights.
+    """
+
+    def __init__(
+        self,
+        residuals: Residuals,
+        projection: Projection,
+        count: int,
+        seed: int,
+        weights: Array | None = None,
+    ) -> None:
+        r = residuals
+        assert r.dynamics is not None
+        w = np.ones((r.nobs, 1)) if weights is None else weights[:, None]
+        shocks = projection.apply(w * r.values) * r.scale
+        shocks *= np.sqrt(projection.inverse_diagonal)[:, None] / w
+        rng = np.random.default_rng([seed, _MATCHING_STREAM])
+        if r.dynamics.rank is None:
+            surrogate = Surrogate(r.dynamics, shocks, rng)
+        else:
+            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection, w)
+        self.count = count
+        self._refitter = _Refitter(surrogate, weights)
+        self._dtype, self._stack = precision(r), stack_size(r)
+        self._signs = np.vstack(
+            [
+                surrogate.draw(
+                    min(_SIGNS_PER_SEED, count - start),
+                    np.random.default_rng([seed, _SIGN_STREAM, start]),
+                )
+                for start in range(0, count, _SIGNS_PER_SEED)
+            ]
+        )
+        self._draws: dict[Statistic, Array] = {}
+
+    def example(self) -> tuple[Array, Projection]:
+        """The first refit, for what is too costly to repeat and varies little."""
+        return next(iter(self._refitter.refit(self._signs[:1], np.float64)))
+
+    def draws(
+        self, statistics: list[Statistic], n_jobs: int | None, progress: Progress
+    ) -> list[Array]:
+        """Each statistic on every refit. The new ones share one pass, and all are kept."""
+        new = [statistic for statistic in statistics if statistic not in self._draws]
+        if new:
+            jobs = [
+                (new, self._signs[start : start + self._stack], self._dtype)
+                for start in range(0, self.count, self._stack)
+            ]
+            parts = run_jobs(self._refitter.measure, jobs, n_jobs, progress, "Bootstrap")
+            for statistic, column in zip(new, zip(*parts, strict=True), strict=True):
+                self._draws[statistic] = np.concatenate(column, dtype=float)
+        return [self._draws[statistic] for statistic in statistics]
+
+
+def rounded(z: Array | float) -> Array:
+    """A bootstrap estimate of order one, without the bits that depend on a worker's threads."""
+    return np.round(np.asarray(z), 5)

@@ -9,51 +9,71 @@ low end. So each supplies half of the samples.
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.surrogate import Surrogate
+from hdwn_statsmodels.bootstrap.surrogate import Surrogate, random_signs
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.recursion import companion, var_recursion
+from hdwn_statsmodels.numerics.stacked import ROUGH_INFLATION
 from hdwn_statsmodels.residuals import Dynamics
 
 
+def _basis(x: Array) -> Array:
+    return orthonormal_basis(x, max_inflation=ROUGH_INFLATION)
+
+
 class VecmSurrogate(Surrogate):
+    """``projection`` is the residual maker of the fit with the row ``weights``, a column."""
+
     def __init__(
         self,
         dynamics: Dynamics,
-        residuals: Array,
-        projection: Projection,
+        shocks: Array,
         rng: np.random.Generator,
+        projection: Projection,
+        weights: Array,
     ) -> None:
-        super().__init__(dynamics, residuals, projection, rng)
+        super().__init__(dynamics, shocks, rng)
         self._rank = dynamics.rank
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
-        order, levels = self._order, self._levels
-        fitted = levels[order:] - projection.apply(np.diff(levels, axis=0)[order - 1 :])
+        order, levels = self._order, self._levels.T
+        steps = np.diff(levels, axis=0)[order - 1 :]
+        fitted = levels[order:] - projection.apply(weights * steps) / weights
         lags = lag_matrix(levels, order)
-        coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
-        self._fitted_mean = fitted - lags @ coefs
-        self._fitted_coefs = coefs.reshape(order, levels.shape[1], -1)
-        companion = np.eye(len(coefs), k=levels.shape[1])
-        companion[:, : levels.shape[1]] = coefs
-        radius = np.abs(np.linalg.eigvals(companion)).max()
+        self._fitted_coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
+        self._fitted_mean = (fitted - lags @ self._fitted_coefs).T
+        radius = np.abs(np.linalg.eigvals(companion(self._fitted_coefs))).max()
         self._fitted_explodes = radius > 1 + 5 / len(fitted)
 
-    def simulate(self, count: int, rng: np.random.Generator) -> Array:
-        half = (count + int(rng.integers(2))) // 2
-        if self._fitted_explodes:
-            half = 0
-        inputs = self._signed_shocks(half, rng) + self._fitted_mean[:, None]
-        fitted = self._recursion(inputs, self._fitted_coefs, np.matmul)
-        return np.concatenate([fitted, self._matched_samples(count - half, rng)])
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """The last column is 1 where the sample comes from the fitted VECM."""
+        half = (count + int(rng.integers(2))) // 2 * (not self._fitted_explodes)
+        signs = np.vstack([random_signs(part, self.nobs, rng) for part in (half, count - half)])
+        return np.column_stack([signs, np.arange(count) < half])
 
-    def _regression(self, y: Array) -> tuple[Array, Array]:
+    def simulate(self, draws: Array) -> Array:
+        signs, fitted = draws[:, :-1], draws[:, -1] == 1
+        samples = np.empty((len(draws), *self._levels.shape))
+        if fitted.any():
+            inputs = signs[fitted, None] * self._shocks + self._fitted_mean
+            start = self._levels[:, : self._order]
+            samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
+        if not fitted.all():
+            samples[~fitted] = self._matched_samples(signs[~fitted])
+        return samples
+
+    def _design(self, y: Array) -> Array:
         """Johansen's reduced-rank regression, by canonical correlations."""
         steps = np.diff(y, axis=0)
-        target = steps[self._order - 1 :]
-        short_run = np.hstack([self._fixed, lag_matrix(steps, self._order - 1)])
-        short = Projection(orthonormal_basis(short_run))
-        levels = np.hstack([y[self._order - 1 : -1], self._restricted])
-        before = orthonormal_basis(short.apply(levels))
-        overlap = before.T @ orthonormal_basis(short.apply(target))
+        short = Projection(_basis(np.hstack([self._fixed, lag_matrix(steps, self._order - 1)])))
+        before = _basis(short.apply(np.hstack([y[self._order - 1 : -1], self._restricted])))
+        overlap = before.T @ _basis(short.apply(steps[self._order - 1 :]))
         directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
-        return target, np.hstack([short.basis, before @ directions[:, : self._rank]])
+        return np.hstack([short.basis, before @ directions[:, : self._rank]]).T
+
+    def regression(self, samples: Array) -> tuple[Array, Array]:
+        designs = [self._design(y.T) for y in samples]
+        stack = np.zeros((len(samples), max(map(len, designs)), self.nobs))
+        for out, design in zip(stack, designs, strict=True):
+            out[: len(design)] = design
+        return np.diff(samples)[..., self._order - 1 :], stack

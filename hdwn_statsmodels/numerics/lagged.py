@@ -141,6 +141,14 @@ class LaggedProducts:
         self.uses_gram = prefers_gram(self.nobs, self.neqs, nlags)
         self.values = values
 
+    def up_to(self, nlags: int) -> "LaggedProducts":
+        """The first lags' products, taken from these."""
+        part = LaggedProducts(self.values, nlags)
+        part.centered = self.centered
+        if not self.uses_gram:
+            part.uses_gram, part.at_zero, part.by_lag = False, self.at_zero, self.by_lag[:nlags]
+        return part
+
     @cached_property
     def mean(self) -> Array:
         return np.ones(self.nobs) @ self.values / self.nobs
@@ -151,13 +159,17 @@ class LaggedProducts:
         return self.values - self.mean if np.abs(self.mean).max() > 1e-13 else self.values
 
     @cached_property
+    def energy(self) -> Array:
+        """Each row's sum of squares."""
+        return row_dots(self.values, self.values.conj()).real
+
+    @cached_property
     def volatility_excess(self) -> float:
         """The relative rise in a mean squared lagged product that clustering causes.
 
         Zero unless it is three standard errors above what constant variance gives.
         """
-        energy = row_dots(self.values, self.values.conj()).real
-        relative = energy / energy.mean() - 1
+        relative = self.energy / self.energy.mean() - 1
         count = self.nobs * len(self.lags)
         excess = float(relative @ window_sum(relative, self.lags)) / count
         return excess if excess > 3 * (relative @ relative) / self.nobs / count**0.5 else 0.0

@@ -39,6 +39,13 @@ def column_rms(x: Array) -> Array:
     return rms
 
 
+def unit_columns(x: Array) -> tuple[Array, Array]:
+    """``x`` with columns of unit mean square, and what they were divided by."""
+    rms = column_rms(x)
+    rms = np.where(rms > 0, rms, 1.0)
+    return x / rms, rms
+
+
 def _invert_lower(lower: Array) -> Array:
     """Invert a triangle by halves, in a sixth of the work of ``inv``."""
     half = len(lower) // 2

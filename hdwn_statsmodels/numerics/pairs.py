@@ -36,14 +36,14 @@ class Sandwich:
         return matrix
 
 
-def sample_rows(importance: Array) -> tuple[Array, Array]:
+def sample_rows(importance: Array, target: int | None = None) -> tuple[Array, Array]:
     """Choose the rows to keep; return them and their weights.
 
     The uniforms are a fixed sequence: they are a quadrature rule, and the same
     data always give the same rows.
     """
     importance = importance + 0.05 * importance.mean()
-    target = max(_FEWEST_ROWS, EXACT_ROWS - (len(importance) - EXACT_ROWS) // _THINNING)
+    target = target or max(_FEWEST_ROWS, EXACT_ROWS - (len(importance) - EXACT_ROWS) // _THINNING)
     certain = np.zeros(len(importance), dtype=bool)
     while True:
         room = target - np.count_nonzero(certain)

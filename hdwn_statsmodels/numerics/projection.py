@@ -12,7 +12,7 @@ MAX_SQUARE_ROWS = 8000
 """No T x T matrix is formed for a longer sample."""
 
 # A row with M_tt below this is fitted exactly, by an impulse dummy for one.
-_FITTED_EXACTLY = 1e-6
+FITTED_EXACTLY = 1e-6
 _MAX_ITERATIONS = 300
 _CHUNK = 4096
 # M o M as a matrix against its low-rank form, in multiply-adds: the elementwise work on one
@@ -28,11 +28,21 @@ class Projection:
     def __init__(self, basis: Array) -> None:
         self.basis = basis
         self.diagonal = 1 - row_dots(basis, basis)
-        live = self.diagonal > _FITTED_EXACTLY
+        live = self.diagonal > FITTED_EXACTLY
         self.inverse_diagonal = live / np.where(live, self.diagonal, 1.0)
 
     def apply(self, x: Array) -> Array:
-        return x - self.basis @ (self.basis.T @ x)
+        loadings = self.basis.T @ x
+        if x.ndim == 2 and x.strides[0] < x.strides[1]:  # Keep the layout of a transpose.
+            return x - (loadings.T @ self.basis.T).T
+        return x - self.basis @ loadings
+
+    def residuals(self, x: Array) -> Array:
+        """Mx for columns of about unit size; ``x`` itself if they are orthogonal already."""
+        loadings = self.basis.T @ x
+        if np.abs(loadings).max(initial=0) <= 1e-12 * len(x) ** 0.5:
+            return x
+        return x - self.basis @ loadings
 
     def sandwich_factor(self, x_basis: Array) -> Array:
         """Given XQ for a symmetric X, return G with MXM = X - QG' - GQ'."""

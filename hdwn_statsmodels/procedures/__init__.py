@@ -3,11 +3,23 @@
 from collections.abc import Iterable
 
 from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.procedures import corrected, max_correlation, paper_g, portmanteau
+from hdwn_statsmodels.procedures import (
+    adaptive,
+    breusch_godfrey,
+    corrected,
+    johansen_lr,
+    mahdi_mcleod,
+    max_correlation,
+    paper_g,
+    portmanteau,
+    rank,
+    rao_f,
+)
 
 PROCEDURES = {
     procedure.key: procedure
     for procedure in (
+        adaptive.PROCEDURE,
         corrected.PROCEDURE,
         paper_g.G,
         paper_g.G_STAR,
@@ -16,8 +28,14 @@ PROCEDURES = {
         portmanteau.BOX_PIERCE,
         max_correlation.PLAIN,
         max_correlation.PCA,
+        breusch_godfrey.PROCEDURE,
+        rao_f.PROCEDURE,
+        johansen_lr.PROCEDURE,
+        mahdi_mcleod.PROCEDURE,
+        rank.PROCEDURE,
     )
 }
+DEFAULT_VERDICT = "adaptive"
 DEFAULT_TESTS = ("g_corrected", "g", "hosking", "li_mcleod")
 
 

@@ -2,12 +2,27 @@
 
 import math
 
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.periods import name_rows, stretches
+from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED
+from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 
-UNTRUSTED = "Cannot be trusted here:"
 # A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
 HARMFUL_SHIFT = 0.3
-VOLATILITY = "changing volatility makes it reject too often"
+NEGLIGIBLE_DRIFT_INDEX = 0.25
+# Heavy tails alone often pass ``ordinary_limit``, but seldom by this factor.
+CLEARLY_OUTLYING = 1.3
+# Rows dominate a sample if they hold this share of its variance.
+DOMINANT_SHARE = 0.2
+_MAX_MEASURED_SHARE = 0.65
+
+
+def ordinary_limit(dimensions: float) -> float:
+    """The multiple of the median row size that Gaussian noise does not reach."""
+    return 3 + 4 / dimensions
 
 
 def join(*sentences: str) -> str:
@@ -18,7 +33,72 @@ def untrusted(reasons: list[str]) -> str:
     return f"{UNTRUSTED} {'; '.join(reasons)}." if reasons else ""
 
 
-def is_volatile(work: Workspace) -> bool:
-    """Whether changing volatility does harm to a test that assumes none."""
+def may_drift(r: Residuals) -> bool:
+    """Whether the lagged regressors can move the mean of an analytic corrected G."""
+    return r.may_hold_lags and r.drift_index > NEGLIGIBLE_DRIFT_INDEX
+
+
+def largest_rows(rows: Array, energy: Array) -> Array:
+    """Those of ``rows`` whose stretch is of the order of the largest stretch."""
+    parts = stretches(rows)
+    sizes = [energy[part].sum() for part in parts]
+    return np.concatenate(
+        [p for p, size in zip(parts, sizes, strict=True) if size >= max(sizes) / 10]
+    )
+
+
+def _dominant_rows(work: Workspace) -> str:
+    r, energy = work.residuals, work.products.energy
+    typical = np.median(energy[energy > 0])
+    huge = np.flatnonzero(energy > (CLEARLY_OUTLYING * ordinary_limit(r.neqs)) ** 2 * typical)
+    if len(huge) > r.nobs / 20 or energy[huge].sum() < DOMINANT_SHARE * energy.sum():
+        return ""
+    return name_rows(r.labels, largest_rows(huge, energy))
+
+
+def dominance(work: Workspace) -> str:
+    """A clause that names the few periods that hold much of the variance, if any do."""
+    rows = work.once(_dominant_rows)
+    return rows and f"A few periods ({rows}) {DOMINATED}"
+
+
+def volatility_reasons(work: Workspace) -> list[str]:
+    """Why a test that assumes a steady variance fails here, if it does."""
+    if clause := dominance(work):
+        return [f"a{clause[1:]}"]
     shift = work.products.volatility_excess * work.residuals.neqs
-    return shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
+    harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
+    return ["changing volatility makes it reject too often"] if harmful else []
+
+
+def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
+    """The limits of the corrected and the adaptive test."""
+    r, options = work.residuals, work.options
+    notes = []
+    if options.method == "bootstrap" and not bootstrapped:
+        notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
+    if may_drift(r) and not bootstrapped:
+        remedy = (
+            'Use method="auto".'
+            if r.dynamics is not None
+            else "Only a fitted VAR or VECM gets the bootstrap that removes it."
+        )
+        notes.append(
+            "With this many series and regressors the analytic p-value can drift, and "
+            f"rejects too often if the series are persistent. {remedy}"
+        )
+    if not r.fitted and r.order and r.regressors == 1:
+        notes.append(
+            "Without the fit's regressors the test cannot correct for the fit, and rejects "
+            "too rarely. Pass them as design."
+        )
+    if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
+        notes.append(
+            f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
+            "measured only up to 60%."
+        )
+    if options.nlags <= r.used_lags and not work.alone:
+        notes.append("The fit has used up the tested lags. Raise nlags above the model order.")
+    if r.nobs < 30:
+        notes.append("With under 30 rows the p-value is rough.")
+    return notes

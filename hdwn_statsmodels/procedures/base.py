@@ -38,6 +38,10 @@ class Procedure:
         What ``fields`` needs, and how a user can lower that.
     diagnosis : callable, optional
         The tables by lag and by series, where this test decides.
+    single_lag : bool
+        Whether ``fields`` can test one lag alone, which is then all of ``work.lags``.
+    refits : callable, optional
+        For a test that corrects for the fit: its number of bootstrap refits, or 0.
     """
 
     key: str
@@ -46,6 +50,8 @@ class Procedure:
     fields: Callable[[Workspace], Fields]
     cost: Callable[[Workspace], tuple[Cost, str]] = cost_of_products
     diagnosis: Callable[[Workspace], Diagnosis] | None = None
+    single_lag: bool = False
+    refits: Callable[[Workspace], int] | None = None
 
     def check_size(self, work: Workspace) -> None:
         r = work.residuals
@@ -55,6 +61,10 @@ class Procedure:
 
     def row(self, work: Workspace) -> WhitenessResult:
         try:
+            if work.alone and not self.single_lag:
+                raise UndefinedError(
+                    "This test has no form for one lag alone. Use cumulative=True."
+                )
             fields = self.fields(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
                 raise UndefinedError(

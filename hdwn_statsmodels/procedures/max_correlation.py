@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from itertools import starmap
 
 import numpy as np
 from scipy import fft
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.extras import Progress
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
@@ -104,7 +106,7 @@ def multipliers(size: int, width: float, count: int, rng: np.random.Generator) -
     return np.vstack([both.real, both.imag])[:count]
 
 
-def null_maxima(x: Array, nlags: int, eta: Array) -> Array:
+def null_maxima(x: Array, nlags: int, eta: Array, progress: Progress | None = None) -> Array:
     """For each row of ``eta``, the largest weighted sum of centred lagged products."""
     count, size = eta.shape
     neqs = x.shape[1]
@@ -114,16 +116,21 @@ def null_maxima(x: Array, nlags: int, eta: Array) -> Array:
     columns = max(64, _CHUNK // max(size, count))
     width, height = min(neqs, columns), max(1, columns // neqs)
     best = np.zeros(count, dtype=eta.dtype)
-    for lag in range(1, nlags + 1):
-        for i in range(0, neqs, height):
-            later = series[i : i + height, None, lag : lag + size]
-            for j in range(0, neqs, width):
-                sums = (later * series[j : j + width, :size]).reshape(-1, size) @ eta.T
-                best = np.maximum(best, np.maximum(sums.max(axis=0), -sums.min(axis=0)))
+
+    def visit(lag: int, i: int) -> None:
+        later = series[i : i + height, None, lag : lag + size]
+        for j in range(0, neqs, width):
+            sums = (later * series[j : j + width, :size]).reshape(-1, size) @ eta.T
+            np.maximum(best, np.maximum(sums.max(axis=0), -sums.min(axis=0)), out=best)
+
+    blocks = [(lag, i) for lag in range(1, nlags + 1) for i in range(0, neqs, height)]
+    (progress or Progress(False)).track(starmap(visit, blocks), len(blocks), "Draws", needed=False)
     return best.astype(float) / math.sqrt(size)
 
 
-def max_correlation(x: Array, nlags: int, n_draws: int, rng: np.random.Generator) -> Maximum:
+def max_correlation(
+    x: Array, nlags: int, n_draws: int, rng: np.random.Generator, progress: Progress | None = None
+) -> Maximum:
     """T_n for demeaned series ``x``."""
     nobs, neqs = x.shape
     x = x / column_rms(x)
@@ -139,7 +146,7 @@ def max_correlation(x: Array, nlags: int, n_draws: int, rng: np.random.Generator
     width = bandwidth(x, nlags)
     batch = min(2000, max(16, 2 * _CHUNK // size))
     draws = [
-        null_maxima(x, nlags, multipliers(size, width, min(batch, n_draws - start), rng))
+        null_maxima(x, nlags, multipliers(size, width, min(batch, n_draws - start), rng), progress)
         for start in range(0, n_draws, batch)
     ]
     return Maximum(math.sqrt(nobs) * abs(peak), peak, *where, np.concatenate(draws))
@@ -174,7 +181,9 @@ def _fields(pca: bool, work: Workspace) -> Fields:
     if pca:
         require_invertible(work)
         x = principal_components(x)
-    maximum = max_correlation(x, work.options.nlags, _n_draws(work), work.rng(_STREAM))
+    maximum = max_correlation(
+        x, work.options.nlags, _n_draws(work), work.rng(_STREAM), work.progress
+    )
     follower, leader = (
         f"component {i + 1}" if pca else work.residuals.names[i]
         for i in (maximum.follower, maximum.leader)

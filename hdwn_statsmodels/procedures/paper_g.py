@@ -102,11 +102,10 @@ def _note(work: Workspace) -> str:
     r, nlags = work.residuals, work.options.nlags
     reasons = []
     fixed = r.regressors if r.fitted else r.regressors - 1
-    if r.order or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > advice.HARMFUL_SHIFT:
-        effect = "too rarely as a rule, and at times far too often" if r.order else "too often"
+    if r.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > advice.HARMFUL_SHIFT:
+        effect = "too rarely or far too often" if r.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
-    if advice.is_volatile(work):
-        reasons.append(advice.VOLATILITY)
+    reasons += advice.volatility_reasons(work)
     if 2 * nlags >= r.nobs:
         reasons.append("lags beyond T/2 wrap around and count twice")
     if r.is_complex and _is_improper(r.values):
@@ -115,10 +114,8 @@ def _note(work: Workspace) -> str:
     share /= share.sum()
     units = ""
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
-        units = (
-            f"It depends on units: {listing([r.names[int(share.argmax())]])} holds "
-            f"{share.max():.0%} of the variance."
-        )
+        largest = listing([r.names[int(share.argmax())]])
+        units = f"It depends on units: {largest} holds {share.max():.0%} of the variance."
     return advice.join(advice.untrusted(reasons), units)
 
 

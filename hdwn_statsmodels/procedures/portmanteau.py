@@ -46,7 +46,7 @@ def li_mcleod(terms: Array, nobs: int, neqs: int) -> float:
     return box_pierce(terms, nobs, neqs) + neqs**2 * nlags * (nlags + 1) / (2 * nobs)
 
 
-def _needs_more_lags(work: Workspace, df: int) -> bool:
+def _needs_more_lags(work: Workspace, df: float) -> bool:
     """The df rule assumes that the impulse responses have died out by the last lag."""
     r, nlags = work.residuals, work.options.nlags
     if r.dynamics is None:
@@ -60,23 +60,27 @@ def _needs_more_lags(work: Workspace, df: int) -> bool:
     return bool(r.neqs * left > advice.HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
+def df_reasons(work: Workspace, df: float) -> list[str]:
+    """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
+    r = work.residuals
+    if r.order and r.drift_index > 0.5:
+        return ["with this many series for the sample, it rejects correct models too often"]
+    if r.neqs >= 0.1 * r.nobs:
+        return ["with this many series for the sample, its chi-square limit fails"]
+    if r.df_used and not r.estimated:
+        return ["its df allows for coefficients that were not estimated on this sample"]
+    if r.order and _needs_more_lags(work, df):
+        return ["its df rule needs more lags for dynamics this persistent"]
+    return []
+
+
 def _note(work: Workspace, df: int, unadjusted: bool) -> str:
     r, nlags = work.residuals, work.options.nlags
-    reasons = []
-    if r.order and r.drift_index > 0.5:
-        reasons.append("with this many series for the sample, it rejects correct models too often")
-    elif r.neqs >= 0.1 * r.nobs:
-        reasons.append("with this many series for the sample, its chi-square limit fails")
-    if (
-        unadjusted
-        and r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs) > advice.HARMFUL_SHIFT * (2 * df) ** 0.5
-    ):
+    reasons = df_reasons(work, df)
+    adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
+    if unadjusted and adjustment > advice.HARMFUL_SHIFT * (2 * df) ** 0.5:
         reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
-    if r.order and not reasons and _needs_more_lags(work, df):
-        reasons.append("its df rule needs more lags for dynamics this persistent")
-    if advice.is_volatile(work):
-        reasons.append(advice.VOLATILITY)
-    return advice.untrusted(reasons)
+    return advice.untrusted(reasons + advice.volatility_reasons(work))
 
 
 def _terms(work: Workspace) -> Array:
@@ -94,9 +98,12 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
             f"{nlags} lag(s) give {r.neqs**2 * nlags} correlations. Raise nlags to "
             f"{r.df_used // r.neqs**2 + 1} or more."
         )
-    statistic = formula(work.once(_terms), r.nobs, r.neqs)
+    statistic = formula(work.widest.once(_terms)[:nlags], r.nobs, r.neqs)
     note = _note(work, df, formula is box_pierce)
-    return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
+    return chi_square_fields(statistic, df, work.options.signif) | {
+        "note": note,
+        "adjusted": formula is not box_pierce,
+    }
 
 
 HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hosking))

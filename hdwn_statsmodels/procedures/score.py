@@ -36,6 +36,16 @@ class Score:
             return float(special.ndtr(-self.z))
         return float(special.chdtrc(df, max(df + self.z * math.sqrt(2 * df), 0.0)))
 
+    @property
+    def log_pvalue(self) -> float:
+        """Finite where the p-value underflows, by Wilson and Hilferty's cube root."""
+        pvalue, df, z = self.pvalue, self.df, self.z
+        if not pvalue < 1e-290:
+            return math.log(pvalue)
+        if not math.isnan(df):
+            z = ((1 + z * math.sqrt(2 / df)) ** (1 / 3) - 1 + 2 / (9 * df)) * math.sqrt(4.5 * df)
+        return min(float(special.log_ndtr(-z)), math.log(1e-290))
+
     def critical_value(self, signif: float) -> float:
         """The z-score whose p-value is ``signif``."""
         df = self.df

@@ -21,14 +21,15 @@ def holm(pvalues: Array) -> Array:
     return adjusted
 
 
-def _frame(scores: list[Score], index: pd.Index, signif: float) -> pd.DataFrame:
+def _frame(scores: list[Score], index: pd.Index, signif: float, floor: float) -> pd.DataFrame:
+    """No adjusted p-value is below ``floor``."""
     pvalues = np.array([score.pvalue for score in scores])
     return pd.DataFrame(
         {
             "test_statistic": [score.z for score in scores],
             "crit_value": [score.critical_value(signif) for score in scores],
             "pvalue": pvalues,
-            "pvalue_adjusted": holm(pvalues),
+            "pvalue_adjusted": np.maximum(holm(pvalues), floor),
         },
         index=index,
     )
@@ -39,10 +40,10 @@ def worst_first(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[np.lexsort((-frame["test_statistic"].to_numpy(), frame["pvalue"].to_numpy()))]
 
 
-def by_lag(work: Workspace, scores: list[Score]) -> pd.DataFrame:
-    return _frame(scores, pd.RangeIndex(1, len(scores) + 1, name="lag"), work.options.signif)
+def by_lag(work: Workspace, scores: list[Score], floor: float = 0.0) -> pd.DataFrame:
+    return _frame(scores, pd.RangeIndex(1, len(scores) + 1, name="lag"), work.options.signif, floor)
 
 
-def by_series(work: Workspace, scores: list[Score]) -> pd.DataFrame:
+def by_series(work: Workspace, scores: list[Score], floor: float = 0.0) -> pd.DataFrame:
     index = pd.Index(list(work.residuals.names), name="series", tupleize_cols=False)
-    return worst_first(_frame(scores, index, work.options.signif))
+    return worst_first(_frame(scores, index, work.options.signif, floor))

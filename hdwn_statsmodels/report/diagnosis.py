@@ -8,6 +8,10 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Array
 
+# A note with either of these says for itself why its row may disagree with the verdict.
+UNTRUSTED = "Cannot be trusted here:"
+DOMINATED = "dominate this test"
+
 
 @dataclass(frozen=True)
 class Facts:
@@ -17,10 +21,17 @@ class Facts:
     n_missing: int
     correction: str
     notes: tuple[str, ...]
+    reminders: tuple[str, ...]
+
+
+def format_pvalue(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
 
 
 class Diagnosis(Protocol):
     """Where the fault lies. Each answer is computed when first asked for."""
+
+    def by_pattern(self) -> pd.DataFrame: ...
 
     def by_lag(self) -> pd.DataFrame: ...
 
@@ -33,3 +44,6 @@ class Diagnosis(Protocol):
 
     def leads(self) -> str:
         """What to say about a rejection."""
+
+    def disagreement(self, labels: Sequence[str]) -> str:
+        """Why the tests with these labels conclude otherwise."""

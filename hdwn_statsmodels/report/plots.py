@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.extras import require
+from hdwn_statsmodels.report.diagnosis import format_pvalue
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.report.summary import percent
 
@@ -24,6 +25,7 @@ _BLUE, _ORANGE, _GREY = "#0072B2", "#D55E00", "#DDDDDD"
 _MAX_SERIES = 10
 _MAX_CELLS = 120
 _MAX_TICKS = 30
+_SMALLEST_PVALUE = 1e-30
 _PLAIN_TEXT = {"parse_math": False, "usetex": False}
 
 
@@ -42,10 +44,10 @@ def _draw_lags(ax: Axes, table: pd.DataFrame, signif: float) -> None:
     ax.bar(lags, band - floor, 1.0, floor, color=_GREY, label=f"{percent(signif)} band")
     ax.bar(lags, table["test_statistic"], 0.55, color=_colours(table, signif))
     ax.axhline(0, color="0.3", linewidth=0.8)
-    ax.set(title="By lag", xlabel="Lag", ylabel="Corrected z", xlim=(0.5, len(lags) + 0.5))
+    ax.set(title="By lag", xlabel="Lag", ylabel="z", xlim=(0.5, len(lags) + 0.5))
     ax.set_xticks(lags[:: math.ceil(len(lags) / 12)])
     ax.set_ylim(floor, 1.3 * max(band.max(), table["test_statistic"].max(), 1))
-    ax.fill([], [], color=_ORANGE, label="significant after Holm")
+    ax.fill([], [], color=_ORANGE, label="significant after adjustment")
     ax.legend(loc="upper right", ncols=2, frameon=False, fontsize="small")
 
 
@@ -60,7 +62,20 @@ def _draw_series(ax: Axes, table: pd.DataFrame, signif: float) -> None:
     title = (
         "By series" if len(worst) == len(table) else f"Worst {len(worst)} of {len(table)} series"
     )
-    ax.set(title=title, xlabel="Corrected z", ylim=(len(worst) - 0.5, -0.5))
+    ax.set(title=title, xlabel="z", ylim=(len(worst) - 0.5, -0.5))
+
+
+def _draw_patterns(ax: Axes, table: pd.DataFrame, verdict: WhitenessResult) -> None:
+    pvalues = table["pvalue"].dropna()
+    heights = -np.log10(pvalues.clip(lower=_SMALLEST_PVALUE))
+    behind = (pvalues <= verdict.signif) & (verdict.conclusion == "reject")
+    positions = np.arange(len(pvalues))
+    ax.barh(positions, -math.log10(verdict.signif), 1.0, color=_GREY)
+    bars = ax.barh(positions, heights, 0.6, color=np.where(behind, _ORANGE, _BLUE))
+    ax.bar_label(bars, [format_pvalue(p) for p in pvalues], padding=3, fontsize="x-small")
+    ax.set_yticks(positions, pvalues.index, fontsize="small")
+    ax.set(title="By pattern", xlabel="-log10 p", ylim=(len(pvalues) - 0.5, -0.5))
+    ax.set_xlim(0, 1.25 * max(heights.max(), 2))
 
 
 def _draw_correlations(fig: Figure, ax: Axes, facts: Facts, diagnosis: Diagnosis) -> None:
@@ -99,19 +114,23 @@ def draw(
     verdict: WhitenessResult,
     facts: Facts,
     diagnosis: Diagnosis,
+    patterns: pd.DataFrame | None,
 ) -> Figure:
     by_lag, by_series = diagnosis.by_lag(), diagnosis.by_series()
     if fig is None:
         fig = require("matplotlib.pyplot", "plot()", "plot").figure(
-            figsize=(12, 6), layout="constrained"
+            figsize=(12, 6 if patterns is None else 7.5), layout="constrained"
         )
     elif not isinstance(fig, require("matplotlib.figure", "plot()", "plot").FigureBase):
         raise TypeError(f"fig must be a matplotlib Figure, not {type(fig).__name__}.")
     assert fig is not None
     halves = fig.add_gridspec(1, 2, width_ratios=(1, 1.25))
-    left, right = halves[0].subgridspec(2, 1), halves[1].subgridspec(1, 1)
-    _draw_lags(fig.add_subplot(left[0]), by_lag, verdict.signif)
-    _draw_series(fig.add_subplot(left[1]), by_series, verdict.signif)
-    _draw_correlations(fig, fig.add_subplot(right[0]), facts, diagnosis)
-    fig.suptitle(f"{facts.model}, {verdict.label}: {verdict.conclusion}")
+    left = halves[0].subgridspec(2 if patterns is None else 3, 1)
+    _draw_lags(fig.add_subplot(left[-2]), by_lag, verdict.signif)
+    _draw_series(fig.add_subplot(left[-1]), by_series, verdict.signif)
+    _draw_correlations(fig, fig.add_subplot(halves[1].subgridspec(1, 1)[0]), facts, diagnosis)
+    if patterns is not None:
+        _draw_patterns(fig.add_subplot(left[0]), patterns, verdict)
+    evidence = "" if math.isnan(verdict.pvalue) else f" ({format_pvalue(verdict.pvalue)})"
+    fig.suptitle(f"{facts.model}, {verdict.label}: {verdict.conclusion}{evidence}")
     return fig

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.report.diagnosis import Diagnosis, Facts
+from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED, Diagnosis, Facts
 from hdwn_statsmodels.report.plots import draw
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
@@ -20,47 +20,75 @@ if TYPE_CHECKING:
 _FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", "method", "note"]
 
 
+def _is_doubted(row: WhitenessResult) -> bool:
+    return UNTRUSTED in row.note or DOMINATED in row.note
+
+
+def rows_frame(rows: Sequence[WhitenessResult]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [[getattr(row, column) for column in _FRAME_COLUMNS] for row in rows],
+        index=pd.Index([row.key for row in rows], name="test"),
+        columns=_FRAME_COLUMNS,
+    )
+
+
 class WhitenessReport(WhitenessResult):
     """Several tests of one set of residuals.
 
-    The attributes of ``WhitenessResult`` are those of the first test, and
-    ``report["hosking"]`` gives any other. Iterating gives the keys.
+    The attributes of ``WhitenessResult`` are those of the test that decides, and
+    ``report["hosking"]`` gives any other. Iterating gives the keys of the comparison
+    table, which by default is without the adaptive test.
 
     Attributes
     ----------
+    verdict : WhitenessResult
+        The test that decides.
     nobs, neqs : int
         The rows and series tested.
     notes : tuple of str
-        Facts about the input: series left out, rows trimmed, missing cells.
+        Facts about the input: series left out, rows trimmed, signs of a mistake.
     adjusted : bool or None
         The argument of that name.
     """
 
+    verdict: WhitenessResult
     nobs: int
     neqs: int
     notes: tuple[str, ...]
-    adjusted: bool | None
     _rows: dict[str, WhitenessResult]
+    _listed: tuple[str, ...]
     _facts: Facts
     _diagnosis: Diagnosis
+    _patterns: Diagnosis
 
     def __init__(
         self,
         rows: Sequence[WhitenessResult],
+        listed: Sequence[str],
         facts: Facts,
-        diagnosis: Diagnosis,
+        diagnoses: Sequence[Diagnosis],
         adjusted: bool | None,
     ) -> None:
+        """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
         super().__init__(**{field.name: getattr(rows[0], field.name) for field in fields(rows[0])})
         self.__dict__.update(
+            verdict=rows[0],
             nobs=facts.nobs,
             neqs=len(facts.names),
             notes=facts.notes,
             adjusted=adjusted,
             _rows={row.key: row for row in rows},
+            _listed=tuple(listed),
             _facts=facts,
-            _diagnosis=diagnosis,
+            _diagnosis=diagnoses[0],
+            _patterns=diagnoses[1],
         )
+
+    def _identity(self) -> tuple[object, ...]:
+        return (*super()._identity(), *self._rows.values())
+
+    def __contains__(self, key: object) -> bool:
+        return any(key == mine for mine in self._rows)
 
     def __getitem__(self, key: str) -> WhitenessResult:
         if key not in self._rows:
@@ -71,38 +99,45 @@ class WhitenessReport(WhitenessResult):
         return self._rows[key]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._rows)
+        return iter(self._listed)
 
     def to_frame(self) -> pd.DataFrame:
-        """The table's numbers, indexed by test key."""
-        return pd.DataFrame(
-            [[getattr(row, column) for column in _FRAME_COLUMNS] for row in self._rows.values()],
-            index=pd.Index(list(self._rows), name="test"),
-            columns=_FRAME_COLUMNS,
-        )
+        """The comparison table's numbers, indexed by test key."""
+        return rows_frame([self._rows[key] for key in self._listed])
+
+    def by_pattern(self) -> pd.DataFrame:
+        """The parts of the adaptive test, worst first.
+
+        The columns are ``pvalue``, the part's ``weight`` in the verdict, the ``lag``
+        and ``series`` behind it, if any, and a ``note``. A part that was dropped has
+        a weight of zero, and its note says why.
+        """
+        return self._patterns.by_pattern()
 
     def by_lag(self) -> pd.DataFrame:
-        """The corrected test at each lag alone, indexed by lag.
+        """The evidence at each lag alone, indexed by lag.
 
-        The columns are ``test_statistic``, ``crit_value``, ``pvalue`` and
-        Holm's ``pvalue_adjusted``. Raises ``ValueError`` if the corrected test
-        is not available.
+        The columns are ``test_statistic`` (a z-score), ``crit_value``, ``pvalue`` and
+        Holm's ``pvalue_adjusted``. If the adaptive test decides, they hold what it
+        saw, and no adjusted p-value is below the verdict's. Otherwise they are those
+        of the corrected G test. Raises ``ValueError`` if that test is not available.
         """
         return self._diagnosis.by_lag()
 
     def by_series(self) -> pd.DataFrame:
-        """Whether each series' residual is predictable from all past residuals.
+        """Whether each series' residual is predictable from past residuals.
 
         Indexed by series name, worst first, with the columns of ``by_lag``.
         """
         return self._diagnosis.by_series()
 
     def plot(self, fig: Figure | None = None) -> Figure:
-        """Draw the scores by lag, the worst series and the lagged correlations.
+        """Draw the patterns, the lags, the worst series and the lagged correlations.
 
         It needs matplotlib. It draws into ``fig`` if given, and returns the figure.
         """
-        return draw(fig, self, self._facts, self._diagnosis)
+        patterns = self.by_pattern() if self.key == "adaptive" else None
+        return draw(fig, self, self._facts, self._diagnosis, patterns)
 
     def summary(self) -> WhitenessSummary:
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
@@ -118,7 +153,11 @@ class WhitenessReport(WhitenessResult):
         ]
         rows = list(self._rows.values())
         leads = self._diagnosis.leads() if self.conclusion == "reject" else ""
-        return summarize("Residual whiteness tests", facts, rows, leads, self.notes)
+        others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
+        dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
+        remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
+        notes = (*self.notes, *self._facts.reminders)
+        return summarize("Residual whiteness tests", facts, rows, leads, remarks, notes)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class WhitenessResult:
     """One test: a row of a report, or what a standalone test returns.
 
@@ -22,7 +22,7 @@ class WhitenessResult:
     df : int or float
         Degrees of freedom; NaN for a normal or simulated null.
     distribution : str
-        "chi2", "standardized chi2", "N(0,1)" or "simulated".
+        "chi2", "standardized chi2", "N(0,1)", "F", "Gumbel" or "simulated".
     method : str
         "analytic" or "bootstrap".
     note : str
@@ -33,6 +33,10 @@ class WhitenessResult:
         For G_q and G*(q,1): the fourth moment used.
     pair, lag : tuple and int, optional
         For max-correlation tests: ``pair[0]`` follows ``pair[1]`` by ``lag``.
+    adjusted : bool, optional
+        For portmanteau tests: whether the statistic has a small-sample adjustment.
+    df_denom : int
+        For an F test: its second degrees of freedom. Otherwise NaN.
     """
 
     key: str
@@ -53,6 +57,21 @@ class WhitenessResult:
     kurtosis: float = math.nan
     pair: tuple[Hashable, Hashable] | None = None
     lag: int | None = None
+    adjusted: bool | None = None
+    df_denom: float = math.nan
+
+    def _identity(self) -> tuple[object, ...]:
+        """The fields, with None for NaN, which would not equal its own copy."""
+        values = (getattr(self, field.name) for field in fields(self))
+        return tuple(None if isinstance(v, float) and math.isnan(v) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, WhitenessResult) or type(other) is not type(self):
+            return NotImplemented
+        return self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
 
     @property
     def conclusion(self) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -13,10 +14,12 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from hdwn_statsmodels.report import escape
+from hdwn_statsmodels.report.diagnosis import format_pvalue
 
 WIDTH = 80
 _HEADERS = ["Test", "Statistic", "Null (df)", "Crit. value", "p-value", "Conclusion"]
 _WIDTHS = [17, 10, 14, 11, 8, 15]
+_KEPT_TOGETHER = re.compile(r"\bp (=|<|&lt;|\\textless\{\}) (?=\d)")
 Cells = list[list[str]]
 Row: TypeAlias = Any
 """Anything with the attributes of a test result, which depends on this module."""
@@ -40,6 +43,10 @@ def _pvalue(value: float) -> str:
 def _null(row: Row) -> str:
     if math.isnan(row.df):
         return row.distribution
+    if row.distribution == "F":
+        return f"F({row.df:.0f},{row.df_denom:.0f})" if row.df * row.df_denom < 1e9 else "F"
+    if row.distribution == "chi2" and row.df != round(row.df) and row.df < 1e5:
+        return f"chi2({row.df:.1f})"
     if row.distribution == "chi2":
         return f"chi2({row.df:.0f})" if row.df < 1e8 else f"chi2({row.df:.2e})"
     return f"z-chi2({row.df:.0f})" if 2 <= row.df < 1e6 else f"z-chi2({row.df:.1g})"
@@ -49,20 +56,36 @@ def _verdict(row: Row) -> str:
     level = f"at the {percent(row.signif)} level"
     if row.conclusion == "not available":
         return f"No verdict: the {row.label} test is not available; see its note."
-    p = _pvalue(row.pvalue)
-    evidence = f"({row.label}, p {'< ' + p[1:] if p.startswith('<') else '= ' + p})"
+    evidence = f"({row.label} test, {format_pvalue(row.pvalue)})"
     if row.conclusion == "reject":
         return f"Verdict: the residuals are autocorrelated; reject whiteness {level} {evidence}."
     return f"Verdict: no evidence of residual autocorrelation {level} {evidence}."
 
 
-class WhitenessSummary(Summary):  # type: ignore[misc]
-    """A statsmodels ``Summary`` whose formats escape the text below the tables."""
+def _unbroken(text: str, space: str) -> str:
+    """Put ``space`` for the blanks in "p = 0.6", where no line should end."""
+    return _KEPT_TOGETHER.sub(lambda match: match[0].replace(" ", space), text)
 
-    def __init__(self, title: str, facts: Cells, rows: Cells, lines: list[str]) -> None:
+
+def _fill(line: str) -> str:
+    # A control character cannot be in the text, and textwrap does not break at it.
+    return textwrap.fill(
+        _unbroken(line, "\0"),
+        WIDTH,
+        subsequent_indent="    " if line.startswith("[") else "",
+        break_on_hyphens=False,
+    ).replace("\0", " ")
+
+
+class WhitenessSummary(Summary):  # type: ignore[misc]
+    """A statsmodels ``Summary`` with the verdict above its tables. All formats escape the text."""
+
+    def __init__(
+        self, title: str, facts: Cells, rows: Cells, head: list[str], foot: list[str]
+    ) -> None:
         super().__init__()
         self._title, self._facts, self._rows = title, facts, rows
-        self._lines = [escape.one_line(line) for line in lines]
+        self._head, self._foot = ([*map(escape.one_line, lines)] for lines in (head, foot))
         common = {"data_fmts": ["%s"], "colsep": " "}
         self.tables = [
             SimpleTable(
@@ -86,18 +109,18 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
         self.tables[1][0][0].data = _HEADERS[0].ljust(_WIDTHS[0])
         for line in self.tables[0]:
             line[2].data = "   " + line[2].data
-        self.extra_txt = "\n".join(
-            textwrap.fill(
-                line,
-                WIDTH,
-                subsequent_indent="    " if line.startswith("[") else "",
-                break_on_hyphens=False,
-            )
-            for line in self._lines
-        )
+        self.extra_txt = self._foot_text = "\n".join(map(_fill, self._foot))
+
+    def _added(self) -> list[str]:
+        """The lines from ``add_extra_txt``. They follow the notes, which they never replace."""
+        return (self.extra_txt or "").replace(self._foot_text, "", 1).strip("\n").splitlines()
+
+    def _below(self) -> list[str]:
+        return [*self._foot, *map(escape.one_line, self._added())]
 
     def as_text(self) -> str:
-        return "\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+        tables = (table.as_text() for table in self.tables)
+        return "\n".join([*map(_fill, self._head), "", *tables, self._foot_text, *self._added()])
 
     def as_html(self) -> str:
         def cells(row: list[str], tags: str, aligns: str) -> str:
@@ -107,6 +130,10 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
                 for text, tag, align in zip(row, tags, aligns, strict=True)
             )
 
+        def paragraph(line: str, style: str) -> str:
+            text = _unbroken(escape.for_html(line), "&nbsp;")
+            return f'<p style="margin: 0.3em 0; {style}">{text}</p>'
+
         # No colours are set, so the table follows a notebook's light or dark theme.
         table = (
             '<table class="simpletable" style="width: 100%; table-layout: auto; margin: 0 0 0.6em">'
@@ -114,6 +141,8 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
         return "\n".join(
             [
                 '<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">',
+                paragraph(self._head[0], "font-weight: bold"),
+                *(paragraph(line, "") for line in self._head[1:]),
                 table,
                 '<caption style="caption-side: top; color: inherit; font-weight: bold">'
                 f"{escape.for_html(self._title)}</caption>",
@@ -123,11 +152,7 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
                 f"<thead><tr>{cells(_HEADERS, 'hhhhhh', 'lrrrrr')}</tr></thead>",
                 *(f"<tr>{cells(row, 'hddddd', 'lrrrrr')}</tr>" for row in self._rows),
                 "</table>",
-                *(
-                    f'<p style="margin: 0.3em 0{"; font-weight: bold" if i == 0 else ""}">'
-                    f"{escape.for_html(line)}</p>"
-                    for i, line in enumerate(self._lines)
-                ),
+                *(paragraph(line, "font-size: 90%") for line in self._below()),
                 "</div>",
             ]
         )
@@ -135,11 +160,15 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
     def as_latex(self) -> str:
         """LaTeX that needs the booktabs package, as statsmodels' own does."""
 
+        def paragraphs(lines: list[str]) -> list[str]:
+            return [rf"\noindent {_unbroken(escape.for_latex(line), '~')}\par" for line in lines]
+
         def lines(rows: Cells) -> list[str]:
             return [" & ".join(map(escape.for_latex, row)) + r" \\" for row in rows]
 
         return "\n".join(
             [
+                *paragraphs(self._head),
                 r"\begin{center}",
                 rf"\textbf{{{escape.for_latex(self._title)}}}\par\smallskip",
                 r"\begin{tabular}{lrlr}",
@@ -153,13 +182,15 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
                 r"\bottomrule",
                 r"\end{tabular}",
                 r"\end{center}",
-                *(rf"\noindent {escape.for_latex(line)}\par" for line in self._lines),
+                *paragraphs(self._below()),
             ]
         )
 
     def as_csv(self) -> str:
         buffer = io.StringIO()
-        rows = [[self._title], *self._facts, _HEADERS, *self._rows, *([x] for x in self._lines)]
+        rows = [[line] for line in self._head]
+        rows += [[self._title], *self._facts, _HEADERS, *self._rows]
+        rows += [[line] for line in self._below()]
         csv.writer(buffer, lineterminator="\n").writerows(map(escape.for_csv, row) for row in rows)
         return buffer.getvalue()
 
@@ -172,6 +203,7 @@ def summarize(
     facts: Sequence[tuple[str, str]],
     rows: Sequence[Row],
     leads: str = "",
+    remarks: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> WhitenessSummary:
     """Lay out an even number of ``facts``, the rows, the first row's verdict and the notes."""
@@ -192,11 +224,12 @@ def summarize(
         ]
         for row in rows
     ]
-    lines = [
-        _verdict(rows[0]),
-        *([leads] if leads else []),
-        f"{rows[0].h0}. H_1: it is not.",
-        *(f"{mark} {note}" for note, mark in marks.items()),
-        *notes,
-    ]
-    return WhitenessSummary(title, top, cells, lines)
+    legend = f"{rows[0].h0}. H_1: it is not."
+    if any(row.distribution == "standardized chi2" for row in rows):
+        legend += (
+            " z-chi2(f) is a chi-square with f degrees of freedom, scaled to mean 0 and s.d. 1."
+        )
+    foot = [*remarks, *(f"{mark} {note}" for note, mark in marks.items()), *notes, legend]
+    return WhitenessSummary(
+        title, top, cells, [_verdict(rows[0]), *filter(None, [leads])], [*filter(None, foot)]
+    )

@@ -13,11 +13,12 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
 from hdwn_statsmodels.adapters.var import fit_var
-from hdwn_statsmodels.extras import check_n_jobs, run_jobs
+from hdwn_statsmodels.extras import Progress, check_n_jobs, run_jobs
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
-from hdwn_statsmodels.procedures.advice import UNTRUSTED
+from hdwn_statsmodels.report.diagnosis import UNTRUSTED
 from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.whiteness import Method, hd_whiteness
+from hdwn_statsmodels.request import Method, Tests
+from hdwn_statsmodels.whiteness import hd_whiteness
 
 _RUNS_PER_JOB = 10
 Rival = Callable[[Any, WhitenessReport, np.random.Generator], float]
@@ -68,7 +69,7 @@ def _run(
             warnings.simplefilter("ignore", ModelWarning)
             fitted = scenario._draw(rng)
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)
-        for key in report:
+        for key in dict.fromkeys([report.key, *report]):
             row = report[key]
             marks = row.method == "bootstrap", UNTRUSTED in row.note
             records.append((scenario.name, key, row.pvalue, row.test_statistic, *marks))
@@ -81,7 +82,7 @@ def rejection_study(
     scenarios: Iterable[Scenario],
     n_runs: int = 1000,
     *,
-    tests: str | Iterable[str] = DEFAULT_TESTS,
+    tests: Tests = DEFAULT_TESTS,
     signif: float | Sequence[float] = (0.05, 0.01),
     method: Method = "auto",
     n_resamples: int | None = None,
@@ -103,7 +104,9 @@ def rejection_study(
         Further tests by name, each a function ``(fitted, report, rng) -> p-value``.
     n_jobs : int, optional
         joblib workers for the runs. None follows ``joblib.parallel_config``.
-    tests, method, n_resamples, rng, progress
+    tests : str, sequence of str or None
+        None measures the default call: the adaptive verdict and its four rows.
+    method, n_resamples, rng, progress
         As in ``hd_whiteness``.
 
     Returns
@@ -121,7 +124,8 @@ def rejection_study(
     n_runs = checks.check_int(n_runs, "n_runs", 1)
     levels = [checks.check_signif(level) for level in np.atleast_1d(signif).tolist()]
     check_n_jobs(n_jobs)
-    options = {"tests": check_tests(tests), "method": method, "n_resamples": n_resamples}
+    keys = None if tests is None else check_tests(tests)
+    options = {"tests": keys, "method": method, "n_resamples": n_resamples}
     seed = checks.entropy(rng)
     jobs = [
         (cell, range(start, min(start + _RUNS_PER_JOB, n_runs)), seed, options, rivals or {})
@@ -129,7 +133,11 @@ def rejection_study(
         for start in range(0, n_runs, _RUNS_PER_JOB)
     ]
     runs = pd.DataFrame(
-        [record for part in run_jobs(_run, jobs, n_jobs, progress, "Study") for record in part],
+        [
+            record
+            for part in run_jobs(_run, jobs, n_jobs, Progress(progress), "Study")
+            for record in part
+        ],
         columns=["scenario", "test", "pvalue", "statistic", "bootstrapped", "untrusted"],
     )
     rows = []

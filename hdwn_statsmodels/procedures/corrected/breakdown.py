@@ -29,9 +29,9 @@ def _series_terms(test: CorrectedG, kernel: Kernel, d: Array) -> tuple[Array, Ar
     return np.einsum("ti,ti->i", values, kernel.times(values)), d @ values**2
 
 
-def series_scores(test: CorrectedG) -> list[Score]:
+def series_scores(test: CorrectedG, lags: range) -> list[Score]:
     """Each series' share e_i'A e_i of V: is it predictable from all past residuals?"""
-    past = test.past(test.lags)
+    past = test.past(lags)
     raw, center = _series_terms(test, past.kernel, past.d)
     a = past.matrix.full()
     energy = test.values**2
@@ -60,12 +60,11 @@ def series_scores(test: CorrectedG) -> list[Score]:
 
 def all_scores(test: CorrectedG) -> list[Score]:
     """The lags' scores, then the series'."""
-    return lag_scores(test) + series_scores(test)
+    return lag_scores(test) + series_scores(test, test.lags)
 
 
-def all_excesses(test: CorrectedG) -> Array:
-    """``raw - center`` of ``all_scores``, without the cost of their variances."""
+def series_excesses(test: CorrectedG) -> Array:
+    """``raw - center`` of ``series_scores``, without the cost of their variances."""
     kernel, w_diagonal = test.cheapest_kernel(test.lags)
     raw, center = _series_terms(test, kernel, test.projection.solve(w_diagonal, test.tolerance))
-    by_lag = [test.excess(range(lag, lag + 1)) for lag in test.lags]
-    return np.concatenate([by_lag, (raw - center) / test.nobs**2])
+    return (raw - center) / test.nobs**2

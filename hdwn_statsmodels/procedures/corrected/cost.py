@@ -1,9 +1,12 @@
 """What the corrected test, its bootstrap and its tables cost."""
 
-from hdwn_statsmodels.bootstrap.drift import batch_size
+from hdwn_statsmodels.bootstrap.drift import bootstrap_cost
 from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.numerics.excess import excess_operations
 from hdwn_statsmodels.numerics.pairs import EXACT_ROWS
+from hdwn_statsmodels.procedures.base import SMALLER
 from hdwn_statsmodels.procedures.corrected.statistic import is_exact
+from hdwn_statsmodels.workspace import Workspace
 
 
 def _excess_operations(nobs: int, neqs: int, regressors: int, nlags: int) -> float:
@@ -22,13 +25,21 @@ def corrected_cost(nobs: int, neqs: int, regressors: int, nlags: int, directions
     return Cost(numbers, operations + _excess_operations(nobs, neqs, regressors, nlags))
 
 
-def bootstrap_cost(nobs: int, neqs: int, regressors: int, nlags: int, n_resamples: int) -> Cost:
-    one = corrected_cost(nobs, neqs, regressors, nlags)
-    batch = batch_size(nobs, neqs)
-    return Cost(
-        one.numbers + (batch + 6) * nobs * neqs,
-        n_resamples * (_excess_operations(nobs, neqs, regressors, nlags) + one.operations / batch),
+def with_bootstrap(
+    analytic: Cost, work: Workspace, count: int, statistics: int = 1
+) -> tuple[Cost, str]:
+    """Add ``count`` refits, each with this many G statistics, and say how to lower the cost."""
+    if not count or not analytic.is_allowed:
+        return analytic, SMALLER
+    r, nlags = work.residuals, work.options.nlags
+    refits = bootstrap_cost(
+        r, count, statistics * excess_operations(r.nobs, r.neqs, r.regressors, nlags)
     )
+    cost = Cost(
+        analytic.numbers + refits.numbers + count * nlags * statistics * r.neqs,
+        2 * analytic.operations + refits.operations,
+    )
+    return cost, f'Lower n_resamples (now {count:,}), or use method="analytic".'
 
 
 def breakdown_cost(nobs: int, neqs: int, regressors: int, nlags: int, n_resamples: int) -> Cost:
@@ -39,5 +50,5 @@ def breakdown_cost(nobs: int, neqs: int, regressors: int, nlags: int, n_resample
     excesses = (nlags + 2) * _excess_operations(nobs, neqs, regressors, 1)
     return Cost(
         whole.numbers + 3 * rows**2,
-        scores + n_resamples * (excesses + scores / batch_size(nobs, neqs)),
+        scores + n_resamples * (excesses + scores / 25),
     )

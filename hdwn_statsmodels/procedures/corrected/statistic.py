@@ -8,6 +8,7 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.numerics.absorbed import quadratic_moments
 from hdwn_statsmodels.numerics.kernel import (
     DenseKernel,
     Kernel,
@@ -17,7 +18,7 @@ from hdwn_statsmodels.numerics.kernel import (
     projected_diagonal,
 )
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, window_sum
-from hdwn_statsmodels.numerics.linalg import column_rms, row_dots, squared_norm
+from hdwn_statsmodels.numerics.linalg import column_rms, row_dots
 from hdwn_statsmodels.numerics.pairs import EXACT_ROWS, Sandwich, pair_sums, sample_rows
 from hdwn_statsmodels.numerics.projection import MAX_SQUARE_ROWS, Projection
 from hdwn_statsmodels.procedures.score import Score
@@ -33,6 +34,13 @@ def is_exact(nobs: int, neqs: int, rank: int, nlags: int) -> bool:
     all_pairs = nobs**2 * (neqs + 6 * rank + nobs / 6)
     return nobs <= EXACT_ROWS or (
         nobs <= MAX_SQUARE_ROWS and all_pairs < EXACT_ROWS**2 * nlags * neqs
+    )
+
+
+def too_little_variation(nobs: int, rank: int) -> UndefinedError:
+    return UndefinedError(
+        f"{nobs} rows and {rank} regressors leave too little variation to estimate the "
+        "statistic's variance. Use a longer sample or a smaller model."
     )
 
 
@@ -87,9 +95,7 @@ class CorrectedG:
         large = self.nobs * self.rank**2 > _SINGLE_PRECISION_WORK
         large = large and projection.inverse_diagonal.max() < _SINGLE_PRECISION_LEVERAGE
         self._pair_dtype: type = np.float32 if large and 2 * self.rank < self.nobs else np.float64
-        loadings = basis.T @ values
-        if np.abs(loadings).max(initial=0) > 1e-12 * math.sqrt(self.nobs):
-            values = values - basis @ loadings
+        values = projection.residuals(values)
         rms = column_rms(values)
         if observed is not None:
             rms = rms / np.sqrt(observed)
@@ -124,11 +130,6 @@ class CorrectedG:
         """S and the diagonal of W, for work that needs no variance."""
         kernel = self._kernel(lags, prefers_dense(self.nobs, self.neqs, self.rank, len(lags)))
         return kernel, self._w_diagonal(kernel, lags)[0]
-
-    def excess(self, lags: range) -> float:
-        """G_q minus its estimated mean."""
-        kernel, w_diagonal = self.cheapest_kernel(lags)
-        return float(kernel.trace_with_gram() - self.variances @ w_diagonal) / self.nobs**2
 
     def past(self, lags: range) -> Past:
         projection, basis = self.projection, self.projection.basis
@@ -168,11 +169,7 @@ class CorrectedG:
         squares, cubes = pair_sums(past.matrix, present, past.weight, self._pair_dtype)
         # With too few residual degrees of freedom, A or B is zero up to rounding.
         if not math.sqrt(squares) > 1e-7 * (past.w_diagonal @ self.k_diagonal) / self.neqs:
-            raise UndefinedError(
-                f"{self.nobs} rows and {self.rank} regressors leave too little "
-                "variation to estimate the statistic's variance. Use a longer sample "
-                "or a smaller model."
-            )
+            raise too_little_variation(self.nobs, self.rank)
         center = float(self.variances @ past.w_diagonal)
         variance = 2 * squares
         skew = 8 * cubes / variance**1.5
@@ -186,23 +183,12 @@ class CorrectedG:
         return Score(raw / unit, center / unit, math.sqrt(variance) / unit, skew)
 
     def absorbed_moments(self, past: Past) -> tuple[Array, float]:
-        """The mean that the fit took out of V, by series, and the share of variance left.
-
-        To first order the fit turns the residuals' covariance from Omega into
-        Omega - JJ', which gives both for the quadratic form V = e'Ae.
-        """
-        absorbed = self.absorbed
-        assert absorbed is not None
-        count = len(absorbed)
-        flat = absorbed.transpose(1, 0, 2).reshape(self.nobs, -1)
-        image = self.projection.apply(past.kernel.times(flat) - past.d[:, None] * flat)
-        image = image.reshape(self.nobs, count, self.neqs).transpose(1, 0, 2).copy()
-        inner = absorbed.reshape(count, -1) @ image.reshape(count, -1).T
-        cov = self.values.T @ self.values / (self.nobs - self.rank)
-        cov_square = squared_norm(cov) - np.trace(cov) ** 2 / (self.nobs - self.rank)
+        assert self.absorbed is not None
         inflation = past.weight * self.projection.diagonal[past.rows]
-        whole = float(inflation @ past.matrix.full() ** 2 @ inflation) * cov_square
-        lost = 2 * float(np.vdot(image @ cov, image)) - squared_norm(inner)
-        # A first-order term cannot be trusted to remove nearly everything.
-        share = min(max(1 - lost / whole, 0.25), 1.0) if whole > 0 else 1.0
-        return np.einsum("ntp,ntp->p", absorbed, image), share
+        return quadratic_moments(
+            self.absorbed,
+            lambda x: self.projection.apply(past.kernel.times(x) - past.d[:, None] * x),
+            self.values.T @ self.values / (self.nobs - self.rank),
+            self.nobs - self.rank,
+            float(inflation @ past.matrix.full() ** 2 @ inflation),
+        )

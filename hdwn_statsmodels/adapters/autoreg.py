@@ -1,0 +1,57 @@
+"""AutoReg, ARDL and UECM: one series, by least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters.var import lacks_implied_constant, screen_least_squares
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.periods import as_labels
+from hdwn_statsmodels.residuals import Dynamics, Residuals
+
+
+def _dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
+    """How to refit the model, if its design holds lags 1 to ``order`` as they are."""
+    recent = endog[max(len(endog) - len(design) - order, 0) :]
+    lags = lag_matrix(recent, order)
+    if len(lags) != len(design):
+        return None
+    matches = np.array([np.all(design == lag[:, None], axis=0) for lag in lags.T], dtype=bool)
+    matches = matches.reshape(order, design.shape[1])
+    if not matches.any(axis=1).all():
+        return None
+    return Dynamics(recent, order, design[:, ~matches.any(axis=0)])
+
+
+def from_autoreg(results: Any) -> Residuals:
+    model = results.model
+    screening.require_data(model.endog, model._x)
+    endog = np.array(model.endog, dtype=float).reshape(-1, 1)
+    resid = np.array(results.resid, dtype=float).reshape(-1, 1)
+    design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
+    names, rows = screening.series_names(model, 1), screening.row_labels(model)
+    series = screen_least_squares(endog, resid, design, names, rows)
+    # Results of apply and append keep the parameters of another sample.
+    estimated = optimum.regression_at_optimum(resid, design, None)
+    implied = estimated and lacks_implied_constant(design, endog)
+    if implied or not estimated:
+        design = np.hstack([np.ones((len(resid), 1)), design[:, : None if estimated else 0]])
+    kind = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
+    return Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        as_labels(rows, len(resid), len(endog) - len(resid)),
+        model=f"{kind}({order})",
+        order=order,
+        df_used=order,
+        implied_constant=implied,
+        estimated=estimated,
+        dynamics=_dynamics(endog, design, order) if estimated else None,
+        notes=screening.closed_gaps(model)
+        + series.notes
+        + optimum.estimation_notes(estimated, None),
+    )

@@ -1,0 +1,162 @@
+"""Whether the parameters are this sample's optimum, and how the fit moved the errors.
+
+With unit Fisher information, the score of n parameters has a squared length of about zero at
+the optimum, n for the right parameters on new data, and more for wrong ones.
+"""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters.kalman import Errors, Filter
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm, unit_columns
+
+# Parameters count as estimated here if they absorb 70% of what an exact fit would.
+_NEAR_OPTIMUM = 0.3
+# A parameter is at a bound if the likelihood pulls it this many standard errors past one.
+_PULL = 0.2
+PROBED_PARAMETERS = 10
+
+
+def has_converged(results: Any) -> bool | None:
+    """None if no optimizer ran. It takes the wrapper, where statsmodels 0.14 keeps the outcome."""
+    outcome = getattr(results, "mle_retvals", None)
+    if outcome is None:
+        return None
+    if "converged" in outcome or "llf" not in outcome:
+        return bool(outcome.get("converged", True))
+    # The EM algorithm reports only its steps.
+    settings, path = results.mle_settings, outcome["llf"]
+    if outcome["iter"] < settings["maxiter"]:
+        return True
+    change = 2 * abs(path[-1] - path[-2]) / (abs(path[-1]) + abs(path[-2])) if len(path) > 1 else 1
+    return bool(change <= settings["tolerance"])
+
+
+def is_at_optimum(score: float, count: int, converged: bool | None) -> bool:
+    """An optimizer's word is taken unless the score is large even for new data."""
+    return score <= (count + 4 * math.sqrt(2 * count) if converged else _NEAR_OPTIMUM * count)
+
+
+def estimation_notes(at_optimum: bool, converged: bool | None) -> tuple[str, ...]:
+    as_they_are = "" if at_optimum else " The errors are tested as they are."
+    if converged is False:
+        return (
+            "The fit did not converge, which alone can cause a rejection. Raise maxiter."
+            + as_they_are,
+        )
+    if at_optimum:
+        return ()
+    if converged:
+        return (
+            f"The optimizer did not converge to the optimum. Try other start values.{as_they_are}",
+        )
+    return (
+        f"The parameters are not this sample's optimum, as in an out-of-sample test.{as_they_are}",
+    )
+
+
+def _inverse_root(gram: Array, floor: float) -> Array:
+    """R with R' gram R = I, on the directions in which ``gram`` is not rounding noise."""
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    keep = eigenvalues > floor * eigenvalues[-1]
+    return vectors[:, keep] / np.sqrt(eigenvalues[keep])
+
+
+def _whitening(errors: Array) -> Array:
+    unit, rms = unit_columns(errors)
+    return _inverse_root(unit.T @ unit / len(unit), 1e-10) / rms[:, None]
+
+
+def regression_at_optimum(errors: Array, design: Array, converged: bool | None) -> bool:
+    """The same for least squares, whose score is in closed form."""
+    basis, white = orthonormal_basis(design), errors @ _whitening(errors)
+    return is_at_optimum(squared_norm(basis.T @ white), basis.shape[1] * white.shape[1], converged)
+
+
+def _free(private: Filter) -> list[int]:
+    return [i for i, name in enumerate(private.model.param_names) if name not in private.fixed]
+
+
+def _derivatives(private: Filter, index: int) -> list[Array]:
+    """Of the errors, their covariance and the log-likelihood's terms, in one parameter."""
+
+    def outputs(step: complex) -> list[Array]:
+        out = private.run(private.params + step * (np.arange(len(private.params)) == index))
+        terms = out.llf_obs[private.model.loglikelihood_burn :]
+        return [out.forecasts_error.T, out.forecasts_error_cov, terms]
+
+    size = abs(private.params[index])
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", "Casting complex")
+            step = 1e-12 * (size or 1.0)
+            parts = [part.imag / step for part in outputs(1j * step)]
+        if parts[2].any():
+            return parts
+    except (TypeError, ValueError, RuntimeWarning):
+        pass
+    # A user's model need not take complex parameters.
+    step = 1e-6 * (size or 1.0)
+    return [(new - old) / step for new, old in zip(outputs(step), outputs(0.0), strict=True)]
+
+
+def directions_cost(private: Filter) -> Cost:
+    count, model = len(_free(private)), private.model
+    passes = private.cost(count, complex_step=True)
+    return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
+
+
+def likelihood_directions(
+    private: Filter, errors: Errors, converged: bool | None
+) -> tuple[bool, Array | None]:
+    """Whether the fit is at the optimum, and if so how it moved the errors, as (n, T, p).
+
+    The directions are the derivatives in the free parameters, combined to have unit Fisher
+    information, part of which a parameter may draw from the errors' covariance.
+    """
+    burn, root = errors.burn, _whitening(errors.tested)
+    slopes, rows, scores = [], [], []
+    inside = private.allows(private.params)
+    for index in _free(private):
+        slope, spread, terms = _derivatives(private, index)
+        slope = np.where(errors.missing, 0, slope)[burn:]
+        spread = root.T @ spread[..., burn:].mean(axis=-1) @ root * math.sqrt(len(slope) / 2)
+        row = np.concatenate([(slope @ root).ravel(), spread.ravel()])
+        size, score = math.sqrt(row @ row), terms.sum()
+        if not math.isfinite(size + score):
+            raise ValueError(
+                "The model's filter is not differentiable at the fitted parameters, so the fit "
+                "is degenerate. Fit a smaller model."
+            )
+        if size == 0:
+            continue
+        pulled = private.params.copy()
+        pulled[index] += math.copysign(_PULL, score) / size
+        if abs(score) < _PULL * size or not inside or private.allows(pulled):
+            slopes.append(slope / size)
+            rows.append(row / size)
+            scores.append(score / size)
+    if not rows:
+        return True, None
+    mixing = _inverse_root(np.array(rows) @ np.array(rows).T, 1e-11)
+    if not is_at_optimum(squared_norm(np.array(scores) @ mixing), mixing.shape[1], converged):
+        return False, None
+    return True, np.tensordot(mixing.T, np.array(slopes), axes=1)
+
+
+def probed_at_optimum(private: Filter) -> bool:
+    """For a model too large to differentiate: the scores of a few parameters stand for all."""
+    free = _free(private)
+    probed = free[:: math.ceil(len(free) / PROBED_PARAMETERS) or 1]
+    base, score = private.run(private.params).llf_obs, 0.0
+    for index in probed:
+        moved = private.params.copy()
+        moved[index] += 1e-6 * (abs(moved[index]) or 1.0)
+        terms = private.run(moved).llf_obs - base
+        score += terms.sum() ** 2 / (terms @ terms) if terms.any() else 0.0
+    return is_at_optimum(score, len(probed), None)

@@ -1,0 +1,78 @@
+"""Input that runs, but is probably not what its user meant."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.checks import listing
+
+_DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
+_LIKELY_DATE_NAMES = _DATE_NAMES | {
+    "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
+}  # fmt: skip
+# Neighbouring series can be correlated too. So the nearer to square the data are, the more
+# their columns must look like consecutive periods: (columns a row, excess correlation).
+_TRANSPOSED = ((5, 0.15), (1, 0.75))
+
+
+def has_date_name(name: Hashable) -> bool:
+    return str(name).lower() in _DATE_NAMES
+
+
+def _spells_dates(values: Array) -> Array:
+    """Whether each number reads as YYYYMMDD or YYYYMM."""
+    month = np.where(values >= 1e7, values // 100, values)
+    day = np.where(values >= 1e7, values % 100, 1)
+    in_range = (month >= 150001) & (month <= 220012) & (day >= 1) & (day <= 31)
+    return in_range & (month % 100 >= 1) & (month % 100 <= 12) & (values == np.round(values))
+
+
+def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
+    """The columns that run one way, and have the name or the digits of a date."""
+    if np.iscomplexobj(values) or not len(values):
+        return []
+    with np.errstate(invalid="ignore"):
+        suspects = _spells_dates(values[0].astype(float))
+        if not isinstance(names, range):
+            suspects |= [str(name).lower() in _LIKELY_DATE_NAMES for name in names]
+        found = []
+        for i in np.flatnonzero(suspects).tolist():
+            column = values[:, i].astype(float)
+            steps = np.diff(column)
+            runs = steps.any() and (np.all(steps >= 0) or np.all(steps <= 0))
+            if runs and (
+                str(names[i]).lower() in _LIKELY_DATE_NAMES or _spells_dates(column).all()
+            ):
+                found.append(i)
+    return found
+
+
+def date_notes(values: Array, names: Sequence[Hashable]) -> tuple[str, ...]:
+    return tuple(
+        f"Column {listing([names[i]])} looks like a date, not a series, and can alone cause a "
+        f"rejection. It belongs in the index: frame.set_index({names[i]!r})."
+        for i in date_columns(values, names)
+    )
+
+
+def transpose_notes(unit: Array, names: Sequence[Hashable], rows: Any) -> tuple[str, ...]:
+    """``unit`` has centred columns of unit mean square."""
+    nobs, neqs = unit.shape
+    if isinstance(rows, pd.DatetimeIndex | pd.PeriodIndex):
+        return ()
+    suspect = isinstance(names[0], pd.Timestamp | pd.Period)
+    needed = next((excess for ratio, excess in _TRANSPOSED if neqs > ratio * nobs), None)
+    if needed and not isinstance(names[0], str):
+        part = unit[:, :2000].real
+        half = part.shape[1] // 2
+        near, far = (np.mean(part[:, gap:] * part[:, :-gap]) for gap in (1, half))
+        suspect |= abs(near) - abs(far) > max(needed, 6 / part.size**0.5)
+    if not suspect:
+        return ()
+    return (
+        f"The {neqs:,} columns look like consecutive periods, but they were tested as series over "
+        f"{nobs:,} periods. If time runs along the columns, transpose the data (x.T).",
+    )

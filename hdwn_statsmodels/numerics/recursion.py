@@ -1,0 +1,63 @@
+"""Autoregressions run forward without a Python step for each period. Time is the last axis."""
+
+import math
+
+import numpy as np
+from scipy.signal import lfilter
+
+from hdwn_statsmodels._types import Array
+
+
+def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
+    """y_t = inputs_t + the sum of coefs[j] * y_(t-j-1), after the k periods in ``start``.
+
+    The shapes are (p, k), (n, p, T) and (k, p). The result, (n, p, k + T), includes ``start``.
+    """
+    order = len(coefs)
+    y = np.empty((*inputs.shape[:2], order + inputs.shape[2]))
+    # These first inputs take a filter at rest through ``start``.
+    y[..., :order], y[..., order:] = start, inputs
+    for lag in range(1, order):
+        y[..., lag:order] -= coefs[lag - 1][:, None] * start[:, :-lag]
+    polynomials = np.vstack([np.ones(coefs.shape[1]), -coefs]).T
+    for i, polynomial in enumerate(polynomials):
+        y[:, i] = lfilter(polynomial[:1], polynomial, y[:, i])
+    return y
+
+
+def companion(coefs: Array) -> Array:
+    """F with s_t = s_(t-1) F for the row s_t = [y_t ... y_(t-k+1)] and y_t = s_(t-1) coefs."""
+    matrix = np.eye(len(coefs), k=coefs.shape[1])
+    matrix[:, : coefs.shape[1]] = coefs
+    return matrix
+
+
+def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
+    """The same for a full VAR, whose ``coefs`` are (k p, p).
+
+    The sample is cut into about sqrt(T) stretches that run side by side: once from rest, which
+    gives the state at the start of each, and then from those states.
+    """
+    count, neqs, nobs = inputs.shape
+    length = math.isqrt(nobs)
+    stretches = -(-nobs // length)
+    padded = np.zeros((count, stretches * length, neqs))
+    padded[:, :nobs] = inputs.swapaxes(1, 2)
+    steps = padded.reshape(-1, length, neqs)
+
+    def run(state: Array, out: Array) -> Array:
+        for t in range(length):
+            out[:, t] = steps[:, t] + state @ coefs
+            state = np.hstack([out[:, t], state[:, :-neqs]])
+        return state
+
+    ends = run(np.zeros((len(steps), len(coefs))), np.empty_like(steps))
+    ends = ends.reshape(count, stretches, len(coefs))
+    leap = np.linalg.matrix_power(companion(coefs), length)
+    states = np.empty_like(ends)
+    states[:, 0] = start.T[::-1].ravel()
+    for i in range(1, stretches):
+        states[:, i] = states[:, i - 1] @ leap + ends[:, i - 1]
+    run(states.reshape(-1, len(coefs)), steps)
+    first = np.broadcast_to(start, (count, *start.shape))
+    return np.concatenate([first, padded[:, :nobs].swapaxes(1, 2)], axis=2)

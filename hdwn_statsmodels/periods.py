@@ -1,0 +1,85 @@
+"""Row labels: their frequency, and how to name some of them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels._types import Array
+
+_DAY = 86400.0
+_MOST_NAMED = 5
+# (fewest and most days between rows, the season in rows, the frequency's name)
+_FREQUENCIES = (
+    (1 / 96, 1 / 96, 96, "quarter-hourly"),
+    (1 / 48, 1 / 48, 48, "half-hourly"),
+    (1 / 24, 1 / 24, 24, "hourly"),
+    (1, 1, 7, "daily"),
+    (7, 7, 52, "weekly"),
+    (28, 32, 12, "monthly"),
+    (89, 93, 4, "quarterly"),
+)
+
+
+def as_labels(rows: Any, nobs: int, skipped: int = 0) -> pd.Index:
+    """The labels of the ``nobs`` rows after the first ``skipped``; their positions if none."""
+    if rows is None or len(rows) != skipped + nobs:
+        return pd.RangeIndex(skipped, skipped + nobs)
+    return pd.Index(rows)[skipped:].copy(deep=True)
+
+
+def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(labels, pd.DatetimeIndex):
+        return labels
+    try:
+        return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else None
+    except (ValueError, OverflowError):  # periods beyond the range of timestamps
+        return None
+
+
+def _days_between(dates: pd.DatetimeIndex) -> float:
+    steps = np.diff(dates.values) / np.timedelta64(1, "s")
+    return float(np.median(steps)) / _DAY if len(steps) else np.nan
+
+
+def season(labels: pd.Index) -> tuple[int, str] | None:
+    """The rows in one seasonal cycle, and the frequency's name, if the labels are dates."""
+    dates = _dates(labels[:200])
+    if dates is None:
+        return None
+    days = _days_between(dates)
+    for fewest, most, rows, name in _FREQUENCIES:
+        if fewest <= days <= most:
+            return (
+                (5, "business-daily") if rows == 7 and dates.dayofweek.max() < 5 else (rows, name)
+            )
+    return None
+
+
+def _name(labels: pd.Index, row: int) -> str:
+    label = labels[row]
+    if not isinstance(label, pd.Timestamp):
+        return f"row {label}" if isinstance(labels, pd.RangeIndex) else str(label)
+    days = _days_between(labels[:200])
+    if days > 360:
+        return str(label.year)
+    if days > 88:
+        return f"{label.year}Q{label.quarter}"
+    return label.strftime("%Y-%m" if days > 27 else "%Y-%m-%d" if days >= 1 else "%Y-%m-%d %H:%M")
+
+
+def stretches(rows: Array) -> list[Array]:
+    """Increasing positions, split where they are not consecutive."""
+    return np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+
+
+def name_rows(labels: pd.Index, rows: Array) -> str:
+    """Increasing positions as "1980-04 and 2020-03 to 2020-06"."""
+    parts = stretches(rows)
+    names = [
+        " to ".join(dict.fromkeys(_name(labels, row) for row in part[[0, -1]]))
+        for part in parts[:_MOST_NAMED]
+    ]
+    if rest := sum(map(len, parts[_MOST_NAMED:])):
+        names.append(f"{rest} more")
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

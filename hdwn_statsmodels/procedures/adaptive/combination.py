@@ -1,0 +1,57 @@
+"""One p-value from many. They are kept as logarithms, which do not underflow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+
+WEIGHTS = {
+    "near": 0.14,
+    "spread": 0.10,
+    "common": 0.12,
+    "one_lag": 0.10,
+    "own_pooled": 0.13,
+    "own_mixed": 0.07,
+    "one_series": 0.16,
+    "one_pair": 0.10,
+    "shift": 0.04,
+    "season": 0.04,
+}
+# Quantiles of the weighted harmonic mean over correct models, and their levels.
+_QUANTILES = np.log([0.0095, 0.043, 0.087, 0.19, 0.345, 0.51, 0.645, 0.8, 1.0])
+_LEVELS = np.log([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One part's result. ``dropped`` says why there is none.
+
+    ``series`` follows ``leader``; both are positions. ``rows`` is the first row after a shift, or
+    the length of a season.
+    """
+
+    log_pvalue: float = np.nan
+    lag: int | None = None
+    series: int | None = None
+    leader: int | None = None
+    rows: int | None = None
+    dropped: str = ""
+
+
+def any_of(log_bound: Array | float) -> Array:
+    """A Bonferroni bound x, as the p-value 1 - exp(-x) of that many independent tests."""
+    bound = np.exp(np.clip(log_bound, -30, 30))
+    return log_bound + np.log(-np.expm1(-bound) / bound) - np.maximum(log_bound - 30, 0)
+
+
+def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:
+    """The calibrated harmonic mean. A NaN is left out, and the others share its weight."""
+    logs = np.array(log_pvalues)
+    shares = np.isfinite(logs) * np.reshape(weights, (-1,) + (1,) * (logs.ndim - 1))
+    logs = np.where(shares > 0, logs, 0.0)
+    least = logs.min(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = least - np.log(np.sum(shares * np.exp(least - logs), axis=0) / shares.sum(axis=0))
+    return np.interp(mean, _QUANTILES, _LEVELS) + np.minimum(mean - _QUANTILES[0], 0)

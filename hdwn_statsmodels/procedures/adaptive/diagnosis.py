@@ -1,0 +1,164 @@
+"""What the adaptive test saw: by pattern, by lag, by series, and in words."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.numerics.lagged import LaggedProducts, pooled_correlations
+from hdwn_statsmodels.periods import name_rows
+from hdwn_statsmodels.procedures import tables
+from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
+from hdwn_statsmodels.procedures.adaptive.evidence import evidence, sample
+from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
+from hdwn_statsmodels.procedures.corrected.breakdown import series_scores
+from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
+from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.report.diagnosis import format_pvalue
+from hdwn_statsmodels.workspace import Workspace
+
+# For one series: its predictability from all the past, its own lags, its following one other.
+_SERIES_WEIGHTS = (0.4, 0.4, 0.2)
+# A p-value of one would give a z of minus infinity.
+_LARGEST_LOG = math.log(0.999)
+_MORE_LAGS = "Try more lags."
+# part: (where the fault is, what to do)
+_WORDS = {
+    "near": ("spread over many pairs of series, most clearly at lag {lag}", _MORE_LAGS),
+    "spread": ("in small correlations over many lags", "Try more lags, or an MA term."),
+    "common": ("in what the series have in common, most clearly at lag {lag}", _MORE_LAGS),
+    "one_lag": ("at lag {lag}, in many pairs of series", "Try a model that reaches that lag."),
+    "own_pooled": ("in the own lags of all the series, at lag {lag}", _MORE_LAGS),
+    "own_mixed": ("in the own lags of several series, most clearly at lag {lag}", _MORE_LAGS),
+    "one_series": ("in the own lags of {series}, at lag {lag}", "Try a model that reaches it."),
+    "one_pair": ("in {series} following {leader}, at lag {lag}", "Try a model that reaches it."),
+    "shift": ("in a shift of the mean, somewhere near {row}", "Try a step dummy or a trend."),
+    "season": ("in a mean that repeats every {rows} periods", "Try seasonal dummies."),
+}
+
+
+def _normal_scores(log_pvalues: Array) -> list[Score]:
+    z = -special.ndtri_exp(np.minimum(log_pvalues, _LARGEST_LOG))
+    return [Score(value, 0.0, 1.0) for value in z.tolist()]
+
+
+def _series_logs(work: Workspace) -> Array:
+    data, found = work.once(sample), work.once(evidence)
+    products = LaggedProducts(data.white.T.astype(float, order="C"), work.options.nlags)
+    test = CorrectedG(products, data.projection, data.white_directions, tolerance=1e-4)
+    share = found.drift / data.neqs
+    predictable = [
+        Score(score.raw - share, score.center, score.scale, score.skew).log_pvalue
+        for score in series_scores(test, found.lags)
+    ]
+    return combine([np.array(predictable), *found.by_series], _SERIES_WEIGHTS)
+
+
+class AdaptiveDiagnosis:
+    """A lag or a series counts as significant only if the verdict is."""
+
+    def __init__(self, work: Workspace) -> None:
+        self._work = work
+
+    @property
+    def _pvalue(self) -> float:
+        return math.exp(self._work.once(evidence).log_pvalue)
+
+    def _ranked(self) -> list[tuple[str, Finding]]:
+        findings = self._work.once(evidence).findings
+        parts = sorted(WEIGHTS, key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1))
+        return [(part, findings[part]) for part in parts]
+
+    def _first_row(self, finding: Finding) -> str:
+        return name_rows(self._work.residuals.labels, np.array([finding.rows]))
+
+    def _remark(self, part: str, finding: Finding) -> str:
+        if finding.dropped:
+            return f"Dropped. {finding.dropped}"
+        if finding.leader is not None:
+            return f"It follows {listing([self._work.residuals.names[finding.leader]])}."
+        if part == "shift":
+            return f"Near {self._first_row(finding)}."
+        return f"Every {finding.rows} periods." if part == "season" else ""
+
+    def by_pattern(self) -> pd.DataFrame:
+        ranked, names = self._ranked(), self._work.residuals.names
+        index = pd.Index([part for part, _ in ranked], name="part")
+        weights = np.array([WEIGHTS[part] * (not f.dropped) for part, f in ranked])
+        series = [None if f.series is None else names[f.series] for _, f in ranked]
+        return pd.DataFrame(
+            {
+                "pvalue": np.exp([f.log_pvalue for _, f in ranked]),
+                "weight": weights / weights.sum(),
+                "lag": np.array([f.lag or np.nan for _, f in ranked], dtype=float),
+                "series": pd.Series(series, index, dtype=object),
+                "note": [self._remark(part, f) for part, f in ranked],
+            },
+            index=index,
+        )
+
+    def by_lag(self) -> pd.DataFrame:
+        scores = _normal_scores(self._work.once(evidence).by_lag)
+        return tables.by_lag(self._work, scores, self._pvalue)
+
+    def by_series(self) -> pd.DataFrame:
+        scores = _normal_scores(self._work.once(_series_logs))
+        return tables.by_series(self._work, scores, self._pvalue)
+
+    def worst_lag(self) -> int:
+        found = self._work.once(evidence)
+        tested = np.nan_to_num(found.by_lag[found.lags[0] - 1 :])
+        return self._ranked()[0][1].lag or found.lags[int(tested.argmin())]
+
+    def correlations(self, lag: int, pool: int) -> Array:
+        return pooled_correlations(self._work.once(sample).unit.T, lag, pool)
+
+    def _leading_series(self, named: int | None) -> str:
+        """The significant series that are not far behind the worst, unless it is named already."""
+        work = self._work
+        if work.residuals.neqs == 1:
+            return ""
+        logs = np.nan_to_num(work.once(_series_logs))
+        order = np.argsort(logs, kind="stable")
+        significant = tables.holm(np.exp(logs))[order] <= work.options.signif
+        leading = order[significant & (logs[order] <= logs.min() / 4)].tolist()
+        if leading in ([], [named]):
+            return ""
+        return f" Leading series: {listing([work.residuals.names[i] for i in leading], 4)}."
+
+    def leads(self) -> str:
+        r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
+        where, remedy = _WORDS[part]
+        if r.neqs == 1 and finding.rows is None and part != "spread":
+            where = "at lag {lag}"
+        if not r.fitted:
+            remedy = ""
+        elif finding.rows is None and lag <= r.spanned_lags:
+            remedy = "Try more lags, or an MA term."
+        where = where.format(
+            lag=lag,
+            series=listing([r.names[finding.series or 0]]),
+            leader=listing([r.names[finding.leader or 0]]),
+            rows=finding.rows,
+            row=self._first_row(finding) if part == "shift" else "",
+        )
+        leading = "" if finding.rows is not None else self._leading_series(finding.series)
+        return f"The fault is mostly {where}.{leading} {remedy}".strip()
+
+    def disagreement(self, labels: Sequence[str]) -> str:
+        who, several = " and ".join(labels), len(labels) > 1
+        if self._pvalue <= self._work.options.signif:
+            cause = "one flat sum of all correlations dilutes it"
+            if self._work.once(weighted_fit).weights is not None:
+                cause += ", and the outliers keep their full weight"
+            return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
+        part, finding = self._ranked()[0]
+        return (
+            f"{who} {'reject' if several else 'rejects'}, so take the pass as borderline. The "
+            "verdict allows for volatility, outliers and its search over patterns, of which the "
+            f"strongest is {part} ({format_pvalue(math.exp(finding.log_pvalue))})."
+        )

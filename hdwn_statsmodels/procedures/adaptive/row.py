@@ -1,0 +1,73 @@
+"""The adaptive test's row, notes and cost."""
+
+import numpy as np
+
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import row_dots
+from hdwn_statsmodels.periods import name_rows
+from hdwn_statsmodels.procedures import advice
+from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.adaptive.evidence import evidence, n_refits
+from hdwn_statsmodels.procedures.adaptive.sample import PAIR_ROWS
+from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
+from hdwn_statsmodels.procedures.base import Fields, Procedure
+from hdwn_statsmodels.procedures.corrected.cost import with_bootstrap
+from hdwn_statsmodels.procedures.score import Score, score_fields
+from hdwn_statsmodels.workspace import Workspace
+
+
+def _on_weights(work: Workspace) -> str:
+    r, excess = work.residuals, work.widest.once(weighted_fit).excess
+    if excess is None:
+        return ""
+    rows, energy = np.flatnonzero(excess > 1), row_dots(r.values, r.values)
+    largest = advice.largest_rows(rows, energy)
+    if energy[largest].sum() < advice.DOMINANT_SHARE * energy.sum():
+        text = f"Down-weighted as outlying: {name_rows(r.labels, rows)}."
+    else:
+        verb = "dominate the sample and are" if len(largest) > 1 else "dominates the sample and is"
+        others = np.setdiff1d(rows, largest)
+        also = f", like {name_rows(r.labels, others)}" if len(others) else ""
+        text = f"{name_rows(r.labels, largest)} {verb} down-weighted{also}."
+        text = "R" + text[1:] if text.startswith("row ") else text
+    text += " Consider adding dummies."
+    if r.order:
+        text += (
+            " The verdict is about the model's lags, not the coefficients that such rows distort."
+        )
+    return text
+
+
+def _fields(work: Workspace) -> Fields:
+    # Under the null, -2 ln p is chi-square with two degrees of freedom.
+    score = Score(-2 * work.once(evidence).log_pvalue, 2.0, 2.0, skew=2.0)
+    bootstrapped = n_refits(work) > 0
+    return score_fields(score, work.options.signif) | {
+        "method": "bootstrap" if bootstrapped else "analytic",
+        "note": advice.join(_on_weights(work), *advice.on_own_tests(work, bootstrapped)),
+    }
+
+
+def _cost(work: Workspace) -> tuple[Cost, str]:
+    r, nlags = work.residuals, work.options.nlags
+    nobs, neqs, rank = r.nobs, r.neqs, r.regressors
+    rows, width = min(nobs, PAIR_ROWS), min(nobs, neqs)
+    directions = 0 if r.absorbed is None else len(r.absorbed)
+    numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * directions * neqs)
+    numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
+    a_lag = nobs * (4 * width**2 + 6 * neqs * rank + 4 * rank**2 + 600 * neqs + 1000)
+    a_lag += rows**2 * (4 * width + 2 * rank + 200) + 2 * directions * nobs * neqs * width * 8
+    analytic = Cost(numbers, nlags * a_lag + 4 * nobs * neqs * width + 40 * width**3)
+    return with_bootstrap(analytic, work, n_refits(work), statistics=2)
+
+
+PROCEDURE = Procedure(
+    "adaptive",
+    "Adaptive",
+    "Adaptive test",
+    _fields,
+    _cost,
+    AdaptiveDiagnosis,
+    single_lag=True,
+    refits=n_refits,
+)

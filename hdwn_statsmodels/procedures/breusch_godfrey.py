@@ -1,0 +1,28 @@
+"""The Breusch-Godfrey LM test, as R's vars and JMulTi print it."""
+
+from hdwn_statsmodels.procedures import advice, auxiliary
+from hdwn_statsmodels.procedures.base import Fields, Procedure, chi_square_fields
+from hdwn_statsmodels.workspace import Workspace
+
+
+def _fields(work: Workspace) -> Fields:
+    r, fit = work.residuals, work.once(auxiliary.auxiliary)
+    reasons = auxiliary.shared_reasons(work)
+    # It counts T rows where the regressors leave T - m, which raises its mean in proportion.
+    free = fit.free + fit.added
+    if (r.nobs / free - 1) * (fit.df / 2) ** 0.5 > advice.HARMFUL_SHIFT:
+        reasons.insert(0, "with this many regressors it rejects correct models too often")
+    elif fit.added + r.neqs > 0.4 * free:
+        reasons.insert(0, "with this many lagged residuals it rejects too rarely")
+    fields = chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work.options.signif)
+    return fields | {"note": advice.untrusted(reasons)}
+
+
+PROCEDURE = Procedure(
+    "breusch_godfrey",
+    "Breusch-Godf.",
+    "Breusch-Godfrey LM test",
+    _fields,
+    auxiliary.cost,
+    single_lag=True,
+)

@@ -1,0 +1,60 @@
+"""Signs that a call does not test what its user thinks it does."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, squared_norm, whitener
+from hdwn_statsmodels.periods import season
+from hdwn_statsmodels.residuals import Residuals
+
+# How rarely white noise gets one of these notes.
+_FALSE_ALARM = 0.002
+# Means of zero are a sign in themselves. Without them the evidence must be this strong.
+_WITH_ZERO_MEANS, _WITHOUT = 0.01, 1e-6
+_PASS_THE_FIT = (
+    "Residuals of a fit need the fit itself, or its regressors as design; without them the "
+    "tests pass wrong models."
+)
+
+
+def _shows_at(r: Residuals, lag: int) -> bool:
+    """Whether the own autocorrelations at a lag stand out, singly or together."""
+    products = (r.values[lag:] * r.values[:-lag].conj()).real
+    plain = math.sqrt(len(products))
+    z = products.sum(axis=0) / np.sqrt(np.einsum("ti,ti->i", products, products)).clip(plain)
+    pooled = products.sum(axis=1)
+    together = abs(pooled.sum()) / max(math.sqrt(pooled @ pooled), plain)
+    return bool(
+        4 * min(special.ndtr(-together), r.neqs * special.ndtr(-np.abs(z).max())) < _FALSE_ALARM
+    )
+
+
+def _too_white(r: Residuals) -> float:
+    """The lower tail of the portmanteau statistic at lag 1, which a fit empties."""
+    if r.is_complex or 2 * r.neqs > r.nobs:
+        return 1.0
+    root, inflation = whitener(r.values.T @ r.values)
+    if inflation > MAX_INFLATION:
+        return 1.0
+    statistic = squared_norm(root.T @ (r.values[1:].T @ r.values[:-1]) @ root)
+    return float(special.chdtr(r.neqs**2, statistic * r.nobs**2 / (r.nobs - 1)))
+
+
+def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Notes, where the data show a sign of trouble, and reminders, where they only could."""
+    notes, reminders = [], []
+    if not r.fitted and r.regressors == 1 and not r.order:
+        if _too_white(r) < (_WITH_ZERO_MEANS if r.zero_means else _WITHOUT):
+            notes.append(f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}")
+        elif r.zero_means:
+            reminders.append(_PASS_THE_FIT)
+    lag, frequency = season(r.labels) or (0, "")
+    if nlags < lag <= r.nobs / 2:
+        untested = f"The seasonal lag of {frequency} data was not tested"
+        if _shows_at(r, lag):
+            notes.append(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
+        else:
+            reminders.append(f"{untested}; nlags={lag} would test it.")
+    return tuple(notes), tuple(reminders)

@@ -1,0 +1,21 @@
+"""Johansen's likelihood-ratio form of the LM test, with Bartlett's correction."""
+
+from hdwn_statsmodels.procedures import advice, auxiliary
+from hdwn_statsmodels.procedures.base import Fields, Procedure, chi_square_fields
+from hdwn_statsmodels.workspace import Workspace
+
+
+def _fields(work: Workspace) -> Fields:
+    neqs, fit = work.residuals.neqs, work.once(auxiliary.auxiliary)
+    reasons = auxiliary.likelihood_ratio_reasons(work)
+    # The next term in the mean of Wilks' statistic, in standard deviations.
+    excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
+    if excess > advice.HARMFUL_SHIFT:
+        reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
+    fields = chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work.options.signif)
+    return fields | {"note": advice.untrusted(reasons)}
+
+
+PROCEDURE = Procedure(
+    "johansen_lr", "Johansen LR", "Johansen LR test", _fields, auxiliary.cost, single_lag=True
+)

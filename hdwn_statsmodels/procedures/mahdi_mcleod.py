@@ -1,0 +1,90 @@
+"""Mahdi and McLeod's generalized variance test, as R's portes prints it."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import checked_whitener
+from hdwn_statsmodels.procedures import advice
+from hdwn_statsmodels.procedures.base import (
+    SMALLER,
+    Fields,
+    Procedure,
+    chi_square_fields,
+    require_invertible,
+    require_real,
+)
+from hdwn_statsmodels.procedures.portmanteau import df_reasons
+from hdwn_statsmodels.workspace import Workspace
+
+# A pivot below this is rounding noise.
+_SMALLEST_PIVOT = 1e-5
+
+
+def _most_lags(work: Workspace) -> int:
+    """The block Toeplitz matrix is singular once p (q + 1) > T + q - 1."""
+    r = work.residuals
+    return r.nobs if r.neqs == 1 else (r.nobs - 1 - r.neqs) // (r.neqs - 1)
+
+
+def _df(work: Workspace, nlags: int) -> float:
+    r = work.residuals
+    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.df_used
+
+
+def _singular(most: int) -> UndefinedError:
+    return UndefinedError(
+        "The matrix of all the residual autocorrelations is singular. "
+        + (f"The largest nlags that works is {most}." if most > 0 else "No nlags works.")
+    )
+
+
+def _log_determinant(work: Workspace) -> float:
+    products, nlags, neqs = work.products, work.options.nlags, work.residuals.neqs
+    root = checked_whitener(products.at_zero)
+    later = root.T @ products.by_lag @ root
+    blocks = np.concatenate([later[::-1].transpose(0, 2, 1), np.eye(neqs)[None], later])
+    lags = np.arange(nlags + 1)
+    matrix = blocks[nlags + lags - lags[:, None]].transpose(0, 2, 1, 3)
+    matrix = matrix.reshape(neqs * (nlags + 1), -1)
+    for most in range(nlags, 0, -1):
+        size = neqs * (most + 1)
+        try:
+            pivots = np.linalg.cholesky(matrix[:size, :size]).diagonal()
+        except np.linalg.LinAlgError:
+            continue
+        if pivots.min() > _SMALLEST_PIVOT:
+            if most < nlags:
+                raise _singular(most)
+            return 2 * float(np.log(pivots).sum())
+    raise _singular(0)
+
+
+def _fields(work: Workspace) -> Fields:
+    require_real(work)
+    require_invertible(work)
+    r, nlags = work.residuals, work.options.nlags
+    if nlags > _most_lags(work):
+        raise _singular(_most_lags(work) if _df(work, _most_lags(work)) > 0 else 0)
+    df = _df(work, nlags)
+    if df <= 0:
+        fewest = next(q for q in range(nlags, nlags + 2 * r.df_used + 2) if _df(work, q) > 0)
+        raise UndefinedError(f"df = {df:.4g} is not positive. Raise nlags to {fewest} or more.")
+    statistic = -3 * r.nobs / (2 * nlags + 1) * _log_determinant(work)
+    reasons = df_reasons(work, df)
+    # The determinant's second-order term, in standard deviations.
+    if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > advice.HARMFUL_SHIFT:
+        reasons = ["with this many series and lags it rejects correct models too often"]
+    note = advice.untrusted(reasons + advice.volatility_reasons(work))
+    return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
+
+
+def _cost(work: Workspace) -> tuple[Cost, str]:
+    r, nlags = work.residuals, work.options.nlags
+    size = r.neqs * (nlags + 1) if nlags <= _most_lags(work) else 0
+    return Cost(4 * r.nobs * r.neqs + 4 * size**2, 2 * r.nobs * r.neqs * size + size**3), SMALLER
+
+
+PROCEDURE = Procedure("mahdi_mcleod", "Mahdi-McLeod", "Mahdi-McLeod test", _fields, _cost)

@@ -1,0 +1,92 @@
+"""The checked arguments of a public function, and the rows that they ask for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from hdwn_statsmodels import checks
+from hdwn_statsmodels._types import Seed
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.adapters.array import outline
+from hdwn_statsmodels.extras import check_n_jobs
+from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
+from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.workspace import Options, Workspace
+
+Method = Literal["auto", "analytic", "bootstrap"]
+Tests = str | Iterable[str] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    """``listed`` are the comparison table's keys. If the user ``named`` them, the first decides."""
+
+    listed: tuple[str, ...]
+    named: bool
+    adjusted: bool | None
+    signif: float
+    method: Method
+    n_resamples: int | None
+    seed: int
+    n_jobs: int | None
+    progress: bool | None
+
+    @classmethod
+    def checked(
+        cls,
+        tests: Tests,
+        adjusted: bool | None,
+        signif: float,
+        method: Method,
+        n_resamples: int | None,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> "Request":
+        keys = DEFAULT_TESTS if tests is None else check_tests(tests)
+        if adjusted is not None:
+            adjusted = checks.check_flag(adjusted, "adjusted")
+            keys = check_tests([*keys, "hosking" if adjusted else "box_pierce"])
+        signif = checks.check_signif(signif)
+        if method not in ("auto", "analytic", "bootstrap"):
+            raise ValueError(f"method must be 'auto', 'analytic' or 'bootstrap', not {method!r}.")
+        if n_resamples is not None:
+            n_resamples = checks.check_int(n_resamples, "n_resamples", 1)
+        check_n_jobs(n_jobs)
+        seed, named = checks.entropy(rng), tests is not None
+        return cls(keys, named, adjusted, signif, method, n_resamples, seed, n_jobs, progress)
+
+    def keys(self, residuals: Residuals) -> tuple[str, ...]:
+        """All the tests to run, the deciding one first. The adaptive test has no complex form."""
+        return (
+            self.listed if self.named or residuals.is_complex else (DEFAULT_VERDICT, *self.listed)
+        )
+
+    def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
+        """It refuses the whole call, before any work, if one test is past the limits."""
+        if nlags is None:
+            nlags = checks.default_nlags(residuals.nobs, residuals.order)
+        nlags = checks.check_nlags(nlags, residuals.nobs)
+        options = Options(
+            nlags, self.signif, self.method, self.n_resamples, self.seed, self.n_jobs, self.progress
+        )
+        work = Workspace(residuals, options)
+        for key in self.keys(residuals):
+            PROCEDURES[key].check_size(work)
+        return work
+
+    def open(self, results: Any, design: Any, model_order: int, nlags: int | None) -> Workspace:
+        # Merely checking a large design takes long, so its shape is judged first.
+        if (shape := outline(results, design)) is not None:
+            self.workspace(shape, nlags)
+        residuals = adapt(results, design, model_order)
+        if residuals.pending and any(PROCEDURES[key].refits for key in self.keys(residuals)):
+            self.workspace(residuals, nlags)
+            residuals = residuals.finished()
+        return self.workspace(residuals, nlags)
+
+    def rows(self, work: Workspace) -> list[WhitenessResult]:
+        keys = self.keys(work.residuals)
+        rows = (PROCEDURES[key].row(work) for key in keys)
+        return work.progress.track(rows, len(keys), "Tests", needed=False)
