@@ -44,7 +44,7 @@ def _days_between(dates: pd.DatetimeIndex) -> float:
 
 def season(labels: pd.Index) -> tuple[int, str] | None:
     """The rows in one seasonal cycle, and the frequency's name, if the labels are dates."""
-    dates = _dates(labels[:200])
+    dates = None if isinstance(labels, pd.RangeIndex) else _dates(labels[:200])
     if dates is None:
         return None
     days = _days_between(dates)

@@ -66,7 +66,7 @@ def hd_whiteness(
         How the adaptive and the corrected test are centred. "auto" bootstraps
         where the analytic test could drift.
     n_resamples : int, optional
-        Bootstrap refits (default 50, or 25 for a large model) and max-correlation
+        Bootstrap refits (default 50, fewer for a large model) and max-correlation
         draws (default 1000).
     rng : int, numpy.random.Generator or None
         The source of all randomness. The same seed gives the same answer.

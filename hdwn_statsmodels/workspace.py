@@ -7,14 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import Bootstrap, default_refits
 from hdwn_statsmodels.extras import Progress
 from hdwn_statsmodels.numerics.lagged import LaggedProducts
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis, scratch
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.residuals import Residuals
 
 _T = TypeVar("_T")
+# Up to this many rows, touching fresh memory would take a third of a call's time.
+_ROOM_ROWS = 600
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,15 @@ class Workspace:
     def bootstrap(self) -> Bootstrap:
         return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
 
+    @cached_property
+    def room(self) -> list[Array]:
+        """Six T x T matrices for any procedure to overwrite; none for a long sample."""
+        nobs = self.residuals.nobs
+        return scratch(float, *[(nobs, nobs)] * 6) if nobs <= _ROOM_ROWS else []
+
     def release(self) -> None:
         """Free the lagged products; a report may live long."""
-        self.__dict__.pop("products", None)
-        self.__dict__.pop("projection", None)
+        if "projection" in self.__dict__:
+            self.projection.release()
+        for name in "products", "projection", "room":
+            self.__dict__.pop(name, None)

@@ -13,6 +13,7 @@ _DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
 _LIKELY_DATE_NAMES = _DATE_NAMES | {
     "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
 }  # fmt: skip
+_FIRST_MONTH, _LAST_MONTH = 150001, 220012
 # Neighbouring series can be correlated too. So the nearer to square the data are, the more
 # their columns must look like consecutive periods: (columns a row, excess correlation).
 _TRANSPOSED = ((5, 0.15), (1, 0.75))
@@ -26,7 +27,7 @@ def _spells_dates(values: Array) -> Array:
     """Whether each number reads as YYYYMMDD or YYYYMM."""
     month = np.where(values >= 1e7, values // 100, values)
     day = np.where(values >= 1e7, values % 100, 1)
-    in_range = (month >= 150001) & (month <= 220012) & (day >= 1) & (day <= 31)
+    in_range = (month >= _FIRST_MONTH) & (month <= _LAST_MONTH) & (day >= 1) & (day <= 31)
     return in_range & (month % 100 >= 1) & (month % 100 <= 12) & (values == np.round(values))
 
 
@@ -34,19 +35,18 @@ def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
     """The columns that run one way, and have the name or the digits of a date."""
     if np.iscomplexobj(values) or not len(values):
         return []
-    with np.errstate(invalid="ignore"):
-        suspects = _spells_dates(values[0].astype(float))
-        if not isinstance(names, range):
-            suspects |= [str(name).lower() in _LIKELY_DATE_NAMES for name in names]
-        found = []
-        for i in np.flatnonzero(suspects).tolist():
-            column = values[:, i].astype(float)
-            steps = np.diff(column)
-            runs = steps.any() and (np.all(steps >= 0) or np.all(steps <= 0))
-            if runs and (
-                str(names[i]).lower() in _LIKELY_DATE_NAMES or _spells_dates(column).all()
-            ):
-                found.append(i)
+    named = [] if isinstance(names, range) else [str(name).lower() for name in names]
+    by_name = {i for i, name in enumerate(named) if name in _LIKELY_DATE_NAMES}
+    suspects = np.flatnonzero(values[0] >= _FIRST_MONTH)
+    if len(suspects):
+        suspects = suspects[_spells_dates(values[0, suspects].astype(float))]
+    found = []
+    for i in sorted(by_name.union(suspects.tolist())):
+        column = np.nan_to_num(values[:, i].astype(float), posinf=0, neginf=0)
+        steps = np.diff(column)
+        runs = steps.any() and (np.all(steps >= 0) or np.all(steps <= 0))
+        if runs and (i in by_name or _spells_dates(column).all()):
+            found.append(i)
     return found
 
 

@@ -20,6 +20,9 @@ _SIGNS_PER_SEED = 25
 _FEWER_REFITS_WORK = 700_000
 # and above this many, single precision is worth its loss of digits.
 _SINGLE_PRECISION_WORK = 5_000_000
+# Above this many, with regressors this few for the rows, a refit is much like its own shocks.
+# They then take out most of its noise, for little work, and ten refits do better than fifty.
+_CONTROLLED_WORK, _CONTROLLED_LEVERAGE = 200_000_000, 0.05
 # Samples are refitted together, to share the interpreter's overhead, while they fit in cache.
 _STACK_ELEMENTS = 500_000
 
@@ -28,7 +31,13 @@ def _work(r: Residuals) -> int:
     return r.nobs * (r.regressors + 1) * (r.regressors + r.neqs)
 
 
+def is_controlled(r: Residuals) -> bool:
+    return _work(r) > _CONTROLLED_WORK and r.regressors < _CONTROLLED_LEVERAGE * r.nobs
+
+
 def default_refits(r: Residuals) -> int:
+    if is_controlled(r):
+        return 10
     return 50 if _work(r) <= _FEWER_REFITS_WORK else 25
 
 
@@ -50,11 +59,15 @@ def bootstrap_cost(r: Residuals, count: int, operations: float) -> Cost:
 
 @dataclass(frozen=True)
 class Refits:
-    """The residuals of several samples, (n, p, T), at unit mean square, and their projections."""
+    """The residuals of several samples, (n, p, T), at unit mean square, and their projections.
+
+    If they ``are_shocks``, nothing was fitted, and a statistic must have mean zero on them.
+    """
 
     values: Array
     projections: Projections
     weights: Array | None
+    are_shocks: bool = False
 
     def __iter__(self) -> Iterator[tuple[Array, Projection]]:
         """One refit at a time, with time on the first axis."""
@@ -71,6 +84,7 @@ Statistic = Callable[[Refits], Array]
 class _Refitter:
     surrogate: Surrogate
     weights: Array | None
+    controlled: bool
 
     def refit(self, signs: Array, dtype: type) -> Refits:
         targets, designs = self.surrogate.regression(self.surrogate.simulate(signs))
@@ -79,13 +93,33 @@ class _Refitter:
             designs *= self.weights
         projections = Projections(stacked_basis(designs, dtype))
         values = projections.apply(targets.astype(dtype, copy=False))
+        return Refits(self._as_series(values), projections, self.weights)
+
+    def _as_series(self, components: Array) -> Array:
         if self.surrogate.loadings is not None:
-            values = self.surrogate.loadings.T.astype(dtype) @ values
-        return Refits(unit_rows(values), projections, self.weights)
+            components = self.surrogate.loadings.T.astype(components.dtype) @ components
+        return unit_rows(components)
+
+    def _shocks(self, signs: Array, dtype: type) -> Refits:
+        values = self.surrogate.shocks(signs) * (1 if self.weights is None else self.weights)
+        nothing = Projections(values[:, :0].astype(dtype))
+        return Refits(self._as_series(values.astype(dtype)), nothing, self.weights, True)
 
     def measure(self, statistics: list[Statistic], signs: Array, dtype: type) -> list[Array]:
-        refits = self.refit(signs, dtype)
-        return [statistic(refits) for statistic in statistics]
+        """For each statistic: its rows on the refits, stacked on those on the shocks if wanted."""
+        kinds = [
+            self.refit(signs, dtype),
+            *([self._shocks(signs, dtype)] if self.controlled else []),
+        ]
+        return [np.array([statistic(kind) for kind in kinds]) for statistic in statistics]
+
+
+def _with_control(values: Array) -> Array:
+    """Take from the refits' mean what the shocks' mean says is noise, wherever the two agree."""
+    if len(values) == 1:
+        return values[0]
+    draws, control = values
+    return draws - control.mean(axis=0) * ((draws - control).var(axis=0) < draws.var(axis=0) / 2)
 
 
 class Bootstrap:
@@ -114,7 +148,7 @@ class Bootstrap:
         else:
             surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection, w)
         self.count = count
-        self._refitter = _Refitter(surrogate, weights)
+        self._refitter = _Refitter(surrogate, weights, is_controlled(r))
         self._dtype, self._stack = precision(r), stack_size(r)
         self._signs = np.vstack(
             [
@@ -143,7 +177,7 @@ class Bootstrap:
             ]
             parts = run_jobs(self._refitter.measure, jobs, n_jobs, progress, "Bootstrap")
             for statistic, column in zip(new, zip(*parts, strict=True), strict=True):
-                self._draws[statistic] = np.concatenate(column, dtype=float)
+                self._draws[statistic] = _with_control(np.concatenate(column, axis=1, dtype=float))
         return [self._draws[statistic] for statistic in statistics]
 
 

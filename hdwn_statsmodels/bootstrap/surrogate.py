@@ -121,8 +121,11 @@ class Surrogate:
         self._mean = (rest @ self._trend.basis) @ self._trend.basis.T
         self._mean[:unit_roots] = (rest[:unit_roots] @ self._fixed) @ self._fixed.T
 
+    def shocks(self, draws: Array) -> Array:
+        return draws[:, None, : self.nobs] * self._shocks
+
     def _matched_samples(self, signs: Array) -> Array:
-        shocks = signs[:, None] * self._shocks
+        shocks = self.shocks(signs)
         if self._order == 0:
             return shocks
         shocks += self._mean

@@ -55,7 +55,7 @@ class VecmSurrogate(Surrogate):
         signs, fitted = draws[:, :-1], draws[:, -1] == 1
         samples = np.empty((len(draws), *self._levels.shape))
         if fitted.any():
-            inputs = signs[fitted, None] * self._shocks + self._fitted_mean
+            inputs = self.shocks(signs[fitted]) + self._fitted_mean
             start = self._levels[:, : self._order]
             samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
         if not fitted.all():

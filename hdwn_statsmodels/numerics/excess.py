@@ -3,10 +3,13 @@
 import numpy as np
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.numerics.linalg import scratch
 from hdwn_statsmodels.numerics.stacked import DENSE_ROWS, Projections, column_dots, dots, flip
 
 # One pass over an entry of a T x T matrix costs about this many multiply-adds in BLAS.
 _ENTRY_COST = 12
+# Periods taken at once: more suit BLAS, fewer stay in cache.
+_TIME_STEP = 1000
 
 
 def _costs(nobs: int, neqs: int, rank: int, nlags: int) -> tuple[float, float]:
@@ -24,24 +27,41 @@ def _dense(x: Array, basis: Array, factor: Array, nlags: int) -> Array:
     count, neqs, nobs = x.shape
     # With zeros after the sample, a move down the diagonal is an offset in memory.
     size = nobs + nlags
-    left, right = np.zeros((2, count, neqs + basis.shape[1], size), x.dtype)
-    left[:, :neqs, :nobs] = right[:, :neqs, :nobs] = x
-    left[:, neqs:, :nobs], right[:, neqs:, :nobs] = basis, 2 * factor
-    present = (flip(left) @ right).reshape(count, -1)
-    past = (flip(left[:, :neqs]) @ right[:, :neqs]).reshape(count, -1)
+    width = neqs + basis.shape[1]
+    sides, present, past = scratch(x.dtype, (2, count, width, size), *[(count, size, size)] * 2)
+    sides[..., nobs:] = 0
+    sides[:, :, :neqs, :nobs] = x
+    left, right = sides
+    left[:, neqs:, :nobs] = basis
+    np.multiply(factor, 2, out=right[:, neqs:, :nobs])
+    past = np.matmul(flip(left[:, :neqs]), right[:, :neqs], out=past).reshape(count, -1)
+    present = np.matmul(flip(left[:, neqs:]), right[:, neqs:], out=present).reshape(count, -1)
+    present += past
     offsets = (size + 1) * np.arange(1, nlags + 1)
     return np.column_stack([dots(present[:, offset:], past[:, :-offset]) for offset in offsets])
 
 
 def _long(x: Array, basis: Array, factor: Array, nlags: int) -> Array:
-    count, neqs, _ = x.shape
-    out = np.empty((count, nlags))
-    present = np.concatenate([x, basis, factor], axis=1)
-    for lag in range(1, nlags + 1):
-        products = present[..., lag:] @ flip(x[..., :-lag])
-        own, rest = products[:, :neqs].reshape(count, -1), products[:, neqs:].reshape(count, 2, -1)
-        out[:, lag - 1] = dots(own, own) + 2 * dots(rest[:, 0], rest[:, 1])
-    return out
+    count, neqs, nobs = x.shape
+    rank, step = basis.shape[1], min(nobs, _TIME_STEP)
+    shape = count, neqs + 2 * rank, nlags * neqs
+    present, past, part, products = scratch(
+        x.dtype, (*shape[:2], step), (count, nlags, neqs, step), shape, shape
+    )
+    padded = np.concatenate([np.zeros((count, neqs, nlags), x.dtype), x], axis=2)
+    products[:] = 0
+    for start in range(0, nobs, step):
+        size = min(step, nobs - start)
+        now = [rows[..., start : start + size] for rows in (x, basis, factor)]
+        np.concatenate(now, axis=1, out=present[..., :size])
+        for i in range(nlags):
+            first = start + nlags - i - 1
+            past[:, i, :, :size] = padded[..., first : first + size]
+        lagged = past.reshape(count, -1, step)[..., :size]
+        products += np.matmul(present[..., :size], flip(lagged), out=part)
+    own, first_half, second_half = np.split(products, [neqs, neqs + rank], axis=1)
+    total = column_dots(own, own) + 2 * column_dots(first_half, second_half)
+    return total.reshape(count, nlags, neqs).sum(axis=2, dtype=float)
 
 
 class Excesses:
@@ -71,9 +91,14 @@ class Excesses:
         """(n, q, p + 1): each series' own product, and last the estimated mean of their sum."""
         x, basis, factor = self._x, self._basis, self._factor
         out = np.empty((len(x), self._nlags, x.shape[1] + 1))
+        back = np.zeros((len(x), self._nlags))
+        for start in range(0, x.shape[2], _TIME_STEP):
+            for lag in range(1, self._nlags + 1):
+                stop = max(min(start + _TIME_STEP, x.shape[2] - lag), start)
+                now, before = np.s_[..., start + lag : stop + lag], np.s_[..., start:stop]
+                both = dots(basis[now], factor[before]) + dots(factor[now], basis[before])
+                back[:, lag - 1] += both.sum(axis=1)
         for lag in range(1, self._nlags + 1):
-            back = dots(basis[..., lag:], factor[..., :-lag])
-            back += dots(factor[..., lag:], basis[..., :-lag])
             out[:, lag - 1, :-1] = dots(x[..., lag:], x[..., :-lag])
-            out[:, lag - 1, -1] = -back.sum(axis=1)
+        out[..., -1] = -back
         return out

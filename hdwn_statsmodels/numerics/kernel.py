@@ -1,12 +1,13 @@
 """S, the sum over lags of L^lag E E' L^lag', as a matrix or as an operator."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.lagged import PASS_COST, cross_products, time_step
-from hdwn_statsmodels.numerics.linalg import row_dots, squared_norm
+from hdwn_statsmodels.numerics.linalg import row_dots, scratch, squared_norm
 from hdwn_statsmodels.numerics.projection import MAX_SQUARE_ROWS
 
 Rows = Array | slice
@@ -37,14 +38,14 @@ class Kernel(Protocol):
         """S on the given rows and the same columns."""
 
 
-def _diagonal_sums(gram: Array, lags: range) -> Array:
+def _diagonal_sums(gram: Array, lags: range, total: Array, source: Array) -> Array:
     nobs = len(gram)
-    total = np.zeros(gram.shape)
+    total[:] = 0
     first, past = lags[0], lags[-1] + 1
     if len(lags) == 1 or len(lags) * nobs <= _FEW_PASSES:
         # A flat offset moves down the diagonal, but runs over the end of each row.
         # So the columns that would run over are zeroed in a copy, lag by lag.
-        source, target = gram.copy(), total.ravel()
+        source[:], target = gram, total.ravel()
         for lag in lags:
             source[:, -lag:] = 0
             target[lag * (nobs + 1) :] += source.ravel()[: -lag * (nobs + 1)]
@@ -58,11 +59,14 @@ def _diagonal_sums(gram: Array, lags: range) -> Array:
 
 
 class DenseKernel:
-    """S as a T x T matrix, summed along the diagonals of ``gram`` = E E'."""
+    """S as a T x T matrix, summed along the diagonals of ``gram`` = E E'.
 
-    def __init__(self, gram: Array, lags: range) -> None:
+    It lives in, and overwrites, the two matrices in ``room``.
+    """
+
+    def __init__(self, gram: Array, lags: range, room: Sequence[Array] = ()) -> None:
         self._gram = gram
-        self._matrix = _diagonal_sums(gram, lags)
+        self._matrix = _diagonal_sums(gram, lags, *(room or scratch(float, *[gram.shape] * 2)))
 
     def times(self, x: Array) -> Array:
         return self._matrix @ x

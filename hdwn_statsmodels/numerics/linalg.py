@@ -4,7 +4,11 @@ They call NumPy alone. NumPy and SciPy wheels each bring their own BLAS thread
 pool, and alternating between the two makes each wait for the other's idle spin.
 """
 
+import itertools
+import math
+
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import SingularError
@@ -17,8 +21,21 @@ MAX_INFLATION = 1e11
 _SMALLEST_HALF = 16
 
 
+def scratch(dtype: DTypeLike, *shapes: tuple[int, ...]) -> list[Array]:
+    """Empty arrays in one block. The allocator keeps and reuses such a block between calls,
+    where it would hand several smaller ones back to the system and fault them in again."""
+    ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
+    block = np.empty(ends[-1], dtype)
+    return [block[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], shapes, strict=False)]
+
+
 def row_dots(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->i", a, b)
+
+
+def middle(x: Array) -> float:
+    """The upper median, at a fifth of the overhead of ``np.median``."""
+    return float(np.partition(x, len(x) // 2)[len(x) // 2])
 
 
 def squared_norm(a: Array) -> float:

@@ -17,8 +17,9 @@ _TOLERANCE = 1e-3
 _MAX_ITERATIONS = 40
 # Below this m/T, the first guess at a solution is as good as the tolerance asks.
 _SLIGHT_LEVERAGE = 0.02
-# M o M is formed up to this many rows a regressor, where it beats its low-rank form.
-_SQUARE_ROWS_PER_RANK = 8
+# M o M is formed up to this many rows a regressor and system, where it beats its low-rank form.
+_SQUARE_ROWS_PER_RANK = 5
+_PAIRS_ELEMENTS = 200_000
 # No T x T matrix is formed for a longer sample.
 DENSE_ROWS = 3000
 
@@ -78,16 +79,24 @@ class Projections:
         return factor
 
     @cached_property
-    def _square(self) -> Array | None:
-        rank, nobs = self.basis.shape[-2:]
-        if nobs > min(DENSE_ROWS, _SQUARE_ROWS_PER_RANK * rank):
-            return None
+    def _square(self) -> Array:
         square = flip(self.basis) @ self.basis
-        square[..., np.arange(nobs), np.arange(nobs)] = self.diagonal
+        time = np.arange(square.shape[-1])
+        square[..., time, time] = self.diagonal
         return np.square(square, out=square)
 
+    @cached_property
+    def _pairs(self) -> Array | None:
+        """For one small design: K with K'K = (Q'Q) o (Q'Q), which serves many systems at once."""
+        if self.basis.ndim > 2 or len(self.basis) * self.basis.size > _PAIRS_ELEMENTS:
+            return None
+        return (self.basis[:, None] * self.basis).reshape(-1, self.basis.shape[1])
+
     def _square_times(self, x: Array) -> Array:
-        if self._square is not None:
+        rank, nobs = self.basis.shape[-2:]
+        if self._pairs is not None:
+            return (2 * self.diagonal - 1) * x + (x @ self._pairs.T) @ self._pairs
+        if nobs <= min(DENSE_ROWS, _SQUARE_ROWS_PER_RANK * rank * x.shape[-2]):
             return x @ self._square
         out = x.copy()
         for i in range(x.shape[-2]):

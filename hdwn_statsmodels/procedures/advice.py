@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.numerics.linalg import middle
 from hdwn_statsmodels.periods import name_rows, stretches
 from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED
 from hdwn_statsmodels.residuals import Residuals
@@ -49,7 +50,7 @@ def largest_rows(rows: Array, energy: Array) -> Array:
 
 def _dominant_rows(work: Workspace) -> str:
     r, energy = work.residuals, work.products.energy
-    typical = np.median(energy[energy > 0])
+    typical = middle(energy[energy > 0])
     huge = np.flatnonzero(energy > (CLEARLY_OUTLYING * ordinary_limit(r.neqs)) ** 2 * typical)
     if len(huge) > r.nobs / 20 or energy[huge].sum() < DOMINANT_SHARE * energy.sum():
         return ""

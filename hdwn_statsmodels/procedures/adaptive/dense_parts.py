@@ -9,7 +9,7 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns, step_rows
-from hdwn_statsmodels.procedures.adaptive.quadratic import Form, LagForms
+from hdwn_statsmodels.procedures.adaptive.quadratic import LagForms
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 from hdwn_statsmodels.procedures.score import Score
@@ -34,12 +34,17 @@ class DenseParts:
     """
 
     def __init__(
-        self, sample: Sample, lags: range, weights: Array, spanned: int, draws: Draws | None
+        self,
+        sample: Sample,
+        lags: range,
+        weights: Array,
+        spanned: int,
+        draws: Draws | None,
+        room: list[Array],
     ) -> None:
         self._sample, self._draws = sample, draws
-        self._white = LagForms(sample, sample.white, sample.white_directions, lags)
-        forms = (self._white.form(alone) for alone in np.eye(len(lags)))
-        scores = [form.score if form else None for form in forms]
+        self._white = LagForms(sample, sample.narrow_white, sample.white_directions, lags, room[:3])
+        scores = [self._white.score(alone, skewed=False) for alone in np.eye(len(lags))]
         self.drift = unit_drift = np.zeros(len(lags))
         if draws is not None:
             tested = np.array(lags) - 1
@@ -47,11 +52,11 @@ class DenseParts:
             self.drift = draws.white[:, tested].mean(axis=0) / factor
             unit_drift = draws.unit[:, tested].mean(axis=0) / factor
         flat = np.sign(weights)
-        common = LagForms(sample, sample.unit, sample.unit_directions, lags).form(weights)
+        common = LagForms(sample, sample.narrow_unit, sample.unit_directions, lags, room[3:])
         self.findings = {
-            "near": self._finding(self._white.form(weights), self.drift @ weights),
-            "spread": self._finding(self._white.form(flat), self.drift @ flat),
-            "common": self._finding(common, unit_drift @ weights),
+            "near": self._finding(self._white, weights, self.drift),
+            "spread": self._finding(self._white, flat, self.drift),
+            "common": self._finding(common, weights, unit_drift),
         }
         self.by_lag = self._each_lag(scores, flat > 0)
         logs = np.where(flat > 0, self.by_lag, np.nan)
@@ -77,42 +82,43 @@ class DenseParts:
             return score
         return score.recentered(float(rounded(drift / score.scale)), len(self._draws.white))
 
-    def _finding(self, form: Form | None, drift: Array) -> Finding:
-        if form is None:
+    def _finding(self, forms: LagForms, weights: Array, drift: Array) -> Finding:
+        score = forms.score(weights, skewed=True)
+        if score is None:
             return NOTHING_LEFT
-        return Finding(self._recentered(form.skewed(), float(drift)).log_pvalue)
+        return Finding(self._recentered(score, float(drift @ weights)).log_pvalue)
 
     def _each_lag(self, scores: list[Score | None], tested: Array) -> Array:
         """A skewness costs T^3, so that of the worst tested lag serves for all."""
         scores = [s and self._recentered(s, d) for s, d in zip(scores, self.drift, strict=True)]
         z = np.array([s.z if s and use else -np.inf for s, use in zip(scores, tested, strict=True)])
-        worst = self._white.form(np.eye(len(z))[z.argmax()])
-        skew = worst.skewed().skew if worst else 0.0
+        worst = self._white.score(np.eye(len(z))[z.argmax()], skewed=True)
+        skew = worst.skew if worst else 0.0
         return np.array([replace(s, skew=skew).log_pvalue if s else np.nan for s in scores])
 
     def mean_findings(self, seasons: tuple[int, ...]) -> dict[str, Finding]:
         sample = self._sample
-        forms = self._white.along(list(mean_patterns(sample.maker, sample.weights, seasons)))
-        every = np.arange(len(forms))
-        found = {"shift": self._worst_mean(forms, every[:STEPS], step_rows(sample.nobs))}
-        found["season"] = Finding(
-            dropped="The sample holds too few seasons, or the lags cover one."
-        )
-        if seasons:
-            found["season"] = self._worst_mean(forms, every[STEPS:], np.array(seasons))
-        return found
-
-    def _worst_mean(self, forms: list[Form | None], group: Array, rows: Array) -> Finding:
-        live = {i: form for i in group if (form := forms[i])}
-        if not live:
-            return Finding(dropped="The regressors hold this pattern already.")
-        scores = {i: form.score for i, form in live.items()}
+        patterns = list(mean_patterns(sample.maker, sample.weights, seasons))
+        every = self._white.along(patterns, skewed=False)
+        scores = {i: score for i, score in enumerate(every) if score}
         if self._draws is not None:
             scores = self._rescaled(scores, self._draws.means)
-        worst = max(scores, key=lambda i: scores[i].z)
-        score = replace(scores[worst], skew=live[worst].skewed().skew)
-        bound = score.log_pvalue + math.log(len(live))
-        return Finding(float(any_of(bound)), rows=int(rows[worst - group[0]]))
+        rows = [*step_rows(sample.nobs).tolist(), *seasons]
+
+        def worst_of(group: range) -> Finding:
+            live = [i for i in group if i in scores]
+            if not live:
+                return Finding(dropped="The regressors hold this pattern already.")
+            worst = max(live, key=lambda i: scores[i].z)
+            (exact,) = self._white.along([patterns[worst]], skewed=True)
+            score = replace(scores[worst], skew=exact.skew if exact else 0.0)
+            return Finding(float(any_of(score.log_pvalue + math.log(len(live)))), rows=rows[worst])
+
+        none = Finding(dropped="The sample holds too few seasons, or the lags cover one.")
+        return {
+            "shift": worst_of(range(STEPS)),
+            "season": worst_of(range(STEPS, len(rows))) if seasons else none,
+        }
 
     def _rescaled(self, scores: dict[int, Score], means: Array) -> dict[int, Score]:
         """Persistent series multiply these statistics, as they do Dickey and Fuller's."""

@@ -104,7 +104,7 @@ def evidence(work: Workspace) -> Evidence:
     used = range(_first_lag(work, lags, draws is not None), lags.stop)
     every = np.array(lags)
     weights = (every >= used[0]) / np.maximum(every - r.used_lags, 1)
-    dense = DenseParts(data, lags, weights, r.spanned_lags, draws)
+    dense = DenseParts(data, lags, weights, r.spanned_lags, draws, work.room)
     if dense.findings["spread"].dropped:
         raise UndefinedError(
             "The regressors already span the lagged residuals, or leave too little variation, "

@@ -12,7 +12,7 @@ from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.dense_parts import NOTHING_LEFT
 from hdwn_statsmodels.procedures.adaptive.products import Products
-from hdwn_statsmodels.procedures.adaptive.sample import Sample, skewness
+from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, skewness
 from hdwn_statsmodels.procedures.score import Score
 from hdwn_statsmodels.residuals import Residuals
 
@@ -20,7 +20,7 @@ NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its siz
 # one_pair is dropped where it passes both this many series and this many multiply-adds.
 _PAIR_SERIES, _PAIR_WORK = 300, 2e9
 # own_mixed takes as many lags as this many multiply-adds allow.
-_MIXED_WORK = 6e9
+_MIXED_WORK = 1e9
 # The analytic variance at a spanned lag counts as this many refits.
 _PRIOR_REFITS = 8
 # Pooled over the later lags, the refits' variance is seldom overstated by more than this.
@@ -211,8 +211,9 @@ class OwnParts:
             return Finding(dropped="It needs two series.")
         if neqs > _PAIR_SERIES and len(used) * nobs * neqs**2 > _PAIR_WORK:
             return Finding(dropped="Too costly for this many series.")
-        found = [self._products.pairs(i, self._drift[i]) for i in used.tolist()]
-        leaders, z, fourths = map(np.array, zip(*found, strict=True))
+        parts = blocks(len(self._lags), max(nobs, neqs) * neqs)
+        found = [self._products.pairs(some, self._drift) for some in parts if some.stop > used[0]]
+        leaders, z, fourths = (np.concatenate(x)[-len(used) :] for x in zip(*found, strict=True))
         logs = _two_sided(z, fourths) + math.log(neqs - 1)
         self.by_lag[2, used] = any_of(logs.min(axis=1) + math.log(neqs))
         self.by_series[1] = any_of(logs.min(axis=0) + math.log(len(used)))

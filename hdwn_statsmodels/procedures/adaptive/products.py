@@ -1,16 +1,18 @@
 """Each series' products with its own past, and with that of the others."""
 
+from functools import cached_property
+
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.stacked import dots
-from hdwn_statsmodels.procedures.adaptive.sample import Sample
+from hdwn_statsmodels.numerics.stacked import dots, flip
+from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, lagged
 
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
 LEAST_VARIANCE = 0.8
-# Series are taken in blocks of this many elements, which stay in cache.
-_BLOCK_ELEMENTS = 60_000
+# From this size an approximate W halves the work, and moves a z by under 1%.
+_PLAIN_CELLS, _PLAIN_ROWS = 500_000, 400
 
 
 def _lag_diagonals(basis: Array, lags: list[int]) -> Array:
@@ -46,15 +48,15 @@ class Products:
         self._sample, self.lags = sample, lags
         x, maker = sample.white, sample.maker
         self._d = maker.solve(_lag_diagonals(maker.basis, lags))
-        self._present = x * np.sqrt(maker.inverse_diagonal)
+        # With only the means removed, W is the lagged series to within 1/T.
+        self._is_plain = x.size > _PLAIN_CELLS and sample.nobs >= _PLAIN_ROWS and sample.is_centered
         shape = len(lags), sample.neqs
         self.sums, self.own_variances, self.fourths, self._sizes = np.empty((4, *shape))
         self.pooled = np.zeros((len(lags), sample.nobs))
         self.terms = np.empty((kept, sample.neqs, len(sample.root_weight)), x.dtype)
-        step = max(_BLOCK_ELEMENTS // sample.nobs, len(maker.basis), 1)
-        for start in range(0, sample.neqs, step):
-            for i in range(len(lags)):
-                self._add(i, slice(start, start + step))
+        for series in blocks(sample.neqs, sample.nobs, least=len(maker.basis)):
+            for some in blocks(len(lags), x[series].size):
+                self._add(some, series)
         self.centers = self._d @ np.einsum("it,it->t", x, x)
         self.variances = self._floored(self.own_variances, self._sizes)
         self.absorbed_overlap: Array | None = None
@@ -62,24 +64,35 @@ class Products:
         if sample.white_directions is not None:
             self._allow_for_fit(sample.white_directions)
 
-    def past(self, i: int, series: slice = slice(None)) -> Array:
-        """W at the i-th lag."""
+    @cached_property
+    def _present(self) -> Array:
+        return self._sample.white * np.sqrt(self._sample.maker.inverse_diagonal)
+
+    def past(self, some: slice, series: slice = slice(None)) -> Array:
+        """W at some of the lags."""
         x = self._sample.white[series]
-        past = x * -self._d[i]
-        past[:, self.lags[i] :] += x[:, : -self.lags[i]]
+        past = x * -self._d[some, None]
+        for block, lag in zip(past, self.lags[some], strict=True):
+            block[:, lag:] += x[:, :-lag]
         return self._sample.maker.apply(past)
 
-    def _add(self, i: int, series: slice) -> None:
-        past = self.past(i, series)
-        self.sums[i, series] = dots(self._sample.white[series], past)
-        self._sizes[i, series] = dots(past, past)
-        terms = np.multiply(past, self._present[series], out=past)
-        self.pooled[i] += terms.sum(axis=0)
-        if i < len(self.terms):
-            self.terms[i, series] = terms[:, self._sample.rows]
-        self.own_variances[i, series] = dots(terms, terms)
+    def _add(self, some: slice, series: slice) -> None:
+        x, cells = self._sample.white[series], (some, series)
+        if self._is_plain:
+            terms = lagged(x, self.lags[some])
+            terms *= x
+            self.sums[cells] = terms @ np.ones_like(x[0]) - self._d[some].sum(axis=1)[:, None]
+            self._sizes[cells] = self._sample.nobs - np.array(self.lags[some])[:, None]
+        else:
+            past = self.past(some, series)
+            self.sums[cells], self._sizes[cells] = dots(x, past), dots(past, past)
+            terms = np.multiply(past, self._present[series], out=past)
+        self.pooled[some] += np.ones(len(x), x.dtype) @ terms
+        kept = self.terms[cells]
+        kept[:] = terms[: len(kept), :, self._sample.rows]
+        self.own_variances[cells] = dots(terms, terms)
         np.square(terms, out=terms)
-        self.fourths[i, series] = dots(terms, terms)
+        self.fourths[cells] = dots(terms, terms)
 
     def _floored(self, variances: Array, sizes: Array) -> Array:
         nobs = self._sample.nobs
@@ -90,7 +103,7 @@ class Products:
         """Take from each sum the mean and the variance that a likelihood fit absorbed."""
         overlaps = []
         for i, lag in enumerate(self.lags):
-            overlaps.append(np.einsum("ntp,pt->np", directions, self.past(i)))
+            overlaps.append(np.einsum("ntp,pt->np", directions, self.past(slice(i, i + 1))[0]))
             shift = np.einsum("ntp,ntp->p", directions[:, lag:], directions[:, :-lag])
             self.sums[i] += shift
             self.centers[i] -= shift.sum()
@@ -98,17 +111,21 @@ class Products:
         self.absorbed_overlap = by_series.sum(axis=2)
         self.absorbed_variances = np.sum(by_series**2, axis=1)
 
-    def pairs(self, i: int, drift: Array) -> tuple[Array, Array, Array]:
-        """For each series: the other series whose past it follows most, that z, and its r.
+    def pairs(self, some: slice, drift: Array) -> tuple[Array, Array, Array]:
+        """By lag and series: the other series whose past it follows most, that z, and its r.
 
         ``drift`` is that of the own sums. Another series takes part in it by their correlation.
         """
-        sample, past = self._sample, self.past(i)
-        sums = sample.white @ past.T - sample.correlation * (drift[:, None] + drift) / 2
-        now, before = self._present**2, past**2
-        own = (now @ before.T).astype(float)
-        z = np.abs(sums) / np.sqrt(self._floored(own, self._sizes[i]))
-        np.fill_diagonal(z, 0)
-        every, leaders = np.arange(sample.neqs), z.argmax(axis=1)
-        now *= before[leaders]
-        return leaders, z[every, leaders], dots(now, now) / own[every, leaders].clip(1e-100) ** 2
+        sample, past = self._sample, self.past(some)
+        shared = sample.correlation * (drift[some, :, None] + drift[some, None]) / 2
+        sums = sample.white @ flip(past) - shared
+        now, before = self._present**2, np.square(past, out=past)
+        own = (now @ flip(before)).astype(float)
+        z = np.abs(sums) / np.sqrt(self._floored(own, self._sizes[some, None]))
+        lag, every = np.arange(len(z))[:, None], np.arange(sample.neqs)
+        z[:, every, every] = 0
+        leaders = z.argmax(axis=2)
+        terms = before[lag, leaders]
+        terms *= now
+        fourths = dots(terms, terms) / own[lag, every, leaders].clip(1e-100) ** 2
+        return leaders, z[lag, every, leaders], fourths

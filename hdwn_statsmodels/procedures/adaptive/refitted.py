@@ -7,7 +7,7 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import Refits
 from hdwn_statsmodels.numerics.excess import Excesses
-from hdwn_statsmodels.procedures.adaptive.means import mean_patterns
+from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns
 from hdwn_statsmodels.procedures.adaptive.whitening import whiten
 
 
@@ -42,8 +42,11 @@ class WhiteSums:
     def __call__(self, refits: Refits) -> Array:
         count, _, nobs = refits.values.shape
         excesses = Excesses(whiten(refits.values, self.df), refits.projections, self.nlags)
-        patterns = mean_patterns(refits.projections, refits.weights, self.seasons)
-        means = [excesses.along(pattern) for pattern in patterns]
+        if refits.are_shocks:
+            means = [np.zeros((count, 2 * (STEPS + len(self.seasons))))]
+        else:
+            patterns = mean_patterns(refits.projections, refits.weights, self.seasons)
+            means = [excesses.along(pattern) for pattern in patterns]
         return np.hstack([excesses.squared() / nobs**2, excesses.own().reshape(count, -1), *means])
 
     def unpack(self, unit: Array, sums: Array, neqs: int) -> Draws:

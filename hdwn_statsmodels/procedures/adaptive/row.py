@@ -8,7 +8,7 @@ from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, n_refits
-from hdwn_statsmodels.procedures.adaptive.sample import PAIR_ROWS
+from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
 from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
 from hdwn_statsmodels.procedures.base import Fields, Procedure
 from hdwn_statsmodels.procedures.corrected.cost import with_bootstrap
@@ -51,7 +51,7 @@ def _fields(work: Workspace) -> Fields:
 def _cost(work: Workspace) -> tuple[Cost, str]:
     r, nlags = work.residuals, work.options.nlags
     nobs, neqs, rank = r.nobs, r.neqs, r.regressors
-    rows, width = min(nobs, PAIR_ROWS), min(nobs, neqs)
+    rows, width = pair_rows(r), min(nobs, neqs)
     directions = 0 if r.absorbed is None else len(r.absorbed)
     numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * directions * neqs)
     numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, row_dots, squared_norm
+from hdwn_statsmodels.numerics.linalg import (
+    column_rms,
+    middle,
+    orthonormal_basis,
+    row_dots,
+    squared_norm,
+)
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.whitening import inverse_root, ridge
 from hdwn_statsmodels.procedures.advice import CLEARLY_OUTLYING, ordinary_limit
@@ -35,7 +41,7 @@ class WeightedFit:
 def _typical(size: Array) -> float:
     """The median, or for sparse data a share of the mean."""
     size = size[size > 0]
-    return max(float(np.median(size)), float(size.mean()) / _MAX_SHRINKAGE)
+    return max(middle(size), float(size.mean()) / _MAX_SHRINKAGE)
 
 
 def _excess(errors: Array, scale: Array, df: int, complete: bool) -> Array:

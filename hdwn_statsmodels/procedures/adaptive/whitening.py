@@ -32,9 +32,12 @@ def whitening(x: Array, df: int) -> Array:
     return root / np.sqrt(dots(root @ gram, root).clip(_NOISE_FLOOR))[..., None]
 
 
-def whiten(x: Array, df: int) -> Array:
-    """Row i of the result still belongs to series i."""
+def whiten(x: Array, df: int, narrow: Array | None = None) -> Array:
+    """Row i of the result still belongs to series i. ``narrow`` has fewer rows and the same x'x."""
     neqs, nobs = x.shape[-2:]
     if neqs <= nobs:
         return whitening(x, df).astype(x.dtype) @ x
-    return unit_rows(x @ inverse_root(flip(x) @ x / nobs, ridge(neqs, df)).astype(x.dtype))
+    narrow = x if narrow is None else narrow
+    return unit_rows(
+        x @ inverse_root(flip(narrow) @ narrow / nobs, ridge(neqs, df)).astype(x.dtype)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import Statistic, rounded
+from hdwn_statsmodels.bootstrap.drift import Statistic, is_controlled, rounded
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
@@ -60,7 +60,7 @@ def _test(work: Workspace) -> CorrectedG:
     require_real(work)
     r = work.residuals
     observed = None if r.missing is None else 1 - r.missing / r.nobs
-    return CorrectedG(work.products, work.projection, r.absorbed, observed)
+    return CorrectedG(work.products, work.projection, r.absorbed, observed, room=work.room)
 
 
 def _note(work: Workspace) -> str:
@@ -76,7 +76,9 @@ def _fields(work: Workspace) -> Fields:
     if n_refits(work):
         draws = _draws(work, LagExcesses(work.widest.options.nlags))
         draws = draws[:, np.array(work.lags) - 1].sum(axis=1, keepdims=True)
-        (score,) = _recentered([score], draws, [_example(work).score(work.lags)])
+        # With so few regressors for the rows, a refit has the data's own scale.
+        typical = score if is_controlled(work.residuals) else _example(work).score(work.lags)
+        (score,) = _recentered([score], draws, [typical])
     return score_fields(score, work.options.signif) | {
         "method": "bootstrap" if n_refits(work) else "analytic",
         "note": _note(work),

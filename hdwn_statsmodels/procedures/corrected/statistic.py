@@ -1,6 +1,7 @@
 """The corrected G test. docs/method.md gives the definition and the symbols."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +19,7 @@ from hdwn_statsmodels.numerics.kernel import (
     projected_diagonal,
 )
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, window_sum
-from hdwn_statsmodels.numerics.linalg import column_rms, row_dots
+from hdwn_statsmodels.numerics.linalg import column_rms, row_dots, scratch
 from hdwn_statsmodels.numerics.pairs import EXACT_ROWS, Sandwich, pair_sums, sample_rows
 from hdwn_statsmodels.numerics.projection import MAX_SQUARE_ROWS, Projection
 from hdwn_statsmodels.procedures.score import Score
@@ -72,6 +73,8 @@ class CorrectedG:
         The share of each series that is not missing.
     tolerance : float
         Relative precision of the solves with M o M.
+    room : sequence of ndarray
+        T x T matrices to overwrite.
     """
 
     def __init__(
@@ -81,8 +84,9 @@ class CorrectedG:
         absorbed: Array | None = None,
         observed: Array | None = None,
         tolerance: float = 1e-11,
+        room: Sequence[Array] = (),
     ) -> None:
-        self.projection = projection
+        self.projection, self._given_room = projection, room[:3]
         self.lags = products.lags
         self._products = products
         values, basis = products.values, projection.basis
@@ -107,8 +111,13 @@ class CorrectedG:
         self.k_diagonal = row_dots(self.values, self.values)
 
     @cached_property
+    def _room(self) -> Sequence[Array]:
+        """For E E', and for one dense kernel at a time."""
+        return self._given_room or scratch(float, *[(self.nobs, self.nobs)] * 3)
+
+    @cached_property
     def gram(self) -> Array:
-        return self.values @ self.values.T
+        return np.matmul(self.values, self.values.T, out=self._room[0])
 
     @cached_property
     def variances(self) -> Array:
@@ -117,7 +126,7 @@ class CorrectedG:
 
     def _kernel(self, lags: range, dense: bool) -> Kernel:
         if dense:
-            return DenseKernel(self.gram, lags)
+            return DenseKernel(self.gram, lags, self._room[1:])
         shared = lags == self.lags and self.values is self._products.centered
         return LongKernel(self.values, lags, self._products.by_lag if shared else None)
 
