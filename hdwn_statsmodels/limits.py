@@ -9,7 +9,8 @@ MAX_OPERATIONS = 5e13
 OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
 """Any work is counted as the operations that two cores could do in its time."""
 
-# What the interpreter's own overhead on one small step is worth in operations.
+# The estimates' coefficients are fitted to timings, so they count passes over memory and the
+# interpreter's own work too. One small step of that is worth this many operations.
 STEP = 2e7
 
 

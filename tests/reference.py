@@ -81,3 +81,132 @@ def centred_products(x, nlags):
 def binomial_band(rate, runs):
     """3.5 standard errors."""
     return 3.5 * np.sqrt(rate * (1 - rate) / runs)
+
+
+def off_diagonal(m, matrix):
+    """M (matrix - diag(d)) M, with the d that makes its diagonal zero."""
+    d = np.linalg.lstsq(m * m, np.diag(m @ matrix @ m), rcond=1e-12)[0]
+    return m @ (matrix - np.diag(d)) @ m
+
+
+def quadratic_test(m, x, kernel):
+    """z and the skewness of the corrected G of x, for any kernel of its past."""
+    terms = off_diagonal(m, kernel) * off_diagonal(m, x @ x.T)
+    p = terms / np.sqrt(np.outer(np.diag(m), np.diag(m)))
+    variance = 2 * np.sum(p**2)
+    return terms.sum() / np.sqrt(variance), 8 * np.sum(p * (p @ p)) / variance**1.5
+
+
+def skewed_tail(z, skew):
+    if skew <= 0:
+        return stats.norm.sf(z)
+    f = 8 / skew**2
+    return stats.chi2.sf(f + z * np.sqrt(2 * f), f)
+
+
+def adaptive_parts(resid, design, nlags):
+    """The p-values of docs/method.md, for fixed regressors and row weights of one."""
+    nobs, neqs = resid.shape
+    m = np.eye(nobs) - design @ np.linalg.pinv(design)
+    e = m @ resid
+    e /= np.sqrt(np.mean(e**2, axis=0))
+    df, lags = np.trace(m), np.arange(1, nlags + 1)
+    ridge = 6 * max(neqs / df - 0.04, 0) ** 2 / (1 + 2 * neqs / df)
+    values, vectors = np.linalg.eigh(e.T @ e / nobs + ridge * np.eye(neqs))
+    x = e @ vectors / np.sqrt(values) @ vectors.T
+    x /= np.sqrt(np.mean(x**2, axis=0))
+    shifts, u = [np.eye(nobs, k=-lag) for lag in lags], 1 / lags
+
+    def g(y, weights):
+        past = np.hstack([np.sqrt(w) * shift @ y for w, shift in zip(weights, shifts, strict=True)])
+        return quadratic_test(m, y, past @ past.T)
+
+    def any_of(pvalue):
+        return 1 - np.exp(-pvalue)
+
+    def worst(tests):
+        return any_of(len(tests) * skewed_tail(*max(tests)))
+
+    def along(columns):
+        left, sizes, _ = np.linalg.svd(m @ (columns - columns.mean(axis=0)), full_matrices=False)
+        return quadratic_test(m, x, left[:, sizes > 1e-6] @ left[:, sizes > 1e-6].T)
+
+    def light(z, r):
+        c = np.maximum(z**2 - 3, 0) * r / 12
+        return 2 * stats.norm.sf(np.abs(z) * (1 + c + 3 * np.minimum(c, 0.2) ** 2))
+
+    w = np.array([off_diagonal(m, shift) @ x for shift in shifts])
+    products = np.einsum("ti,ltj->ltij", x, w)
+    scaled = products / np.sqrt(np.diag(m))[:, None, None]
+    own = np.sum(scaled**2, axis=1)
+    variance = np.maximum(own, 0.8 * np.sum(w**2, axis=1)[:, None] * nobs / df)
+    z = products.sum(axis=1) / np.sqrt(variance)
+    tails = light(z, np.sum(scaled**4, axis=1) / own**2)
+    h, diagonal = (u / u.sum() + 1 / nlags) / 2, np.eye(neqs, dtype=bool)
+    pooled = np.sum(scaled[..., diagonal].sum(axis=2) ** 2, axis=1)
+    pooled *= variance[:, diagonal].sum(axis=1) / own[:, diagonal].sum(axis=1)
+    pooled = products[..., diagonal].sum(axis=(1, 2)) / np.sqrt(pooled)
+    v = np.hstack(scaled[..., diagonal] * np.sqrt(u[:, None] / variance[:, diagonal])[:, None])
+    p = v @ v.T - np.diag(np.sum(v**2, axis=1))
+    spread = np.sqrt(2 * np.sum(p**2))
+    mixed = (u @ np.sum(z[:, diagonal] ** 2, axis=1) - np.sum(v**2)) / spread
+    leaders = np.abs(z * ~diagonal).argmax(axis=2)[..., None]
+    time = np.arange(nobs)[:, None]
+    return {
+        "near": skewed_tail(*g(x, u)),
+        "spread": skewed_tail(*g(x, np.ones(nlags))),
+        "common": skewed_tail(*g(e, u)),
+        "one_lag": worst([g(x, alone) for alone in np.eye(nlags)]),
+        "own_pooled": any_of(np.min(2 * stats.norm.sf(np.abs(pooled)) / h)),
+        "own_mixed": skewed_tail(mixed, 8 * np.sum(p * (p @ p)) / spread**3),
+        "one_series": any_of(neqs * np.min(tails[:, diagonal] / h[:, None])),
+        "one_pair": any_of(nlags * neqs * (neqs - 1) * np.take_along_axis(tails, leaders, 2).min()),
+        "shift": worst([along(1.0 * (time >= i * nobs // 8)) for i in range(1, 8)]),
+        "season": worst([along(1.0 * (time % s == np.arange(s))) for s in (4, 12)]),
+    }
+
+
+def lm_tests(resid, design, lags):
+    """Breusch-Godfrey, Johansen's LR, Rao's F and its second df."""
+    (nobs, p), m, r = resid.shape, design.shape[1], resid.shape[1] * len(lags)
+    full = np.hstack([design, *(np.eye(nobs, k=-lag) @ resid for lag in lags)])
+    s0, s1 = (
+        resid.T @ (resid - z @ np.linalg.lstsq(z, resid, rcond=None)[0]) for z in (design, full)
+    )
+    ratio, n = np.log(np.linalg.det(s0) / np.linalg.det(s1)), nobs - m - r - (p - r + 1) / 2
+    s = np.sqrt((p**2 * r**2 - 4) / (p**2 + r**2 - 5)) if p**2 + r**2 != 5 else 1
+    d = n * s - p * r / 2 + 1
+    lm = nobs * (p - np.trace(np.linalg.solve(s0, s1)))
+    return lm, n * ratio, (np.exp(ratio / s) - 1) * d / (p * r), np.floor(d + 1e-9)
+
+
+def mahdi_mcleod(x, nlags):
+    x = x - x.mean(axis=0)
+    root = np.linalg.cholesky(np.linalg.inv(x.T @ x))
+    r = [root.T @ x[lag:].T @ x[: len(x) - lag] @ root for lag in range(nlags + 1)]
+    blocks = [
+        [r[j - i] if j >= i else r[i - j].T for j in range(nlags + 1)] for i in range(nlags + 1)
+    ]
+    return -3 * len(x) / (2 * nlags + 1) * np.linalg.slogdet(np.block(blocks))[1]
+
+
+def tsay_rank(x, nlags):
+    """The statistic and its p-value."""
+    nobs, lags = len(x), range(1, nlags + 1)
+    if x.shape[1] >= nobs:
+        r = stats.zscore(stats.rankdata(x, axis=0))
+        size = sum(np.abs(r[j:].T @ r[:-j]).max(axis=1) for j in lags)
+        x = x[:, np.argsort(-size, kind="stable")[: int(0.75 * nobs)]]
+    p = x.shape[1]
+    r = stats.rankdata(x @ np.linalg.eigh(np.atleast_2d(np.cov(x.T)))[1], axis=0) - (nobs + 1) / 2
+    statistic = max(
+        np.abs(
+            r[j:].T @ r[:-j] / (nobs * (nobs**2 - 1) / 12)
+            + np.eye(p) * (nobs - j) / (nobs * (nobs - 1))
+        ).max()
+        / np.sqrt((5 * (nobs - j) - 4) / (5 * nobs**2))
+        for j in lags
+    )
+    a = np.sqrt(2 * np.log(nlags * p**2))
+    b = a - (np.log(4 * np.pi) + np.log(np.log(nlags * p**2))) / (2 * a)
+    return statistic, 1 - np.exp(-2 * np.exp(-a * (statistic - b)))

@@ -47,7 +47,7 @@ def test_notebook(monkeypatch):
     outputs = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
     tables = [out["text/html"] for out in outputs if "Verdict" in out.get("text/html", "")]
     assert "reject whiteness" in tables[0]
-    assert "Leading lags: 3" in tables[0]
+    assert "The fault is mostly" in tables[0]
     assert "no evidence" in tables[1]
     assert any("image/png" in out for out in outputs)
 
@@ -100,3 +100,17 @@ def test_fred_names_the_bad_line(panel, tmp_path, monkeypatch):
 def test_fred_on_the_real_panel(outside_path, monkeypatch, capsys):
     run_fred(monkeypatch, outside_path("fred_qd.csv"))
     assert "first 60 of 203" in capsys.readouterr().out
+
+
+def test_fred_leaves_out_a_series_without_a_code(panel, tmp_path, monkeypatch, capsys):
+    path = tmp_path / "current.csv"
+    path.write_text("sasdate,a,b,c\nTransform:,1,0,1\n" + panel.to_csv(header=False))
+    run_fred(monkeypatch, path)
+    printed = capsys.readouterr().out
+    assert "transformation code 0, which is not 1 to 7: b" in printed
+    assert re.search(r"Series \(p\): +2", printed)
+
+
+def test_fred_names_2020(outside_path, monkeypatch, capsys):
+    run_fred(monkeypatch, outside_path("fred_md_2024.csv"), "--series", 20)
+    assert re.search(r"2020-0\d dominate the sample", capsys.readouterr().out)

@@ -1,32 +1,39 @@
 """The size and power study behind docs/accuracy.md. Resumable."""
 
-from benchmarks.accuracy import cells, other_fitters, rivals, state_space_cells
+from functools import partial
+
+from benchmarks.accuracy import cells, families, faults, other_fitters, rivals
 from benchmarks.accuracy.report import report
 from benchmarks.common import arguments, output, resume
 from hdwn_statsmodels.simulation import rejection_study
 
-ALONE = {"tests": "g_corrected"}
+DEFAULT = {"tests": None}
+ALONE = {"tests": "adaptive"}
+CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", "hosking")
 # name: (scenarios, runs, options of the study)
 PARTS = {
-    "size": (cells.size_cells, 1000, ALONE | {"rivals": {"analytic": rivals.analytic}}),
-    "published": (cells.size_cells, 1000, {"tests": ("g", "hosking", "li_mcleod", "box_pierce")}),
-    "state_space": (state_space_cells.scenarios, 400, {}),
-    "power": (
-        cells.power_cells,
-        1000,
+    "size": (cells.size_cells, 400, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
+    "power": (faults.panel_cells, 200, DEFAULT),
+    "family_size": (families.size_cells, 400, DEFAULT),
+    "family_power": (families.power_cells, 200, DEFAULT),
+    "observed": (
+        faults.observed_cells,
+        200,
         {
-            "tests": ("g_corrected", "hosking"),
-            "rivals": {"analytic": rivals.analytic, "hosking_bootstrap": rivals.hosking_bootstrap},
+            "tests": ("adaptive", "g", "max_correlation"),
+            "n_resamples": 199,
+            "rivals": {"feng_liu_ma": rivals.feng_liu_ma},
         },
     ),
-    "drift": (cells.drift_cells, 1000, ALONE | {"method": "analytic"}),
-    "long": (cells.long_cells, 1000, ALONE),
+    "classical": (cells.classical_cells, 400, {"tests": CLASSICAL}),
+    "long": (cells.long_cells, 400, ALONE),
     "breakdown": (cells.breakdown_cells, 400, ALONE | {"rivals": rivals.BREAKDOWN}),
     "fitters": (
         other_fitters.scenarios,
         400,
         ALONE | {"rivals": {"with design": other_fitters.with_design}},
     ),
+    "drift": (cells.drift_cells, 1000, {"tests": "g_corrected", "method": "analytic"}),
     "max_correlation": (
         cells.max_correlation_cells,
         1000,
@@ -35,14 +42,24 @@ PARTS = {
 }
 
 
+def is_costly(part, scenario):
+    """These cells get half the runs."""
+    if part == "family_size":
+        return any(word in scenario.name for word in ("VARMA(", "Factor", "fixed"))
+    return part == "size" and getattr(scenario.process, "neqs", 0) >= 100 and scenario.fit
+
+
 def run_part(args, part):
     build, runs, options = PARTS[part]
     scenarios = {scenario.name: scenario for scenario in build()}
 
     def compute(name):
-        scenario = scenarios[name]
-        count = 4 if args.quick else 400 if getattr(scenario.process, "neqs", 0) >= 100 else runs
-        table = rejection_study([scenario], count, n_jobs=args.jobs, **options)
+        scenario, extra = scenarios[name], {}
+        count = 4 if args.quick else runs // 2 if is_costly(part, scenario) else runs
+        if part == "power":
+            null_runs = 20 if args.quick else rivals.NULL_RUNS
+            extra["rivals"] = rivals.exact(scenario.process.neqs, null_runs)
+        table = rejection_study([scenario], count, n_jobs=args.jobs, **options, **extra)
         return table.drop(columns="scenario")
 
     return resume(args, f"{part}.csv", scenarios, compute)
@@ -52,7 +69,7 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
     args = parser.parse_args()
-    report({part: run_part(args, part) for part in args.only}, output(args, "size.png"))
+    report({part: run_part(args, part) for part in args.only}, partial(output, args))
 
 
 if __name__ == "__main__":

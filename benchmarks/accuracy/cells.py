@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
-from hdwn_statsmodels.simulation import Process, Scenario, var_process
+from hdwn_statsmodels.simulation import Scenario, var_process
 
 
 def var_cell(p, nobs, order, dynamics="mixed", q=10, **options):
@@ -20,10 +21,41 @@ def fit_vecm(order, rank, y):
     return VECM(y, k_ar_diff=order - 1, coint_rank=rank, deterministic="ci").fit()
 
 
-def vecm_cell(p, order, q, rotate=True):
-    process = var_process(p, "cointegrated", order, rotate=rotate)
+def vecm_cell(p, order, q, rotate=True, correlation="toeplitz"):
+    process = var_process(p, "cointegrated", order, rotate=rotate, correlation=correlation)
     name = f"p={p}, T=200, k={order}, q={q}, VECM of rank {p // 2}" + ", rotated" * rotate
+    name += ", uncorrelated" * (correlation == "none")
     return Scenario(name, process, 200 + order, partial(fit_vecm, order, p // 2), q)
+
+
+@dataclass(frozen=True)
+class Awkward:
+    """A1 = ``root`` I, with innovations of correlation ``rho``^|i-j| and an awkward law.
+
+    "2020" is Gaussian, with two adjacent shocks of about -20 and +15 standard deviations.
+    """
+
+    neqs: int
+    law: str
+    root: float = 0.5
+    rho: float = 0.6
+
+    def sample(self, nobs, rng):
+        shape, index = (nobs + 100, self.neqs), np.arange(self.neqs)
+        if self.law == "skewed":
+            u = rng.exponential(size=shape) - 1
+        else:
+            u = rng.standard_t(3, shape) if self.law == "t3" else rng.standard_normal(shape)
+        u = u @ np.linalg.cholesky(self.rho ** np.abs(index - index[:, None])).T
+        if self.law == "2020":
+            u[-45:-43] += [[-20], [15]] * rng.uniform(0.5, 1.5, (2, self.neqs))
+        return lfilter([1], [1, -self.root], u, axis=0)[100:]
+
+
+def awkward_cell(p, nobs, order, law, **options):
+    process = Awkward(p, law, **({"root": 0.0} if order is None else {}) | options)
+    kind = "array" if order is None else f"k={order}"
+    return Scenario(f"p={p}, T={nobs}, {kind}, q=10, {law}", process, nobs, order, 10)
 
 
 def fit_trend(y):
@@ -74,6 +106,18 @@ def size_cells():
         vecm_cell(20, 2, 10),
         vecm_cell(40, 1, 10),
         vecm_cell(40, 1, 10, rotate=False),
+        vecm_cell(40, 1, 10, rotate=False, correlation="none"),
+        awkward_cell(1, 200, None, "skewed"),
+        awkward_cell(10, 200, 1, "skewed"),
+        awkward_cell(150, 100, None, "skewed"),
+        awkward_cell(5, 200, 2, "t3"),
+        awkward_cell(20, 200, 1, "t3"),
+        awkward_cell(3, 240, 1, "2020"),
+        awkward_cell(10, 240, 2, "2020", root=0.8),
+        awkward_cell(10, 200, 1, "near-collinear", rho=0.9999),
+        var_cell(3, 60, 1, "moderate"),
+        var_cell(12, 60, 1),
+        var_cell(6, 290, 12, "persistent", q=14, noise="volatility"),
     ]
 
 
@@ -86,36 +130,27 @@ def drift_cells():
     ]
 
 
-def power_cells():
-    """Each fault, after the same model without it. A VAR(1) is fitted to all."""
-    cells = []
-    for p in 5, 20, 50:
-        root = var_process(p).root
-        single = np.zeros((p, p))
-        single[0, 0] = 0.5
-        faults = {
-            "none (size)": Process(p, [0.4], root=root),
-            "omitted lag": Process(p, [0.4, 0.25], root=root),
-            "omitted MA term": Process(p, [0.4], [0.35], root=root),
-            "omitted seasonality": Seasonal(Process(p, [0.4], root=root), 0.5),
-            "one misfitted series": Process(p, [0.4, 0.0, 0.0, single], root=root),
-        }
-        cells += [
-            Scenario(f"p={p}, {name}", process, 200, 1, 10) for name, process in faults.items()
-        ]
-    return cells
-
-
-@dataclass(frozen=True)
-class Seasonal:
-    """A process plus a fixed quarterly pattern, in a different phase in each series."""
-
-    process: Process
-    amplitude: float
-
-    def sample(self, nobs, rng):
-        phase = np.arange(nobs)[:, None] + np.arange(self.process.neqs)
-        return self.process.sample(nobs, rng) + self.amplitude * np.cos(np.pi / 2 * phase)
+def classical_cells():
+    """A dozen of the size cells, from those that the classical tests suit to those they do not."""
+    return [
+        var_cell(2, 100, 1, "weak", q=3),
+        var_cell(3, 200, 2),
+        var_cell(6, 200, 1, "random_walk"),
+        var_cell(5, 100, 2, "cointegrated", q=4, rotate=True),
+        vecm_cell(5, 2, 4),
+        var_cell(3, 60, 1, "moderate"),
+        var_cell(20, 200, 2, "weak", q=4, noise="garch"),
+        var_cell(3, 200, 1, noise="garch", q=3),
+        var_cell(3, 200, 4, noise="t5"),
+        var_cell(20, 200, 1, "random_walk", q=3, noise="break"),
+        var_cell(2, 100, 0, q=2),
+        var_cell(10, 200, 1),
+        var_cell(20, 200, 1, q=4),
+        var_cell(20, 200, 1, "random_walk", q=4),
+        var_cell(30, 200, 1, q=2),
+        var_cell(10, 100, 4, "weak", q=4),
+        awkward_cell(150, 100, None, "skewed"),
+    ]
 
 
 def breakdown_cells():

@@ -43,7 +43,7 @@ def residuals(fitter, penalty, training, data):
 
 
 def with_design(errors, report, rng):
-    return hd_whiteness(errors, design=errors.design, model_order=1, tests="g_corrected").pvalue
+    return hd_whiteness(errors, design=errors.design, model_order=1, tests="adaptive").pvalue
 
 
 def scenarios():

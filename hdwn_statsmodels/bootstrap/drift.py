@@ -9,7 +9,7 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.surrogate import Surrogate
 from hdwn_statsmodels.bootstrap.vecm import VecmSurrogate
 from hdwn_statsmodels.extras import Progress, run_jobs
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.stacked import Projections, stacked_basis, unit_rows
 from hdwn_statsmodels.residuals import Residuals
@@ -53,8 +53,9 @@ def stack_size(r: Residuals) -> int:
 def bootstrap_cost(r: Residuals, count: int, operations: float) -> Cost:
     """``operations`` are those of the statistics on one refit."""
     nobs, neqs, rank = r.nobs, r.neqs, r.regressors
-    refit = nobs * (3 * rank**2 + 6 * rank * neqs + 300 * (rank + neqs))
-    return Cost(nobs * (8 * neqs + 4 * rank + count / 8), count * (refit + operations))
+    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + r.order) + 130 * neqs))
+    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
+    return Cost(nobs * (8 * neqs + 4 * rank + count / 8), matching + count * (refit + operations))
 
 
 @dataclass(frozen=True)

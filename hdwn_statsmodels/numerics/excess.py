@@ -20,7 +20,7 @@ def _costs(nobs: int, neqs: int, rank: int, nlags: int) -> tuple[float, float]:
 
 
 def excess_operations(nobs: int, neqs: int, rank: int, nlags: int) -> float:
-    return 2 * nobs * (min(_costs(nobs, neqs, rank, nlags)) + 4 * rank * min(rank, nobs / 8))
+    return nobs * (min(_costs(nobs, neqs, rank, nlags)) + 90 * rank * nlags + 2500 * neqs + 12_000)
 
 
 def _dense(x: Array, basis: Array, factor: Array, nlags: int) -> Array:

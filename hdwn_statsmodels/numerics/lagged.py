@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.linalg import row_dots
 from hdwn_statsmodels.numerics.projection import MAX_SQUARE_ROWS
 
@@ -28,10 +28,16 @@ def prefers_gram(nobs: int, neqs: int, nlags: int) -> bool:
 
 
 def products_cost(nobs: int, neqs: int, nlags: int) -> Cost:
-    data = 4 * nobs * neqs
+    data, reading = 4 * nobs * neqs, 2.5 * STEP + 600 * nobs * neqs
     if prefers_gram(nobs, neqs, nlags):
-        return Cost(data + (nobs + nlags) ** 2, nobs**2 * (neqs + 20 * nlags))
-    return Cost(data + (3 * nlags + 5) * neqs**2, 2 * nlags * nobs * (neqs**2 + 20 * neqs + 100))
+        block = (_block_rows(nobs, neqs, nlags) + nlags) * (nobs + nlags)
+        return Cost(data + 3 * block, reading + nobs**2 * (neqs + 40 * nlags))
+    a_lag = nobs * (4 * neqs**2 + 70 * neqs + 400)
+    return Cost(data + (3 * nlags + 5) * neqs**2, reading + nlags * a_lag)
+
+
+def _block_rows(nobs: int, neqs: int, nlags: int) -> int:
+    return min(nobs, max(_BLOCK_ROWS, 4 * nlags, neqs // 4))
 
 
 def cross_products(x: Array, y: Array, lags: range) -> Array:
@@ -95,7 +101,7 @@ def gram_lag_norms(x: Array, nlags: int, transform: Array, *, wrap: bool = False
             np.matmul(x[:, :stop], transform[:stop, start:stop], out=y[nlags:, start:stop])
     y[:nlags] = y[-nlags:] if wrap else 0
     adjoint = y.conj().T
-    step = min(nobs, max(_BLOCK_ROWS, 4 * nlags, neqs // 4))
+    step = _block_rows(nobs, neqs, nlags)
     norms = np.zeros(nlags + 1)
     buffer = np.empty((step + nlags) * (nobs + nlags), dtype=x.dtype)
     for start in range(0, nobs, step):

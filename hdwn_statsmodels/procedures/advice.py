@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.linalg import middle
+from hdwn_statsmodels.numerics.linalg import column_rms, middle
 from hdwn_statsmodels.periods import name_rows, stretches
 from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.residuals import Dynamics, Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 # A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
@@ -37,6 +37,14 @@ def untrusted(reasons: list[str]) -> str:
 def may_drift(r: Residuals) -> bool:
     """Whether the lagged regressors can move the mean of an analytic corrected G."""
     return r.may_hold_lags and r.drift_index > NEGLIGIBLE_DRIFT_INDEX
+
+
+def first_autocorrelations(dynamics: Dynamics) -> Array:
+    """How persistent each series is, from its first rows."""
+    y = dynamics.endog[:2000]
+    spread = column_rms(y - y.mean(axis=0))
+    steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
+    return (1 - steps**2 / 2).clip(-1, 1)
 
 
 def largest_rows(rows: Array, energy: Array) -> Array:

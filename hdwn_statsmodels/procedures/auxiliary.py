@@ -13,7 +13,8 @@ from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.base import SMALLER, require_real
 from hdwn_statsmodels.workspace import Workspace
 
-_HARMFUL_DRIFT_INDEX = 2.0
+# The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
+_DRIFT, _UNIT_ROOT_DRIFT = 0.05, 1.8
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,10 @@ def shared_reasons(work: Workspace) -> list[str]:
 def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     """Those, and the drift that lagged regressors leave in a test made for fixed ones."""
     r, reasons = work.residuals, shared_reasons(work)
-    if r.may_hold_lags and r.drift_index > _HARMFUL_DRIFT_INDEX:
-        reasons.insert(0, "with this many series and lags it can reject correct models too often")
+    persistence = 0.1
+    if r.dynamics is not None and r.dynamics.rank is None:
+        persistence = float(np.mean(advice.first_autocorrelations(r.dynamics) ** 10))
+    drift = r.may_hold_lags * r.drift_index * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
+    if drift > advice.HARMFUL_SHIFT:
+        reasons.insert(0, "with series this many and this persistent it rejects too often")
     return reasons

@@ -77,6 +77,8 @@ def _fields(work: Workspace) -> Fields:
     # The determinant's second-order term, in standard deviations.
     if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > advice.HARMFUL_SHIFT:
         reasons = ["with this many series and lags it rejects correct models too often"]
+    if not reasons and r.df_used > df / 2:
+        reasons = ["with so few lags beyond the model's it rejects too rarely"]
     note = advice.untrusted(reasons + advice.volatility_reasons(work))
     return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
 

@@ -9,7 +9,7 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
-from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
+from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.base import (
     Fields,
@@ -53,10 +53,7 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
         return nlags <= r.order + 2
     if r.dynamics.rank is not None:
         return False
-    y = r.dynamics.endog[:2000]
-    spread = column_rms(y - y.mean(axis=0))
-    root = 1 - (column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)) ** 2 / 2
-    left = np.sum(root.clip(-1, 1) ** (2 * (nlags - r.order + 1)))
+    left = np.sum(advice.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.order + 1)))
     return bool(r.neqs * left > advice.HARMFUL_SHIFT * math.sqrt(2 * df))
 
 

@@ -51,11 +51,12 @@ def _component_ranks(work: Workspace) -> Array:
 def _note(work: Workspace) -> str:
     r = work.residuals
     reasons = advice.volatility_reasons(work)
-    if r.neqs >= r.nobs:
-        reasons.insert(0, "it picks the series by the correlations that it then tests")
-    elif r.used_lags:
-        reasons.insert(0, "it ignores the fit, so it rejects too rarely or too often")
-    return advice.untrusted(reasons)
+    if r.used_lags:
+        reasons.insert(0, "it ignores the fit, so it rejects too rarely")
+    return (
+        advice.untrusted(reasons)
+        or "It is conservative: at the 5% level it rejects 1-2% of white noise."
+    )
 
 
 def _fields(work: Workspace) -> Fields:

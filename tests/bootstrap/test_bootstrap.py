@@ -1,10 +1,16 @@
+import sys
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR, VECM
 
-from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels import extras, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.bootstrap import drift
+from hdwn_statsmodels.extras import Progress
+from hdwn_statsmodels.numerics.stacked import Projections, stacked_basis
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.workspace import Options, Workspace
 
@@ -14,12 +20,23 @@ def walks():
     return VAR(var_process(20, "random_walk").sample(100, 0)).fit(2)
 
 
+def simulate_and_refit(results, rng):
+    work = Workspace(adapt(results), Options(10, method="bootstrap"))
+    surrogate = work.bootstrap._refitter.surrogate
+    samples = surrogate.simulate(surrogate.draw(1, rng))
+    targets, designs = surrogate.regression(samples)
+    return samples[0].T, Projections(stacked_basis(designs, float)).apply(targets)[0].T
+
+
 def test_auto_follows_the_rule(fitted, walks):
-    assert hd_whiteness(fitted).method == "analytic"
-    report = hd_whiteness(walks)
+    few = hd_whiteness(fitted)
+    assert (few.method, few["g_corrected"].method) == ("bootstrap", "analytic")
+    assert hd_whiteness(VAR(fitted.endog[:, :2]).fit(1)).method == "analytic"
+    report = hd_whiteness(walks, tests="g_corrected")
+    assert report.verdict == hd_whiteness(walks)["g_corrected"]
     assert report.method == "bootstrap"
     assert "bootstrap (50)" in str(report)
-    analytic = hd_whiteness(walks, method="analytic")
+    analytic = hd_whiteness(walks, tests="g_corrected", method="analytic")
     assert "drift" in analytic.note
     assert analytic.test_statistic > report.test_statistic + 0.3
 
@@ -50,22 +67,16 @@ def test_explosive_series(root):
 def test_refit_is_the_var_fit(frame, rng, trend, order):
     exog = rng.standard_normal((len(frame), 1))
     results = VAR(frame, exog).fit(order, trend=trend)
-    surrogate = Workspace(adapt(results), Options(10)).bootstrap.surrogate
-    sample = surrogate.simulate(1, rng)[0]
+    sample, ours = simulate_and_refit(results, rng)
     padded = np.vstack([np.zeros((len(frame) - len(sample), 4)), sample])
-    theirs = VAR(padded, exog).fit(order, trend=trend).resid
-    np.testing.assert_allclose(surrogate.refit(sample)[1].apply(sample[order:]), theirs, atol=1e-8)
+    np.testing.assert_allclose(ours, VAR(padded, exog).fit(order, trend=trend).resid, atol=1e-8)
 
 
 @pytest.mark.parametrize("deterministic", ["n", "ci", "colo", "cili"])
 @pytest.mark.parametrize("rank", [1, 2])
 def test_refit_is_the_vecm_fit(macro, rng, deterministic, rank):
     options = {"k_ar_diff": 1, "coint_rank": rank, "deterministic": deterministic}
-    surrogate = Workspace(
-        adapt(VECM(np.log(macro), **options).fit()), Options(10)
-    ).bootstrap.surrogate
-    sample = surrogate.simulate(1, rng)[0]
-    ours = surrogate.refit(sample)[1].apply(np.diff(sample, axis=0)[1:])
+    sample, ours = simulate_and_refit(VECM(np.log(macro), **options).fit(), rng)
     np.testing.assert_allclose(ours, VECM(sample, **options).fit().resid, atol=1e-6)
 
 
@@ -74,10 +85,79 @@ def test_dependent_and_explained_series(frame):
     frame["copy"] = frame["c"].shift(1, fill_value=0.0)
     report = hd_whiteness(VAR(frame).fit(1), method="bootstrap")
     analytic = hd_whiteness(VAR(frame).fit(1), method="analytic")
-    assert report.test_statistic == pytest.approx(analytic.test_statistic, abs=0.5)
+    assert report["g_corrected"].test_statistic == pytest.approx(
+        analytic["g_corrected"].test_statistic, abs=0.5
+    )
+    assert report.conclusion == analytic.conclusion == "fail to reject"
 
 
 def test_an_array_says_that_it_cannot_be_refitted(rng):
     report = hd_whiteness(rng.standard_normal((80, 3)), method="bootstrap")
     assert report.method == "analytic"
     assert "cannot refit" in report.note
+
+
+def first_correlation(refits):
+    return np.mean(refits.values[..., 1:] * refits.values[..., :-1], axis=(1, 2))
+
+
+def test_any_statistic_is_measured_once(walks):
+    bootstrap = Workspace(adapt(walks), Options(10, method="auto", n_resamples=30)).bootstrap
+    first, again = (bootstrap.draws([first_correlation], 1, Progress(False))[0] for _ in range(2))
+    assert first.shape == (30,)
+    assert again is first
+
+
+def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
+    results = VAR(Process(8, [0.8]).sample(1000, 0)).fit(1)
+
+    def scores():
+        options = {"tests": "g_corrected", "method": "bootstrap", "n_resamples": 10}
+        return [hd_whiteness(results, rng=seed, **options).test_statistic for seed in range(12)]
+
+    plain = scores()
+    monkeypatch.setattr(drift, "_CONTROLLED_WORK", 0)
+    controlled = scores()
+    assert np.std(controlled) < np.std(plain) / 2
+    assert np.mean(controlled) == pytest.approx(np.mean(plain), abs=3.5 / np.sqrt(120))
+
+
+def test_single_precision_changes_little(walks, monkeypatch):
+    double = hd_whiteness(walks)
+    monkeypatch.setattr(drift, "_SINGLE_PRECISION_WORK", 0)
+    single = hd_whiteness(walks)
+    for key in "adaptive", "g_corrected":
+        assert single[key].pvalue == pytest.approx(double[key].pvalue, abs=0.003)
+
+
+def test_a_long_order_does_not_derail_the_surrogate():
+    results = VAR(Process(4, [0.9]).sample(260, 0)).fit(12)
+    surrogate = Workspace(adapt(results), Options(14, method="auto")).bootstrap._refitter.surrogate
+    assert np.abs(surrogate._coefs[1:]).max() < 0.5
+
+
+class Sink:
+    text = ""
+
+    def write(self, text):
+        self.text += text
+
+    def flush(self):
+        pass
+
+
+def test_stderr_needs_only_write_and_flush(walks, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Sink())
+    assert hd_whiteness(walks).method == "bootstrap"
+    assert sys.stderr.text == ""
+    hd_whiteness(walks, progress=True)
+    assert "Bootstrap" in sys.stderr.text
+
+
+@pytest.mark.parametrize(("patience", "shown"), [(0.0, True), (600.0, False)])
+def test_a_notebook_sees_slow_work(walks, monkeypatch, capsys, patience, shown):
+    shell = SimpleNamespace(kernel=object())
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    monkeypatch.setattr(extras, "_PATIENCE", patience)
+    hd_whiteness(walks)
+    assert bool(capsys.readouterr().err) == shown

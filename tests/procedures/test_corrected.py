@@ -84,8 +84,9 @@ def test_order_and_units_do_not_matter(method, seed):
     y = var_process(6).sample(80, rng)
     changed = y[:, rng.permutation(6)] * rng.choice([-1, 1], 6) * 10.0 ** rng.uniform(-3, 3, 6)
     a, b = (hd_whiteness(VAR(x).fit(1), method=method, n_resamples=5) for x in (y, changed))
-    assert a.test_statistic == pytest.approx(b.test_statistic, abs=1e-8)
-    assert a.pvalue == pytest.approx(b.pvalue, abs=1e-7)
+    for key in "adaptive", "g_corrected":
+        assert a[key].test_statistic == pytest.approx(b[key].test_statistic, abs=1e-8)
+        assert a[key].pvalue == pytest.approx(b[key].pvalue, abs=1e-7)
 
 
 @given(seeds, st.sampled_from([30, 650]), st.integers(1, 5), st.integers(1, 20))
@@ -133,7 +134,8 @@ def test_no_large_square_matrix(shape, rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200e6
-    assert abs(report.test_statistic) < 4
+    assert abs(report["g_corrected"].test_statistic) < 4
+    assert report.pvalue > 0.001
 
 
 def test_statistic_critical_value_and_pvalue_agree(fitted):
@@ -141,5 +143,5 @@ def test_statistic_critical_value_and_pvalue_agree(fitted):
     assert report.test_statistic == pytest.approx(
         (report.raw_statistic - report.center) / report.scale
     )
-    at_own_level = hd_whiteness(fitted, 10, report.pvalue, method="analytic")
+    at_own_level = corrected(fitted, signif=report.pvalue)
     assert at_own_level.crit_value == pytest.approx(report.test_statistic)

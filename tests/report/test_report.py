@@ -1,5 +1,6 @@
 import csv
 import io
+import pickle
 from html.parser import HTMLParser
 
 import numpy as np
@@ -13,6 +14,7 @@ from statsmodels.tsa.api import VAR
 
 from hdwn_statsmodels import g_test, hd_whiteness
 from hdwn_statsmodels.report import escape
+from hdwn_statsmodels.report.summary import WhitenessSummary
 from hdwn_statsmodels.simulation import Process
 
 NAMES = ["<b>x</b>", "a_b & 5%", "$x^$", "=1+1"]
@@ -123,3 +125,45 @@ def test_plot_makes_its_own_figure(frame):
     with pytest.raises(TypeError, match="Figure"):
         report.plot(figure.axes[0])
     plt.close(figure)
+
+
+def test_the_verdict_comes_first_and_keeps_its_pvalue_whole():
+    for length in range(1, 60):
+        line = "x" * length + " and more words here (a test, p = 0.6000) and p < 0.0001 too"
+        text = WhitenessSummary("t", [list("abcd")], [list("abcdef")], [line], ["note"]).as_text()
+        assert "p = 0.6000" in text
+        assert "p < 0.0001" in text
+    summary = report_naming("a").summary()
+    assert summary.as_text().startswith("Verdict")
+    for rendering in summary.as_html(), summary.as_latex(), summary.as_csv():
+        assert (
+            rendering.index("Verdict") < rendering.index("Hosking") < rendering.index("z-chi2(f)")
+        )
+    assert "p&nbsp;&lt;&nbsp;0.0001" in summary.as_html()
+
+
+def test_a_pass_beside_a_rejection_is_explained(rng):
+    reports = (hd_whiteness(rng.standard_normal((100, 2)), signif=0.3) for _ in range(100))
+    report = next(r for r in reports if r["hosking"].pvalue <= 0.3 < r.pvalue)
+    assert "take the pass as borderline" in " ".join(str(report).split())
+
+
+def test_results_behave_as_statsmodels_own(fitted):
+    report = hd_whiteness(fitted, adjusted=False)
+    copy = pickle.loads(pickle.dumps(report))
+    assert (copy, copy["g"], hash(copy)) == (report, report["g"], hash(report))
+    assert report != hd_whiteness(fitted, 8)
+    assert (report["hosking"].adjusted, report["box_pierce"].adjusted) == (True, False)
+    summary = report.summary()
+    summary.add_extra_txt(["Source: <b> & 5%", "Second line"])
+    assert "Source: <b> & 5%\nSecond line" in summary.as_text()
+    assert "Source: <b> & 5%" in Page(summary.as_html()).text
+    assert r"\& 5\%" in summary.as_latex()
+    assert "Second line" in summary.as_csv()
+    assert "Cannot be trusted" in summary.as_text()
+
+
+def test_the_plot_shows_the_patterns():
+    report = report_naming("a")
+    labels = report.plot(Figure()).axes[-1].get_yticklabels()
+    assert [label.get_text() for label in labels] == list(report.by_pattern().index)

@@ -20,7 +20,7 @@ WEIGHTS = {
     "season": 0.04,
 }
 # Quantiles of the weighted harmonic mean over correct models, and their levels.
-_QUANTILES = np.log([0.0095, 0.043, 0.087, 0.19, 0.345, 0.51, 0.645, 0.8, 1.0])
+_QUANTILES = np.log([0.01, 0.048, 0.09, 0.195, 0.345, 0.515, 0.65, 0.78, 1.0])
 _LEVELS = np.log([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
 
 

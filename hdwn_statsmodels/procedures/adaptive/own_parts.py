@@ -8,7 +8,7 @@ from scipy import special
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
 from hdwn_statsmodels.numerics.absorbed import LEAST_SHARE
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.dense_parts import NOTHING_LEFT
 from hdwn_statsmodels.procedures.adaptive.products import Products
@@ -25,6 +25,8 @@ _MIXED_WORK = 1e9
 _PRIOR_REFITS = 8
 # Pooled over the later lags, the refits' variance is seldom overstated by more than this.
 _VARIANCE_NOISE = 1.1
+# A sum that a likelihood fit has absorbed keeps a bias, so it is given this share of its variance.
+_LEAST_LINEAR_SHARE = 0.5
 # Without a bootstrap, a part is dropped if its z may be off by more than this.
 _MAX_RISK = 2.0
 # In a VAR the pooled sum drifts by minus its centre, to within this share.
@@ -75,9 +77,8 @@ class OwnParts:
         floored = np.where(self._live, products.variances, 0).sum(axis=1)
         own = products.own_variances.sum(axis=1).clip(1e-100)
         pooled = np.einsum("lt,lt->l", products.pooled, products.pooled) * floored / own
-        if products.absorbed_overlap is not None:
-            left = pooled - np.sum(products.absorbed_overlap**2, axis=1)
-            pooled = np.maximum(left, LEAST_SHARE * pooled)
+        left = pooled - np.sum(products.absorbed.sum(axis=2) ** 2, axis=0)
+        pooled = np.maximum(left, _LEAST_LINEAR_SHARE * pooled)
         self._pooled_variance = np.where(pooled > 0, pooled, np.inf)
         if draws is not None:
             self._take_bootstrap(draws[:, self._lags - 1], own)
@@ -147,16 +148,16 @@ class OwnParts:
     def _find(self, weights: Array) -> None:
         products, neqs = self._products, self._sample.neqs
         sums = products.sums - self._drift
-        left = products.variances - products.absorbed_variances
-        variances = np.maximum(left, LEAST_SHARE * products.variances)
-        z = sums / np.sqrt(variances * (1 + self._risk[:, None] ** 2 / neqs))
+        left = products.variances - np.sum(products.absorbed**2, axis=0)
+        variances = np.maximum(left, _LEAST_LINEAR_SHARE * products.variances)
+        widened = sums / np.sqrt(1 + self._risk[:, None] ** 2 / neqs)
         risk = self._risk[self._later].max()
         self.findings["own_pooled"] = self._pooled(sums) if risk <= _MAX_RISK else NEEDS_BOOTSTRAP
         if risk**2 > _MAX_RISK * math.sqrt(2 * neqs):
             self.findings["own_mixed"] = NEEDS_BOOTSTRAP
         else:
-            self.findings["own_mixed"] = self._mixed(z, weights * self._later)
-        self.findings["one_series"] = self._one_series(z)
+            self.findings["own_mixed"] = self._mixed(widened, weights * self._later)
+        self.findings["one_series"] = self._one_series(widened / np.sqrt(variances))
         self.findings["one_pair"] = self._one_pair()
 
     def _pooled(self, sums: Array) -> Finding:
@@ -169,7 +170,7 @@ class OwnParts:
         worst = int(np.argmin(logs - self._shares))
         return Finding(float(any_of(logs[worst] - self._shares[worst])), int(self._lags[worst]))
 
-    def _mixed(self, z: Array, weights: Array) -> Finding:
+    def _mixed(self, sums: Array, weights: Array) -> Finding:
         products, sample = self._products, self._sample
         kept = len(products.terms)
         weights = weights[:kept]
@@ -187,13 +188,18 @@ class OwnParts:
             return NOTHING_LEFT
         variance = 2 * float(np.vdot(pairs, pairs)) * (center / seen) ** 2
         # Sparse data leave few terms to count: take at least half of a chi-square's variance.
-        variance = max(variance, float(weights**2 @ self._live[:kept].sum(axis=1)))
-        # Where the least share binds, z has a variance below one.
-        left = 1 - products.absorbed_variances[:kept] / products.variances[:kept]
-        expected = (left / np.maximum(left, LEAST_SHARE)).clip(0)
-        center = float(np.sum(factors * products.own_variances[:kept] * expected))
-        raw = float(weights @ np.sum(z[:kept] ** 2, axis=1))
-        return Finding(Score(raw, center, math.sqrt(variance), skewness(pairs)).log_pvalue)
+        squares = float(weights**2 @ self._live[:kept].sum(axis=1))
+        variance = max(variance, squares)
+        # The directions that a fit absorbed lower the mean and the variance, as they do G's.
+        lost = products.absorbed[:, :kept] * np.sqrt(factors)
+        flat = lost.reshape(len(lost), factors.size)
+        change = squared_norm(flat @ flat.T) - 2 * float(np.sum(lost**2 * weights[:, None]))
+        root = math.sqrt(max(1 + change / squares, LEAST_SHARE))
+        raw = float(np.sum(factors * sums[:kept] ** 2))
+        score = Score(
+            raw, center - squared_norm(flat), math.sqrt(variance) * root, skewness(pairs) / root
+        )
+        return Finding(score.log_pvalue)
 
     def _one_series(self, z: Array) -> Finding:
         products, count = self._products, math.log(self._sample.neqs)

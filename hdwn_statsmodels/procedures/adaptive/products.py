@@ -40,6 +40,8 @@ class Products:
         (lags, T). U / sqrt(M_tt), summed over the series.
     terms : ndarray
         U / sqrt(M_tt) on the sample's ``rows``, at the first ``kept`` lags.
+    absorbed : ndarray
+        (n, lags, p). Each sum's covariance with each direction that a likelihood fit absorbed.
     centers : ndarray
         What the design took from the sum of all series' products at each lag.
     """
@@ -59,8 +61,7 @@ class Products:
                 self._add(some, series)
         self.centers = self._d @ np.einsum("it,it->t", x, x)
         self.variances = self._floored(self.own_variances, self._sizes)
-        self.absorbed_overlap: Array | None = None
-        self.absorbed_variances = np.zeros(shape)
+        self.absorbed = np.zeros((0, *shape))
         if sample.white_directions is not None:
             self._allow_for_fit(sample.white_directions)
 
@@ -100,16 +101,13 @@ class Products:
         return np.where(sizes > 1e-9 * nobs, np.maximum(variances, floor), np.inf)
 
     def _allow_for_fit(self, directions: Array) -> None:
-        """Take from each sum the mean and the variance that a likelihood fit absorbed."""
-        overlaps = []
+        """Give each sum back the mean that a likelihood fit absorbed."""
+        self.absorbed = np.empty((len(directions), *self.sums.shape))
         for i, lag in enumerate(self.lags):
-            overlaps.append(np.einsum("ntp,pt->np", directions, self.past(slice(i, i + 1))[0]))
+            self.absorbed[:, i] = np.einsum("ntp,pt->np", directions, self.past(slice(i, i + 1))[0])
             shift = np.einsum("ntp,ntp->p", directions[:, lag:], directions[:, :-lag])
             self.sums[i] += shift
             self.centers[i] -= shift.sum()
-        by_series = np.array(overlaps)
-        self.absorbed_overlap = by_series.sum(axis=2)
-        self.absorbed_variances = np.sum(by_series**2, axis=1)
 
     def pairs(self, some: slice, drift: Array) -> tuple[Array, Array, Array]:
         """By lag and series: the other series whose past it follows most, that z, and its r.

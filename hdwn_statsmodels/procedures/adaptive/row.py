@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.linalg import row_dots
 from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.procedures import advice
@@ -55,9 +55,10 @@ def _cost(work: Workspace) -> tuple[Cost, str]:
     directions = 0 if r.absorbed is None else len(r.absorbed)
     numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * directions * neqs)
     numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
-    a_lag = nobs * (4 * width**2 + 6 * neqs * rank + 4 * rank**2 + 600 * neqs + 1000)
-    a_lag += rows**2 * (4 * width + 2 * rank + 200) + 2 * directions * nobs * neqs * width * 8
-    analytic = Cost(numbers, nlags * a_lag + 4 * nobs * neqs * width + 40 * width**3)
+    a_row = 1400 * neqs + 2 * width * (width + 2 * rank) + 10 * rank**2 + 11_000
+    a_row += 16 * directions * neqs * min(nlags * width, nobs)
+    a_lag = 2 * STEP + nobs * a_row + rows**2 * (4 * (width + rank) + 340)
+    analytic = Cost(numbers, 5 * STEP + nlags * a_lag + 3 * nobs * neqs * width + 20 * width**3)
     return with_bootstrap(analytic, work, n_refits(work), statistics=2)
 
 

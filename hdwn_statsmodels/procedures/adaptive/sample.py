@@ -21,6 +21,8 @@ from hdwn_statsmodels.residuals import Residuals
 # With many series the pairs differ little, so half as many rows serve.
 _PAIR_ROWS, _MANY_SERIES = 600, 200
 _BLOCK_ELEMENTS = 60_000
+# One step from a distorted fit absorbs about this share of what the optimum would.
+_ONE_STEP_SHARE = 0.5
 
 
 def pair_rows(r: Residuals) -> int:
@@ -59,7 +61,8 @@ def _reweighted(r: Residuals, fit: WeightedFit, plain: Array) -> tuple[Array, Ar
     eigenvalues, vectors = np.linalg.eigh(before)
     root = inverse_root(after + (vectors * (1 - eigenvalues).clip(0)) @ vectors.T, 0.0)
     directions = np.tensordot(root, directions, axes=1)
-    return fit.values - np.tensordot(root @ (score - old_score), directions, axes=1), directions
+    moved = fit.values - np.tensordot(root @ (score - old_score), directions, axes=1)
+    return moved, directions * math.sqrt(_ONE_STEP_SHARE)
 
 
 class Sample:

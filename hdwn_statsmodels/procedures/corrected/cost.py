@@ -22,6 +22,7 @@ def corrected_cost(nobs: int, neqs: int, regressors: int, nlags: int, directions
     if rows < nobs:
         numbers += 2 * width * (neqs + 2 * regressors + directions * neqs) + 2 * rows * neqs
     operations = rows**2 * (width + 4 * regressors + rows / 3 + 2 * directions * neqs)
+    operations += 4 * STEP + 1800 * nobs * regressors + 900 * rows**2
     return Cost(numbers, operations + _excess_operations(nobs, neqs, regressors, nlags))
 
 
@@ -37,7 +38,7 @@ def with_bootstrap(
     )
     cost = Cost(
         analytic.numbers + refits.numbers + count * nlags * statistics * r.neqs,
-        2 * analytic.operations + refits.operations,
+        analytic.operations + refits.operations,
     )
     return cost, f'Lower n_resamples (now {count:,}), or use method="analytic".'
 
@@ -47,8 +48,6 @@ def breakdown_cost(nobs: int, neqs: int, regressors: int, nlags: int, n_resample
     rows = nobs if is_exact(nobs, neqs, regressors, nlags) else EXACT_ROWS
     scores = nlags * corrected_cost(nobs, neqs, regressors, 1).operations
     scores += whole.operations + 2 * rows**2 * (rows + 3 * neqs)
-    excesses = (nlags + 2) * _excess_operations(nobs, neqs, regressors, 1)
-    return Cost(
-        whole.numbers + 3 * rows**2,
-        scores + n_resamples * (excesses + scores / 25),
-    )
+    refit = 2 * excess_operations(nobs, neqs, regressors, nlags)
+    refit += _excess_operations(nobs, neqs, regressors, nlags)
+    return Cost(whole.numbers + 3 * rows**2, scores * (1 + bool(n_resamples)) + n_resamples * refit)

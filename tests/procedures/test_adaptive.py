@@ -1,0 +1,231 @@
+"""The adaptive test: its definition, the models that it must catch, and its interface."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.signal import lfilter
+from statsmodels.datasets import macrodata
+from statsmodels.tsa.api import VAR, VECM
+
+from hdwn_statsmodels import compare_orders, hd_whiteness
+from hdwn_statsmodels.procedures.adaptive import products, sample
+from hdwn_statsmodels.procedures.adaptive.combination import combine
+from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
+
+
+def verdict(given, *args, **options):
+    return hd_whiteness(given, *args, tests="adaptive", **options)
+
+
+def words(report):
+    return " ".join(str(report).split())
+
+
+@pytest.mark.parametrize(
+    ("neqs", "nobs", "regressors"), [(2, 150, 0), (6, 90, 3), (25, 80, 10), (70, 60, 0)]
+)
+def test_parts_match_the_definition(rng, neqs, nobs, regressors):
+    x = Process(neqs, [0.1], root=var_process(neqs).root).sample(nobs, rng)
+    design = rng.standard_normal((nobs, regressors))
+    report = verdict(x, 5, design=design if regressors else None)
+    assert report.note == ""
+    expected = reference.adaptive_parts(x, np.column_stack([np.ones(nobs), design]), 5)
+    assert report.by_pattern()["pvalue"].to_dict() == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("process", [Process(1, [0.07]), var_process(8, order=0, noise="garch")])
+def test_sampled_rows_agree_with_all_rows(process, monkeypatch):
+    x = process.sample(1500, 0)
+    sampled = verdict(x).by_pattern()["pvalue"]
+    monkeypatch.setattr(sample, "_PAIR_ROWS", 1500)
+    np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][sampled.index], sampled, atol=0.02)
+
+
+def test_plain_products_agree_with_projected_ones(rng, monkeypatch):
+    x = rng.standard_normal((400, 30))
+    exact = verdict(x).by_pattern()["pvalue"]
+    monkeypatch.setattr(products, "_PLAIN_CELLS", 0)
+    np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][exact.index], exact, atol=0.02)
+
+
+@given(st.lists(st.floats(-2000, 0), min_size=3, max_size=3), st.floats(0, 50))
+def test_the_combination_is_monotone_and_finite(logs, step):
+    weights = [0.5, 0.3, 0.2]
+    combined = combine(logs, weights)
+    assert min(logs) - 1e-9 <= combined <= 0
+    assert combine([logs[0] - step, *logs[1:]], weights) <= combined + 1e-12
+    assert combine([*logs, np.nan], [*weights, 0.4]) == pytest.approx(combined)
+
+
+def two_prices(rng):
+    return rng.standard_normal((1000, 1)).cumsum(axis=0) + 0.05 * Process(2, [0.2, 0.6]).sample(
+        1000, rng
+    )
+
+
+def test_two_cointegrated_prices(rng):
+    report = hd_whiteness(
+        VECM(two_prices(rng), k_ar_diff=0, coint_rank=1, deterministic="ci").fit()
+    )
+    assert report.pvalue < 1e-20
+    assert report["g_corrected"].conclusion == "fail to reject"
+    assert "G corrected misses the fault" in words(report)
+    assert report.by_lag()["pvalue_adjusted"].min() < 1e-20
+
+
+def test_levels_or_spreads(rng):
+    process = Process(3, [0.5, 0.1], root=np.array([[1, 0, 0], [1, 0.05, 0], [1, 0, 0.05]]))
+    turn = np.array([[1, -1, -1], [0, 1, 0], [0, 0, 1]])
+    samples = [process.sample(300, rng) for _ in range(20)]
+    logs = np.log([[verdict(VAR(x).fit(1)).pvalue for x in (y, y @ turn)] for y in samples])
+    assert np.median(np.abs(logs[:, 0] - logs[:, 1])) < 0.3
+
+
+def with_2020(rng, second_lag):
+    u = Process(10, root=var_process(10).root).sample(340, rng)
+    u[-40:-38] += [[-20], [15]]
+    y = lfilter([1], [1, -0.4, -second_lag], u, axis=0)[100:]
+    return VAR(pd.DataFrame(y, pd.period_range("2003-08", periods=240, freq="M"))).fit(1)
+
+
+def test_two_huge_shocks_do_not_hide_a_lag(rng):
+    assert sum(verdict(with_2020(rng, 0.25)).conclusion == "reject" for _ in range(40)) >= 38
+
+
+def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
+    report = hd_whiteness(with_2020(rng, 0.0))
+    assert report.note.startswith("2020-04 to 2020-05 dominate the sample")
+    assert "dummies" in report.note
+    assert "not the coefficients" in report.note
+    assert all("2020-04 to 2020-05" in report[key].note for key in report)
+    rate = np.mean([verdict(with_2020(rng, 0.0)).pvalue <= 0.05 for _ in range(60)])
+    assert rate <= 0.05 + reference.binomial_band(0.05, 60)
+
+
+def test_us_labour_data_through_2023(outside_path):
+    raw = pd.read_csv(outside_path("fred_md_2024.csv")).iloc[1:]
+    raw.index = pd.PeriodIndex(pd.to_datetime(raw["sasdate"]), freq="M")
+    data = np.log(raw[["PAYEMS", "INDPRO"]]).diff().join(raw["UNRATE"].diff()).dropna()[:"2023"]
+    report = hd_whiteness(VAR(data).fit(1))
+    assert report.pvalue < 1e-10
+    assert "2020-03 to 2020-06 dominate the sample" in report.note
+    assert not compare_orders(VAR(data), range(3))["passes"].any()
+
+
+def test_nine_macro_series_at_four_lags():
+    macro = macrodata.load_pandas().data
+    levels = ["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1"]
+    data = (100 * np.log(macro[levels]).diff()).join(macro[["tbilrate", "unemp"]])
+    report = hd_whiteness(VAR(data.dropna().to_numpy()).fit(4))
+    assert report.pvalue < 0.02 < 0.1 < report["g_corrected"].pvalue
+
+
+@pytest.mark.parametrize(
+    ("part", "change", "said"),
+    [
+        ("shift", lambda y: y + 1.5 * (np.arange(300) >= 150)[:, None], "somewhere near row 150"),
+        ("season", lambda y: y + np.outer(np.arange(300) % 4 == 0, [1, -1, 1, 0, 0, 1]), "every 4"),
+        (
+            "one_pair",
+            lambda y: y + np.outer(np.roll(y[:, 4], 3), [0.5, 0, 0, 0, 0, 0]),
+            "'y1' following 'y5', at lag 3",
+        ),
+        ("own_pooled", lambda y: y + 0.25 * np.roll(y, 7, axis=0), "all the series, at lag 7"),
+    ],
+)
+def test_each_pattern_is_named(rng, part, change, said):
+    report = hd_whiteness(VAR(change(Process(6, [0.3]).sample(300, rng))).fit(1))
+    assert (report.conclusion, report.by_pattern().index[0]) == ("reject", part)
+    assert said in words(report)
+
+
+@pytest.mark.parametrize(
+    ("process", "nobs", "order"),
+    [
+        (var_process(3, "random_walk"), 200, 1),
+        (var_process(8, "random_walk", noise="t5"), 100, 1),
+        (var_process(120, order=0, noise="gamma"), 80, None),
+        (Process(1, noise="garch"), 150, None),
+    ],
+)
+def test_size(process, nobs, order):
+    table = rejection_study(
+        [Scenario("cell", process, nobs, order)], 300, tests="adaptive", n_resamples=20
+    )
+    for row in table.itertuples():
+        assert row.rate == pytest.approx(row.signif, abs=reference.binomial_band(row.signif, 300))
+
+
+def test_sparse_data_are_not_rejected_for_it(rng):
+    pvalues = [verdict(1.0 * (rng.random((300, 3)) < 0.03)).pvalue for _ in range(60)]
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + reference.binomial_band(0.05, 60)
+    assert verdict(np.repeat(1.0 * (rng.random((300, 3)) < 0.03), 3, axis=0)).pvalue < 1e-4
+
+
+def test_the_interface(fitted):
+    report = hd_whiteness(fitted)
+    assert list(report) == ["g_corrected", "g", "hosking", "li_mcleod"]
+    assert report.verdict is report["adaptive"]
+    assert report.verdict == verdict(fitted).verdict
+    assert (report.center, report.scale, int(report.df)) == (2, 2, 2)
+    assert report.raw_statistic == pytest.approx(-2 * np.log(report.pvalue))
+    assert hd_whiteness(fitted, signif=report.pvalue).crit_value == pytest.approx(
+        report.test_statistic
+    )
+    second = hd_whiteness(fitted, tests=["hosking", "adaptive"])
+    assert second.verdict is second["hosking"]
+    pd.testing.assert_frame_equal(second.by_pattern(), report.by_pattern())
+    with pytest.raises(ValueError, match="adaptive"):
+        hd_whiteness(fitted, tests="hosking").by_pattern()
+
+
+def test_an_underflowing_pvalue_keeps_a_finite_statistic(rng):
+    report = hd_whiteness(rng.standard_normal((3000, 5)).cumsum(axis=0))
+    assert report.pvalue == 0
+    assert 700 < report.test_statistic < np.inf
+    assert np.isfinite(report.by_series()["test_statistic"]).all()
+
+
+@pytest.mark.parametrize(
+    ("build", "part", "reason"),
+    [
+        (lambda rng: verdict(rng.standard_normal(100)), "one_pair", "two series"),
+        (lambda rng: verdict(rng.standard_normal((60, 3000))), "one_pair", "costly"),
+        (
+            lambda rng: verdict(
+                VAR(rng.standard_normal((150, 25)).cumsum(0)).fit(1), method="analytic"
+            ),
+            "own_pooled",
+            "bootstrap",
+        ),
+    ],
+)
+def test_a_dropped_part_says_why(rng, build, part, reason):
+    table = build(rng).by_pattern()
+    assert np.isnan(table.loc[part, "pvalue"])
+    assert table.loc[part, "weight"] == 0
+    assert reason in table.loc[part, "note"]
+    assert table["weight"].sum() == pytest.approx(1)
+
+
+def test_complex_data_keep_the_corrected_test(rng):
+    report = hd_whiteness(rng.standard_normal((60, 8)).view(complex))
+    assert (report.key, report.conclusion) == ("g_corrected", "not available")
+    assert np.isfinite(report["g"].pvalue)
+
+
+@given(
+    st.integers(0, 2**32),
+    st.integers(1, 9),
+    st.integers(8, 40),
+    st.integers(0, 2),
+    st.integers(1, 5),
+)
+def test_small_and_wild_data_give_a_verdict_or_a_reason(seed, neqs, nobs, order, nlags):
+    y = np.random.default_rng(seed).standard_cauchy((nobs + order * (neqs + 1), neqs))
+    report = hd_whiteness(VAR(y).fit(order) if neqs > 1 else y, nlags, n_resamples=3)
+    assert 0 <= report.pvalue <= 1 or report.note
+    assert "nan" not in str(report).split()
