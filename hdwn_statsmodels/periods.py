@@ -38,7 +38,7 @@ def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def _days_between(dates: pd.DatetimeIndex) -> float:
-    steps = np.diff(dates.values) / np.timedelta64(1, "s")
+    steps = np.abs(np.diff(dates.dropna().values) / np.timedelta64(1, "s"))
     return float(np.median(steps)) / _DAY if len(steps) else np.nan
 
 
@@ -51,7 +51,7 @@ def season(labels: pd.Index) -> tuple[int, str] | None:
     for fewest, most, rows, name in _FREQUENCIES:
         if fewest <= days <= most:
             return (
-                (5, "business-daily") if rows == 7 and dates.dayofweek.max() < 5 else (rows, name)
+                (5, "business-daily") if rows == 7 and dates.day_of_week.max() < 5 else (rows, name)
             )
     return None
 
@@ -59,7 +59,7 @@ def season(labels: pd.Index) -> tuple[int, str] | None:
 def _name(labels: pd.Index, row: int) -> str:
     label = labels[row]
     if not isinstance(label, pd.Timestamp):
-        return f"row {label}" if isinstance(labels, pd.RangeIndex) else str(label)
+        return str(label)
     days = _days_between(labels[:200])
     if days > 360:
         return str(label.year)
@@ -82,4 +82,5 @@ def name_rows(labels: pd.Index, rows: Array) -> str:
     ]
     if rest := sum(map(len, parts[_MOST_NAMED:])):
         names.append(f"{rest} more")
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    prefix = f"row{'s' * (len(rows) > 1)} " if isinstance(labels, pd.RangeIndex) else ""
+    return prefix + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -68,7 +68,7 @@ class Filter:
                 back = self.model.transform_params(self.model.untransform_params(params.copy()))
             except (ValueError, np.linalg.LinAlgError):
                 return False
-        return bool(np.allclose(back, params, rtol=1e-4, atol=1e-8 * np.abs(params).max()))
+        return bool(np.allclose(back, params, rtol=1e-4, atol=1e-8 * np.abs(params).max(initial=0)))
 
 
 @dataclass(frozen=True)

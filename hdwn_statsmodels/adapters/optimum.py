@@ -30,7 +30,7 @@ def has_converged(results: Any) -> bool | None:
     if "converged" in outcome or "llf" not in outcome:
         return bool(outcome.get("converged", True))
     # The EM algorithm reports only its steps.
-    settings, path = results.mle_settings, outcome["llf"]
+    settings, path = results.mle_settings, outcome["llf"][: outcome["iter"]]
     if outcome["iter"] < settings["maxiter"]:
         return True
     change = 2 * abs(path[-1] - path[-2]) / (abs(path[-1]) + abs(path[-2])) if len(path) > 1 else 1

@@ -15,7 +15,7 @@ from hdwn_statsmodels.simulation import Process, var_process
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 
 
-@pytest.mark.parametrize("names", [list("abc"), [10, 20, 30], [("x", 1), ("x", 2), ("y", 1)]])
+@pytest.mark.parametrize("names", [list("abc"), [10, 20, 30], [("x", "a"), ("x", "b"), ("y", "a")]])
 def test_a_reordered_fit_blames_the_right_series(names):
     y = Process(3, [0.3, 0.0, np.diag([0.5, 0, 0])]).sample(300, 0)
     results = VAR(pd.DataFrame(y, columns=pd.Index(names))).fit(1)

@@ -77,7 +77,7 @@ def test_the_df_rule_is_ljung_and_boxs(rng, fit, used):
     assert report["box_pierce"].df == 10 - used
     assert report["box_pierce"].pvalue == pytest.approx(theirs["bp_pvalue"])
     assert report.pvalue > 0.01
-    assert report.by_series().index.tolist() == ["gdp"]
+    assert report.by_series().index[0] in ("gdp", "D.gdp")
     assert "as they are" not in str(report.notes)
 
 

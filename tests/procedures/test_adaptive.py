@@ -100,7 +100,7 @@ def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     assert report.note.startswith("2020-04 to 2020-05 dominate the sample")
     assert "dummies" in report.note
     assert "not the coefficients" in report.note
-    assert all("2020-04 to 2020-05" in report[key].note for key in report)
+    assert all("a few periods (2020-04 to 2020-06)" in report[key].note.lower() for key in report)
     rate = np.mean([verdict(with_2020(rng, 0.0)).pvalue <= 0.05 for _ in range(60)])
     assert rate <= 0.05 + reference.binomial_band(0.05, 60)
 
@@ -229,3 +229,14 @@ def test_small_and_wild_data_give_a_verdict_or_a_reason(seed, neqs, nobs, order,
     report = hd_whiteness(VAR(y).fit(order) if neqs > 1 else y, nlags, n_resamples=3)
     assert 0 <= report.pvalue <= 1 or report.note
     assert "nan" not in str(report).split()
+
+
+def test_a_missing_value_code_does_not_fail_a_right_model(rng):
+    pvalues = []
+    for _ in range(60):
+        y = Process(3, [0.5]).sample(130, rng)
+        y[60, 0] = 999_999
+        report = verdict(VAR(y).fit(1))
+        assert report.note.startswith("Rows 60")
+        pvalues.append(report.pvalue)
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + reference.binomial_band(0.05, 60)

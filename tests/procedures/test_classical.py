@@ -74,8 +74,7 @@ def test_jmulti_var(macro):
 
 def test_jmulti_vecm():
     path = Path(statsmodels.__file__).parent / "tsa/vector_ar/tests/results/e6.dat"
-    rows = [line.split() for line in path.read_text(encoding="latin-1").splitlines()]
-    data = np.array([row for row in rows if len(row) == 2 and row[0][-1].isdigit()], dtype=float)
+    data = np.loadtxt(path, skiprows=11, encoding="latin-1")
     row = hd_whiteness(VECM(data, k_ar_diff=3, deterministic="co").fit(), 5, tests=LM)
     assert (round(row.test_statistic, 4), row.df, round(row.pvalue, 4)) == (22.9164, 20, 0.2929)
 

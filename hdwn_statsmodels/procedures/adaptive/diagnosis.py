@@ -29,7 +29,10 @@ _MORE_LAGS = "Try more lags."
 # part: (where the fault is, what to do)
 _WORDS = {
     "near": ("spread over many pairs of series, most clearly at lag {lag}", _MORE_LAGS),
-    "spread": ("in small correlations over many lags", "Try more lags, or an MA term."),
+    "spread": (
+        "in small correlations at many lags, most clearly lag {lag}",
+        "Try more lags, or an MA term.",
+    ),
     "common": ("in what the series have in common, most clearly at lag {lag}", _MORE_LAGS),
     "one_lag": ("at lag {lag}, in many pairs of series", "Try a model that reaches that lag."),
     "own_pooled": ("in the own lags of all the series, at lag {lag}", _MORE_LAGS),

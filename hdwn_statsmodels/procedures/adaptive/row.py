@@ -21,7 +21,7 @@ def _on_weights(work: Workspace) -> str:
     if excess is None:
         return ""
     rows, energy = np.flatnonzero(excess > 1), row_dots(r.values, r.values)
-    largest = advice.largest_rows(rows, energy)
+    largest = advice.largest_rows(rows, excess**2)
     if energy[largest].sum() < advice.DOMINANT_SHARE * energy.sum():
         text = f"Down-weighted as outlying: {name_rows(r.labels, rows)}."
     else:
@@ -29,7 +29,7 @@ def _on_weights(work: Workspace) -> str:
         others = np.setdiff1d(rows, largest)
         also = f", like {name_rows(r.labels, others)}" if len(others) else ""
         text = f"{name_rows(r.labels, largest)} {verb} down-weighted{also}."
-        text = "R" + text[1:] if text.startswith("row ") else text
+        text = "R" + text[1:] if text.startswith(("row ", "rows ")) else text
     text += " Consider adding dummies."
     if r.order:
         text += (

@@ -22,6 +22,7 @@ _MAX_REFITS = 4
 _ROWS_PER_SERIES, _FEWEST_ROWS = 20, 2000
 # A refit may shrink a series' typical size by this much. Sparse data would shrink it to zero.
 _MAX_SHRINKAGE = 10
+_WILD_ROWS = 3
 _SMALLEST_WEIGHT = 1e-8
 
 
@@ -38,10 +39,19 @@ class WeightedFit:
     excess: Array | None = None
 
 
+def _least_size(sizes: Array) -> Array:
+    """A share of each column's mean, without the few rows that may be wild."""
+    kept = max(len(sizes) - max(_WILD_ROWS, len(sizes) // 100), 1)
+    return np.partition(sizes, kept - 1, axis=0)[:kept].mean(axis=0) / _MAX_SHRINKAGE
+
+
 def _typical(size: Array) -> float:
     """The median, or for sparse data a share of the mean."""
     size = size[size > 0]
-    return max(middle(size), float(size.mean()) / _MAX_SHRINKAGE)
+    median = middle(size)
+    return (
+        median if median > size.mean() / _MAX_SHRINKAGE else max(median, float(_least_size(size)))
+    )
 
 
 def _excess(errors: Array, scale: Array, df: int, complete: bool) -> Array:
@@ -53,7 +63,7 @@ def _excess(errors: Array, scale: Array, df: int, complete: bool) -> Array:
         return size / ordinary_limit(neqs)
     step = max(1, nobs // max(_FEWEST_ROWS, _ROWS_PER_SERIES * neqs))
     clipped = errors[::step] / np.maximum(size[::step] / 2, 1)[:, None]
-    scale = column_rms(clipped).clip(scale / _MAX_SHRINKAGE)
+    scale = column_rms(clipped).clip(1e-6 * scale)
     clipped /= scale * len(clipped) ** 0.5
     gram = clipped.T @ clipped if neqs <= len(clipped) else clipped @ clipped.T
     # Correlated series vary in size from row to row as a few independent ones do.
@@ -88,12 +98,12 @@ def weighted_fit(work: Workspace) -> WeightedFit:
         if observed is not None:
             errors = errors * observed
         scale = np.ones(r.nobs) @ np.abs(errors) / (r.nobs if observed is None else observed.sum(0))
-        scale = np.maximum(scale, least).clip(1e-100)
-        if fit.weights is None:
-            least = scale / _MAX_SHRINKAGE
+        scale = np.maximum(scale, least).clip(1e-12)
         excess = _excess(errors, scale, df, observed is None)
         if excess.max() <= (CLEARLY_OUTLYING if fit.weights is None else 1):
             break
+        if fit.weights is None:
+            least = _least_size(np.abs(errors - np.median(errors, axis=0)))
         weights = _weights(excess, r.order)
         if fit.weights is not None and np.abs(np.log(weights / fit.weights)).max() < 0.1:
             break
