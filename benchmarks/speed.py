@@ -138,7 +138,8 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
     data, order = persistent(*shape), shape[2]
     given = data if order is None else VAR(data).fit(order)
     reports = []
-    works = [lambda: reports.append(hd_whiteness(given)), lambda: str(reports.pop())]
+    # At this level the report is a rejection, which is the costly one to print.
+    works = [lambda: reports.append(hd_whiteness(given, signif=0.9999)), lambda: str(reports.pop())]
     if order is not None:
         works += [lambda: VAR(data).fit(order), partial(given.test_whiteness, max(10, order + 2))]
     times = seconds(works + ([partial(baseline, given)] if baseline else []), budget)

@@ -112,7 +112,9 @@ def compare_orders(
             **{row.key: row.pvalue for row in rows},
             **_criteria(r, sample.neqs, sample.regressors(order)),
             "passes": rows[0].conclusion == "fail to reject",
-            "note": " ".join([rows[0].note, *r.notes, *hints(r, work.options.nlags)[0]]).strip(),
+            "note": " ".join(
+                [rows[0].note, *r.notes, *hints(r, work.options.nlags)[0], *request.notes(work)]
+            ).strip(),
         }
 
     records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
@@ -167,5 +169,5 @@ def compare_lags(
     parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
     table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
     r = work.residuals
-    table.attrs.update(nobs=r.nobs, notes=r.notes + hints(r, horizons[-1])[0])
+    table.attrs.update(nobs=r.nobs, notes=r.notes + hints(r, horizons[-1])[0] + request.notes(work))
     return table

@@ -57,10 +57,21 @@ class Request:
         seed, named = checks.entropy(rng), tests is not None
         return cls(keys, named, adjusted, signif, method, n_resamples, seed, n_jobs, progress)
 
-    def keys(self, residuals: Residuals) -> tuple[str, ...]:
+    def _is_priced_out(self, work: Workspace) -> bool:
+        return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
+
+    def keys(self, work: Workspace) -> tuple[str, ...]:
         """All the tests to run, the deciding one first. The adaptive test has no complex form."""
+        if self.named or work.residuals.is_complex or self._is_priced_out(work):
+            return self.listed
+        return (DEFAULT_VERDICT, *self.listed)
+
+    def notes(self, work: Workspace) -> tuple[str, ...]:
+        if self.named or not self._is_priced_out(work):
+            return ()
         return (
-            self.listed if self.named or residuals.is_complex else (DEFAULT_VERDICT, *self.listed)
+            "The adaptive test is past the size limits, so the weaker corrected G test decides. "
+            "Lower nlags or n_resamples.",
         )
 
     def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
@@ -72,7 +83,7 @@ class Request:
             nlags, self.signif, self.method, self.n_resamples, self.seed, self.n_jobs, self.progress
         )
         work = Workspace(residuals, options)
-        for key in self.keys(residuals):
+        for key in self.listed:
             PROCEDURES[key].check_size(work)
         return work
 
@@ -81,12 +92,12 @@ class Request:
         if (shape := outline(results, design)) is not None:
             self.workspace(shape, nlags)
         residuals = adapt(results, design, model_order)
-        if residuals.pending and any(PROCEDURES[key].refits for key in self.keys(residuals)):
+        if residuals.pending and any(PROCEDURES[key].refits for key in self.listed):
             self.workspace(residuals, nlags)
             residuals = residuals.finished()
         return self.workspace(residuals, nlags)
 
     def rows(self, work: Workspace) -> list[WhitenessResult]:
-        keys = self.keys(work.residuals)
+        keys = self.keys(work)
         rows = (PROCEDURES[key].row(work) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)

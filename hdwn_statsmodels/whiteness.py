@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels._types import Seed
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
-from hdwn_statsmodels.procedures.corrected.row import CorrectedDiagnosis
+from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
 from hdwn_statsmodels.procedures.hints import hints
 from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
@@ -16,13 +16,21 @@ from hdwn_statsmodels.request import Method, Request, Tests
 from hdwn_statsmodels.workspace import Workspace
 
 
-def _facts(work: Workspace, rows: Sequence[WhitenessResult]) -> Facts:
+def _facts(work: Workspace, rows: Sequence[WhitenessResult], request: Request) -> Facts:
     r = work.residuals
     counters = [PROCEDURES[row.key].refits for row in rows if row.conclusion != "not available"]
     refits = [count(work) for count in counters if count]
     correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
     notes, reminders = hints(r, work.options.nlags)
-    return Facts(r.model, r.nobs, r.names, r.n_missing, correction, r.notes + notes, reminders)
+    return Facts(
+        r.model,
+        r.nobs,
+        r.names,
+        r.n_missing,
+        correction,
+        r.notes + notes + request.notes(work),
+        reminders,
+    )
 
 
 def hd_whiteness(
@@ -105,4 +113,6 @@ def hd_whiteness(
         (PROCEDURES[key].diagnosis or CorrectedDiagnosis)(work)
         for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
     ]
-    return WhitenessReport(rows, request.listed, _facts(work, rows), diagnoses, request.adjusted)
+    return WhitenessReport(
+        rows, request.listed, _facts(work, rows, request), diagnoses, request.adjusted
+    )

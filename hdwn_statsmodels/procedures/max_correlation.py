@@ -158,7 +158,8 @@ def _n_draws(work: Workspace) -> int:
 
 def _note(work: Workspace, pca: bool) -> str:
     r, options = work.residuals, work.options
-    notes = []
+    dominant = advice.dominance(work)
+    notes = [f"{dominant}."] if dominant else []
     if pca and r.neqs > 1:
         found = "5-30% of correct VARs" if r.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"

@@ -240,3 +240,11 @@ def test_a_missing_value_code_does_not_fail_a_right_model(rng):
         assert report.note.startswith("Rows 60")
         pvalues.append(report.pvalue)
     assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + reference.binomial_band(0.05, 60)
+
+
+def test_a_call_that_only_the_adaptive_test_cannot_afford(fitted):
+    report = hd_whiteness(fitted, n_resamples=10**9)
+    assert report.key == "g_corrected"
+    assert "past the size limits" in report.notes[0]
+    with pytest.raises(ValueError, match="n_resamples"):
+        verdict(fitted, n_resamples=10**9)

@@ -12,7 +12,8 @@ from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
 from hdwn_statsmodels.procedures.adaptive.dense_parts import DenseParts
 from hdwn_statsmodels.procedures.adaptive.means import season_lengths
-from hdwn_statsmodels.procedures.adaptive.own_parts import NEEDS_BOOTSTRAP, OwnParts, drift_index
+from hdwn_statsmodels.procedures.adaptive.own_drift import drift_index
+from hdwn_statsmodels.procedures.adaptive.own_parts import NEEDS_BOOTSTRAP, OwnParts
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import rounded
 from hdwn_statsmodels.numerics.absorbed import LEAST_SHARE
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm
+from hdwn_statsmodels.numerics.linalg import squared_norm
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.dense_parts import NOTHING_LEFT
+from hdwn_statsmodels.procedures.adaptive.own_drift import MAX_RISK, OwnDrift
 from hdwn_statsmodels.procedures.adaptive.products import Products
 from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, skewness
 from hdwn_statsmodels.procedures.score import Score
@@ -21,25 +21,8 @@ NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its siz
 _PAIR_SERIES, _PAIR_WORK = 300, 2e9
 # own_mixed takes as many lags as this many multiply-adds allow.
 _MIXED_WORK = 1e9
-# The analytic variance at a spanned lag counts as this many refits.
-_PRIOR_REFITS = 8
-# Pooled over the later lags, the refits' variance is seldom overstated by more than this.
-_VARIANCE_NOISE = 1.1
 # A sum that a likelihood fit has absorbed keeps a bias, so it is given this share of its variance.
 _LEAST_LINEAR_SHARE = 0.5
-# Without a bootstrap, a part is dropped if its z may be off by more than this.
-_MAX_RISK = 2.0
-# In a VAR the pooled sum drifts by minus its centre, to within this share.
-_VAR_RISK = 0.4
-# In a VECM it drifts by about this times p^1.5 / sqrt(T).
-_VECM_RISK = 0.3
-# With many regressors it drifts by up to this times p m / T, whatever its centre.
-_LARGE_MODEL_RISK = 0.1
-
-
-def drift_index(r: Residuals) -> float:
-    """p^1.5 / sqrt(T): about the drift of the pooled z for random walks."""
-    return r.neqs * math.sqrt(r.neqs / r.nobs)
 
 
 def _two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
@@ -71,19 +54,16 @@ class OwnParts:
         kept = int(_MIXED_WORK / (len(sample.root_weight) ** 2 * r.neqs))
         self._products = products = Products(sample, lags, min(kept, len(lags)))
         self._live = np.isfinite(products.variances)
-        self._drift = np.zeros(products.sums.shape)
-        self._risk = np.zeros(len(lags))
-        self._df = np.full(len(lags), np.inf)
         floored = np.where(self._live, products.variances, 0).sum(axis=1)
         own = products.own_variances.sum(axis=1).clip(1e-100)
         pooled = np.einsum("lt,lt->l", products.pooled, products.pooled) * floored / own
         left = pooled - np.sum(products.absorbed.sum(axis=2) ** 2, axis=0)
         pooled = np.maximum(left, _LEAST_LINEAR_SHARE * pooled)
-        self._pooled_variance = np.where(pooled > 0, pooled, np.inf)
+        self._drift = OwnDrift(products, np.where(pooled > 0, pooled, np.inf))
         if draws is not None:
-            self._take_bootstrap(draws[:, self._lags - 1], own)
+            self._drift.take_bootstrap(draws[:, self._lags - 1], self._spanned, self._later)
         elif r.may_hold_lags or r.absorbed is not None:
-            self._allow_for_drift(r)
+            self._drift.bound(r)
         self._shares = np.log((weights / weights.sum() + 1 / len(weights)) / 2)
         self.by_lag = np.full((3, len(lags)), np.nan)
         self.by_series = np.full((2, r.neqs), np.nan)
@@ -93,67 +73,15 @@ class OwnParts:
         if self._live.any():
             self._find(weights)
 
-    def _take_bootstrap(self, draws: Array, own: Array) -> None:
-        count, neqs = len(draws), self._sample.neqs
-        centers = draws[..., -1]
-        draws = draws[..., :-1] - centers[..., None] / neqs
-        if count < 2:
-            self._drift += draws[0].mean(axis=1, keepdims=True)
-            self._pooled_variance *= 2
-            return
-        # The scale at a spanned lag hangs on the last coefficients, which are noisy.
-        mismatch = np.sqrt(draws.var(axis=0, ddof=1).sum(axis=1) / own)
-        mismatch = np.maximum(self._spanned * mismatch, 1)
-        draws, centers = draws / mismatch[:, None], centers / mismatch
-        draws = self._given_center(draws, centers)
-        means = draws.mean(axis=0)
-        center = means.mean(axis=1, keepdims=True)
-        noise = draws.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / count
-        spread = np.sum((means - center) ** 2, axis=1, keepdims=True) / max(neqs - 1, 1)
-        drift = center + (means - center) * (1 - noise / np.maximum(spread, noise).clip(1e-100))
-        unit = np.sqrt(own / neqs)[:, None]
-        self._drift = rounded(drift / unit) * unit
-        ratios = rounded(draws.sum(axis=2).var(axis=0, ddof=1) / self._pooled_variance)
-        later = max(float(ratios[self._later].mean()) / _VARIANCE_NOISE, 1.0)
-        blended = (_PRIOR_REFITS + (count - 1) * ratios) / (_PRIOR_REFITS + count - 1)
-        self._pooled_variance *= np.where(self._spanned, blended, later) * (1 + 1 / count)
-        self._df[self._spanned] = _PRIOR_REFITS + count - 1
-
-    def _given_center(self, draws: Array, centers: Array) -> Array:
-        """The draws, had their regressors been just as persistent as the data's.
-
-        The drift is in proportion to the centre, with a slope of -1 where both are small.
-        """
-        unit = np.sqrt(self._pooled_variance)
-        drift, center = draws.sum(axis=2).mean(axis=0) / unit, centers.mean(axis=0) / unit
-        slope = np.clip((drift * center - 1) / (center**2 + 1), -1, 0)
-        return draws + (slope * (self._products.centers - centers) / draws.shape[2])[..., None]
-
-    def _allow_for_drift(self, r: Residuals) -> None:
-        """Bound the drift by what the lagged regressors took from the pooled sum."""
-        fixed = np.ones((r.nobs, 1)) if r.dynamics is None else r.dynamics.fixed
-        basis = orthonormal_basis(fixed)
-        own = np.array([np.vdot(basis[lag:], basis[:-lag]) for lag in self._lags])
-        centers = self._products.centers + r.neqs * own
-        self._risk = np.abs(centers) / np.sqrt(self._pooled_variance)
-        if r.dynamics is not None and r.dynamics.rank is not None:
-            self._risk = np.maximum(self._risk, _VECM_RISK * drift_index(r))
-        elif r.dynamics is not None:
-            small = self._risk <= _MAX_RISK
-            self._drift -= (small * centers / r.neqs)[:, None]
-            self._risk[small] *= _VAR_RISK
-        if r.may_hold_lags:
-            self._risk = np.maximum(self._risk, _LARGE_MODEL_RISK * r.drift_index)
-
     def _find(self, weights: Array) -> None:
         products, neqs = self._products, self._sample.neqs
-        sums = products.sums - self._drift
+        sums = products.sums - self._drift.sums
         left = products.variances - np.sum(products.absorbed**2, axis=0)
         variances = np.maximum(left, _LEAST_LINEAR_SHARE * products.variances)
-        widened = sums / np.sqrt(1 + self._risk[:, None] ** 2 / neqs)
-        risk = self._risk[self._later].max()
-        self.findings["own_pooled"] = self._pooled(sums) if risk <= _MAX_RISK else NEEDS_BOOTSTRAP
-        if risk**2 > _MAX_RISK * math.sqrt(2 * neqs):
+        widened = sums / np.sqrt(1 + self._drift.risk[:, None] ** 2 / neqs)
+        risk = self._drift.risk[self._later].max()
+        self.findings["own_pooled"] = self._pooled(sums) if risk <= MAX_RISK else NEEDS_BOOTSTRAP
+        if risk**2 > MAX_RISK * math.sqrt(2 * neqs):
             self.findings["own_mixed"] = NEEDS_BOOTSTRAP
         else:
             self.findings["own_mixed"] = self._mixed(widened, weights * self._later)
@@ -161,10 +89,10 @@ class OwnParts:
         self.findings["one_pair"] = self._one_pair()
 
     def _pooled(self, sums: Array) -> Finding:
-        z = sums.sum(axis=1) / np.sqrt(self._pooled_variance * (1 + self._risk**2))
+        z = sums.sum(axis=1) / np.sqrt(self._drift.pooled_variance * (1 + self._drift.risk**2))
         logs = _two_sided(z)
-        for i in np.flatnonzero(np.isfinite(self._df)):
-            tail = 2 * special.stdtr(self._df[i], -abs(z[i]))
+        for i in np.flatnonzero(np.isfinite(self._drift.df)):
+            tail = 2 * special.stdtr(self._drift.df[i], -abs(z[i]))
             logs[i] = math.log(max(tail, 1e-300))
         self.by_lag[0] = logs
         worst = int(np.argmin(logs - self._shares))
@@ -218,7 +146,9 @@ class OwnParts:
         if neqs > _PAIR_SERIES and len(used) * nobs * neqs**2 > _PAIR_WORK:
             return Finding(dropped="Too costly for this many series.")
         parts = blocks(len(self._lags), max(nobs, neqs) * neqs)
-        found = [self._products.pairs(some, self._drift) for some in parts if some.stop > used[0]]
+        found = [
+            self._products.pairs(some, self._drift.sums) for some in parts if some.stop > used[0]
+        ]
         leaders, z, fourths = (np.concatenate(x)[-len(used) :] for x in zip(*found, strict=True))
         logs = _two_sided(z, fourths) + math.log(neqs - 1)
         self.by_lag[2, used] = any_of(logs.min(axis=1) + math.log(neqs))

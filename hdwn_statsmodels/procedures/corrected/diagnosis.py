@@ -1,0 +1,102 @@
+"""The corrected test by lag and by series."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.lagged import pooled_correlations
+from hdwn_statsmodels.procedures import tables
+from hdwn_statsmodels.procedures.corrected import cost
+from hdwn_statsmodels.procedures.corrected.breakdown import all_scores
+from hdwn_statsmodels.procedures.corrected.refitted import (
+    LagExcesses,
+    SeriesExcesses,
+)
+from hdwn_statsmodels.procedures.corrected.scores import (
+    draws_of,
+    example,
+    n_refits,
+    observed_test,
+    recentered,
+)
+from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.workspace import Workspace
+
+# Printing a report should not start minutes of work.
+_MAX_SUMMARY_OPERATIONS = 2e12
+
+
+def _breakdown_cost(work: Workspace) -> Cost:
+    r = work.residuals
+    return cost.breakdown_cost(r.nobs, r.neqs, r.regressors, work.options.nlags, n_refits(work))
+
+
+def _breakdown(work: Workspace) -> list[Score]:
+    if work.residuals.pending:
+        work = Workspace(work.residuals.finished(), work.options)
+    _breakdown_cost(work).require(
+        "The tables by lag and by series", 'Lower nlags, or use method="analytic".'
+    )
+    test = observed_test(work)
+    test.score(test.lags)  # The parts mean nothing where the whole is undefined.
+    scores = all_scores(test)
+    if n_refits(work):
+        kinds = LagExcesses(work.options.nlags), SeriesExcesses(work.options.nlags)
+        draws = np.hstack([draws_of(work, kind) for kind in kinds])
+        scores = recentered(scores, draws, all_scores(example(work)))
+    work.release()
+    return scores
+
+
+class CorrectedDiagnosis:
+    """The corrected test at each lag and for each series, computed on first use."""
+
+    def __init__(self, work: Workspace) -> None:
+        self._work = work
+
+    def by_lag(self) -> pd.DataFrame:
+        work = self._work
+        return tables.by_lag(work, work.once(_breakdown)[: work.options.nlags])
+
+    def by_series(self) -> pd.DataFrame:
+        work = self._work
+        return tables.by_series(work, work.once(_breakdown)[work.options.nlags :])
+
+    def worst_lag(self) -> int:
+        return int(tables.worst_first(self.by_lag()).index[0])
+
+    def correlations(self, lag: int, pool: int) -> Array:
+        return pooled_correlations(self._work.products.centered, lag, pool)
+
+    def by_pattern(self) -> pd.DataFrame:
+        raise ValueError(
+            'by_pattern() shows the adaptive test, which was not run. Add "adaptive" to tests.'
+        )
+
+    def disagreement(self, labels: Sequence[str]) -> str:
+        return (
+            f"The verdict differs from that of {' and '.join(labels)}. The tests weigh lags and "
+            "series differently, and the first one named decides."
+        )
+
+    def leads(self) -> str:
+        costs = [_breakdown_cost(self._work)]
+        if pending := self._work.residuals.pending:
+            costs.append(pending.cost)
+        if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
+            return "Call by_lag() and by_series() for the lags and series behind it."
+        try:
+            found = {"lags": tables.worst_first(self.by_lag()), "series": self.by_series()}
+        except UndefinedError:
+            return ""
+        parts = []
+        for what, table in found.items():
+            count = int((table["pvalue_adjusted"] <= self._work.options.signif).sum())
+            names = listing(list(table.index[: max(count, 1)]), 4)
+            parts.append(f"{what}: {names}" + ("" if count else " (not significant alone)"))
+        return f"Leading {parts[0]}. Leading {parts[1]}."
