@@ -29,8 +29,9 @@ def from_autoreg(results: Any) -> Residuals:
     model = results.model
     screening.require_data(model.endog, model._x)
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
-    resid = np.array(results.resid, dtype=float).reshape(-1, 1)
     design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
+    # In statsmodels 0.14, a UECM's own resid takes fitted differences from levels.
+    resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
     # Results of apply and append keep the parameters of another sample.

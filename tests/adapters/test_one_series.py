@@ -73,7 +73,9 @@ def test_the_df_rule_is_ljung_and_boxs(rng, fit, used):
         pd.Series(series(rng, [0.5], [0.2]), name="gdp"), pd.DataFrame({"x": series(rng)})
     )
     report = hd_whiteness(results, adjusted=False)
-    theirs = acorr_ljungbox(np.asarray(results.resid)[-report.nobs :], [10], True, used).iloc[0]
+    is_uecm = isinstance(results.model, UECM)
+    resid = results.model._y - results.fittedvalues if is_uecm else results.resid
+    theirs = acorr_ljungbox(np.asarray(resid)[-report.nobs :], [10], True, used).iloc[0]
     assert report["box_pierce"].df == 10 - used
     assert report["box_pierce"].pvalue == pytest.approx(theirs["bp_pvalue"])
     assert report.pvalue > 0.01
