@@ -248,3 +248,10 @@ def test_a_call_that_only_the_adaptive_test_cannot_afford(fitted):
     assert "past the size limits" in report.notes[0]
     with pytest.raises(ValueError, match="n_resamples"):
         verdict(fitted, n_resamples=10**9)
+
+
+def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
+    """The bootstrap overstates the pooled sum's drift here, by two standard deviations."""
+    fits = (VAR(var_process(104).sample(171, rng)).fit(1) for _ in range(16))
+    small = [verdict(fit, 4).by_pattern().loc["own_pooled", "pvalue"] <= 0.15 for fit in fits]
+    assert np.mean(small) <= 0.15 + reference.binomial_band(0.15, 16)

@@ -14,6 +14,9 @@ from hdwn_statsmodels.residuals import Residuals
 _PRIOR_REFITS = 8
 # Pooled over the later lags, the refits' variance is seldom overstated by more than this.
 _VARIANCE_NOISE = 1.1
+# The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
+# that matters, and this share of the rest counts as error.
+_TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
 # Without a bootstrap, a part is dropped if its z may be off by more than this.
 MAX_RISK = 2.0
 # In a VAR the pooled sum drifts by minus its centre, to within this share.
@@ -73,7 +76,9 @@ class OwnDrift:
         ratios = rounded(draws.sum(axis=2).var(axis=0, ddof=1) / self.pooled_variance)
         wider = max(float(ratios[later].mean()) / _VARIANCE_NOISE, 1.0)
         blended = (_PRIOR_REFITS + (count - 1) * ratios) / (_PRIOR_REFITS + count - 1)
-        self.pooled_variance *= np.where(spanned, blended, wider) * (1 + 1 / count)
+        size = np.abs(self._products.centers) / np.sqrt(self.pooled_variance)
+        doubt = _MODEL_ERROR * np.maximum(size - _TRUSTED_CENTER, 0)
+        self.pooled_variance *= np.where(spanned, blended, wider) * (1 + 1 / count) + doubt**2
         self.df[spanned] = _PRIOR_REFITS + count - 1
 
     def _given_center(self, draws: Array, centers: Array) -> Array:
