@@ -73,6 +73,8 @@ class Residuals:
         Directions outside ``design`` that the fit used; see ``numerics.absorbed``.
     pending : Pending, optional
         Set while ``absorbed`` is still unknown, since only some tests need it.
+    reweighted : callable, optional
+        From row weights to the ``values`` and ``absorbed`` of a likelihood fit with them.
     missing : ndarray, optional
         The number of missing cells in each series.
     notes : tuple of str
@@ -96,6 +98,7 @@ class Residuals:
     dynamics: Dynamics | None = None
     absorbed: Array | None = None
     pending: Pending | None = None
+    reweighted: Callable[[Array], tuple[Array, Array | None]] | None = None
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 

@@ -168,13 +168,15 @@ class Integrated:
 
 @dataclass(frozen=True)
 class Level:
-    """A random walk, observed with AR(1) noise."""
+    """A random walk, observed with AR(1) noise and perhaps one outlier."""
 
     step: float
     noise_root: float
+    outlier: float = 0.0
 
     def sample(self, nobs, rng):
         walk = Process(1, [1.0], root=self.step).sample(nobs, rng)
+        walk[-45] += self.outlier
         return 100 + walk + Process(1, [self.noise_root]).sample(nobs, rng)
 
 
@@ -236,6 +238,7 @@ def size_cells():
             "SARIMAX airline, default start": (Integrated(Process(1, ma=_AIRLINE), True), _airline),
             "SARIMAX(1,0,1), applied to new data": (Process(1, [0.5], [0.4]), _applied_arma),
             "UnobservedComponents, default start": (Level(0.5, 0.0), _level),
+            "UnobservedComponents, default start, one outlier": (Level(0.5, 0.0, 20.0), _level),
             "AutoReg(2)": (Process(1, [0.5, 0.3]), partial(autoreg, 2)),
             "ARDL(1,1)": (WithExog(Process(1, [np.array([[0.6]])])), ardl),
         }

@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters.kalman import Errors, Filter
@@ -17,6 +18,8 @@ from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm, un
 
 # Parameters count as estimated here if they absorb 70% of what an exact fit would.
 _NEAR_OPTIMUM = 0.3
+# With few parameters they must be nearer still, so that new data do it this rarely.
+_BY_CHANCE = 0.02
 # A parameter is at a bound if the likelihood pulls it this many standard errors past one.
 _PULL = 0.2
 PROBED_PARAMETERS = 10
@@ -25,8 +28,8 @@ PROBED_PARAMETERS = 10
 def has_converged(results: Any) -> bool | None:
     """None if no optimizer ran. It takes the wrapper, where statsmodels 0.14 keeps the outcome."""
     outcome = getattr(results, "mle_retvals", None)
-    if outcome is None:
-        return None
+    if outcome is None:  # ARIMA's other estimators leave only this.
+        return None if getattr(results, "fit_details", None) is None else True
     if "converged" in outcome or "llf" not in outcome:
         return bool(outcome.get("converged", True))
     # The EM algorithm reports only its steps.
@@ -39,7 +42,9 @@ def has_converged(results: Any) -> bool | None:
 
 def is_at_optimum(score: float, count: int, converged: bool | None) -> bool:
     """An optimizer's word is taken unless the score is large even for new data."""
-    return score <= (count + 4 * math.sqrt(2 * count) if converged else _NEAR_OPTIMUM * count)
+    if converged:
+        return score <= count + 4 * math.sqrt(2 * count)
+    return not count or score <= min(_NEAR_OPTIMUM * count, special.chdtri(count, 1 - _BY_CHANCE))
 
 
 def estimation_notes(at_optimum: bool, converged: bool | None) -> tuple[str, ...]:
@@ -78,7 +83,7 @@ def regression_at_optimum(errors: Array, design: Array, converged: bool | None) 
     return is_at_optimum(squared_norm(basis.T @ white), basis.shape[1] * white.shape[1], converged)
 
 
-def _free(private: Filter) -> list[int]:
+def free_positions(private: Filter) -> list[int]:
     return [i for i, name in enumerate(private.model.param_names) if name not in private.fixed]
 
 
@@ -106,28 +111,29 @@ def _derivatives(private: Filter, index: int) -> list[Array]:
 
 
 def directions_cost(private: Filter) -> Cost:
-    count, model = len(_free(private)), private.model
+    count, model = len(free_positions(private)), private.model
     passes = private.cost(count, complex_step=True)
     return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
 
 
-def likelihood_directions(
-    private: Filter, errors: Errors, converged: bool | None
-) -> tuple[bool, Array | None]:
-    """Whether the fit is at the optimum, and if so how it moved the errors, as (n, T, p).
+def directions_and_score(
+    private: Filter, errors: Errors, weights: Array | None = None
+) -> tuple[Array | None, float]:
+    """How the fit moved the errors, as (n, T, p), and the score's squared length.
 
     The directions are the derivatives in the free parameters, combined to have unit Fisher
     information, part of which a parameter may draw from the errors' covariance.
     """
-    burn, root = errors.burn, _whitening(errors.tested)
+    w = np.ones(len(errors.tested)) if weights is None else weights
+    burn, root = errors.burn, _whitening(w[:, None] * errors.tested)
     slopes, rows, scores = [], [], []
     inside = private.allows(private.params)
-    for index in _free(private):
+    for index in free_positions(private):
         slope, spread, terms = _derivatives(private, index)
-        slope = np.where(errors.missing, 0, slope)[burn:]
+        slope = w[:, None] * np.where(errors.missing, 0, slope)[burn:]
         spread = root.T @ spread[..., burn:].mean(axis=-1) @ root * math.sqrt(len(slope) / 2)
         row = np.concatenate([(slope @ root).ravel(), spread.ravel()])
-        size, score = math.sqrt(row @ row), terms.sum()
+        size, score = math.sqrt(row @ row), terms[: -len(w)].sum() + terms[-len(w) :] @ w**2
         if not math.isfinite(size + score):
             raise ValueError(
                 "The model's filter is not differentiable at the fitted parameters, so the fit "
@@ -142,16 +148,24 @@ def likelihood_directions(
             rows.append(row / size)
             scores.append(score / size)
     if not rows:
-        return True, None
+        return None, 0.0
     mixing = _inverse_root(np.array(rows) @ np.array(rows).T, 1e-11)
-    if not is_at_optimum(squared_norm(np.array(scores) @ mixing), mixing.shape[1], converged):
-        return False, None
-    return True, np.tensordot(mixing.T, np.array(slopes), axes=1)
+    return np.tensordot(mixing.T, np.array(slopes), axes=1), squared_norm(np.array(scores) @ mixing)
+
+
+def likelihood_directions(
+    private: Filter, errors: Errors, converged: bool | None
+) -> tuple[bool, Array | None]:
+    """Whether the fit is at the optimum, and if so the directions that it absorbed."""
+    directions, score = directions_and_score(private, errors)
+    if directions is None or is_at_optimum(score, len(directions), converged):
+        return True, directions
+    return False, None
 
 
 def probed_at_optimum(private: Filter) -> bool:
     """For a model too large to differentiate: the scores of a few parameters stand for all."""
-    free = _free(private)
+    free = free_positions(private)
     probed = free[:: math.ceil(len(free) / PROBED_PARAMETERS) or 1]
     base, score = private.run(private.params).llf_obs, 0.0
     for index in probed:

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters import optimum, reweighting, screening
 from hdwn_statsmodels.adapters.kalman import Errors, Filter, one_step_errors
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.limits import Cost
@@ -101,8 +101,11 @@ def from_likelihood(
     results: Any, errors: Errors, converged: bool | None, *, model: str, order: int, df_used: int
 ) -> Residuals:
     private = Filter(results)
+    r, kept = build(results, errors, model=model, order=order, df_used=df_used)
+    if reweighting.is_affordable(private):
+        r = replace(r, reweighted=partial(reweighting.reweighted, private, errors, kept, r.scale))
     return with_pending(
-        build(results, errors, model=model, order=order, df_used=df_used),
+        (r, kept),
         converged,
         partial(optimum.likelihood_directions, private, errors, converged),
         optimum.directions_cost(private),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reference import binomial_band
+from scipy.signal import lfilter
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, UECM, AutoReg, UnobservedComponents
@@ -121,3 +122,17 @@ def test_arma_size(rng):
         [hd_whiteness(m.fit(disp=False, cov_type="none")).pvalue <= 0.05 for m in models]
     )
     assert rate <= 0.05 + binomial_band(0.05, runs)
+
+
+def test_huge_shocks_do_not_fail_a_right_arma(rng):
+    runs, pvalues = 40, []
+    for _ in range(runs):
+        u = rng.standard_normal(150)
+        u[110:112] += [-20, 15]
+        results = SARIMAX(lfilter([1, 0.3], [1, -0.6], u), order=(1, 0, 1)).fit(disp=False)
+        before = results.params.copy()
+        pvalues.append(hd_whiteness(results).pvalue)
+        np.testing.assert_array_equal(results.params, before)
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, runs)
+    wrong = SARIMAX(lfilter([1], [1, -0.3, 0, 0, -0.5], u), order=(1, 0, 1)).fit(disp=False)
+    assert hd_whiteness(wrong).pvalue < 0.001

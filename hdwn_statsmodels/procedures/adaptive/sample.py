@@ -94,7 +94,9 @@ class Sample:
         self.maker = Projections(fit.projection.basis.T.astype(dtype, order="C"))
         values, directions = fit.values, r.absorbed
         if directions is not None:
-            if fit.weights is None:
+            if fit.absorbed is not None:
+                directions = fit.projection.apply(fit.absorbed)
+            elif fit.weights is None:
                 directions = fit.projection.apply(directions)
             else:
                 values, directions = _reweighted(r, fit, r.values)

@@ -31,12 +31,14 @@ class WeightedFit:
     """``values`` are M(w e). ``weights`` is None where every row has weight one.
 
     ``excess`` is above one in the rows that are huge themselves, and not just after a huge one.
+    ``absorbed`` is set if a likelihood was maximized again with the weights.
     """
 
     values: Array
     projection: Projection
     weights: Array | None = None
     excess: Array | None = None
+    absorbed: Array | None = None
 
 
 def _least_size(sizes: Array) -> Array:
@@ -108,10 +110,13 @@ def weighted_fit(work: Workspace) -> WeightedFit:
         if fit.weights is not None and np.abs(np.log(weights / fit.weights)).max() < 0.1:
             break
         projection = Projection(orthonormal_basis(weights[:, None] * plain.basis))
-        weighted = weights[:, None] * r.values
+        errors, absorbed = r.values, None
+        if r.reweighted is not None and r.absorbed is not None:
+            errors, absorbed = r.reweighted(weights)
+        weighted = weights[:, None] * errors
         values = projection.apply(weighted)
         if np.any(column_rms(values) <= 1e-7 * column_rms(weighted)):
             break  # Without those rows a series would be rounding noise.
-        fit = WeightedFit(values, projection, weights, excess)
+        fit = WeightedFit(values, projection, weights, excess, absorbed)
         errors = values / weights[:, None]
     return fit
