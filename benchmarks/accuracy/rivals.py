@@ -55,8 +55,8 @@ def exact(p, runs):
 
 
 def feng_liu_ma(x, report, rng):
-    """Fisher's combination of a sum test and a max test."""
-    x, nlags = x - x.mean(axis=0), report.lags
+    """Fisher's combination of a sum test and a max test. It is told that the means are zero."""
+    nlags = report.lags
     (nobs, p), lags = x.shape, range(1, nlags + 1)
     k = x @ x.T
     np.fill_diagonal(k, 0)

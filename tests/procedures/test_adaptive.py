@@ -193,6 +193,13 @@ def test_an_underflowing_pvalue_keeps_a_finite_statistic(rng):
     ("build", "part", "reason"),
     [
         (lambda rng: verdict(rng.standard_normal(100)), "one_pair", "two series"),
+        (
+            lambda rng: verdict(
+                VECM(rng.standard_normal((100, 20)), coint_rank=10).fit(), method="analytic"
+            ),
+            "spread",
+            "bootstrap",
+        ),
         (lambda rng: verdict(rng.standard_normal((60, 3000))), "one_pair", "costly"),
         (
             lambda rng: verdict(

@@ -23,6 +23,8 @@ from hdwn_statsmodels.procedures.corrected.statistic import too_little_variation
 from hdwn_statsmodels.workspace import Workspace
 
 NEGLIGIBLE_OWN_DRIFT = 0.4
+# Above this p m / T, the whitened G of a VECM drifts upward at every lag.
+_VECM_DRIFT_INDEX = 2.0
 # At one lag: all correlations, the pooled own lags, the worst series and the worst pair.
 _LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
 
@@ -113,6 +115,8 @@ def evidence(work: Workspace) -> Evidence:
         )
     own = OwnParts(r, data, list(used), weights[weights > 0], draws.own if draws else None)
     findings = dense.findings | own.findings
+    if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
+        findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
     if work.alone:
         means = Finding(dropped="It belongs to no single lag.")
         findings |= {"shift": means, "season": means}
