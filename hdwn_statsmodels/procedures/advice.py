@@ -98,8 +98,8 @@ def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
         )
     if not r.fitted and r.order and r.regressors == 1:
         notes.append(
-            "Without the fit's regressors the test cannot correct for the fit, and rejects "
-            "too rarely. Pass them as design."
+            "Without the fit's regressors the test cannot correct for the fit, and can pass "
+            "a wrong model or fail a right one. Pass them as design."
         )
     if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
         notes.append(

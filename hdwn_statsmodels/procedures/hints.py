@@ -15,7 +15,7 @@ _FALSE_ALARM = 0.002
 _WITH_ZERO_MEANS, _WITHOUT = 0.01, 1e-6
 _PASS_THE_FIT = (
     "Residuals of a fit need the fit itself, or its regressors as design; without them the "
-    "tests pass wrong models."
+    "tests can pass a wrong model or fail a right one."
 )
 
 

@@ -14,6 +14,7 @@ from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.procedures import tables
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, sample
+from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
 from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
 from hdwn_statsmodels.procedures.corrected.breakdown import series_scores
 from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
@@ -25,6 +26,10 @@ from hdwn_statsmodels.workspace import Workspace
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)
 # A p-value of one would give a z of minus infinity.
 _LARGEST_LOG = math.log(0.999)
+# Sampling rows saves time from this many rows a series.
+_ROWS_PER_SERIES = 10
+# With more series, the table by series would cost more than the test, so printing leaves it out.
+_MOST_SCANNED = 2000
 _MORE_LAGS = "Try more lags."
 # part: (where the fault is, what to do)
 _WORDS = {
@@ -52,7 +57,15 @@ def _normal_scores(log_pvalues: Array) -> list[Score]:
 def _series_logs(work: Workspace) -> Array:
     data, found = work.once(sample), work.once(evidence)
     products = LaggedProducts(data.white.T.astype(float, order="C"), work.options.nlags)
-    test = CorrectedG(products, data.projection, data.white_directions, tolerance=1e-4)
+    rows = pair_rows(work.residuals)
+    is_long = data.nobs > max(rows, _ROWS_PER_SERIES * data.neqs)
+    test = CorrectedG(
+        products,
+        data.projection,
+        data.white_directions,
+        tolerance=1e-4,
+        pair_rows=rows if is_long else None,
+    )
     share = found.drift / data.neqs
     predictable = [
         Score(score.raw - share, score.center, score.scale, score.skew).log_pvalue
@@ -123,7 +136,7 @@ class AdaptiveDiagnosis:
     def _leading_series(self, named: int | None) -> str:
         """The significant series that are not far behind the worst, unless it is named already."""
         work = self._work
-        if work.residuals.neqs == 1:
+        if not 1 < work.residuals.neqs <= _MOST_SCANNED:
             return ""
         logs = np.nan_to_num(work.once(_series_logs))
         order = np.argsort(logs, kind="stable")

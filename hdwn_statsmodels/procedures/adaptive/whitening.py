@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.stacked import dots, flip, unit_rows
+from hdwn_statsmodels.numerics.stacked import dots, flip
 
 # Up to this p/(T - m) the sample's correlations are good enough to invert as they are.
 _FEW_SERIES = 0.04
@@ -38,6 +38,6 @@ def whiten(x: Array, df: int, narrow: Array | None = None) -> Array:
     if neqs <= nobs:
         return whitening(x, df).astype(x.dtype) @ x
     narrow = x if narrow is None else narrow
-    return unit_rows(
-        x @ inverse_root(flip(narrow) @ narrow / nobs, ridge(neqs, df)).astype(x.dtype)
-    )
+    white = x @ inverse_root(flip(narrow) @ narrow / nobs, ridge(neqs, df)).astype(x.dtype)
+    white /= np.sqrt(dots(white, white) / nobs)[..., None]
+    return white

@@ -75,6 +75,8 @@ class CorrectedG:
         Relative precision of the solves with M o M.
     room : sequence of ndarray
         T x T matrices to overwrite.
+    pair_rows : int, optional
+        Estimate the variance from only this many rows.
     """
 
     def __init__(
@@ -85,6 +87,7 @@ class CorrectedG:
         observed: Array | None = None,
         tolerance: float = 1e-11,
         room: Sequence[Array] = (),
+        pair_rows: int | None = None,
     ) -> None:
         self.projection, self._given_room = projection, room[:3]
         self.lags = products.lags
@@ -92,7 +95,10 @@ class CorrectedG:
         values, basis = products.values, projection.basis
         self.nobs, self.neqs = values.shape
         self.rank = basis.shape[1]
-        self._exact = is_exact(self.nobs, self.neqs, self.rank, len(self.lags))
+        self._pair_rows = pair_rows
+        self._exact = pair_rows is None and is_exact(
+            self.nobs, self.neqs, self.rank, len(self.lags)
+        )
         self.tolerance = tolerance if self._exact else max(tolerance, 1e-7)
         # On large fits the variance is summed in single precision. The rounding errors
         # of its million terms average out to about 1e-8, unless a leverage is near 1.
@@ -153,7 +159,7 @@ class CorrectedG:
         rows: Rows = slice(None)
         weight = projection.inverse_diagonal
         if not self._exact:
-            rows, inflation = sample_rows(self._importance(w_diagonal, lags))
+            rows, inflation = sample_rows(self._importance(w_diagonal, lags), self._pair_rows)
             weight = weight[rows] * inflation
         factor = factor[rows] - projection.diagonal_factor(d, rows, self._pair_dtype)
         matrix = Sandwich(kernel.block(rows), basis[rows], factor)
