@@ -1,7 +1,7 @@
 """The checked arguments of a public function, and the rows that they ask for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from hdwn_statsmodels import checks
@@ -20,17 +20,15 @@ Tests = str | Iterable[str] | None
 
 @dataclass(frozen=True)
 class Request:
-    """``listed`` are the comparison table's keys. If the user ``named`` them, the first decides."""
+    """``listed`` are the comparison table's keys. If the user ``named`` them, the first decides.
+
+    ``options`` get their ``nlags`` once the residuals are known.
+    """
 
     listed: tuple[str, ...]
     named: bool
     adjusted: bool | None
-    signif: float
-    method: Method
-    n_resamples: int | None
-    seed: int
-    n_jobs: int | None
-    progress: bool | None
+    options: Options
 
     @classmethod
     def checked(
@@ -54,8 +52,8 @@ class Request:
         if n_resamples is not None:
             n_resamples = checks.check_int(n_resamples, "n_resamples", 1)
         check_n_jobs(n_jobs)
-        seed, named = checks.entropy(rng), tests is not None
-        return cls(keys, named, adjusted, signif, method, n_resamples, seed, n_jobs, progress)
+        options = Options(0, signif, method, n_resamples, checks.entropy(rng), n_jobs, progress)
+        return cls(keys, tests is not None, adjusted, options)
 
     def _is_priced_out(self, work: Workspace) -> bool:
         return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
@@ -79,10 +77,7 @@ class Request:
         if nlags is None:
             nlags = checks.default_nlags(residuals.nobs, residuals.order)
         nlags = checks.check_nlags(nlags, residuals.nobs)
-        options = Options(
-            nlags, self.signif, self.method, self.n_resamples, self.seed, self.n_jobs, self.progress
-        )
-        work = Workspace(residuals, options)
+        work = Workspace(residuals, replace(self.options, nlags=nlags))
         for key in self.listed:
             PROCEDURES[key].check_size(work)
         return work

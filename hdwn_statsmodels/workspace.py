@@ -35,7 +35,6 @@ class Workspace:
     """One set of residuals, the options, and work that is done once, when first asked for."""
 
     def __init__(self, residuals: Residuals, options: Options) -> None:
-        self.lags = range(1, options.nlags + 1)
         self.alone = False
         self._parent: Workspace | None = None
         self.residuals = residuals
@@ -45,10 +44,13 @@ class Workspace:
 
     def at(self, nlags: int, alone: bool) -> "Workspace":
         """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
-        lags = range(nlags if alone else 1, nlags + 1)
         part = Workspace(self.residuals, replace(self.options, nlags=nlags))
-        part.lags, part.alone, part._parent, part.progress = lags, alone, self, self.progress
+        part.alone, part._parent, part.progress = alone, self, self.progress
         return part
+
+    @property
+    def lags(self) -> range:
+        return range(self.options.nlags if self.alone else 1, self.options.nlags + 1)
 
     @property
     def widest(self) -> "Workspace":
@@ -85,6 +87,10 @@ class Workspace:
         if r.dynamics is None or r.is_complex or self.options.method == "analytic":
             return 0
         return self.options.n_resamples or default_refits(r)
+
+    def refits_for(self, drifts: bool) -> int:
+        """Those behind a test that ``drifts`` or not without them; 0 if it stays analytic."""
+        return self.n_refits if drifts or self.options.method == "bootstrap" else 0
 
     @cached_property
     def bootstrap(self) -> Bootstrap:

@@ -105,7 +105,7 @@ def skewed_tail(z, skew):
 
 
 def adaptive_parts(resid, design, nlags):
-    """The p-values of docs/method.md, for fixed regressors and row weights of one."""
+    """The p-values of docs/adaptive.md, for fixed regressors and row weights of one."""
     nobs, neqs = resid.shape
     m = np.eye(nobs) - design @ np.linalg.pinv(design)
     e = m @ resid

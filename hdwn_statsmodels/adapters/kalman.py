@@ -41,7 +41,8 @@ class Filter:
         self.model = copy.deepcopy(model, memo)
         self.model.ssm.filter_univariate = False
         self.params = np.array(results.params, dtype=float)
-        self.fixed = set(results.fixed_params)
+        fixed = set(results.fixed_params)
+        self.free = [i for i, name in enumerate(self.model.param_names) if name not in fixed]
         # statsmodels fills in the forecasts of missing cells from the states' covariances.
         self._gaps = bool(np.isnan(model.endog).any())
         self.model.ssm.set_conserve_memory(

@@ -83,10 +83,6 @@ def regression_at_optimum(errors: Array, design: Array, converged: bool | None) 
     return is_at_optimum(squared_norm(basis.T @ white), basis.shape[1] * white.shape[1], converged)
 
 
-def free_positions(private: Filter) -> list[int]:
-    return [i for i, name in enumerate(private.model.param_names) if name not in private.fixed]
-
-
 def _derivatives(private: Filter, index: int) -> list[Array]:
     """Of the errors, their covariance and the log-likelihood's terms, in one parameter."""
 
@@ -111,7 +107,7 @@ def _derivatives(private: Filter, index: int) -> list[Array]:
 
 
 def directions_cost(private: Filter) -> Cost:
-    count, model = len(free_positions(private)), private.model
+    count, model = len(private.free), private.model
     passes = private.cost(count, complex_step=True)
     return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
 
@@ -128,7 +124,7 @@ def directions_and_score(
     burn, root = errors.burn, _whitening(w[:, None] * errors.tested)
     slopes, rows, scores = [], [], []
     inside = private.allows(private.params)
-    for index in free_positions(private):
+    for index in private.free:
         slope, spread, terms = _derivatives(private, index)
         slope = w[:, None] * np.where(errors.missing, 0, slope)[burn:]
         spread = root.T @ spread[..., burn:].mean(axis=-1) @ root * math.sqrt(len(slope) / 2)
@@ -165,7 +161,7 @@ def likelihood_directions(
 
 def probed_at_optimum(private: Filter) -> bool:
     """For a model too large to differentiate: the scores of a few parameters stand for all."""
-    free = free_positions(private)
+    free = private.free
     probed = free[:: math.ceil(len(free) / PROBED_PARAMETERS) or 1]
     base, score = private.run(private.params).llf_obs, 0.0
     for index in probed:

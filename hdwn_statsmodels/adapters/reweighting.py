@@ -18,7 +18,7 @@ _MAX_OPERATIONS = 2e12
 
 
 def is_affordable(private: Filter) -> bool:
-    passes = _MAX_STEPS * len(optimum.free_positions(private))
+    passes = _MAX_STEPS * len(private.free)
     return private.cost(passes).operations <= _MAX_OPERATIONS and private.allows(private.params)
 
 
@@ -27,7 +27,7 @@ def _clean_start(private: Filter, errors: Errors, weights: Array) -> Array:
     model, start = copy.copy(private.model), private.params.copy()
     model.endog = np.array(model.endog, dtype=float)
     model.endog[errors.burn :][weights < 1] = np.nan
-    free = optimum.free_positions(private)
+    free = private.free
     try:
         start[free] = np.asarray(model.start_params)[free]
     except (ValueError, TypeError, IndexError, NotImplementedError):  # a model without a guess
@@ -37,7 +37,7 @@ def _clean_start(private: Filter, errors: Errors, weights: Array) -> Array:
 
 def _maximize(private: Filter, errors: Errors, weights: Array) -> Array:
     """The parameters that maximize the log-likelihood with its terms times ``weights``^2."""
-    model, free = private.model, optimum.free_positions(private)
+    model, free = private.model, private.free
 
     def loss(params: Array) -> float:
         try:

@@ -1,4 +1,4 @@
-"""Run the parts of the adaptive test. docs/method.md defines them."""
+"""Run the parts of the adaptive test. docs/adaptive.md defines them."""
 
 from dataclasses import dataclass
 
@@ -33,7 +33,7 @@ def n_refits(work: Workspace) -> int:
     """The number of bootstrap samples behind the test; 0 if analytic."""
     r = work.residuals
     drifts = advice.may_drift(r) or (r.may_hold_lags and drift_index(r) > NEGLIGIBLE_OWN_DRIFT)
-    return work.n_refits if drifts or work.options.method == "bootstrap" else 0
+    return work.refits_for(drifts)
 
 
 def sample(work: Workspace) -> Sample:

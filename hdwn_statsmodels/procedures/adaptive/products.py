@@ -28,7 +28,7 @@ def _lag_diagonals(basis: Array, lags: list[int]) -> Array:
 
 
 class Products:
-    """The sums of U = X o W of docs/method.md. Arrays have a row for each of ``lags``.
+    """The sums of U = X o W of docs/adaptive.md. Arrays have a row for each of ``lags``.
 
     Attributes
     ----------

@@ -71,7 +71,7 @@ class Sample:
     Attributes
     ----------
     unit, white : ndarray
-        E and X of docs/method.md, (p, T).
+        E and X of docs/adaptive.md, (p, T).
     narrow_unit, narrow_white : ndarray
         The same, or for p > T a shorter stack of rows with the same products between periods.
     unit_directions, white_directions : ndarray or None

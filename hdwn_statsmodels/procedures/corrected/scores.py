@@ -15,11 +15,7 @@ from hdwn_statsmodels.workspace import Workspace
 
 def n_refits(work: Workspace) -> int:
     """The number of bootstrap samples behind the test; 0 if analytic."""
-    return (
-        work.n_refits
-        if work.options.method == "bootstrap" or advice.may_drift(work.residuals)
-        else 0
-    )
+    return work.refits_for(advice.may_drift(work.residuals))
 
 
 def recentered(scores: list[Score], draws: Array, typical: list[Score]) -> list[Score]:
