@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,23 @@ class Pending:
     cost: Cost
 
 
+@dataclass(frozen=True)
+class Refit:
+    """A likelihood fit whose errors in ``rows`` are left out, and are zero in ``values``.
+
+    The data lost the rows in ``missing``, and a jump at each of ``steps``. ``again`` leaves out
+    more rows.
+    """
+
+    values: Array
+    absorbed: Array | None
+    rows: Array
+    missing: Array
+    steps: Array
+    is_refitted: bool
+    again: Callable[[Array], "Refit"]
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """Finite residuals with what is known about their fit.
@@ -51,8 +69,14 @@ class Residuals:
         The rows' labels, or their positions in the data.
     model : str
         A label such as "VAR(2)". It never holds users' text.
+    skipped : int
+        The rows of the user's data before the first residual.
     order : int
         The model order: AR plus MA.
+    lags : tuple of int, optional
+        The model's lags, if they need not be 1 to ``order``.
+    differences : int
+        How often an ARIMA model differences its series.
     df_used : int
         What the chi-square tests subtract from p^2 q.
     fitted : bool
@@ -73,8 +97,10 @@ class Residuals:
         Directions outside ``design`` that the fit used; see ``numerics.absorbed``.
     pending : Pending, optional
         Set while ``absorbed`` is still unknown, since only some tests need it.
-    reweighted : callable, optional
-        From row weights to the ``values`` and ``absorbed`` of a likelihood fit with them.
+    refit : callable, optional
+        From dominant rows to the likelihood fit without them.
+    regression : tuple, optional
+        The design and dynamics of a likelihood fit that is an autoregression.
     missing : ndarray, optional
         The number of missing cells in each series.
     notes : tuple of str
@@ -87,7 +113,10 @@ class Residuals:
     names: Sequence[Hashable]
     labels: pd.Index
     model: str
+    skipped: int = 0
     order: int = 0
+    lags: tuple[int, ...] | None = None
+    differences: int = 0
     df_used: int = 0
     fitted: bool = True
     demeaned: bool = False
@@ -98,7 +127,8 @@ class Residuals:
     dynamics: Dynamics | None = None
     absorbed: Array | None = None
     pending: Pending | None = None
-    reweighted: Callable[[Array], tuple[Array, Array | None]] | None = None
+    refit: Callable[[Array], Refit] | None = None
+    regression: tuple[Array, Dynamics] | None = None
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -136,6 +166,10 @@ class Residuals:
         return self.neqs * self.regressors / self.nobs
 
     @property
+    def own_lags(self) -> Sequence[int]:
+        return range(1, self.order + 1) if self.lags is None else self.lags
+
+    @property
     def used_lags(self) -> int:
         """The order, if the fit was to this sample."""
         return self.order if self.estimated else 0
@@ -147,11 +181,15 @@ class Residuals:
             return self.dynamics.order
         return self.order if not self.fitted and self.regressors > self.order * self.neqs else 0
 
-    @property
+    @cached_property
     def may_hold_lags(self) -> bool:
         """Whether the design is, or could well be, built from past noise."""
         if self.dynamics is None:
-            return self.regressors > self.neqs and (self.order > 0 or not self.fitted)
+            # An outline's design is one broadcast number, which is not worth reading.
+            dummies = self.design.strides[0] and np.sum(np.count_nonzero(self.design, axis=0) == 1)
+            return self.regressors - int(dummies) > self.neqs and (
+                self.order > 0 or not self.fitted
+            )
         return self.order > 0 and self.regressors > 1
 
     @property

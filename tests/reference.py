@@ -83,6 +83,12 @@ def binomial_band(rate, runs):
     return 3.5 * np.sqrt(rate * (1 - rate) / runs)
 
 
+def assert_size(pvalues):
+    """Every run has a verdict, and no more than chance allows are rejections at 5%."""
+    assert np.isfinite(pvalues).all()
+    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, len(pvalues))
+
+
 def off_diagonal(m, matrix):
     """M (matrix - diag(d)) M, with the d that makes its diagonal zero."""
     d = np.linalg.lstsq(m * m, np.diag(m @ matrix @ m), rcond=1e-12)[0]
@@ -105,7 +111,7 @@ def skewed_tail(z, skew):
 
 
 def adaptive_parts(resid, design, nlags):
-    """The p-values of docs/adaptive.md, for fixed regressors and row weights of one."""
+    """The p-values of docs/adaptive.md, for fixed regressors."""
     nobs, neqs = resid.shape
     m = np.eye(nobs) - design @ np.linalg.pinv(design)
     e = m @ resid

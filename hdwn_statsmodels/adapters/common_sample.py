@@ -76,5 +76,6 @@ class CommonSample:
             model=f"VAR({order})",
             labels=as_labels(self._rows, nobs, presample),
             notes=self._notes,
+            skipped=presample,
             add_constant=self._demeaned and not intercept.size,
         )

@@ -1,5 +1,6 @@
 """DynamicFactor and DynamicFactorMQ."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,9 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import optimum, statespace
-from hdwn_statsmodels.adapters.kalman import Errors, Filter, one_step_errors
+from hdwn_statsmodels.adapters.filtering import Filter
+from hdwn_statsmodels.adapters.kalman import Errors, one_step_errors
+from hdwn_statsmodels.adapters.refit import Refitter
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.residuals import Residuals
@@ -66,29 +69,39 @@ def _own_lag_directions(model: Any, params: Array, errors: Errors) -> Array:
     return directions
 
 
-def _mq_outcome(private: Filter, errors: Errors, converged: bool | None) -> statespace.Outcome:
+def _mq_directions(private: Filter, errors: Errors) -> Array | None:
     """These models are large, so their directions are written down, not differentiated."""
-    if not converged and not optimum.probed_at_optimum(private):
-        return False, None
     model = private.model
     model.update(private.params, includes_fixed=True)
     found = _factor_directions(model, errors)
     if model.idiosyncratic_ar1:
         found.append(_own_lag_directions(model, private.params, errors))
-    return True, np.concatenate(found) if found else None
+    return np.concatenate(found) if found else None
+
+
+def _mq_refitted_directions(private: Filter, errors: Errors) -> Array | None:
+    states = np.array(private.run(private.params).filtered_state.T)
+    return _mq_directions(private, replace(errors, states=states))
+
+
+def _mq_outcome(private: Filter, errors: Errors, converged: bool | None) -> statespace.Outcome:
+    if not converged and not optimum.probed_at_optimum(private):
+        return False, None
+    return True, _mq_directions(private, errors)
 
 
 def from_dynamic_factor_mq(results: Any, converged: bool | None) -> Residuals:
     model = results.model
     blocks = model._s.factor_blocks
     order = max(max(block.factor_order for block in blocks), int(model.idiosyncratic_ar1))
-    errors, private = one_step_errors(results, burn=max(order, 1)), Filter(results)
+    errors, private = one_step_errors(results, burn=max(order, 1)), Filter.of(results)
     count = _free_dynamics(results, model._p["factor_ar"], model._p["idiosyncratic_ar1"])
     probes = Cost(0, 0) if converged else private.cost(optimum.PROBED_PARAMETERS + 1)
+    label = f"DynamicFactorMQ({model.k_factors})"
+    r, kept = statespace.build(results, errors, model=label, order=order, df_used=count)
+    refit = Refitter(private, errors, kept, r.scale, _mq_refitted_directions)
     return statespace.with_pending(
-        statespace.build(
-            results, errors, model=f"DynamicFactorMQ({model.k_factors})", order=order, df_used=count
-        ),
+        (replace(r, refit=refit), kept),
         converged,
         partial(_mq_outcome, private, errors, converged),
         Cost(probes.numbers + 5 * count * errors.values.size, probes.operations),

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters.kalman import Errors, Filter
+from hdwn_statsmodels.adapters.filtering import Filter
+from hdwn_statsmodels.adapters.kalman import Errors
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm, unit_columns
 
@@ -112,24 +113,21 @@ def directions_cost(private: Filter) -> Cost:
     return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
 
 
-def directions_and_score(
-    private: Filter, errors: Errors, weights: Array | None = None
-) -> tuple[Array | None, float]:
+def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None, float]:
     """How the fit moved the errors, as (n, T, p), and the score's squared length.
 
     The directions are the derivatives in the free parameters, combined to have unit Fisher
     information, part of which a parameter may draw from the errors' covariance.
     """
-    w = np.ones(len(errors.tested)) if weights is None else weights
-    burn, root = errors.burn, _whitening(w[:, None] * errors.tested)
+    burn, root = errors.burn, _whitening(errors.tested)
     slopes, rows, scores = [], [], []
     inside = private.allows(private.params)
     for index in private.free:
         slope, spread, terms = _derivatives(private, index)
-        slope = w[:, None] * np.where(errors.missing, 0, slope)[burn:]
+        slope = np.where(errors.missing, 0, slope)[burn:]
         spread = root.T @ spread[..., burn:].mean(axis=-1) @ root * math.sqrt(len(slope) / 2)
         row = np.concatenate([(slope @ root).ravel(), spread.ravel()])
-        size, score = math.sqrt(row @ row), terms[: -len(w)].sum() + terms[-len(w) :] @ w**2
+        size, score = math.sqrt(row @ row), terms.sum()
         if not math.isfinite(size + score):
             raise ValueError(
                 "The model's filter is not differentiable at the fitted parameters, so the fit "
@@ -149,13 +147,17 @@ def directions_and_score(
     return np.tensordot(mixing.T, np.array(slopes), axes=1), squared_norm(np.array(scores) @ mixing)
 
 
+def directions(private: Filter, errors: Errors) -> Array | None:
+    return directions_and_score(private, errors)[0]
+
+
 def likelihood_directions(
     private: Filter, errors: Errors, converged: bool | None
 ) -> tuple[bool, Array | None]:
     """Whether the fit is at the optimum, and if so the directions that it absorbed."""
-    directions, score = directions_and_score(private, errors)
-    if directions is None or is_at_optimum(score, len(directions), converged):
-        return True, directions
+    found, score = directions_and_score(private, errors)
+    if found is None or is_at_optimum(score, len(found), converged):
+        return True, found
     return False, None
 
 

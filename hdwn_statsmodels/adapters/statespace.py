@@ -10,11 +10,15 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import optimum, reweighting, screening
-from hdwn_statsmodels.adapters.kalman import Errors, Filter, one_step_errors
+from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters.filtering import Filter
+from hdwn_statsmodels.adapters.kalman import Errors, one_step_errors
+from hdwn_statsmodels.adapters.refit import Refitter
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.periods import as_labels
 from hdwn_statsmodels.residuals import Dynamics, Pending, Residuals
 
@@ -65,6 +69,7 @@ def build(
         series.names,
         as_labels(screening.row_labels(results.model), nobs, burn),
         model=model,
+        skipped=len(results.model.data.orig_endog) - nobs,
         order=order,
         df_used=round(df_used * kept.mean() ** 2),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
@@ -75,9 +80,10 @@ def build(
 
 
 def settled(r: Residuals, at_optimum: bool, converged: bool | None) -> Residuals:
-    return replace(
-        r, estimated=at_optimum, notes=r.notes + optimum.estimation_notes(at_optimum, converged)
-    )
+    notes = r.notes + optimum.estimation_notes(at_optimum, converged)
+    if at_optimum:
+        return replace(r, notes=notes)
+    return replace(r, estimated=False, refit=None, regression=None, notes=notes)
 
 
 def _finish(
@@ -100,10 +106,15 @@ def with_pending(
 def from_likelihood(
     results: Any, errors: Errors, converged: bool | None, *, model: str, order: int, df_used: int
 ) -> Residuals:
-    private = Filter(results)
+    private = Filter.of(results)
     r, kept = build(results, errors, model=model, order=order, df_used=df_used)
-    if reweighting.is_affordable(private):
-        r = replace(r, reweighted=partial(reweighting.reweighted, private, errors, kept, r.scale))
+    r = replace(r, refit=Refitter(private, errors, kept, r.scale, optimum.directions))
+    if isinstance(results.model, SARIMAX) and not results.fixed_params:
+        r = replace(
+            r,
+            differences=results.model.order[1],
+            regression=_autoregression(results.model, r, errors),
+        )
     return with_pending(
         (r, kept),
         converged,
@@ -140,9 +151,30 @@ def _lag_parameters(results: Any) -> int:
     return max(count - model.k_endog * (not model.ssm.filter_concentrated), 0)
 
 
+def _autoregression(model: Any, r: Residuals, errors: Errors) -> tuple[Array, Dynamics] | None:
+    """The design and dynamics of an ARIMA(k, d, 0) that is a regression on its k lags."""
+    if errors.missing.any() or model.k_ar != r.order:
+        return None
+    data = errors.endog if model.exog is None else np.hstack([errors.endog, model.exog])
+    data = np.diff(data, 0 if model.simple_differencing else model.k_diff, axis=0)
+    if model.seasonal_order[1] or len(data) < r.nobs + r.order:
+        return None
+    data = data[len(data) - r.nobs - r.order :]
+    endog, time = data[:, :1], np.linspace(0, 1, r.nobs)[:, None]
+    powers = np.union1d(0, np.flatnonzero(model.polynomial_trend))
+    fixed = np.hstack([time**powers, data[r.order :, 1:]])
+    design = np.hstack([fixed, lag_matrix(endog, r.order)])
+    gap = Projection(orthonormal_basis(design)).apply(endog[r.order :] / r.scale - r.values)
+    return (design, Dynamics(endog, r.order, fixed)) if column_rms(gap)[0] < 1e-3 else None
+
+
 def from_state_space(results: Any, converged: bool | None) -> Residuals:
     model, count = results.model, _lag_parameters(results)
-    errors = one_step_errors(results, burn=model.k_ar if isinstance(model, SARIMAX) else 0)
+    burn = 0
+    if isinstance(model, SARIMAX):
+        differenced = model.k_diff + model.k_seasonal_diff * model.seasonal_periods
+        burn = model.k_ar + model.k_seasonal_ar + differenced * (not model.simple_differencing)
+    errors = one_step_errors(results, burn)
     order = -(-count // model.k_endog**2)
     return from_likelihood(
         results, errors, converged, model=_label(model), order=order, df_used=count

@@ -73,6 +73,7 @@ def from_least_squares(
     labels: pd.Index,
     notes: tuple[str, ...],
     add_constant: bool | None = None,
+    skipped: int | None = None,
 ) -> Residuals:
     """A VAR whose ``design`` ends with the lags. The result holds copies of the arrays."""
     count = design.shape[1] - order * endog.shape[1]
@@ -87,6 +88,7 @@ def from_least_squares(
         series.names,
         labels,
         model=model,
+        skipped=order if skipped is None else skipped,
         order=order,
         df_used=order * len(series.names) ** 2,
         implied_constant=add_constant,

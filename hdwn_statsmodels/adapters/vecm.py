@@ -41,6 +41,7 @@ def from_vecm(results: Any) -> Residuals:
         series.names,
         as_labels(rows, len(resid), order),
         model=f"VECM({order - 1}), rank {rank}",
+        skipped=order,
         order=order,
         df_used=kept**2 * (order - 1) + kept * rank,
         centered_cov=False,

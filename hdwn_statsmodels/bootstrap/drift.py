@@ -67,7 +67,6 @@ class Refits:
 
     values: Array
     projections: Projections
-    weights: Array | None
     are_shocks: bool = False
 
     def __iter__(self) -> Iterator[tuple[Array, Projection]]:
@@ -84,17 +83,13 @@ Statistic = Callable[[Refits], Array]
 @dataclass(frozen=True)
 class _Refitter:
     surrogate: Surrogate
-    weights: Array | None
     controlled: bool
 
     def refit(self, signs: Array, dtype: type) -> Refits:
         targets, designs = self.surrogate.regression(self.surrogate.simulate(signs))
-        if self.weights is not None:
-            targets = targets * self.weights
-            designs *= self.weights
         projections = Projections(stacked_basis(designs, dtype))
         values = projections.apply(targets.astype(dtype, copy=False))
-        return Refits(self._as_series(values), projections, self.weights)
+        return Refits(self._as_series(values), projections)
 
     def _as_series(self, components: Array) -> Array:
         if self.surrogate.loadings is not None:
@@ -102,9 +97,9 @@ class _Refitter:
         return unit_rows(components)
 
     def _shocks(self, signs: Array, dtype: type) -> Refits:
-        values = self.surrogate.shocks(signs) * (1 if self.weights is None else self.weights)
+        values = self.surrogate.shocks(signs)
         nothing = Projections(values[:, :0].astype(dtype))
-        return Refits(self._as_series(values.astype(dtype)), nothing, self.weights, True)
+        return Refits(self._as_series(values.astype(dtype)), nothing, True)
 
     def measure(self, statistics: list[Statistic], signs: Array, dtype: type) -> list[Array]:
         """For each statistic: its rows on the refits, stacked on those on the shocks if wanted."""
@@ -126,8 +121,7 @@ def _with_control(values: Array) -> Array:
 class Bootstrap:
     """``count`` samples like the data. They depend on ``seed`` alone, never on the workers.
 
-    ``projection`` is the residual maker of the fit. With row ``weights`` it is that of the weighted
-    fit, whose unweighted residuals are the shocks; every refit then takes the same weights.
+    ``projection`` is the residual maker of the fit.
     """
 
     def __init__(
@@ -136,20 +130,18 @@ class Bootstrap:
         projection: Projection,
         count: int,
         seed: int,
-        weights: Array | None = None,
     ) -> None:
         r = residuals
         assert r.dynamics is not None
-        w = np.ones((r.nobs, 1)) if weights is None else weights[:, None]
-        shocks = projection.apply(w * r.values) * r.scale
-        shocks *= np.sqrt(projection.inverse_diagonal)[:, None] / w
+        shocks = projection.apply(r.values) * r.scale
+        shocks *= np.sqrt(projection.inverse_diagonal)[:, None]
         rng = np.random.default_rng([seed, _MATCHING_STREAM])
         if r.dynamics.rank is None:
             surrogate = Surrogate(r.dynamics, shocks, rng)
         else:
-            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection, w)
+            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection)
         self.count = count
-        self._refitter = _Refitter(surrogate, weights, is_controlled(r))
+        self._refitter = _Refitter(surrogate, is_controlled(r))
         self._dtype, self._stack = precision(r), stack_size(r)
         self._signs = np.vstack(
             [

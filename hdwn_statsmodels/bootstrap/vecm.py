@@ -10,20 +10,15 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.surrogate import Surrogate, random_signs
+from hdwn_statsmodels.numerics.johansen import vecm_design
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.recursion import companion, var_recursion
-from hdwn_statsmodels.numerics.stacked import ROUGH_INFLATION
 from hdwn_statsmodels.residuals import Dynamics
 
 
-def _basis(x: Array) -> Array:
-    return orthonormal_basis(x, max_inflation=ROUGH_INFLATION)
-
-
 class VecmSurrogate(Surrogate):
-    """``projection`` is the residual maker of the fit with the row ``weights``, a column."""
+    """``projection`` is the residual maker of the fit."""
 
     def __init__(
         self,
@@ -31,14 +26,13 @@ class VecmSurrogate(Surrogate):
         shocks: Array,
         rng: np.random.Generator,
         projection: Projection,
-        weights: Array,
     ) -> None:
         super().__init__(dynamics, shocks, rng)
-        self._rank = dynamics.rank
+        self._rank = dynamics.rank or 0
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
         order, levels = self._order, self._levels.T
         steps = np.diff(levels, axis=0)[order - 1 :]
-        fitted = levels[order:] - projection.apply(weights * steps) / weights
+        fitted = levels[order:] - projection.apply(steps)
         lags = lag_matrix(levels, order)
         self._fitted_coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
         self._fitted_mean = (fitted - lags @ self._fitted_coefs).T
@@ -62,17 +56,11 @@ class VecmSurrogate(Surrogate):
             samples[~fitted] = self._matched_samples(signs[~fitted])
         return samples
 
-    def _design(self, y: Array) -> Array:
-        """Johansen's reduced-rank regression, by canonical correlations."""
-        steps = np.diff(y, axis=0)
-        short = Projection(_basis(np.hstack([self._fixed, lag_matrix(steps, self._order - 1)])))
-        before = _basis(short.apply(np.hstack([y[self._order - 1 : -1], self._restricted])))
-        overlap = before.T @ _basis(short.apply(steps[self._order - 1 :]))
-        directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
-        return np.hstack([short.basis, before @ directions[:, : self._rank]]).T
-
     def regression(self, samples: Array) -> tuple[Array, Array]:
-        designs = [self._design(y.T) for y in samples]
+        designs = [
+            vecm_design(y.T, self._order, self._rank, self._fixed, self._restricted).T
+            for y in samples
+        ]
         stack = np.zeros((len(samples), max(map(len, designs)), self.nobs))
         for out, design in zip(stack, designs, strict=True):
             out[: len(design)] = design

@@ -33,11 +33,6 @@ def row_dots(a: Array, b: Array) -> Array:
     return np.einsum("ij,ij->i", a, b)
 
 
-def middle(x: Array) -> float:
-    """The upper median, at a fifth of the overhead of ``np.median``."""
-    return float(np.partition(x, len(x) // 2)[len(x) // 2])
-
-
 def squared_norm(a: Array) -> float:
     return float(np.vdot(a, a).real)
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.linalg import column_rms, middle
-from hdwn_statsmodels.periods import name_rows, stretches
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.outlying import dominant_rows, ordinary_limit, typical
+from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED
 from hdwn_statsmodels.residuals import Dynamics, Residuals
 from hdwn_statsmodels.workspace import Workspace
@@ -14,16 +15,9 @@ from hdwn_statsmodels.workspace import Workspace
 # A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
 HARMFUL_SHIFT = 0.3
 NEGLIGIBLE_DRIFT_INDEX = 0.25
-# Heavy tails alone often pass ``ordinary_limit``, but seldom by this factor.
-CLEARLY_OUTLYING = 1.3
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
-
-
-def ordinary_limit(dimensions: float) -> float:
-    """The multiple of the median row size that Gaussian noise does not reach."""
-    return 3 + 4 / dimensions
 
 
 def join(*sentences: str) -> str:
@@ -47,22 +41,10 @@ def first_autocorrelations(dynamics: Dynamics) -> Array:
     return (1 - steps**2 / 2).clip(-1, 1)
 
 
-def largest_rows(rows: Array, energy: Array) -> Array:
-    """Those of ``rows`` whose stretch is of the order of the largest stretch."""
-    parts = stretches(rows)
-    sizes = [energy[part].sum() for part in parts]
-    return np.concatenate(
-        [p for p, size in zip(parts, sizes, strict=True) if size >= max(sizes) / 10]
-    )
-
-
 def _dominant_rows(work: Workspace) -> str:
     r, energy = work.residuals, work.products.energy
-    typical = middle(energy[energy > 0])
-    huge = np.flatnonzero(energy > (CLEARLY_OUTLYING * ordinary_limit(r.neqs)) ** 2 * typical)
-    if len(huge) > r.nobs / 20 or energy[huge].sum() < DOMINANT_SHARE * energy.sum():
-        return ""
-    return name_rows(r.labels, largest_rows(huge, energy))
+    huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
+    return name_rows(r.labels, huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
 
 
 def dominance(work: Workspace) -> str:

@@ -45,5 +45,8 @@ class Diagnosis(Protocol):
     def leads(self) -> str:
         """What to say about a rejection."""
 
+    def caveats(self) -> str:
+        """What to say about a pass."""
+
     def disagreement(self, labels: Sequence[str]) -> str:
         """Why the tests with these labels conclude otherwise."""

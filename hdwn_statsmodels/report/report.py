@@ -152,7 +152,8 @@ class WhitenessReport(WhitenessResult):
             ("Missing cells:", str(self._facts.n_missing)),
         ]
         rows = list(self._rows.values())
-        leads = self._diagnosis.leads() if self.conclusion == "reject" else ""
+        words = {"reject": self._diagnosis.leads, "fail to reject": self._diagnosis.caveats}
+        leads = words.get(self.conclusion, str)()
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []

@@ -9,7 +9,8 @@ from statsmodels.tsa.api import VAR, VARMAX, DynamicFactor, DynamicFactorMQ
 
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt, optimum
-from hdwn_statsmodels.adapters.kalman import Filter, one_step_errors
+from hdwn_statsmodels.adapters.filtering import Filter
+from hdwn_statsmodels.adapters.kalman import one_step_errors
 from hdwn_statsmodels.adapters.optimum import likelihood_directions
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.simulation import Process
@@ -60,7 +61,7 @@ def test_absorbed_directions_are_the_regression_hat_matrix():
     model = VARMAX(y, order=(1, 0))
     results = model.fit_constrained({"sqrt.cov.y1.y2": 0.0}, disp=False, cov_type="none")
     residuals = adapt(results)
-    _, directions = likelihood_directions(Filter(results), one_step_errors(results, 1), True)
+    _, directions = likelihood_directions(Filter.of(results), one_step_errors(results, 1), True)
     directions = directions / residuals.scale
     hat = residuals.design @ np.linalg.pinv(residuals.design)
     np.testing.assert_allclose(np.einsum("nsp,ntp->st", directions, directions), 2 * hat, atol=1e-6)

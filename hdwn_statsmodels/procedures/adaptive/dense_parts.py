@@ -98,7 +98,7 @@ class DenseParts:
 
     def mean_findings(self, seasons: tuple[int, ...]) -> dict[str, Finding]:
         sample = self._sample
-        patterns = list(mean_patterns(sample.maker, sample.weights, seasons))
+        patterns = list(mean_patterns(sample.maker, seasons))
         every = self._white.along(patterns, skewed=False)
         scores = {i: score for i, score in enumerate(every) if score}
         if self._draws is not None:

@@ -9,13 +9,14 @@ from scipy import special
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import listing
+from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, pooled_correlations
 from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.procedures import tables
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, sample
+from hdwn_statsmodels.procedures.adaptive.outliers import trimmed, whole
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
-from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
 from hdwn_statsmodels.procedures.corrected.breakdown import series_scores
 from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
 from hdwn_statsmodels.procedures.score import Score
@@ -30,6 +31,8 @@ _LARGEST_LOG = math.log(0.999)
 _ROWS_PER_SERIES = 10
 # With more series, the table by series would cost more than the test, so printing leaves it out.
 _MOST_SCANNED = 2000
+# A rejection is clear if its p-value is at most this share of the level.
+_CLEARLY = 0.2
 _MORE_LAGS = "Try more lags."
 # part: (where the fault is, what to do)
 _WORDS = {
@@ -78,7 +81,11 @@ class AdaptiveDiagnosis:
     """A lag or a series counts as significant only if the verdict is."""
 
     def __init__(self, work: Workspace) -> None:
-        self._work = work
+        self._given = work
+
+    @property
+    def _work(self) -> Workspace:
+        return self._given.once(trimmed).work
 
     @property
     def _pvalue(self) -> float:
@@ -165,11 +172,26 @@ class AdaptiveDiagnosis:
         leading = "" if finding.rows is not None else self._leading_series(finding.series)
         return f"The fault is mostly {where}.{leading} {remedy}".strip()
 
+    def caveats(self) -> str:
+        signif, dropped = self._given.options.signif, self._given.once(trimmed).dropped
+        if not len(dropped) or self._pvalue <= signif:
+            return ""
+        try:
+            pvalue = math.exp(self._given.once(whole).work.once(evidence).log_pvalue)
+        except UndefinedError:
+            return ""
+        if pvalue > signif * _CLEARLY:
+            return ""
+        return (
+            f"The pass depends on leaving out {name_rows(self._given.residuals.labels, dropped)}: "
+            f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
+        )
+
     def disagreement(self, labels: Sequence[str]) -> str:
         who, several = " and ".join(labels), len(labels) > 1
         if self._pvalue <= self._work.options.signif:
             cause = "one flat sum of all correlations dilutes it"
-            if self._work.once(weighted_fit).weights is not None:
+            if len(self._given.once(trimmed).dropped):
                 cause += ", and the outliers keep their full weight"
             return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
         part, finding = self._ranked()[0]

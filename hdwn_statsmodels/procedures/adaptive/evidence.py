@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import Bootstrap
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.periods import season
 from hdwn_statsmodels.procedures import advice
@@ -16,8 +15,6 @@ from hdwn_statsmodels.procedures.adaptive.own_drift import drift_index
 from hdwn_statsmodels.procedures.adaptive.own_parts import NEEDS_BOOTSTRAP, OwnParts
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
-from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
-from hdwn_statsmodels.procedures.base import require_real
 from hdwn_statsmodels.procedures.corrected.refitted import LagExcesses
 from hdwn_statsmodels.procedures.corrected.statistic import too_little_variation
 from hdwn_statsmodels.workspace import Workspace
@@ -37,14 +34,13 @@ def n_refits(work: Workspace) -> int:
 
 
 def sample(work: Workspace) -> Sample:
-    require_real(work)
     r = work.residuals
     live = int(np.count_nonzero(work.projection.inverse_diagonal))
     rank = work.projection.basis.shape[1]
     # There must be more pairs of free rows than there are variances to estimate.
     if (r.nobs - rank) * (r.nobs - rank + 1) <= 2.5 * live:
         raise too_little_variation(r.nobs, rank)
-    return Sample(r, work.once(weighted_fit))
+    return Sample(r, work.projection)
 
 
 def _seasons(work: Workspace) -> tuple[int, ...]:
@@ -53,11 +49,7 @@ def _seasons(work: Workspace) -> tuple[int, ...]:
 
 
 def _draws(work: Workspace) -> Draws:
-    r, options, fit = work.residuals, work.options, work.once(weighted_fit)
-    if fit.weights is None:
-        bootstrap = work.bootstrap
-    else:
-        bootstrap = Bootstrap(r, fit.projection, work.n_refits, options.seed, fit.weights)
+    r, options, bootstrap = work.residuals, work.options, work.bootstrap
     white = WhiteSums(options.nlags, work.once(sample).df, _seasons(work))
     unit, sums = bootstrap.draws([LagExcesses(options.nlags), white], options.n_jobs, work.progress)
     return white.unpack(unit, sums, r.neqs)

@@ -28,9 +28,7 @@ def season_lengths(nobs: int, known: int | None, spanned: int) -> tuple[int, ...
     return tuple(length for length in lengths if spanned < length <= nobs / _FEWEST_CYCLES)
 
 
-def mean_patterns(
-    projections: Projections, weights: Array | None, seasons: tuple[int, ...]
-) -> Iterator[Array]:
+def mean_patterns(projections: Projections, seasons: tuple[int, ...]) -> Iterator[Array]:
     """Each step, then each set of seasonal dummies: orthonormal rows, or zeros, that M keeps."""
     nobs = projections.basis.shape[-1]
     time = np.arange(nobs)
@@ -38,7 +36,7 @@ def mean_patterns(
     groups += [time % length == np.arange(length)[:, None] for length in seasons]
     for i, group in enumerate(groups):
         patterns = group - group.mean(axis=1, keepdims=True)
-        patterns = unit_rows(patterns if weights is None else patterns * weights) / nobs**0.5
+        patterns = unit_rows(patterns) / nobs**0.5
         left = projections.apply(patterns.astype(projections.basis.dtype))
         if i == 0:
             size = np.sum(left**2, axis=-1, keepdims=True)

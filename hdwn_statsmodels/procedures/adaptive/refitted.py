@@ -45,7 +45,7 @@ class WhiteSums:
         if refits.are_shocks:
             means = [np.zeros((count, 2 * (STEPS + len(self.seasons))))]
         else:
-            patterns = mean_patterns(refits.projections, refits.weights, self.seasons)
+            patterns = mean_patterns(refits.projections, self.seasons)
             means = [excesses.along(pattern) for pattern in patterns]
         return np.hstack([excesses.squared() / nobs**2, excesses.own().reshape(count, -1), *means])
 

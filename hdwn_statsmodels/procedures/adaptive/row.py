@@ -1,50 +1,73 @@
 """The adaptive test's row, notes and cost."""
 
-import numpy as np
-
+from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import STEP, Cost
-from hdwn_statsmodels.numerics.linalg import row_dots
-from hdwn_statsmodels.periods import name_rows
+from hdwn_statsmodels.periods import name_rows, stretches
 from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, n_refits
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
-from hdwn_statsmodels.procedures.adaptive.weights import weighted_fit
-from hdwn_statsmodels.procedures.base import Fields, Procedure
+from hdwn_statsmodels.procedures.base import Fields, Procedure, require_real
 from hdwn_statsmodels.procedures.corrected.cost import with_bootstrap
 from hdwn_statsmodels.procedures.score import Score, score_fields
+from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 
-def _on_weights(work: Workspace) -> str:
-    r, excess = work.residuals, work.widest.once(weighted_fit).excess
-    if excess is None:
+def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
+    """How users can leave those rows out of their own model."""
+    rows = f"np.arange({r.skipped + r.nobs})"
+
+    def positions(some: Array) -> str:
+        spans = [(part[0], part[-1] + 1) for part in stretches(some + r.skipped)]
+        return f"np.r_[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in spans)}]"
+
+    kind, sign = ("Step", ">=") if r.differences else ("Impulse", "==")
+    dummies = f"1.0 * ({rows}[:, None] {sign} {positions(found.dropped)})"
+    refit = found.refit
+    if refit is None and r.estimated:
+        return f"{kind} dummies do the same: {'exog' if r.fitted else 'design'}={dummies}."
+    if refit is None or not refit.is_refitted:
+        return "The other errors are tested as they are, and those rows may have distorted the fit."
+    changes = []
+    if len(refit.missing):
+        changes.append(f"those values missing, endog[{positions(refit.missing)}] = np.nan")
+    if len(refit.steps):
+        changes.append(f"step dummies, exog=1.0 * ({rows}[:, None] >= {positions(refit.steps)})")
+    return f"The model was fitted again, as with {', and '.join(changes)}."
+
+
+def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
+    if not len(found.dropped):
         return ""
-    rows, energy = np.flatnonzero(excess > 1), row_dots(r.values, r.values)
-    largest = advice.largest_rows(rows, excess**2)
-    if energy[largest].sum() < advice.DOMINANT_SHARE * energy.sum():
-        text = f"Down-weighted as outlying: {name_rows(r.labels, rows)}."
-    else:
-        verb = "dominate the sample and are" if len(largest) > 1 else "dominates the sample and is"
-        others = np.setdiff1d(rows, largest)
-        also = f", like {name_rows(r.labels, others)}" if len(others) else ""
-        text = f"{name_rows(r.labels, largest)} {verb} down-weighted{also}."
-        text = "R" + text[1:] if text.startswith(("row ", "rows ")) else text
-    text += " Consider adding dummies."
-    if r.order:
-        text += (
-            " The verdict is about the model's lags, not the coefficients that such rows distort."
-        )
-    return text
+    huge, dropped = (name_rows(r.labels, rows) for rows in (found.dominant, found.dropped))
+    verb, them = ("dominate", "them") if len(found.dominant) > 1 else ("dominates", "it")
+    huge = "R" + huge[1:] if huge.startswith(("row ", "rows ")) else huge
+    out = f"out {dropped}" if len(found.dropped) > len(found.dominant) else f"{them} out"
+    return advice.join(
+        f"{huge} {verb} the sample, so the verdict leaves {out}.",
+        _same_in_statsmodels(r, found),
+        "The verdict is about the model's lags, not the coefficients that such rows distort."
+        * bool(r.order),
+    )
+
+
+def _refits(work: Workspace) -> int:
+    return n_refits(work.widest.once(trimmed).work)
 
 
 def _fields(work: Workspace) -> Fields:
+    require_real(work)
+    found = work.widest.once(trimmed)
+    part = found.work if work is work.widest else found.work.at(work.options.nlags, work.alone)
     # Under the null, -2 ln p is chi-square with two degrees of freedom.
-    score = Score(-2 * work.once(evidence).log_pvalue, 2.0, 2.0, skew=2.0)
-    bootstrapped = n_refits(work) > 0
+    score = Score(-2 * part.once(evidence).log_pvalue, 2.0, 2.0, skew=2.0)
+    bootstrapped = n_refits(part) > 0
+    notes = _on_dropped_rows(work.residuals, found), *advice.on_own_tests(part, bootstrapped)
     return score_fields(score, work.options.signif) | {
         "method": "bootstrap" if bootstrapped else "analytic",
-        "note": advice.join(_on_weights(work), *advice.on_own_tests(work, bootstrapped)),
+        "note": advice.join(*notes),
     }
 
 
@@ -70,5 +93,5 @@ PROCEDURE = Procedure(
     _cost,
     AdaptiveDiagnosis,
     single_lag=True,
-    refits=n_refits,
+    refits=_refits,
 )

@@ -1,28 +1,24 @@
-"""The weighted and whitened residuals that every part of the adaptive test reads."""
+"""The whitened residuals that every part of the adaptive test reads."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import precision
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.pairs import sample_rows
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.stacked import Projections, column_dots
-from hdwn_statsmodels.procedures.adaptive.weights import WeightedFit
-from hdwn_statsmodels.procedures.adaptive.whitening import inverse_root, whiten, whitening
+from hdwn_statsmodels.procedures.adaptive.whitening import whiten, whitening
 from hdwn_statsmodels.residuals import Residuals
 
 # Variances are summed over the pairs of this many rows, at a cost that grows with its cube.
 # With many series the pairs differ little, so half as many rows serve.
 _PAIR_ROWS, _MANY_SERIES = 600, 200
 _BLOCK_ELEMENTS = 60_000
-# One step from a distorted fit absorbs about this share of what the optimum would.
-_ONE_STEP_SHARE = 0.5
 
 
 def pair_rows(r: Residuals) -> int:
@@ -37,32 +33,6 @@ def _narrow(x: Array) -> Array:
     # Rounding can leave a singular matrix slightly indefinite.
     gram[np.diag_indices_from(gram)] += 4 * eps * gram.trace()
     return np.linalg.cholesky(gram).T.astype(x.dtype, order="C")
-
-
-def _reweighted(r: Residuals, fit: WeightedFit, plain: Array) -> tuple[Array, Array]:
-    """A Newton step from the likelihood's optimum to that of the weighted one.
-
-    It returns the moved errors and their directions. ``plain`` are the unweighted errors.
-    """
-    assert r.absorbed is not None and fit.weights is not None
-    count = len(r.absorbed)
-
-    def information(directions: Array, errors: Array) -> tuple[Array, Array]:
-        rms = column_rms(errors)
-        unit = errors / rms
-        root = inverse_root(unit.T @ unit / r.nobs, 0.0) / rms[:, None]
-        flat = (directions @ root).reshape(count, -1)
-        return flat @ flat.T, flat @ (errors @ root).ravel()
-
-    directions = fit.projection.apply(r.absorbed * fit.weights[:, None])
-    before, old_score = information(r.absorbed, plain)
-    after, score = information(directions, fit.values)
-    # What the covariance of the errors told the fit is taken to stay as it was.
-    eigenvalues, vectors = np.linalg.eigh(before)
-    root = inverse_root(after + (vectors * (1 - eigenvalues).clip(0)) @ vectors.T, 0.0)
-    directions = np.tensordot(root, directions, axes=1)
-    moved = fit.values - np.tensordot(root @ (score - old_score), directions, axes=1)
-    return moved, directions * math.sqrt(_ONE_STEP_SHARE)
 
 
 class Sample:
@@ -80,26 +50,14 @@ class Sample:
         The periods whose pairs are summed, how many each stands for, and sqrt(that / M_tt).
     """
 
-    def __init__(self, r: Residuals, fit: WeightedFit) -> None:
+    def __init__(self, r: Residuals, projection: Projection) -> None:
         dtype = precision(r)
         self.nobs, self.neqs = r.nobs, r.neqs
-        self.weights = fit.weights
-        if fit.weights is not None:
-            # Weights give skewed noise a mean, which would look like autocorrelation.
-            design = np.column_stack([fit.projection.basis, np.ones(r.nobs)])
-            projection = Projection(orthonormal_basis(design))
-            fit = replace(fit, values=projection.apply(fit.values), projection=projection)
-        self.df = r.nobs - fit.projection.basis.shape[1]
-        self.projection = fit.projection
-        self.maker = Projections(fit.projection.basis.T.astype(dtype, order="C"))
-        values, directions = fit.values, r.absorbed
-        if directions is not None:
-            if fit.absorbed is not None:
-                directions = fit.projection.apply(fit.absorbed)
-            elif fit.weights is None:
-                directions = fit.projection.apply(directions)
-            else:
-                values, directions = _reweighted(r, fit, r.values)
+        self.df = r.nobs - projection.basis.shape[1]
+        self.projection = projection
+        self.maker = Projections(projection.basis.T.astype(dtype, order="C"))
+        values = projection.residuals(r.values)
+        directions = None if r.absorbed is None else projection.apply(r.absorbed)
         rms = column_rms(values)
         self.unit: Array = np.empty((r.neqs, r.nobs), dtype)
         np.divide(values.T, rms[:, None], out=self.unit)

@@ -78,6 +78,9 @@ class CorrectedDiagnosis:
             'by_pattern() shows the adaptive test, which was not run. Add "adaptive" to tests.'
         )
 
+    def caveats(self) -> str:
+        return ""
+
     def disagreement(self, labels: Sequence[str]) -> str:
         return (
             f"The verdict differs from that of {' and '.join(labels)}. The tests weigh lags and "

@@ -1,0 +1,83 @@
+"""A state-space model fitted again by statsmodels, without its dominant rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.adapters.filtering import Filter
+from hdwn_statsmodels.adapters.kalman import Errors
+from hdwn_statsmodels.residuals import Refit
+
+# A wild error is cured if no more than this share of its square turns up in later errors.
+_SPILL = 0.05
+# The most rows to set missing for one wild error.
+_LONGEST_GAP = 3
+
+Directions = Callable[[Filter, Errors], Array | None]
+
+
+@dataclass(frozen=True)
+class Refitter:
+    """``private`` filters the data as mended so far, and ``errors`` are those of the user's fit.
+
+    ``treated`` says what was done with each row that is left out: "missing", "step" or "kept".
+    """
+
+    private: Filter
+    errors: Errors
+    series: Array
+    scale: Array
+    directions: Directions
+    treated: dict[int, str] = field(default_factory=dict)
+
+    def _squares(self, private: Filter) -> Array:
+        """Each row's sum of squared errors."""
+        return np.sum((private.errors()[:, self.series] / self.scale) ** 2, axis=1)
+
+    def _mend(self, private: Filter, row: int, squares: Array) -> tuple[Filter, dict[int, str]]:
+        """Set a wild row to missing. If its error only moves on, the change in the data lasted.
+
+        A step then takes out a jump. Any other lasting shock is one that the model follows
+        rightly, so the data keep it, and only its error is left out.
+        """
+        endog, cures = private.model.endog, []
+        for stop in range(row + 1, min(row + _LONGEST_GAP, len(endog)) + 1):
+            gap = np.array(endog, dtype=float)
+            gap[row:stop] = np.nan
+            cures.append((gap, dict.fromkeys(range(row, stop), "missing")))
+        step = np.array(endog, dtype=float)
+        step[row:] -= private.errors()[row]
+        cures.insert(1, (step, {row: "step"}))
+        bound = squares[row + 1 :].sum() + _SPILL * squares[row]
+        for data, treated in cures:
+            mended = private.on(data)
+            if self._squares(mended)[row:].sum() <= bound:
+                return mended, treated
+        return private, {row: "kept"}
+
+    def __call__(self, rows: Array) -> Refit:
+        """``rows`` count from the first tested one."""
+        private, treated, burn = self.private, dict(self.treated), self.errors.burn
+        first = squares = self._squares(private)
+        for row in (rows + burn).tolist():
+            # A row that mending an earlier one has calmed was only its echo.
+            if squares[row] > _SPILL * first[row]:
+                private, more = self._mend(private, row, squares)
+                treated, squares = treated | more, self._squares(private)
+        fitted = private.refitted() if set(treated.values()) != {"kept"} else None
+        private = fitted or private
+        missing = self.errors.missing.copy()
+        missing[list(treated)] = True
+        errors = replace(self.errors, values=private.errors() * ~missing, missing=missing)
+        directions = self.directions(private, errors)
+        return Refit(
+            values=errors.tested[:, self.series] / self.scale,
+            absorbed=None if directions is None else directions[..., self.series] / self.scale,
+            rows=np.array(sorted(treated)) - burn,
+            missing=np.array(sorted(t for t in treated if treated[t] == "missing"), int) - burn,
+            steps=np.array(sorted(t for t in treated if treated[t] == "step"), int) - burn,
+            is_refitted=fitted is not None,
+            again=replace(self, private=private, treated=treated),
+        )

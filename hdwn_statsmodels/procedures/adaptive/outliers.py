@@ -1,0 +1,159 @@
+"""The fit as the verdict sees it: without the few rows that would swamp the rest."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.numerics.johansen import vecm_design
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, row_dots, squared_norm
+from hdwn_statsmodels.numerics.outlying import dominant_rows, most_rows, ordinary_limit, typical
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.procedures.adaptive.whitening import inverse_root, ridge
+from hdwn_statsmodels.residuals import Refit, Residuals
+from hdwn_statsmodels.workspace import Workspace
+
+# A wild row can hide a smaller one, so the search is repeated without it.
+_ROUNDS = 3
+NO_ROWS = np.zeros(0, dtype=int)
+# This many rows estimate the correlations. More would cost time and change nothing.
+_CORRELATION_ROWS = 4000
+
+
+@dataclass(frozen=True)
+class Trimmed:
+    """``work`` holds the fit with an impulse dummy for each row in ``dropped``.
+
+    ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
+    ``refit`` says what was done with them in a likelihood fit.
+    """
+
+    work: Workspace
+    dominant: Array
+    dropped: Array
+    refit: Refit | None
+
+
+def _excess(errors: Array, df: int, complete: bool) -> Array:
+    """Each row's size, as a multiple of the largest ordinary one. A zero is a missing cell."""
+    nobs, neqs = errors.shape
+    scale = np.abs(errors).sum(axis=0) / np.count_nonzero(errors, axis=0).clip(1)
+    scale = scale.clip(1e-12)
+    size = np.sqrt(np.einsum("ti,ti,i->t", errors, errors, scale**-2))
+    size /= typical(size)
+    if neqs == 1 or (size.max() <= ordinary_limit(neqs) and 2 * neqs > df):
+        return size / ordinary_limit(neqs)
+    step = max(1, nobs // _CORRELATION_ROWS)
+    clipped = errors[::step] / np.maximum(size[::step] / 2, 1)[:, None]
+    scale = column_rms(clipped).clip(1e-6 * scale)
+    clipped /= scale * len(clipped) ** 0.5
+    gram = clipped.T @ clipped if neqs <= len(clipped) else clipped @ clipped.T
+    # Correlated series vary in size from row to row as a few independent ones do.
+    dimensions = neqs**2 / max(squared_norm(gram) - neqs**2 / len(clipped), neqs)
+    excess = size / ordinary_limit(dimensions)
+    if complete and 2 * neqs <= min(df, len(clipped)):
+        # This finds a shock to a spread, which is small beside the levels.
+        root = inverse_root(gram, ridge(neqs, df))
+        white = errors @ (root / scale[:, None])
+        size = np.sqrt(row_dots(white, white))
+        dimensions = max(float(np.vdot(root @ gram, root)), 1.0)
+        excess = np.maximum(excess, size / typical(size) / ordinary_limit(dimensions))
+    return excess
+
+
+def _dominant(work: Workspace, dropped: Array) -> Array:
+    """By the errors of the fit without the ``dropped`` rows, its errors in those rows included."""
+    r, projection = work.residuals, work.projection
+    errors = projection.apply(r.values)
+    if len(dropped):
+        basis, kept = projection.basis, np.delete(np.arange(r.nobs), dropped)
+        errors -= basis @ np.linalg.lstsq(basis[kept], errors[kept], rcond=1e-12)[0]
+    # Rows that the user's own dummies fit, and missing cells, have no size.
+    errors *= (projection.inverse_diagonal > 0)[:, None] & (r.values != 0 if r.n_missing else True)
+    if not errors.any():
+        return dropped
+    return dominant_rows(_excess(errors, r.nobs - projection.basis.shape[1], not r.n_missing))
+
+
+def _as_regression(r: Residuals) -> Residuals:
+    """The errors of one series are orthogonal to their own derivatives, which make a design.
+
+    So a model gets one verdict, whether least squares or a likelihood fitted it.
+    """
+    if r.absorbed is None or r.neqs > 1:
+        return r
+    if r.regression is not None:
+        design, dynamics = r.regression
+        return replace(r, design=design, dynamics=dynamics, absorbed=None, refit=None)
+    directions, sizes, _ = np.linalg.svd(r.absorbed[..., 0].T, full_matrices=False)
+    # A direction is one standard error long, unless the errors' variance identifies it.
+    moving = directions[:, sizes > 0.5 * column_rms(r.values)]
+    return replace(r, design=np.hstack([r.design, moving]), absorbed=None)
+
+
+def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
+    """The fit with an impulse dummy for each of ``rows``; None if a series would vanish."""
+    dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
+    keep = 1 - dummies.sum(axis=1, keepdims=True)
+    design, values, dynamics = np.hstack([r.design * keep, dummies]), r.values * keep, r.dynamics
+    before = column_rms(values)
+    if dynamics is not None:
+        dynamics = replace(dynamics, fixed=np.hstack([dynamics.fixed, dummies]))
+        if dynamics.rank is not None and dynamics.restricted is not None:
+            y, order = dynamics.endog, dynamics.order
+            design = vecm_design(y, order, dynamics.rank, dynamics.fixed, dynamics.restricted)
+            values = np.diff(y, axis=0)[order - 1 :] / r.scale
+    projected = Projection(orthonormal_basis(design)).apply(values) * keep
+    rms = column_rms(projected)
+    if np.any(rms <= 1e-7 * before + 1e-12) or 4 * design.shape[1] > 3 * r.nobs:
+        return None
+    return replace(
+        r,
+        values=projected * (values != 0 if r.n_missing else 1) / rms,
+        scale=r.scale * rms,
+        design=design,
+        dynamics=dynamics,
+        absorbed=None if r.absorbed is None else r.absorbed / rms,
+    )
+
+
+def _on(work: Workspace, r: Residuals) -> Workspace:
+    if r is work.residuals:
+        return work
+    other = Workspace(r, work.options)
+    other.progress = work.progress
+    return other
+
+
+def whole(work: Workspace) -> Trimmed:
+    """The fit with all its rows."""
+    return Trimmed(_on(work, _as_regression(work.residuals)), NO_ROWS, NO_ROWS, None)
+
+
+def trimmed(work: Workspace) -> Trimmed:
+    found = first = work.once(whole)
+    plain = first.work.residuals
+    for _ in range(_ROUNDS):
+        seen = (
+            _dominant(found.work, NO_ROWS) if found.refit else _dominant(first.work, found.dropped)
+        )
+        new = np.setdiff1d(seen, found.dominant)
+        if not len(new) or len(new) + len(found.dominant) > most_rows(plain.nobs):
+            break
+        if plain.refit is None:
+            # A huge row is also a huge regressor in the rows that have it as a lag.
+            r, refit, dominant = plain, None, np.union1d(found.dominant, new)
+            dropped = np.unique(dominant[:, None] + np.array([0, *plain.own_lags]))
+            dropped = dropped[dropped < plain.nobs]
+        else:
+            refit = (found.refit.again if found.refit else plain.refit)(new)
+            r = _as_regression(
+                replace(work.residuals, values=refit.values, absorbed=refit.absorbed)
+            )
+            dropped = refit.rows
+            dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
+        without = _with_dummies(r, dropped)
+        if without is None:
+            break
+        found = Trimmed(_on(work, without), dominant, dropped, refit)
+    return found

@@ -1,0 +1,184 @@
+"""Skewed, sparse and jumpy data: which rows are left out, and what becomes of the verdict."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from reference import assert_size, binomial_band
+from scipy.signal import lfilter
+from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
+from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
+from statsmodels.tsa.statespace.mlemodel import MLEModel
+
+from benchmarks.accuracy.laws import noise
+from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.adapters import filtering
+from hdwn_statsmodels.numerics.outlying import dominant_rows
+from hdwn_statsmodels.simulation import Process
+
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+
+
+def verdict(given, **options):
+    return hd_whiteness(given, tests="adaptive", **options)
+
+
+def fit(model):
+    return model.fit(disp=False, cov_type="none")
+
+
+def rain(rng, shape):
+    return (rng.random(shape) < 0.4) * rng.exponential(7, shape)
+
+
+def mistyped(y, row, size):
+    return y + size * (np.arange(len(y)) == row)
+
+
+def arma(rng, nobs=240):
+    return lfilter([1, 0.4], [1, -0.6], rng.standard_normal(nobs + 50))[50:]
+
+
+@given(st.lists(st.floats(0, 50), min_size=8, max_size=200))
+def test_the_rule_matches_its_definition(excess):
+    squares, count = sorted(np.square(excess), reverse=True), max(3, int(0.03 * len(excess)))
+    passing = [
+        x
+        for i, x in enumerate(squares[:count])
+        if x > 1 and x > 4 * squares[count] and x > 0.1 * sum(squares[:i:-1])
+    ]
+    expected = np.flatnonzero(np.square(excess) >= min(passing, default=np.inf))
+    np.testing.assert_array_equal(dominant_rows(np.array(excess)), expected)
+
+
+def test_daily_rain():
+    report = hd_whiteness(AutoReg(rain(np.random.default_rng(0), 1500), 1).fit())
+    assert (report.conclusion, report.note, report["hosking"].note) == ("fail to reject", "", "")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: AutoReg(rain(rng, 1500), 1).fit(),
+        lambda rng: VAR(rain(rng, (600, 3))).fit(1),
+        lambda rng: AutoReg(rng.lognormal(size=3000), 1).fit(),
+        lambda rng: AutoReg(1.0 * rng.poisson(0.05, 1000), 1).fit(),
+        lambda rng: AutoReg(noise(rng, "gamma", "leverage", 1000, 1)[:, 0], 1).fit(),
+    ],
+    ids=["rain", "three rains", "lognormal", "rare counts", "skewed GARCH"],
+)
+def test_skewed_noise_is_not_rejected_for_it(rng, draw):
+    assert_size([verdict(draw(rng)).pvalue for _ in range(30)])
+
+
+def test_bursts_of_demand_are_found(rng):
+    def demand():
+        on = [False]
+        for u in rng.random(364):
+            on.append(u < (0.5 if on[-1] else 0.055))
+        return np.array(on) * (1.0 + rng.poisson(1, 365))
+
+    power = np.mean([verdict(demand()).pvalue <= 0.05 for _ in range(100)])
+    assert power >= 0.85
+
+
+def test_rare_counts_get_a_verdict():
+    assert hd_whiteness(np.random.default_rng(1).poisson(0.1, 200)).conclusion == "fail to reject"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_heavy_tailed_random_walk_gets_the_verdict_of_its_steps(seed):
+    y = np.random.default_rng(seed).standard_t(3, 500).cumsum()
+    expected = verdict(np.diff(y)).pvalue
+    assert verdict(ARIMA(y, order=(0, 1, 0)).fit()).pvalue == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_typing_error_with_the_scale_concentrated_or_not(rng):
+    samples = [mistyped(arma(rng), 120, 15) for _ in range(15)]
+    plain, concentrated = (
+        [verdict(fit(SARIMAX(y, order=(1, 0, 1), concentrate_scale=c))).pvalue for y in samples]
+        for c in (False, True)
+    )
+    assert concentrated == pytest.approx(plain, abs=0.02)
+    assert_size(concentrated)
+
+
+def test_exponential_smoothing_with_a_typing_error(rng):
+    def draw():
+        time = np.arange(100)
+        y = 50 + 0.1 * time + 3 * np.cos(np.pi * time / 2) + rng.standard_normal(100)
+        return fit(ExponentialSmoothing(mistyped(y, 60, 12), trend=True, seasonal=4))
+
+    assert_size([verdict(draw()).pvalue for _ in range(10)])
+
+
+@pytest.mark.parametrize("lasting", [False, True], ids=["typing error", "jump"])
+def test_a_local_level_with_one_wild_row(rng, lasting):
+    def draw():
+        wild = mistyped(np.zeros(150), 100, 20)
+        y = (0.5 * rng.standard_normal(150) + lasting * wild).cumsum() + rng.standard_normal(150)
+        return fit(UnobservedComponents(y + (not lasting) * wild, "llevel"))
+
+    reports = [verdict(draw()) for _ in range(40)]
+    assert_size([report.pvalue for report in reports])
+    said = "np.arange(150)[:, None] >= np.r_[100]" if lasting else "endog[np.r_[100]] = np.nan"
+    assert sum(said in report.note for report in reports) >= 30
+
+
+def test_one_outlier_costs_one_fit_by_statsmodels(rng, monkeypatch):
+    y = lfilter([1, 0, 0, 0, -0.5], [1, 0, 0, 0, -1], arma(rng)).cumsum()
+    results = fit(SARIMAX(mistyped(y, 150, 30), order=(1, 1, 1), seasonal_order=(0, 1, 1, 4)))
+    fits, original = [], MLEModel.fit
+    monkeypatch.setattr(MLEModel, "fit", lambda *a, **k: fits.append(1) or original(*a, **k))
+    assert verdict(results).note.startswith("Row 150 dominates")
+    assert len(fits) == 1
+    monkeypatch.setattr(filtering, "_MAX_FIT_OPERATIONS", 0)
+    assert "may have distorted the fit" in verdict(results).note
+    assert len(fits) == 1
+
+
+def test_stock_returns_name_at_most_a_few_rows(rng):
+    for _ in range(5):
+        note = verdict(AutoReg(noise(rng, "t", "leverage", 5000, 1)[:, 0], 1).fit()).note
+        assert len(re.findall(r"\d+", note.partition("dominate")[0])) <= 6
+
+
+@pytest.mark.parametrize(
+    "refit",
+    [
+        lambda y, exog: VAR(y, exog).fit(2),
+        lambda y, exog: AutoReg(y[:, 0], [1, 4], exog=exog).fit(),
+        lambda y, exog: VECM(y, exog, k_ar_diff=1, coint_rank=2, deterministic="ci").fit(),
+    ],
+)
+def test_the_note_gives_dummies_that_do_the_same(rng, refit):
+    y = Process(4, [np.diag([0.5, 0.5, 0.9, 1.0])]).sample(150, rng)
+    y[70, 0] += 40
+    report = verdict(refit(y, None))
+    dummies = eval(re.search(r"exog=(.*?\))\. ", report.note)[1])
+    same = verdict(refit(y, dummies))
+    assert same.note == ""
+    assert same.pvalue == pytest.approx(report.pvalue, abs=1e-3)
+
+
+def test_a_pass_that_hangs_on_the_dropped_rows_says_so(rng):
+    y = rng.standard_normal((400, 3))
+    y[200:210] += 12
+    report = hd_whiteness(pd.DataFrame(y, pd.period_range("1990-01", periods=400, freq="M")))
+    assert report.conclusion == "fail to reject"
+    headline = " ".join(str(report).partition("\n\n")[0].split())
+    assert "The pass depends on leaving out 2006-09 to 2007-06" in headline
+    assert "depends on" not in str(verdict(mistyped(y[:200, 0], 50, 30))).partition("\n\n")[0]
+
+
+def test_typing_errors_do_not_hide_a_lag(rng):
+    def draw():
+        y = Process(3, [0.3, 0.3]).sample(200, rng)
+        y[[50, 130], [0, 2]] += 40
+        return VAR(y).fit(1)
+
+    power = np.mean([verdict(draw()).pvalue <= 0.05 for _ in range(30)])
+    assert power >= 0.95 - binomial_band(0.95, 30)
