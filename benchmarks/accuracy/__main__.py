@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.accuracy import cells, families, faults, other_fitters, rivals
+from benchmarks.accuracy import cells, families, faults, other_fitters, rivals, sweep
 from benchmarks.accuracy.report import report
 from benchmarks.common import arguments, output, resume
 from hdwn_statsmodels.simulation import rejection_study
@@ -67,9 +67,15 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    every = [*sweep.RUNS, *PARTS]
+    parser.add_argument("--only", nargs="+", choices=every, default=every)
+    parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     args = parser.parse_args()
-    report({part: run_part(args, part) for part in args.only}, partial(output, args))
+    for part in args.only:
+        if part in sweep.RUNS:
+            sweep.report(part, sweep.sweep(args, part))
+    cells = {part: run_part(args, part) for part in args.only if part in PARTS}
+    report(cells, partial(output, args))
 
 
 if __name__ == "__main__":

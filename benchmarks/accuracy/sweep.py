@@ -1,0 +1,78 @@
+"""The verdict on random correct models, and on random wrong ones."""
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from benchmarks.accuracy.random_models import draw
+from benchmarks.common import markdown, resume
+from hdwn_statsmodels import hd_whiteness
+
+# Seeds below this one are for working on the method. The published runs start here.
+FIRST_SEED = 1_000_000
+RUNS = {"sweep": 4000, "sweep_wrong": 1500}
+BATCH = 100
+CLEAR = 0.001
+
+
+def run(seed, wrong):
+    setting, given, options = draw(seed, wrong)
+    record = {"seed": seed, **setting, "fitted": given is not None, "adaptive": np.nan}
+    if given is None:
+        return record
+    try:
+        report = hd_whiteness(given, n_jobs=1, progress=False, **options)
+    except ValueError as error:
+        return record | {"error": str(error)[:60]}
+    record |= {key: report[key].pvalue for key in ("adaptive", "g_corrected", "hosking")}
+    return record | {"trusted": not report["hosking"].note, "dropped": "dominate" in report.note}
+
+
+def sweep(args, part):
+    """Batches of seeds are the cells, so an interrupted sweep goes on where it stopped."""
+    batch, runs = (10, 20) if args.quick else (BATCH, RUNS[part])
+
+    def compute(cell):
+        seeds = range(int(cell.split()[1]), int(cell.split()[1]) + batch)
+        return pd.DataFrame(Parallel(args.jobs)(delayed(run)(s, part != "sweep") for s in seeds))
+
+    cells = [f"from {args.first_seed + start}" for start in range(0, runs, batch)]
+    return resume(args, f"{part}.csv", cells, compute)
+
+
+def missed(runs):
+    """Passes, although the corrected G or a Hosking row without a warning clearly rejects."""
+    hosking = (runs["hosking"] <= CLEAR) & runs["trusted"].eq(True)
+    return runs[(runs["adaptive"] > 0.05) & ((runs["g_corrected"] <= CLEAR) | hosking)]
+
+
+def by_group(runs):
+    runs = runs.assign(
+        series=pd.cut(runs["p"], [0, 1, 5, 20, 50]),
+        rows=pd.cut(runs["T"], [0, 100, 300, 1000, 5000]),
+        order=pd.cut(runs["k"], [-1, 0, 2, 12]),
+        all="runs",
+    )
+    rates = {
+        "runs": "size",
+        "5%": lambda p: np.mean(p.dropna() <= 0.05),
+        "1%": lambda p: np.mean(p.dropna() <= 0.01),
+        "p < 1e-4": lambda p: np.sum(p < 1e-4),
+        "no verdict": lambda p: p.isna().sum(),
+    }
+    groups = ["all", "family", "law", "volatility", "wild rows", "dynamics"]
+    tables = {
+        group: runs.groupby(group, observed=True)["adaptive"].agg(**rates).rename(index=str)
+        for group in [*groups, "series", "rows", "order"]
+    }
+    return pd.concat(tables, names=["by", "group"])
+
+
+def report(part, runs):
+    print(f"## {part}\n\nstatsmodels could not fit {(~runs['fitted']).sum()} of {len(runs)}.\n")
+    runs = runs[runs["fitted"]].drop(columns=["cell", "fitted"], errors="ignore")
+    print(markdown(by_group(runs)))
+    others = (runs[["g_corrected", "hosking"]] <= 0.05).mean().round(3).to_dict()
+    print(f"The other rows reject {others}.\n")
+    odd = runs[~(runs["adaptive"] >= CLEAR)] if part == "sweep" else missed(runs)
+    print(f"{len(odd)} to look into:\n\n{odd.to_string(index=False)}\n")
