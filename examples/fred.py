@@ -20,6 +20,8 @@ from statsmodels.tsa.api import VAR
 from hdwn_statsmodels import hd_whiteness
 
 MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "null"}
+SEPARATOR = "[,' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}]"
+THOUSANDS = rf"[-+]?[1-9]\d{{0,2}}(?:{SEPARATOR}\d{{3}})+(?:\.\d*)?"
 TRANSFORMS = {
     1: lambda x: x,
     2: lambda x: x.diff(),
@@ -54,7 +56,8 @@ def read_cells(text: str) -> pd.DataFrame:
         raise ValueError("found no header with a date column and two or more series.")
     body = {line: row for line, row in rows.items() if line >= header}
     cells = pd.DataFrame.from_dict(body, orient="index").fillna("")
-    cells = cells.loc[:, (cells != "").any()]
+    filled = (cells.drop(header) != "").any()
+    cells = cells.loc[:, filled if filled.any() else (cells != "").any()]
     names = cells.loc[header].tolist()
     if "" in names[1:] or len(set(names)) < len(names):
         raise ValueError(
@@ -64,17 +67,20 @@ def read_cells(text: str) -> pd.DataFrame:
     return cells.drop(header).set_axis(names, axis=1)
 
 
-def to_numbers(column: pd.Series, decimal: str) -> pd.Series:
+def to_numbers(column: pd.Series, decimal: str, grouped: bool) -> pd.Series:
+    """Unless the file is known to be ``grouped``, a cell such as 1,234 is ambiguous."""
     text = column.str.replace("\N{MINUS SIGN}", "-")
     if decimal == ",":
         text = text.str.translate(str.maketrans(",.", ".,"))
+    if grouped:
+        text = text.mask(text.str.fullmatch(THOUSANDS), text.str.replace(SEPARATOR, "", regex=True))
     numbers = pd.to_numeric(text, errors="coerce").astype(float)
     bad = numbers.isna() & ~column.str.lower().isin(MISSING)
     if bad.any():
         line = bad.idxmax()
         raise ValueError(
             f"line {line}, column {column.name!r}: {column[line]!r} is not a plain number. "
-            "Correct the cell, or pass --decimal , for decimal commas."
+            "Correct the cell, or name the decimal mark: --decimal , or --decimal ."
         )
     return numbers
 
@@ -109,7 +115,7 @@ def to_periods(months: pd.Series) -> pd.Index:
     return pd.period_range(f"{year}-{month + 1:02}", periods=len(months), freq=frequency)
 
 
-def read_panel(path: Path, encoding: str | None = None, decimal: str = ".") -> pd.DataFrame:
+def read_panel(path: Path, encoding: str | None = None, decimal: str | None = None) -> pd.DataFrame:
     cells = read_cells(read_text(path, encoding))
     dated = [name for name in cells if name.lower() in ("date", "sasdate")]
     labels = cells.pop((dated or cells.columns)[0])
@@ -120,7 +126,10 @@ def read_panel(path: Path, encoding: str | None = None, decimal: str = ".") -> p
     is_data = ~kind.isin(["transform", "factors"])
     if is_data.sum() < 10:
         raise ValueError(f"there are only {is_data.sum()} rows of data.")
-    numbers = cells.drop(columns=wordy).apply(to_numbers, decimal=decimal)
+    cells = cells.drop(columns=wordy)
+    # A decimal point, or a separator that cannot be a decimal comma, settles what a comma means.
+    grouped = bool(decimal) or cells.stack().str.contains(r"\d\.\d|,.*,|\d[^\d,]\d{3}").any()
+    numbers = cells.apply(to_numbers, decimal=decimal or ".", grouped=grouped)
     months = to_months(labels[is_data]).sort_values()
     panel = numbers.loc[months.index].set_axis(to_periods(months))
     for _, codes in numbers[kind == "transform"].iterrows():
@@ -152,7 +161,7 @@ def main() -> None:
     parser.add_argument("--series", type=int, help="use the first N (default: as many as fit)")
     parser.add_argument("--nlags", type=int)
     parser.add_argument("--encoding", help="default: UTF-8, or UTF-16 with a byte-order mark")
-    parser.add_argument("--decimal", choices=[".", ","], default=".")
+    parser.add_argument("--decimal", choices=[".", ","], help="default: a point")
     parser.add_argument("--plot", type=Path, help="save the diagnostic figure here")
     args = parser.parse_args()
     if args.order < 0 or (args.series is not None and args.series < 2):

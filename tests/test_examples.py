@@ -114,3 +114,23 @@ def test_fred_leaves_out_a_series_without_a_code(panel, tmp_path, monkeypatch, c
 def test_fred_names_2020(outside_path, monkeypatch, capsys):
     run_fred(monkeypatch, outside_path("fred_md_2024.csv"), "--series", 20)
     assert re.search(r"2020-04 to .* dominate the sample", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(("mark", "decimal"), [(",", None), ("'", None), (" ", None), (".", ",")])
+def test_fred_reads_thousands_and_an_empty_first_column(panel, tmp_path, mark, decimal):
+    panel = (1e6 * panel).round(2) + 0.5
+    marks = str.maketrans(",.", mark + (decimal or "."))
+    text = panel.apply(lambda x: x.map("{:,.2f}".format).str.translate(marks)).reset_index()
+    text.insert(0, "Notes", "")
+    text.to_csv(tmp_path / "panel.csv", index=False)
+    read = runpy.run_path(str(FRED))["read_panel"]
+    np.testing.assert_allclose(read(tmp_path / "panel.csv", None, decimal), panel)
+
+
+def test_fred_does_not_guess_what_a_lone_comma_means(panel, tmp_path):
+    panel = 1000 + (1000 * panel.abs()).round().astype(int)
+    panel.apply(lambda x: x.map("{:,}".format)).to_csv(tmp_path / "panel.csv", index_label="date")
+    read = runpy.run_path(str(FRED))["read_panel"]
+    with pytest.raises(ValueError, match="--decimal"):
+        read(tmp_path / "panel.csv")
+    np.testing.assert_allclose(read(tmp_path / "panel.csv", None, "."), panel)
