@@ -1,4 +1,4 @@
-"""Type aliases shared by the package."""
+"""Types shared by the package."""
 
 from typing import Any, TypeAlias
 
@@ -7,3 +7,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+class Alert(str):
+    """A note that changes how the verdict reads, so the summary prints it in the headline."""

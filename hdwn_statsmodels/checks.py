@@ -8,6 +8,7 @@ import numpy as np
 from hdwn_statsmodels._types import Seed
 
 MIN_ROWS = 5
+DEFAULT_NLAGS = 10
 
 
 def check_int(value: object, name: str, minimum: int) -> int:
@@ -57,9 +58,10 @@ def check_nlags(nlags: object, nobs: int) -> int:
     return count
 
 
-def default_nlags(nobs: int, order: int) -> int:
-    """10 or the order plus 2, at most T/4 unless that is not above the order."""
-    wanted = min(max(10, order + 2), max(nobs // 4, order + 1))
+def default_nlags(nobs: int, order: int, seasons: Sequence[int] = ()) -> int:
+    """10, the order plus 2 or two seasons; at most T/4, but past the order and through a season."""
+    season = max((length for length in seasons if length <= nobs / 2), default=0)
+    wanted = min(max(DEFAULT_NLAGS, order + 2, 2 * season), max(nobs // 4, order + 1, season))
     return min(wanted, nobs - 3)
 
 

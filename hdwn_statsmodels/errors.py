@@ -1,5 +1,10 @@
 """Why a call, or one test of it, gives no number."""
 
+import threading
+
+WARNING_FILTERS = threading.RLock()
+"""Held around a fit, which swaps the filters for a while. Two at once could leave them swapped."""
+
 
 class UndefinedError(ValueError):
     """The statistic does not exist for these data. The message says why."""

@@ -25,12 +25,20 @@ def as_labels(rows: Any, nobs: int, skipped: int = 0) -> pd.Index:
     """The labels of the ``nobs`` rows after the first ``skipped``; their positions if none."""
     if rows is None or len(rows) != skipped + nobs:
         return pd.RangeIndex(skipped, skipped + nobs)
-    return pd.Index(rows)[skipped:].copy(deep=True)
+    if isinstance(rows, pd.PeriodIndex) and str(rows.dtype) == "period[B]":
+        # pandas warns whenever such a period is touched.
+        rows = pd.DatetimeIndex(np.busday_offset(np.datetime64("1970-01-01"), rows.asi8))
+    labels = pd.Index(rows)[skipped:].copy(deep=True)
+    return pd.to_datetime(labels) if labels.inferred_type == "date" else labels
+
+
+def is_dated(labels: object) -> bool:
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     if isinstance(labels, pd.DatetimeIndex):
-        return labels
+        return labels.tz_localize(None)  # The local clock keeps the days and the seasons.
     try:
         return labels.to_timestamp() if isinstance(labels, pd.PeriodIndex) else None
     except (ValueError, OverflowError):  # periods beyond the range of timestamps
@@ -60,7 +68,7 @@ def _name(labels: pd.Index, row: int) -> str:
     label = labels[row]
     if not isinstance(label, pd.Timestamp):
         return str(label)
-    days = _days_between(labels[:200])
+    days = _days_between(labels[:200].tz_localize(None))
     if days > 360:
         return str(label.year)
     if days > 88:

@@ -75,7 +75,7 @@ class Request:
     def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
         """It refuses the whole call, before any work, if one test is past the limits."""
         if nlags is None:
-            nlags = checks.default_nlags(residuals.nobs, residuals.order)
+            nlags = checks.default_nlags(residuals.nobs, residuals.order, residuals.seasons)
         nlags = checks.check_nlags(nlags, residuals.nobs)
         work = Workspace(residuals, replace(self.options, nlags=nlags))
         for key in self.listed:

@@ -1,7 +1,7 @@
 """``Residuals``: what every adapter produces and every test reads."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ class Pending:
 
     finish: Callable[[], "Residuals"]
     cost: Cost
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class Residuals:
         The model order: AR plus MA.
     lags : tuple of int, optional
         The model's lags, if they need not be 1 to ``order``.
+    seasons : tuple of int
+        The lengths of the seasons that the model declares.
     differences : int
         How often an ARIMA model differences its series.
     df_used : int
@@ -116,6 +119,7 @@ class Residuals:
     skipped: int = 0
     order: int = 0
     lags: tuple[int, ...] | None = None
+    seasons: tuple[int, ...] = ()
     differences: int = 0
     df_used: int = 0
     fitted: bool = True
@@ -146,7 +150,13 @@ class Residuals:
             "Correcting for the fit of this state-space model",
             'Name tests that need no correction, such as tests="hosking", or fit a smaller model.',
         )
-        return self.pending.finish()
+        done = self.pending.finish()
+        return replace(done, notes=(*self.pending.notes, *done.notes))
+
+    def noting(self, *notes: str) -> "Residuals":
+        """With these notes first."""
+        pending = self.pending and replace(self.pending, notes=(*notes, *self.pending.notes))
+        return replace(self, notes=(*notes, *self.notes), pending=pending)
 
     @property
     def nobs(self) -> int:

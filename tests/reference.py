@@ -89,6 +89,11 @@ def assert_size(pvalues):
     assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, len(pvalues))
 
 
+def headline(report):
+    """What the summary says above its tables, on one line."""
+    return " ".join(str(report).partition("\n\n")[0].split())
+
+
 def off_diagonal(m, matrix):
     """M (matrix - diag(d)) M, with the d that makes its diagonal zero."""
     d = np.linalg.lstsq(m * m, np.diag(m @ matrix @ m), rcond=1e-12)[0]

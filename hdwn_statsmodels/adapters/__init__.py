@@ -18,6 +18,7 @@ from hdwn_statsmodels.adapters.autoreg import from_autoreg
 from hdwn_statsmodels.adapters.factor import from_dynamic_factor, from_dynamic_factor_mq
 from hdwn_statsmodels.adapters.frames import package_of
 from hdwn_statsmodels.adapters.optimum import has_converged
+from hdwn_statsmodels.adapters.row_order import fit_notes
 from hdwn_statsmodels.adapters.statespace import from_state_space
 from hdwn_statsmodels.adapters.var import from_var
 from hdwn_statsmodels.adapters.varmax import from_varmax
@@ -70,4 +71,5 @@ def adapt(results: Any, design: Any = None, model_order: int = 0) -> Residuals:
             "design and model_order are for arrays only; a fitted model brings its own. "
             "Leave them out."
         )
-    return adapter()
+    r = adapter()
+    return r.noting(*fit_notes(r.labels))

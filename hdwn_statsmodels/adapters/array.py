@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdwn_statsmodels import limits
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import frames, suspicion
+from hdwn_statsmodels.adapters import frames, row_order, suspicion
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, rounding_level, screen
 from hdwn_statsmodels.checks import MIN_ROWS, check_int, listing
 from hdwn_statsmodels.periods import as_labels
@@ -159,9 +159,14 @@ def from_table(
         mean = np.full(nobs, 1 / nobs) @ values
     if not np.isfinite(mean).all():
         require_finite(values, "the data", table.names, table.rows)
+    labels = as_labels(table.rows, nobs)
+    rows, notes = row_order.date_order(labels)
+    if order and design is not None:  # The regressors are lags of the rows as they came.
+        rows, notes = slice(None), row_order.fit_notes(labels)
+    values, regressors, labels = values[rows], regressors[rows], labels[rows]
     if np.iscomplexobj(values) and not values.imag.any():
         values, mean = values.real, mean.real
-    notes = table.notes + suspicion.date_notes(values, table.names)
+    notes = table.notes + notes + suspicion.date_notes(values, table.names)
     if demean:
         values = np.subtract(values, mean, order="C")
         # A series far from zero, or a constant one, needs a second pass.
@@ -180,7 +185,7 @@ def from_table(
         series.scale,
         regressors,
         series.names,
-        as_labels(table.rows, nobs),
+        labels,
         model=f"array, order {order}" if order else "array",
         order=order,
         df_used=order * len(series.names) ** 2,

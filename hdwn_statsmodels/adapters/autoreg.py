@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters import optimum, screening, specification
 from hdwn_statsmodels.adapters.var import lacks_implied_constant, screen_least_squares
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.periods import as_labels
@@ -39,17 +39,17 @@ def from_autoreg(results: Any) -> Residuals:
     implied = estimated and lacks_implied_constant(design, endog)
     if implied or not estimated:
         design = np.hstack([np.ones((len(resid), 1)), design[:, : None if estimated else 0]])
-    kind = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
     return Residuals(
         series.values,
         series.scale,
         design,
         series.names,
         as_labels(rows, len(resid), len(endog) - len(resid)),
-        model=f"{kind}({order})",
+        model=specification.label(model),
         skipped=len(endog) - len(resid),
         order=order,
         lags=tuple(model.ar_lags or ()),
+        seasons=specification.seasons(model),
         df_used=order,
         implied_constant=implied,
         estimated=estimated,

@@ -6,6 +6,7 @@ import numpy as np
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.row_order import fit_notes
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.adapters.var import (
     from_least_squares,
@@ -38,6 +39,7 @@ class CommonSample:
         self._endog, self._names = endog[:, varying.kept], list(varying.names)
         self._notes = screening.closed_gaps(model) + date_notes(endog, names) + varying.notes
         self.total_rows, self.neqs = self._endog.shape
+        self._notes += fit_notes(as_labels(self._rows, self.total_rows))
         time = np.linspace(0, 1, self.total_rows)[:, None]
         self._fixed = time ** np.arange(_TREND_TERMS[trend])
         if model.exog is not None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.errors import WARNING_FILTERS
 from hdwn_statsmodels.limits import Cost
 
 _UNUSED = (
@@ -38,11 +38,11 @@ def _rebuilt(start: Any) -> Any:
     return new
 
 
-def _copy(model: Any, endog: Array) -> Any:
+def _copy(model: Any, endog: Array, start: Any = None) -> Any:
     """``model.clone`` would lose what the user set later, and a user's model need not have it."""
     ssm, endog = model.ssm, np.array(endog, dtype=float, order="C")
     matrices = {name: np.array(getattr(ssm, name)) for name in ssm.shapes if name != "obs"}
-    fresh = ssm.clone(endog, initialization=_rebuilt(ssm.initialization), **matrices)
+    fresh = ssm.clone(endog, initialization=_rebuilt(start or ssm.initialization), **matrices)
     fresh.filter_timing, fresh.filter_univariate = ssm.filter_timing, False
     fresh.set_conserve_memory(flags.MEMORY_STORE_ALL)
     return copy.deepcopy(model, {id(ssm): fresh, id(model.endog): endog})
@@ -58,7 +58,9 @@ class Filter:
 
     @classmethod
     def of(cls, results: Any) -> "Filter":
-        model = _copy(results.model, results.model.endog)
+        """The model may have been given another start since, so that comes from the result."""
+        model = _copy(results.model, results.model.endog, results.filter_results.initialization)
+        model.loglikelihood_burn = results.loglikelihood_burn
         if getattr(model, "initialization_method", None) == "concentrated":
             # Exponential smoothing works these states out around the filter, and then forgets them.
             model.initialization_method = "given"
@@ -92,8 +94,7 @@ class Filter:
 
     def allows(self, params: Array) -> bool:
         """Whether the optimizer could have reached these parameters."""
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             try:
                 back = self.model.transform_params(self.model.untransform_params(params.copy()))
             except (ValueError, np.linalg.LinAlgError):
@@ -126,7 +127,7 @@ class Filter:
             return None
         if not self.free:
             return self
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), WARNING_FILTERS:
             try:
                 params = self._fit(_copy(self.model, self.model.endog))
                 gain = self.run(params).llf - self.run(self.params).llf

@@ -5,7 +5,6 @@ the optimum, n for the right parameters on new data, and more for wrong ones.
 """
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -92,18 +91,11 @@ def _derivatives(private: Filter, index: int) -> list[Array]:
         terms = out.llf_obs[private.model.loglikelihood_burn :]
         return [out.forecasts_error.T, out.forecasts_error_cov, terms]
 
-    size = abs(private.params[index])
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("error", "Casting complex")
-            step = 1e-12 * (size or 1.0)
-            parts = [part.imag / step for part in outputs(1j * step)]
-        if parts[2].any():
-            return parts
-    except (TypeError, ValueError, RuntimeWarning):
-        pass
+    size = abs(private.params[index]) or 1.0
+    if type(private.model).__module__.startswith("statsmodels."):
+        return [part.imag / (1e-12 * size) for part in outputs(1e-12j * size)]
     # A user's model need not take complex parameters.
-    step = 1e-6 * (size or 1.0)
+    step = 1e-6 * size
     return [(new - old) / step for new, old in zip(outputs(step), outputs(0.0), strict=True)]
 
 

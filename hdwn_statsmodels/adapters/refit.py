@@ -34,7 +34,8 @@ class Refitter:
 
     def _squares(self, private: Filter) -> Array:
         """Each row's sum of squared errors."""
-        return np.sum((private.errors()[:, self.series] / self.scale) ** 2, axis=1)
+        errors = private.errors() * ~self.errors.missing
+        return np.sum((errors[:, self.series] / self.scale) ** 2, axis=1)
 
     def _mend(self, private: Filter, row: int, squares: Array) -> tuple[Filter, dict[int, str]]:
         """Set a wild row to missing. If its error only moves on, the change in the data lasted.

@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.adapters import optimum, screening
+from hdwn_statsmodels.adapters import optimum, screening, specification
 from hdwn_statsmodels.adapters.filtering import Filter
 from hdwn_statsmodels.adapters.kalman import Errors, one_step_errors
 from hdwn_statsmodels.adapters.refit import Refitter
@@ -19,7 +19,7 @@ from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.periods import as_labels
+from hdwn_statsmodels.periods import as_labels, name_rows
 from hdwn_statsmodels.residuals import Dynamics, Pending, Residuals
 
 Outcome = tuple[bool, Array | None]
@@ -40,7 +40,8 @@ def build(
 
     Only a regression has a ``design``. Other errors just lose their means, as an array does.
     """
-    burn, values, missing = errors.burn, errors.tested, errors.missing[errors.burn :]
+    burn, values = errors.burn, errors.tested
+    missing = np.isnan(results.model.endog[burn:])
     nobs, neqs = values.shape
     design = np.ones((nobs, 1)) if design is None else design
     screening.require_rows(nobs, neqs, design)
@@ -55,22 +56,29 @@ def build(
         screening.rounding_level(results.model.endog.dtype),
         design,
     )
-    kept = series.kept
+    kept, labels = series.kept, as_labels(screening.row_labels(results.model), nobs, burn)
     notes = screening.closed_gaps(results.model) + date_notes(data, errors.names) + series.notes
     if burn:
         rows = "row is" if burn == 1 else f"{burn} rows are"
         notes += (f"The first {rows} trimmed, since the filter is still starting up.",)
     if count := missing[:, kept].sum():
         notes += (f"{count} missing cells count as zero and keep their place in time.",)
+    if len(diffuse := np.flatnonzero(np.any(errors.missing[burn:] & ~missing, axis=1))):
+        notes += (
+            f"The error in {name_rows(labels, diffuse)} only identifies a diffuse state, so it "
+            "counts as zero.",
+        )
+    notes += errors.notes
     residuals = Residuals(
         series.values,
         series.scale,
         design,
         series.names,
-        as_labels(screening.row_labels(results.model), nobs, burn),
+        labels,
         model=model,
         skipped=len(results.model.data.orig_endog) - nobs,
         order=order,
+        seasons=specification.seasons(results.model),
         df_used=round(df_used * kept.mean() ** 2),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
         missing=missing[:, kept].sum(axis=0),
@@ -123,19 +131,6 @@ def from_likelihood(
     )
 
 
-def _label(model: Any) -> str:
-    name = type(model).__name__
-    if isinstance(model, SARIMAX):
-        seasonal = "S" if any(model.seasonal_order[:3]) else ""
-        return f"{seasonal}ARIMA({model.k_ar},{model.order[1]},{model.k_ma})"
-    # A label never holds users' text.
-    return (
-        name
-        if type(model).__module__.startswith("statsmodels.") and len(name) <= 22
-        else "state space"
-    )
-
-
 def _lag_parameters(results: Any) -> int:
     """What Ljung and Box's rule takes off the degrees of freedom."""
     model = results.model
@@ -177,5 +172,5 @@ def from_state_space(results: Any, converged: bool | None) -> Residuals:
     errors = one_step_errors(results, burn)
     order = -(-count // model.k_endog**2)
     return from_likelihood(
-        results, errors, converged, model=_label(model), order=order, df_used=count
+        results, errors, converged, model=specification.label(model), order=order, df_used=count
     )

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels._types import Alert, Array
 from hdwn_statsmodels.checks import listing
 
 _DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
 _LIKELY_DATE_NAMES = _DATE_NAMES | {
     "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
 }  # fmt: skip
+_COUNTER_NAMES = {"index", "level_0", "row_nr", "unnamed: 0"}
 _FIRST_MONTH, _LAST_MONTH = 150001, 220012
 # Neighbouring series can be correlated too. So the nearer to square the data are, the more
 # their columns must look like consecutive periods: (columns a row, excess correlation).
@@ -23,7 +24,7 @@ def has_date_name(name: Hashable) -> bool:
     return str(name).lower() in _DATE_NAMES
 
 
-def _spells_dates(values: Array) -> Array:
+def spells_dates(values: Array) -> Array:
     """Whether each number reads as YYYYMMDD or YYYYMM."""
     month = np.where(values >= 1e7, values // 100, values)
     day = np.where(values >= 1e7, values % 100, 1)
@@ -32,29 +33,47 @@ def _spells_dates(values: Array) -> Array:
 
 
 def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
-    """The columns that run one way, and have the name or the digits of a date."""
+    """The columns with two of these: they run one way, have a date's name, have its digits."""
     if np.iscomplexobj(values) or not len(values):
         return []
     named = [] if isinstance(names, range) else [str(name).lower() for name in names]
     by_name = {i for i, name in enumerate(named) if name in _LIKELY_DATE_NAMES}
     suspects = np.flatnonzero(values[0] >= _FIRST_MONTH)
     if len(suspects):
-        suspects = suspects[_spells_dates(values[0, suspects].astype(float))]
+        suspects = suspects[spells_dates(values[0, suspects].astype(float))]
     found = []
     for i in sorted(by_name.union(suspects.tolist())):
         column = np.nan_to_num(values[:, i].astype(float), posinf=0, neginf=0)
         steps = np.diff(column)
-        runs = steps.any() and (np.all(steps >= 0) or np.all(steps <= 0))
-        if runs and (i in by_name or _spells_dates(column).all()):
+        runs = bool(steps.any() and (np.all(steps >= 0) or np.all(steps <= 0)))
+        if runs + (i in by_name) + bool(spells_dates(column).all()) >= 2:
             found.append(i)
     return found
 
 
+def counter_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
+    """The row numbers that ``reset_index``, ``with_row_index`` or a saved file leave."""
+    if np.iscomplexobj(values) or len(values) < 2 or values.shape[1] < 2:
+        return []
+    named = [] if isinstance(names, range) else [str(name).lower() for name in names]
+    by_name = {i for i, name in enumerate(named) if name in _COUNTER_NAMES}
+    rising = np.flatnonzero(np.isin(values[0], (0, 1)) & (values[1] == values[0] + 1))
+    return [
+        i
+        for i in sorted(by_name.union(rising.tolist()))
+        if np.all(np.diff(np.sort(values[:, i]) if i in by_name else values[:, i]) == 1)
+    ]
+
+
 def date_notes(values: Array, names: Sequence[Hashable]) -> tuple[str, ...]:
+    kinds = dict.fromkeys(counter_columns(values, names), "a row number")
+    kinds |= dict.fromkeys(date_columns(values, names), "a date")
     return tuple(
-        f"Column {listing([names[i]])} looks like a date, not a series, and can alone cause a "
-        f"rejection. It belongs in the index: frame.set_index({names[i]!r})."
-        for i in date_columns(values, names)
+        Alert(
+            f"Column {listing([names[i]])} looks like {kind}, not a series, and can alone cause a "
+            f"rejection. Drop it, or make it the index: frame.set_index({names[i]!r})."
+        )
+        for i, kind in kinds.items()
     )
 
 

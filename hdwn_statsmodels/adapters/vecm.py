@@ -43,6 +43,7 @@ def from_vecm(results: Any) -> Residuals:
         model=f"VECM({order - 1}), rank {rank}",
         skipped=order,
         order=order,
+        seasons=(int(results.seasons),) if results.seasons else (),
         df_used=kept**2 * (order - 1) + kept * rank,
         centered_cov=False,
         dynamics=Dynamics(

@@ -5,7 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels._types import Alert
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, squared_norm, whitener
+from hdwn_statsmodels.numerics.outlying import ordinary_limit
 from hdwn_statsmodels.periods import season
 from hdwn_statsmodels.residuals import Residuals
 
@@ -13,6 +15,7 @@ from hdwn_statsmodels.residuals import Residuals
 _FALSE_ALARM = 0.002
 # Means of zero are a sign in themselves. Without them the evidence must be this strong.
 _WITH_ZERO_MEANS, _WITHOUT = 0.01, 1e-6
+_LONGEST_START_UP = 60
 _PASS_THE_FIT = (
     "Residuals of a fit need the fit itself, or its regressors as design; without them the "
     "tests can pass a wrong model or fail a right one."
@@ -42,19 +45,42 @@ def _too_white(r: Residuals) -> float:
     return float(special.chdtr(r.neqs**2, statistic * r.nobs**2 / (r.nobs - 1)))
 
 
+def _start_up_rows(r: Residuals) -> int:
+    """The first errors of a differenced model are its levels, larger than any that follow."""
+    window = min(r.nobs // 3, _LONGEST_START_UP)
+    values = r.values[: 10 * window].real
+    size = np.linalg.norm(values - np.median(values, axis=0), axis=1)
+    bound = max(ordinary_limit(r.neqs) * np.median(size), 1.5 * size[window:].max())
+    huge = np.flatnonzero(size > bound)
+    if not len(huge) or not np.median(size) or (huge[0] and 3 * len(huge) <= huge[-1] + 3):
+        return 0
+    return int(huge[-1]) + 1
+
+
 def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Notes, where the data show a sign of trouble, and reminders, where they only could."""
     notes, reminders = [], []
-    if not r.fitted and r.regressors == 1 and not r.order:
-        if _too_white(r) < (_WITH_ZERO_MEANS if r.zero_means else _WITHOUT):
+    if not r.fitted and r.regressors == 1:
+        if not r.order and _too_white(r) < (_WITH_ZERO_MEANS if r.zero_means else _WITHOUT):
             notes.append(f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}")
-        elif r.zero_means:
+        elif not r.order and r.zero_means:
             reminders.append(_PASS_THE_FIT)
+        if count := _start_up_rows(r):
+            notes.append(
+                Alert(
+                    f"The first {count} row(s) look like a model's start-up errors, which can hide "
+                    f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
+                )
+            )
     lag, frequency = season(r.labels) or (0, "")
+    untested = f"The seasonal lag of {frequency} data was not tested"
+    if declared := [length for length in r.seasons if nlags < length <= r.nobs / 2]:
+        lag, untested = min(declared), "The model's seasonal lag was not tested"
     if nlags < lag <= r.nobs / 2:
-        untested = f"The seasonal lag of {frequency} data was not tested"
         if _shows_at(r, lag):
-            notes.append(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
+            notes.append(
+                Alert(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
+            )
         else:
             reminders.append(f"{untested}; nlags={lag} would test it.")
     return tuple(notes), tuple(reminders)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hdwn_statsmodels._types import Alert
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED, Diagnosis, Facts
 from hdwn_statsmodels.report.plots import draw
@@ -157,8 +158,9 @@ class WhitenessReport(WhitenessResult):
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
-        notes = (*self.notes, *self._facts.reminders)
-        return summarize("Residual whiteness tests", facts, rows, leads, remarks, notes)
+        alerts = [note for note in self.notes if isinstance(note, Alert)]
+        notes = [note for note in (*self.notes, *self._facts.reminders) if note not in alerts]
+        return summarize("Residual whiteness tests", facts, rows, [*alerts, leads], remarks, notes)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -92,7 +92,7 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
                 facts,
                 title=title,
                 txt_fmt=common
-                | {"colwidths": [16, 22, 21, 18], "data_aligns": "lrlr", "table_dec_below": ""},
+                | {"colwidths": [12, 26, 21, 18], "data_aligns": "lrlr", "table_dec_below": ""},
             ),
             SimpleTable(
                 rows,
@@ -202,7 +202,7 @@ def summarize(
     title: str,
     facts: Sequence[tuple[str, str]],
     rows: Sequence[Row],
-    leads: str = "",
+    leads: Sequence[str] = (),
     remarks: Sequence[str] = (),
     notes: Sequence[str] = (),
 ) -> WhitenessSummary:
@@ -231,5 +231,5 @@ def summarize(
         )
     foot = [*remarks, *(f"{mark} {note}" for note, mark in marks.items()), *notes, legend]
     return WhitenessSummary(
-        title, top, cells, [_verdict(rows[0]), *filter(None, [leads])], [*filter(None, foot)]
+        title, top, cells, [_verdict(rows[0]), *filter(None, leads)], [*filter(None, foot)]
     )

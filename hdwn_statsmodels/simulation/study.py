@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
 from hdwn_statsmodels.adapters.var import fit_var
+from hdwn_statsmodels.errors import WARNING_FILTERS
 from hdwn_statsmodels.extras import Progress, check_n_jobs, run_jobs
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
 from hdwn_statsmodels.report.diagnosis import UNTRUSTED
@@ -65,7 +66,7 @@ def _run(
     records = []
     for run in runs:
         rng = np.random.default_rng([seed, zlib.crc32(scenario.name.encode()), run])
-        with warnings.catch_warnings():
+        with WARNING_FILTERS, warnings.catch_warnings():
             warnings.simplefilter("ignore", ModelWarning)
             fitted = scenario._draw(rng)
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels._types import Alert, Array
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, pooled_correlations
@@ -158,7 +158,7 @@ class AdaptiveDiagnosis:
         where, remedy = _WORDS[part]
         if r.neqs == 1 and finding.rows is None and part != "spread":
             where = "at lag {lag}"
-        if not r.fitted:
+        if not r.fitted or any(isinstance(note, Alert) for note in r.notes):
             remedy = ""
         elif finding.rows is None and lag <= r.spanned_lags:
             remedy = "Try more lags, or an MA term."

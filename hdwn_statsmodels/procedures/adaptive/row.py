@@ -26,6 +26,8 @@ def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
     kind, sign = ("Step", ">=") if r.differences else ("Impulse", "==")
     dummies = f"1.0 * ({rows}[:, None] {sign} {positions(found.dropped)})"
     refit = found.refit
+    if not r.fitted and found.dropped[0] == 0:
+        return ""  # Start-up rows call for trimming, as another note says.
     if refit is None and r.estimated:
         return f"{kind} dummies do the same: {'exog' if r.fitted else 'design'}={dummies}."
     if refit is None or not refit.is_refitted:

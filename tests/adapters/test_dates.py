@@ -1,0 +1,136 @@
+"""Row order, time zones, and the columns of other libraries' frames."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from reference import headline
+from statsmodels.tsa.api import SARIMAX, VAR, AutoReg
+
+from hdwn_statsmodels import compare_orders, hd_whiteness, hosking_test
+from hdwn_statsmodels.simulation import Process
+
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+
+
+@pytest.fixture
+def dated():
+    dates = pd.date_range("2000-01-01", periods=150, freq="MS", name="when")
+    return pd.DataFrame(Process(2, [0.8]).sample(150, 0), dates, ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda x: x,
+        lambda x: x.to_period("M"),
+        lambda x: x.set_axis(x.index.date),
+        lambda x: pl.from_pandas(x.reset_index()),
+        lambda x: pl.from_pandas(x.assign(date=x.index.strftime("%Y%m%d").astype(int))),
+        lambda x: pa.Table.from_pandas(x),
+        lambda x: x.to_xarray(),
+    ],
+)
+def test_an_array_is_tested_in_date_order(dated, convert):
+    expected = hd_whiteness(dated).test_statistic
+    for rows, said in (
+        (dated.sample(frac=1, random_state=0), "not in date"),
+        (dated[::-1], "newest"),
+    ):
+        report = hd_whiteness(convert(rows))
+        assert report.test_statistic == pytest.approx(expected)
+        assert said in " ".join(report.notes)
+    assert "newest first" in hosking_test(convert(dated[::-1]), 3).note
+
+
+def test_the_design_is_sorted_with_its_rows(dated):
+    mixed = dated.sample(frac=1, random_state=0)
+    reports = [hd_whiteness(x["a"], design=x["b"]) for x in (dated, mixed)]
+    assert reports[0].test_statistic == pytest.approx(reports[1].test_statistic)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda x: VAR(x).fit(1),
+        lambda x: AutoReg(x["a"], 1).fit(),
+        lambda x: SARIMAX(x["a"], order=(0, 0, 1)).fit(disp=False),
+    ],
+)
+def test_a_fit_to_disordered_rows_is_warned_of(dated, fit):
+    assert "not in date order" in headline(hd_whiteness(fit(dated.sample(frac=1, random_state=0))))
+    assert "newest first" in headline(hd_whiteness(fit(dated[::-1])))
+    assert "Warning" not in str(hd_whiteness(fit(dated)))
+
+
+def test_compare_orders_warns_too(dated):
+    assert "newest first" in compare_orders(VAR(dated[::-1]), [1]).loc[1, "note"]
+
+
+def test_repeated_dates_are_named(dated):
+    twice = pd.concat([dated, dated.iloc[[30]]]).sort_index()
+    for given in twice, VAR(twice).fit(1):
+        assert "repeated (2002-07)" in headline(hd_whiteness(given))
+
+
+def business_periods(count):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pd.period_range("2021-03-01", periods=count, freq="B")
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda x: x.set_axis(pd.bdate_range("2021-03-01", periods=150, tz="Asia/Tokyo")),
+        lambda x: x.set_axis(business_periods(150)),
+        lambda x: pl.from_pandas(
+            x.assign(t=pd.bdate_range("2021-03-01", periods=150, tz="Asia/Tokyo"))
+        ),
+    ],
+)
+def test_business_days_in_any_zone(dated, build):
+    dated.iloc[4] += 50
+    given = build(dated)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        text = " ".join(str(hd_whiteness(given, 3)).split())
+    assert "business-daily" in text
+    assert "2021-03-05 dominates" in text
+
+
+def test_a_row_counter(frame):
+    report = hd_whiteness(pl.from_pandas(frame).with_row_index())
+    assert report.pvalue == hd_whiteness(frame).pvalue
+    assert report.notes == ("Left out as row numbers: 'index'.",)
+    for given in frame.reset_index(), VAR(frame.reset_index()).fit(1):
+        assert "'index' looks like a row number" in headline(hd_whiteness(given))
+
+
+def test_polars_columns(frame):
+    data = pl.from_pandas((1000 * frame).round())
+    assert hd_whiteness(data.cast(pl.Int128)).pvalue == hd_whiteness(data).pvalue
+    with pytest.raises(TypeError, match=r"'day'.*str\.to_datetime"):
+        hd_whiteness(data.with_columns(day=pl.lit("2020-01-01")))
+    with pytest.raises(TypeError, match=r"unnest\('both'\)"):
+        hd_whiteness(data.with_columns(both=pl.struct("a", "b")))
+    with pytest.raises(TypeError, match=r"drop_columns\(\['day'\]\)"):
+        hd_whiteness(data.with_columns(day=pl.lit("2020-01-01")).to_arrow())
+
+
+def test_xarray_datasets(dated):
+    expected, panel = hd_whiteness(dated), xr.DataArray(dated.T, dims=["series", "time"])
+    for given in dated.reset_index().to_xarray(), xr.Dataset({"y": panel}):
+        report = hd_whiteness(given)
+        assert report.test_statistic == pytest.approx(expected.test_statistic)
+        assert "monthly" in str(report)
+    two = xr.Dataset({"y": panel, "z": np.exp(panel)})
+    with pytest.raises(ValueError, match=r"'y', 'z'.*data\['y'\].*to_stacked_array"):
+        hd_whiteness(two)
+    assert hd_whiteness(two.to_stacked_array("column", sample_dims=["time"])).neqs == 4
+    with pytest.raises(TypeError, match=r"drop_vars\('city'\)"):
+        hd_whiteness(dated.assign(city="Oslo").to_xarray())
