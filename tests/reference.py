@@ -150,7 +150,7 @@ def adaptive_parts(resid, design, nlags):
     products = np.einsum("ti,ltj->ltij", x, w)
     scaled = products / np.sqrt(np.diag(m))[:, None, None]
     own = np.sum(scaled**2, axis=1)
-    variance = np.maximum(own, 0.8 * np.sum(w**2, axis=1)[:, None] * nobs / df)
+    variance = np.maximum(own, 0.8 * np.sum(w**2, axis=1)[:, None] * nobs / df).clip(1)
     z = products.sum(axis=1) / np.sqrt(variance)
     tails = light(z, np.sum(scaled**4, axis=1) / own**2)
     h, diagonal = (u / u.sum() + 1 / nlags) / 2, np.eye(neqs, dtype=bool)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,15 @@ _SPILL = 0.05
 _LONGEST_GAP = 3
 
 Directions = Callable[[Filter, Errors], Array | None]
+
+
+def _gaps(model: Any) -> list[list[int]]:
+    """Which rows to try as missing. Differences taken beforehand repeat a wrong value."""
+    gaps = [list(range(length)) for length in range(1, _LONGEST_GAP + 1)]
+    if getattr(model, "simple_differencing", False):
+        seasons = model.seasonal_periods * np.arange(model.seasonal_order[1] + 1)
+        gaps.append(np.unique(seasons[:, None] + np.arange(model.order[1] + 1)).tolist())
+    return gaps
 
 
 @dataclass(frozen=True)
@@ -44,10 +54,11 @@ class Refitter:
         rightly, so the data keep it, and only its error is left out.
         """
         endog, cures = private.model.endog, []
-        for stop in range(row + 1, min(row + _LONGEST_GAP, len(endog)) + 1):
-            gap = np.array(endog, dtype=float)
-            gap[row:stop] = np.nan
-            cures.append((gap, dict.fromkeys(range(row, stop), "missing")))
+        for offsets in _gaps(private.model):
+            gap, rows = np.array(endog, dtype=float), [row + i for i in offsets]
+            rows = [t for t in rows if t < len(endog)]
+            gap[rows] = np.nan
+            cures.append((gap, dict.fromkeys(rows, "missing")))
         step = np.array(endog, dtype=float)
         step[row:] -= private.errors()[row]
         cures.insert(1, (step, {row: "step"}))

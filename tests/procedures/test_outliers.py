@@ -182,3 +182,25 @@ def test_typing_errors_do_not_hide_a_lag(rng):
 
     power = np.mean([verdict(draw()).pvalue <= 0.05 for _ in range(30)])
     assert power >= 0.95 - binomial_band(0.95, 30)
+
+
+def test_a_typing_error_in_data_differenced_beforehand(rng):
+    y = lfilter([1, 0, 0, 0, -0.5], [1, 0, 0, 0, -1], arma(rng)).cumsum()
+    options = {"order": (1, 1, 1), "seasonal_order": (0, 1, 1, 4), "simple_differencing": True}
+    report = verdict(fit(SARIMAX(mistyped(y, 100, 200), **options)))
+    assert "fitted again" in report.note
+    assert report.pvalue > 0.01
+
+
+def test_a_lag_coefficient_of_zero_is_no_fault(rng):
+    """The design then spans the first lag of the residuals, and leaves its sum no variance."""
+    samples = rng.standard_normal((3000, 70))
+    samples[:, 0] = samples.mean(axis=1)
+    slopes = [abs(np.corrcoef(y[1:], y[:-1])[0, 1]) for y in samples]
+    assert_size([verdict(AutoReg(samples[i], 1).fit()).pvalue for i in np.argsort(slopes)[:30]])
+
+
+def test_the_events_of_a_sparse_series_stay():
+    scale = 1 + 0.5 * np.cos(np.pi * np.arange(120) / 2)
+    report = verdict((np.isin(np.arange(120), [17, 58, 93]) - 0.025) * scale)
+    assert (report.conclusion, report.note) == ("fail to reject", "")

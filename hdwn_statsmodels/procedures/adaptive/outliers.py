@@ -15,6 +15,8 @@ from hdwn_statsmodels.workspace import Workspace
 
 # A wild row can hide a smaller one, so the search is repeated without it.
 _ROUNDS = 3
+# Rows that move a series' mean by this many standard deviations of the rest are no data.
+_MISSING_VALUE_CODE = 30
 NO_ROWS = np.zeros(0, dtype=int)
 # This many rows estimate the correlations. More would cost time and change nothing.
 _CORRELATION_ROWS = 4000
@@ -117,6 +119,17 @@ def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
     )
 
 
+def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
+    """Whether ``rows`` are a sparse series' own events: several, of one sign, and its mean.
+
+    The rest is then no noise, but minus that mean, and follows the events' changing scale.
+    """
+    errors = r.values[rows] * r.scale / without.scale
+    total = np.abs(errors.sum(axis=0))
+    pull, several = total / r.nobs, np.abs(errors).max(axis=0, initial=0) < 0.8 * total
+    return bool(np.any(several & (pull > 1) & (pull < _MISSING_VALUE_CODE)))
+
+
 def _on(work: Workspace, r: Residuals) -> Workspace:
     if r is work.residuals:
         return work
@@ -153,7 +166,7 @@ def trimmed(work: Workspace) -> Trimmed:
             dropped = refit.rows
             dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
         without = _with_dummies(r, dropped)
-        if without is None:
+        if without is None or _are_events(plain, without, dominant):
             break
         found = Trimmed(_on(work, without), dominant, dropped, refit)
     return found

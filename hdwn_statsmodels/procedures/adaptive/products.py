@@ -97,7 +97,8 @@ class Products:
 
     def _floored(self, variances: Array, sizes: Array) -> Array:
         nobs = self._sample.nobs
-        floor = LEAST_VARIANCE * sizes * nobs / self._sample.df
+        # Where the design all but spans a lag, a sum is known only to within one product.
+        floor = np.maximum(LEAST_VARIANCE * sizes * nobs / self._sample.df, 1)
         return np.where(sizes > 1e-9 * nobs, np.maximum(variances, floor), np.inf)
 
     def _allow_for_fit(self, directions: Array) -> None:
