@@ -1,6 +1,7 @@
-"""The names, arguments and numbers of commit e30add3, which every later release keeps.
+"""The names, arguments and numbers of commits e30add3 and 10cabe0, which later releases keep.
 
-released.json is what ``snapshot()`` returned there. Never write it again.
+released.json is what ``snapshot()`` returned at the first, and released_10cabe0.json what
+``later_snapshot()`` returned at the second. Never write them again.
 """
 
 import inspect
@@ -10,13 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from statsmodels.datasets import macrodata
-from statsmodels.tsa.api import VAR, VECM
+from statsmodels.tsa.api import ARDL, SARIMAX, VAR, VARMAX, VECM, DynamicFactorMQ
 
 import hdwn_statsmodels as hd
 from hdwn_statsmodels import simulation
 
 ROWS = ["g_corrected", "g", "hosking", "li_mcleod"]
 KEYS = [*ROWS, "g_star", "box_pierce", "max_correlation", "max_correlation_pca"]
+CLASSICAL = ["breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank"]
 NUMBERS = ["test_statistic", "df", "crit_value", "pvalue"]
 
 
@@ -92,25 +94,81 @@ def snapshot():
     return {part.__name__: part() for part in (signatures, names, values, bootstrapped)}
 
 
+def later_names():
+    results = VAR(data()[1].iloc[:, :3]).fit(1)
+    report, horizons = hd.hd_whiteness(results), hd.compare_lags(results, [3, 6])
+    return names() | {
+        "default orders": list(hd.compare_orders(results.model, [1])),
+        "by_pattern": list(report.by_pattern()),
+        "parts": sorted(report.by_pattern().index),
+        "horizons": [*horizons.index.names, *horizons, *horizons.attrs],
+        "horizon rows": list(horizons.loc[3].index),
+        "summary": [name for name in dir(report.summary()) if not name.startswith("_")],
+    }
+
+
+def later_values():
+    """The analytic tests, at shapes and in families that take each route of the computation."""
+    growth, rng = data()[1], np.random.default_rng(0)
+    two, varma = growth.to_numpy()[:, :2], [0.1, 0.5, 0.1, 0, 0.3, 0.2, 0.1, 0.6, 0.3, 0.5]
+    factors = DynamicFactorMQ(growth)
+    inputs = {
+        "VAR": VAR(growth.iloc[:, :3]).fit(2),
+        "many regressors": VAR(rng.standard_t(5, (150, 60))).fit(1),
+        "long": VAR(rng.standard_t(5, (2600, 3))).fit(2),
+        "wide": rng.standard_normal((50, 130)),
+        "ARDL": ARDL(two[:, 0], 2, two[:, 1:], 1).fit(),
+        "ARMA": SARIMAX(two[:, 0], order=(1, 0, 1), trend="c").filter([0.29, 0.625, -0.35, 0.685]),
+        "other sample": VARMAX(two, order=(1, 0)).filter(varma[:9]),
+        "factors": factors.fit(disp=False, maxiter=5, tolerance=1),
+    }
+    found = {}
+    for name, given in inputs.items():
+        report = hd.hd_whiteness(given, 4, tests=[*ROWS, *CLASSICAL], method="analytic")
+        found[name] = report.to_frame()[NUMBERS]
+        found[f"{name} by lag"] = report.by_lag()
+        found[f"{name} by series"] = report.by_series().head()
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+def later_snapshot():
+    return {"signatures": signatures(), "names": later_names(), "values": later_values()}
+
+
+def stored(name):
+    return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
 @pytest.fixture(scope="module")
 def released():
-    return json.loads(Path(__file__).with_name("released.json").read_text(encoding="utf-8"))
+    return stored("released.json")
 
 
-def test_signatures(released):
+@pytest.mark.parametrize("name", ["released.json", "released_10cabe0.json"])
+def test_signatures(name):
     now = signatures()
-    for name, parameters in released["signatures"].items():
+    for function, parameters in stored(name)["signatures"].items():
         # tests=None gives the same four rows, and new arguments come last, with defaults.
-        if name in ("hd_whiteness", "compare_orders"):
+        if function in ("hd_whiteness", "compare_orders"):
             parameters = [[*p[:2], "None"] if p[0] == "tests" else p for p in parameters]
-        assert now[name][: len(parameters)] == parameters
-        assert all("_empty" not in default for *_, default in now[name][len(parameters) :])
+        assert now[function][: len(parameters)] == parameters
+        assert all("_empty" not in default for *_, default in now[function][len(parameters) :])
 
 
-def test_names(released):
-    now, then = names(), dict(released["names"])
-    assert set(then.pop("attributes")) <= set(now.pop("attributes"))
-    assert now == then
+@pytest.mark.parametrize("name", ["released.json", "released_10cabe0.json"])
+def test_names(name):
+    now = later_names()
+    for kind, then in stored(name)["names"].items():
+        if kind in ("attributes", "summary"):
+            assert set(then) <= set(now[kind])
+        else:
+            assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then
+
+
+def test_later_values():
+    now = later_values()
+    for name, value in stored("released_10cabe0.json")["values"].items():
+        np.testing.assert_allclose(now[name], value, rtol=2e-6, atol=1e-7, err_msg=name)
 
 
 def test_values(released):
