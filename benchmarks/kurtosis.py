@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import arguments, markdown, resume
-from hdwn_statsmodels.procedures.kurtosis import DEFAULT_SPLITS, fisher_kurtosis
+from hdwn_statsmodels.procedures.shared.kurtosis import DEFAULT_SPLITS, fisher_kurtosis
 from hdwn_statsmodels.simulation import paper_process
 
 VARIANTS = {

@@ -14,7 +14,7 @@ from hdwn_statsmodels.adapters.common_sample import CommonSample
 from hdwn_statsmodels.extras import Progress
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
-from hdwn_statsmodels.procedures.hints import hints
+from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.report.report import rows_frame
 from hdwn_statsmodels.request import Method, Request, Tests
 from hdwn_statsmodels.residuals import Residuals

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
 from hdwn_statsmodels.adapters.array import Table, as_table, from_array, from_table
-from hdwn_statsmodels.procedures import PROCEDURES, advice, paper_g
-from hdwn_statsmodels.procedures.base import Procedure
-from hdwn_statsmodels.procedures.kurtosis import DEFAULT_SPLITS, residual_kurtosis
+from hdwn_statsmodels.procedures import PROCEDURES, paper_g
 from hdwn_statsmodels.procedures.max_correlation import DEFAULT_DRAWS
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import Procedure
+from hdwn_statsmodels.procedures.shared.kurtosis import DEFAULT_SPLITS, residual_kurtosis
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Options, Workspace

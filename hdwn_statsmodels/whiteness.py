@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hdwn_statsmodels._types import Seed
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
 from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
-from hdwn_statsmodels.procedures.hints import hints
+from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult

@@ -1,7 +1,7 @@
 """The Breusch-Godfrey LM test, as R's vars and JMulTi print it."""
 
-from hdwn_statsmodels.procedures import advice, auxiliary
-from hdwn_statsmodels.procedures.base import Fields, Procedure, chi_square_fields
+from hdwn_statsmodels.procedures.shared import advice, auxiliary
+from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, chi_square_fields
 from hdwn_statsmodels.workspace import Workspace
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.linalg import checked_whitener
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import (
+from hdwn_statsmodels.procedures.portmanteau import df_reasons
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import (
     SMALLER,
     Fields,
     Procedure,
@@ -16,7 +17,6 @@ from hdwn_statsmodels.procedures.base import (
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.procedures.portmanteau import df_reasons
 from hdwn_statsmodels.workspace import Workspace
 
 # A pivot below this is rounding noise.

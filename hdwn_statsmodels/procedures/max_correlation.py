@@ -14,8 +14,8 @@ from hdwn_statsmodels.extras import Progress
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import (
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import (
     Fields,
     Procedure,
     require_invertible,

@@ -9,14 +9,15 @@ from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import (
+from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import (
     Fields,
     Procedure,
     require_real,
+    score_fields,
 )
-from hdwn_statsmodels.procedures.kurtosis import residual_kurtosis
-from hdwn_statsmodels.procedures.score import Score, score_fields
+from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
 from hdwn_statsmodels.workspace import Workspace
 
 

@@ -10,8 +10,8 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import checked_whitener
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import (
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import (
     Fields,
     Procedure,
     chi_square_fields,

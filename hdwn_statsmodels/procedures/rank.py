@@ -9,8 +9,8 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import SMALLER, Fields, Procedure, require_real
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import SMALLER, Fields, Procedure, require_real
 from hdwn_statsmodels.workspace import Workspace
 
 _KEPT_SHARE = 0.75

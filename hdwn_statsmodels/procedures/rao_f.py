@@ -4,8 +4,8 @@ import math
 
 from scipy import special
 
-from hdwn_statsmodels.procedures import advice, auxiliary
-from hdwn_statsmodels.procedures.base import Fields, Procedure
+from hdwn_statsmodels.procedures.shared import advice, auxiliary
+from hdwn_statsmodels.procedures.shared.base import Fields, Procedure
 from hdwn_statsmodels.workspace import Workspace
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, special
 
 from hdwn_statsmodels import estimate_kurtosis, g_test, hd_whiteness
-from hdwn_statsmodels.procedures.kurtosis import fisher_constants, fisher_kurtosis
+from hdwn_statsmodels.procedures.shared.kurtosis import fisher_constants, fisher_kurtosis
 from hdwn_statsmodels.simulation import paper_process
 
 

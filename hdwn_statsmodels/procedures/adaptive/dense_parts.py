@@ -7,12 +7,12 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns, step_rows
 from hdwn_statsmodels.procedures.adaptive.quadratic import LagForms
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
-from hdwn_statsmodels.procedures.score import Score
 
 NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
 # The spread of 25 refits seldom overstates the truth by more than this.

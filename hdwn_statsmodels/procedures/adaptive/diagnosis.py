@@ -11,15 +11,15 @@ from hdwn_statsmodels._types import Alert, Array
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import LaggedProducts, pooled_correlations
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.periods import name_rows
-from hdwn_statsmodels.procedures import tables
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, sample
 from hdwn_statsmodels.procedures.adaptive.outliers import trimmed, whole
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
 from hdwn_statsmodels.procedures.corrected.breakdown import series_scores
 from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
-from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.procedures.shared import tables
 from hdwn_statsmodels.report.diagnosis import format_pvalue
 from hdwn_statsmodels.workspace import Workspace
 

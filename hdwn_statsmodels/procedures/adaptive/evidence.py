@@ -7,7 +7,6 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.periods import season
-from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
 from hdwn_statsmodels.procedures.adaptive.dense_parts import DenseParts
 from hdwn_statsmodels.procedures.adaptive.means import season_lengths
@@ -17,6 +16,7 @@ from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 from hdwn_statsmodels.procedures.corrected.refitted import LagExcesses
 from hdwn_statsmodels.procedures.corrected.statistic import too_little_variation
+from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.workspace import Workspace
 
 NEGLIGIBLE_OWN_DRIFT = 0.4

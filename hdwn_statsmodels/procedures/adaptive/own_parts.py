@@ -8,12 +8,12 @@ from scipy import special
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.absorbed import LEAST_SHARE
 from hdwn_statsmodels.numerics.linalg import squared_norm
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.dense_parts import NOTHING_LEFT
 from hdwn_statsmodels.procedures.adaptive.own_drift import MAX_RISK, OwnDrift
 from hdwn_statsmodels.procedures.adaptive.products import Products
 from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, skewness
-from hdwn_statsmodels.procedures.score import Score
 from hdwn_statsmodels.residuals import Residuals
 
 NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its size here.")

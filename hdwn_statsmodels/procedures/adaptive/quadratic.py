@@ -8,9 +8,9 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.absorbed import quadratic_moments
 from hdwn_statsmodels.numerics.linalg import scratch
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.numerics.stacked import column_dots, dots
 from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, lagged, skewness
-from hdwn_statsmodels.procedures.score import Score
 
 # Sparse data have too few large products to estimate a variance from. So it is kept
 # above this share of what it would be if the periods' sizes were independent.

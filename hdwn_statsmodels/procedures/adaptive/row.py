@@ -2,15 +2,15 @@
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.periods import name_rows, stretches
-from hdwn_statsmodels.procedures import advice
 from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.evidence import evidence, n_refits
 from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
-from hdwn_statsmodels.procedures.base import Fields, Procedure, require_real
 from hdwn_statsmodels.procedures.corrected.cost import with_bootstrap
-from hdwn_statsmodels.procedures.score import Score, score_fields
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, require_real, score_fields
 from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 

@@ -7,8 +7,8 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.kernel import Kernel
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
-from hdwn_statsmodels.procedures.score import Score
 
 UNDEFINED = Score(math.nan, math.nan, math.nan)
 

@@ -4,8 +4,8 @@ from hdwn_statsmodels.bootstrap.drift import bootstrap_cost
 from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.excess import excess_operations
 from hdwn_statsmodels.numerics.pairs import EXACT_ROWS
-from hdwn_statsmodels.procedures.base import SMALLER
 from hdwn_statsmodels.procedures.corrected.statistic import is_exact
+from hdwn_statsmodels.procedures.shared.base import SMALLER
 from hdwn_statsmodels.workspace import Workspace
 
 

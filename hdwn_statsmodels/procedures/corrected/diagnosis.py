@@ -10,7 +10,7 @@ from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
-from hdwn_statsmodels.procedures import tables
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.corrected import cost
 from hdwn_statsmodels.procedures.corrected.breakdown import all_scores
 from hdwn_statsmodels.procedures.corrected.refitted import (
@@ -24,7 +24,7 @@ from hdwn_statsmodels.procedures.corrected.scores import (
     observed_test,
     recentered,
 )
-from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.procedures.shared import tables
 from hdwn_statsmodels.workspace import Workspace
 
 # Printing a report should not start minutes of work.

@@ -4,8 +4,6 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.drift import is_controlled
 from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import Fields, Procedure
 from hdwn_statsmodels.procedures.corrected import cost
 from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
 from hdwn_statsmodels.procedures.corrected.refitted import (
@@ -18,7 +16,8 @@ from hdwn_statsmodels.procedures.corrected.scores import (
     observed_test,
     recentered,
 )
-from hdwn_statsmodels.procedures.score import score_fields
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, score_fields
 from hdwn_statsmodels.workspace import Workspace
 
 

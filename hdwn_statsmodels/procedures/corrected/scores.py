@@ -3,13 +3,13 @@
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import Statistic, rounded
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import require_real
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.corrected.refitted import (
     refitted_test,
 )
 from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
-from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import require_real
 from hdwn_statsmodels.workspace import Workspace
 
 

@@ -22,7 +22,7 @@ from hdwn_statsmodels.numerics.lagged import LaggedProducts, window_sum
 from hdwn_statsmodels.numerics.linalg import column_rms, row_dots, scratch
 from hdwn_statsmodels.numerics.pairs import EXACT_ROWS, Sandwich, pair_sums, sample_rows
 from hdwn_statsmodels.numerics.projection import MAX_SQUARE_ROWS, Projection
-from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.numerics.score import Score
 
 # Single precision halves the time of a variance that takes this many multiply-adds,
 _SINGLE_PRECISION_WORK = 2e7

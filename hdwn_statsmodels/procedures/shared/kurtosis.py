@@ -12,7 +12,7 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import SingularError, UndefinedError
 from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.linalg import checked_whitener
-from hdwn_statsmodels.procedures.base import (
+from hdwn_statsmodels.procedures.shared.base import (
     naming_series,
 )
 from hdwn_statsmodels.workspace import Workspace

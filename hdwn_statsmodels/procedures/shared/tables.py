@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.procedures.score import Score
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.workspace import Workspace
 
 

@@ -9,8 +9,8 @@ from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.linalg import checked_whitener, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures import advice
-from hdwn_statsmodels.procedures.base import SMALLER, require_real
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import SMALLER, require_real
 from hdwn_statsmodels.workspace import Workspace
 
 # The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.

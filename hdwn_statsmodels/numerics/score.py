@@ -1,10 +1,8 @@
-"""What a statistic hands to a row: a value and its null distribution."""
+"""A statistic with its null distribution: step 5 of docs/method.md."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
 from scipy import special
 
 # Below this skewness the chi-square and normal tails differ by less than 1e-7.
@@ -60,21 +58,3 @@ class Score:
             center=self.center + drift * self.scale,
             scale=self.scale * math.sqrt(1 + 1 / n_resamples),
         )
-
-
-def score_fields(score: Score, signif: float, unit: float = 1.0) -> dict[str, Any]:
-    """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        raw, center, scale = (
-            np.array([score.raw, score.center, score.scale]) * np.float64(unit) ** 4
-        )
-    return {
-        "test_statistic": score.z,
-        "crit_value": score.critical_value(signif),
-        "pvalue": score.pvalue,
-        "df": score.df,
-        "distribution": "N(0,1)" if math.isnan(score.df) else "standardized chi2",
-        "raw_statistic": float(raw),
-        "center": float(center),
-        "scale": float(scale),
-    }

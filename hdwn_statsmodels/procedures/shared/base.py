@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import special
 
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import SingularError, UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import products_cost
+from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.report.diagnosis import Diagnosis
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.workspace import Workspace
@@ -116,4 +118,22 @@ def chi_square_fields(statistic: float, df: float, signif: float) -> Fields:
         "pvalue": float(special.chdtrc(df, max(statistic, 0.0))),
         "df": df,
         "distribution": "chi2",
+    }
+
+
+def score_fields(score: Score, signif: float, unit: float = 1.0) -> Fields:
+    """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        raw, center, scale = (
+            np.array([score.raw, score.center, score.scale]) * np.float64(unit) ** 4
+        )
+    return {
+        "test_statistic": score.z,
+        "crit_value": score.critical_value(signif),
+        "pvalue": score.pvalue,
+        "df": score.df,
+        "distribution": "N(0,1)" if math.isnan(score.df) else "standardized chi2",
+        "raw_statistic": float(raw),
+        "center": float(center),
+        "scale": float(scale),
     }

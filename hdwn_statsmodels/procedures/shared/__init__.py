@@ -1,0 +1,1 @@
+"""What the tests share. Every other module of ``procedures`` is a test."""
