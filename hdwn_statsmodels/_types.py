@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = Array | slice
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 

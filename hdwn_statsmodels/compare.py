@@ -16,7 +16,7 @@ from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.report.report import rows_frame
-from hdwn_statsmodels.request import Method, Request, Tests
+from hdwn_statsmodels.request import Call, Method, Request, Tests
 from hdwn_statsmodels.residuals import Residuals
 
 
@@ -106,7 +106,7 @@ def compare_orders(
         r = sample.residuals(order, presample)
         work = request.workspace(r, nlags)
         work.progress = bar
-        rows = request.rows(work)
+        rows = Call(request, work).rows()
         return {
             **blank,
             **{row.key: row.pvalue for row in rows},
@@ -165,7 +165,8 @@ def compare_lags(
     alone = not checks.check_flag(cumulative, "cumulative")
     request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
     work = request.open(results, design, model_order, horizons[-1])
-    frames = (rows_frame(request.rows(work.at(horizon, alone))) for horizon in horizons)
+    call = Call(request, work)
+    frames = (rows_frame(call.rows(work.at(horizon, alone))) for horizon in horizons)
     parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
     table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
     r = work.residuals

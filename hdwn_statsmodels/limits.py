@@ -8,6 +8,8 @@ MAX_BYTES = 8e9
 MAX_OPERATIONS = 5e13
 OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
 """Any work is counted as the operations that two cores could do in its time."""
+MAX_SQUARE_ROWS = 8000
+"""No T x T matrix is formed for a longer sample, unless the data are larger still."""
 
 # The estimates' coefficients are fitted to timings, so they count passes over memory and the
 # interpreter's own work too. One small step of that is worth this many operations.

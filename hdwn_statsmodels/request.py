@@ -75,7 +75,9 @@ class Request:
     def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
         """It refuses the whole call, before any work, if one test is past the limits."""
         if nlags is None:
-            nlags = checks.default_nlags(residuals.nobs, residuals.order, residuals.seasons)
+            nlags = checks.default_nlags(
+                residuals.nobs, residuals.model.order, residuals.model.seasons
+            )
         nlags = checks.check_nlags(nlags, residuals.nobs)
         work = Workspace(residuals, replace(self.options, nlags=nlags))
         for key in self.listed:
@@ -87,12 +89,23 @@ class Request:
         if (shape := outline(results, design)) is not None:
             self.workspace(shape, nlags)
         residuals = adapt(results, design, model_order)
-        if residuals.pending and any(PROCEDURES[key].refits for key in self.listed):
+        if residuals.likelihood.pending and any(PROCEDURES[key].analysis for key in self.listed):
             self.workspace(residuals, nlags)
             residuals = residuals.finished()
         return self.workspace(residuals, nlags)
 
-    def rows(self, work: Workspace) -> list[WhitenessResult]:
-        keys = self.keys(work)
-        rows = (PROCEDURES[key].row(work) for key in keys)
+
+class Call:
+    """The tests of a ``request`` on the residuals of ``work``, at any horizon up to its own."""
+
+    def __init__(self, request: Request, work: Workspace) -> None:
+        self.request, self.work = request, work
+        self.analyses = {
+            key: test.analysis(work) for key, test in PROCEDURES.items() if test.analysis
+        }
+
+    def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
+        work = horizon or self.work
+        keys = self.request.keys(work)
+        rows = (PROCEDURES[key].row(work, self.analyses.get(key)) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)

@@ -1,14 +1,87 @@
 """``Residuals``: what every adapter produces and every test reads."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import Cost
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the user fitted.
+
+    Attributes
+    ----------
+    label : str
+        Such as "VAR(2)". It never holds users' text.
+    origin : str
+        "fit" at this sample's optimum, or "applied" with other parameters. An array is "series",
+        or "residuals" if it came with means of zero.
+    order : int
+        AR plus MA.
+    lags : tuple of int, optional
+        The model's lags, if they need not be 1 to ``order``.
+    seasons : tuple of int
+        The lengths of the seasons that it declares.
+    differences : int
+        How often an ARIMA model differences its series.
+    skipped : int
+        The rows of the user's data before the first residual.
+    """
+
+    label: str
+    origin: Literal["fit", "applied", "series", "residuals"] = "fit"
+    order: int = 0
+    lags: tuple[int, ...] | None = None
+    seasons: tuple[int, ...] = ()
+    differences: int = 0
+    skipped: int = 0
+
+    @property
+    def fitted(self) -> bool:
+        """Whether a model object was given, and not an array."""
+        return self.origin in ("fit", "applied")
+
+    @property
+    def estimated(self) -> bool:
+        return self.origin != "applied"
+
+    @property
+    def own_lags(self) -> Sequence[int]:
+        return range(1, self.order + 1) if self.lags is None else self.lags
+
+    @property
+    def used_lags(self) -> int:
+        """The order, if the fit was to this sample."""
+        return self.order if self.estimated else 0
+
+
+@dataclass(frozen=True)
+class Published:
+    """The conventions that the published tests follow for this input.
+
+    Attributes
+    ----------
+    df_used : int
+        What the chi-square tests subtract from p^2 q.
+    centered_cov : bool
+        Whether they take C0 about the mean.
+    demeaned : bool
+        Whether the adapter removed the means, so that G(q,1) takes T - 1 for T.
+    implied_constant : bool
+        Whether the first regressor is not the model's, but stands for means removed beforehand.
+    """
+
+    df_used: int = 0
+    centered_cov: bool = True
+    demeaned: bool = False
+    implied_constant: bool = False
 
 
 @dataclass(frozen=True)
@@ -29,7 +102,7 @@ class Dynamics:
 
 @dataclass(frozen=True)
 class Pending:
-    """The same residuals with ``absorbed`` and ``estimated`` worked out, and what that costs."""
+    """The same residuals with ``absorbed`` and the ``origin`` worked out, and what that costs."""
 
     finish: Callable[[], "Residuals"]
     cost: Cost
@@ -53,6 +126,32 @@ class Refit:
     again: Callable[[Array], "Refit"]
 
 
+@dataclass(frozen=True)
+class Likelihood:
+    """What only a likelihood fit has.
+
+    Attributes
+    ----------
+    absorbed : ndarray, optional
+        (n, T, p). Directions outside the design that the fit used; see ``numerics.moments``.
+    pending : Pending, optional
+        Set while ``absorbed`` is still unknown, since only some tests need it.
+    refit : callable, optional
+        From dominant rows to the fit without them.
+    regression : tuple, optional
+        The design and dynamics, if the model is an autoregression.
+    """
+
+    absorbed: Array | None = None
+    pending: Pending | None = None
+    refit: Callable[[Array], Refit] | None = None
+    regression: tuple[Array, Dynamics] | None = None
+
+    @property
+    def directions(self) -> int:
+        return 0 if self.absorbed is None else len(self.absorbed)
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """Finite residuals with what is known about their fit.
@@ -68,42 +167,8 @@ class Residuals:
         The series' names.
     labels : Index
         The rows' labels, or their positions in the data.
-    model : str
-        A label such as "VAR(2)". It never holds users' text.
-    skipped : int
-        The rows of the user's data before the first residual.
-    order : int
-        The model order: AR plus MA.
-    lags : tuple of int, optional
-        The model's lags, if they need not be 1 to ``order``.
-    seasons : tuple of int
-        The lengths of the seasons that the model declares.
-    differences : int
-        How often an ARIMA model differences its series.
-    df_used : int
-        What the chi-square tests subtract from p^2 q.
-    fitted : bool
-        Whether a model object was given, and not an array.
-    demeaned : bool
-        Whether the adapter removed the means.
-    zero_means : bool
-        Whether an array came with means of zero, as residuals do.
-    implied_constant : bool
-        Whether the first regressor is not the model's, but stands for means removed beforehand.
-    estimated : bool
-        Whether the parameters are the optimum of this sample.
-    centered_cov : bool
-        Whether the chi-square tests take C0 about the mean.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
-    absorbed : ndarray, optional
-        Directions outside ``design`` that the fit used; see ``numerics.absorbed``.
-    pending : Pending, optional
-        Set while ``absorbed`` is still unknown, since only some tests need it.
-    refit : callable, optional
-        From dominant rows to the likelihood fit without them.
-    regression : tuple, optional
-        The design and dynamics of a likelihood fit that is an autoregression.
     missing : ndarray, optional
         The number of missing cells in each series.
     notes : tuple of str
@@ -115,24 +180,10 @@ class Residuals:
     design: Array
     names: Sequence[Hashable]
     labels: pd.Index
-    model: str
-    skipped: int = 0
-    order: int = 0
-    lags: tuple[int, ...] | None = None
-    seasons: tuple[int, ...] = ()
-    differences: int = 0
-    df_used: int = 0
-    fitted: bool = True
-    demeaned: bool = False
-    zero_means: bool = False
-    implied_constant: bool = False
-    estimated: bool = True
-    centered_cov: bool = True
+    model: Model
+    published: Published = field(default_factory=Published)
     dynamics: Dynamics | None = None
-    absorbed: Array | None = None
-    pending: Pending | None = None
-    refit: Callable[[Array], Refit] | None = None
-    regression: tuple[Array, Dynamics] | None = None
+    likelihood: Likelihood = field(default_factory=Likelihood)
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 
@@ -143,20 +194,24 @@ class Residuals:
             raise ValueError("Every residual series must have a finite, positive scale.")
         self.values.flags.writeable = False
 
+    def with_likelihood(self, **changes: Any) -> "Residuals":
+        return replace(self, likelihood=replace(self.likelihood, **changes))
+
     def finished(self) -> "Residuals":
-        if self.pending is None:
+        pending = self.likelihood.pending
+        if pending is None:
             return self
-        self.pending.cost.require(
+        pending.cost.require(
             "Correcting for the fit of this state-space model",
             'Name tests that need no correction, such as tests="hosking", or fit a smaller model.',
         )
-        done = self.pending.finish()
-        return replace(done, notes=(*self.pending.notes, *done.notes))
+        return pending.finish().noting(*pending.notes)
 
     def noting(self, *notes: str) -> "Residuals":
         """With these notes first."""
-        pending = self.pending and replace(self.pending, notes=(*notes, *self.pending.notes))
-        return replace(self, notes=(*notes, *self.notes), pending=pending)
+        pending = self.likelihood.pending
+        pending = pending and replace(pending, notes=(*notes, *pending.notes))
+        return replace(self, notes=(*notes, *self.notes)).with_likelihood(pending=pending)
 
     @property
     def nobs(self) -> int:
@@ -176,31 +231,22 @@ class Residuals:
         return self.neqs * self.regressors / self.nobs
 
     @property
-    def own_lags(self) -> Sequence[int]:
-        return range(1, self.order + 1) if self.lags is None else self.lags
-
-    @property
-    def used_lags(self) -> int:
-        """The order, if the fit was to this sample."""
-        return self.order if self.estimated else 0
-
-    @property
     def spanned_lags(self) -> int:
         """The number of lags of all the series that the design is known to hold."""
         if self.dynamics is not None:
             return self.dynamics.order
-        return self.order if not self.fitted and self.regressors > self.order * self.neqs else 0
+        order = self.model.order
+        return order if not self.model.fitted and self.regressors > order * self.neqs else 0
 
     @cached_property
     def may_hold_lags(self) -> bool:
         """Whether the design is, or could well be, built from past noise."""
-        if self.dynamics is None:
-            # An outline's design is one broadcast number, which is not worth reading.
-            dummies = self.design.strides[0] and np.sum(np.count_nonzero(self.design, axis=0) == 1)
-            return self.regressors - int(dummies) > self.neqs and (
-                self.order > 0 or not self.fitted
-            )
-        return self.order > 0 and self.regressors > 1
+        if self.dynamics is not None:
+            return self.model.order > 0 and self.regressors > 1
+        # An outline's design is one broadcast number, which is not worth reading.
+        dummies = self.design.strides[0] and np.sum(np.count_nonzero(self.design, axis=0) == 1)
+        is_wide = self.regressors - int(dummies) > self.neqs
+        return is_wide and (self.model.order > 0 or not self.model.fitted)
 
     @property
     def n_missing(self) -> int:

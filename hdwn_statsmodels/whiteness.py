@@ -6,31 +6,40 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hdwn_statsmodels._types import Seed
-from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
-from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult
-from hdwn_statsmodels.request import Method, Request, Tests
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.request import Call, Method, Request, Tests
 
 
-def _facts(work: Workspace, rows: Sequence[WhitenessResult], request: Request) -> Facts:
-    r = work.residuals
-    counters = [PROCEDURES[row.key].refits for row in rows if row.conclusion != "not available"]
-    refits = [count(work) for count in counters if count]
+def _facts(call: Call, rows: Sequence[WhitenessResult]) -> Facts:
+    work, r = call.work, call.work.residuals
+    ran = [row.key for row in rows if row.conclusion != "not available"]
+    refits = [call.analyses[key].refits for key in ran if key in call.analyses]
     correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
     notes, reminders = hints(r, work.options.nlags)
     return Facts(
-        r.model,
+        r.model.label,
         r.nobs,
         r.names,
         r.n_missing,
         correction,
-        r.notes + notes + request.notes(work),
+        r.notes + notes + call.request.notes(work),
         reminders,
     )
+
+
+def report_of(call: Call) -> WhitenessReport:
+    rows, request = call.rows(), call.request
+    call.work.release()
+    keys = [row.key for row in rows]
+    diagnoses = [
+        call.analyses.get(key, call.analyses["g_corrected"]).diagnosis
+        for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
+    ]
+    return WhitenessReport(rows, request.listed, _facts(call, rows), diagnoses, request.adjusted)
 
 
 def hd_whiteness(
@@ -105,14 +114,4 @@ def hd_whiteness(
             "compare_lags(results, nlags)."
         )
     request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(results, design, model_order, nlags)
-    rows = request.rows(work)
-    work.release()
-    keys = [row.key for row in rows]
-    diagnoses = [
-        (PROCEDURES[key].diagnosis or CorrectedDiagnosis)(work)
-        for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
-    ]
-    return WhitenessReport(
-        rows, request.listed, _facts(work, rows, request), diagnoses, request.adjusted
-    )
+    return report_of(Call(request, request.open(results, design, model_order, nlags)))

@@ -1,23 +1,17 @@
 """What the procedures of one call share. It knows none of them."""
 
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import Bootstrap, default_refits
+from hdwn_statsmodels.bootstrap.drift import Bootstrap, Fields, Statistic, default_refits
 from hdwn_statsmodels.extras import Progress
-from hdwn_statsmodels.numerics.lagged import LaggedProducts
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, scratch
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.products import LaggedProducts
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.residuals import Residuals
-
-_T = TypeVar("_T")
-# Up to this many rows, touching fresh memory would take a third of a call's time.
-_ROOM_ROWS = 600
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,6 @@ class Workspace:
         self.residuals = residuals
         self.options = options
         self.progress = Progress(options.progress)
-        self._kept: dict[Hashable, Any] = {}
 
     def at(self, nlags: int, alone: bool) -> "Workspace":
         """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
@@ -61,18 +54,25 @@ class Workspace:
         """Each use has its own stream, so adding a test changes no other. 0 and 1 are taken."""
         return np.random.default_rng([self.options.seed, stream])
 
-    def once(self, function: Callable[["Workspace"], _T]) -> _T:
-        """``function(self)``, kept for the next caller."""
-        if function not in self._kept:
-            self._kept[function] = function(self)
-        result: _T = self._kept[function]
-        return result
+    def on(self, residuals: Residuals) -> "Workspace":
+        """A workspace for other residuals, with the same options and progress bar."""
+        if residuals is self.residuals:
+            return self
+        other = Workspace(residuals, self.options)
+        other.progress = self.progress
+        return other
 
     @cached_property
     def products(self) -> LaggedProducts:
         if self._parent is not None:
             return self._parent.products.up_to(self.options.nlags)
         return LaggedProducts(self.residuals.values, self.options.nlags)
+
+    @cached_property
+    def portmanteau_terms(self) -> Array:
+        if self._parent is not None:
+            return self._parent.portmanteau_terms[: self.options.nlags]
+        return self.products.portmanteau_terms(centered_cov=self.residuals.published.centered_cov)
 
     @cached_property
     def projection(self) -> Projection:
@@ -96,15 +96,11 @@ class Workspace:
     def bootstrap(self) -> Bootstrap:
         return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
 
-    @cached_property
-    def room(self) -> list[Array]:
-        """Six T x T matrices for any procedure to overwrite; none for a long sample."""
-        nobs = self.residuals.nobs
-        return scratch(float, *[(nobs, nobs)] * 6) if nobs <= _ROOM_ROWS else []
+    def draws(self, *statistics: Statistic) -> list[Fields]:
+        """Each statistic on the bootstrap's refits."""
+        return self.widest.bootstrap.draws(list(statistics), self.options.n_jobs, self.progress)
 
     def release(self) -> None:
-        """Free the lagged products; a report may live long."""
-        if "projection" in self.__dict__:
-            self.projection.release()
-        for name in "products", "projection", "room":
+        """Free the lagged products and the projection; a report may live long."""
+        for name in "products", "projection":
             self.__dict__.pop(name, None)

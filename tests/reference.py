@@ -144,7 +144,7 @@ def adaptive_parts(resid, design, nlags):
 
     def light(z, r):
         c = np.maximum(z**2 - 3, 0) * r / 12
-        return 2 * stats.norm.sf(np.abs(z) * (1 + c + 3 * np.minimum(c, 0.2) ** 2))
+        return 2 * stats.norm.sf(np.abs(z) * (1 + c))
 
     w = np.array([off_diagonal(m, shift) @ x for shift in shifts])
     products = np.einsum("ti,ltj->ltij", x, w)

@@ -47,6 +47,12 @@ def test_layers(layer, may_use):
     assert used <= may_use | {layer, "_types", "checks", "errors", "extras", "limits", "periods"}
 
 
+def test_no_test_of_our_own_imports_the_other():
+    for one, other in ("adaptive", "corrected"), ("corrected", "adaptive"):
+        used = {to for name in GRAPH if name.startswith(f"procedures.{one}") for to in GRAPH[name]}
+        assert not [to for to in used if to.startswith(f"procedures.{other}")]
+
+
 def test_no_module_runs_a_call_for_its_effect():
     for path in FILES.values():
         body = ast.parse(path.read_text(encoding="utf-8")).body

@@ -11,8 +11,8 @@ from scipy import stats
 
 from benchmarks.common import HERE
 from hdwn_statsmodels import vma1_power
-from hdwn_statsmodels.numerics.lagged import LaggedProducts
 from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.products import LaggedProducts
 from hdwn_statsmodels.procedures import portmanteau
 from hdwn_statsmodels.procedures.paper_g import PaperG
 from hdwn_statsmodels.simulation import paper_process
@@ -83,7 +83,7 @@ def _group(setting: Setting, group: int, runs: int, lags: tuple, classical: bool
             # The paper takes the mean to be zero in these tests too.
             products = LaggedProducts(x / scale, max(lags))
             products.centered = products.values
-            terms = portmanteau.lag_terms(products)
+            terms = products.portmanteau_terms()
             for q in lags:
                 record[f"hosking {q}"] = portmanteau.hosking(terms[:q], *x.shape)
                 record[f"li_mcleod {q}"] = portmanteau.li_mcleod(terms[:q], *x.shape)

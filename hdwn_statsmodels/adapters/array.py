@@ -14,7 +14,7 @@ from hdwn_statsmodels.adapters import frames, row_order, suspicion
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, rounding_level, screen
 from hdwn_statsmodels.checks import MIN_ROWS, check_int, listing
 from hdwn_statsmodels.periods import as_labels
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.residuals import Model, Published, Residuals
 
 _ON_TRIALS = (
     " Test each trial or panel unit by itself, with its fit or design, and combine the p-values "
@@ -180,18 +180,16 @@ def from_table(
         None if design is None else regressors,
         overwrite=demean,
     )
+    zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
+    label = f"array, order {order}" if order else "array"
     return Residuals(
         series.values,
         series.scale,
         regressors,
         series.names,
         labels,
-        model=f"array, order {order}" if order else "array",
-        order=order,
-        df_used=order * len(series.names) ** 2,
-        fitted=False,
-        demeaned=demean,
-        zero_means=bool(np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)),
+        Model(label, "residuals" if zero_means else "series", order),
+        Published(order * len(series.names) ** 2, demeaned=demean),
         notes=notes
         + series.notes
         + suspicion.transpose_notes(series.values, series.names, table.rows),
@@ -208,4 +206,4 @@ def outline(x: Any, design: Any) -> Residuals | None:
         return None
     zeros = [np.broadcast_to(0.0, (nobs, width)) for width in (neqs, regressors)]
     labels = as_labels(None, nobs)
-    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), labels, "", fitted=False)
+    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), labels, Model("", "series"))

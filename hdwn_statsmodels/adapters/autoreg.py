@@ -9,7 +9,7 @@ from hdwn_statsmodels.adapters import optimum, screening, specification
 from hdwn_statsmodels.adapters.var import lacks_implied_constant, screen_least_squares
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.periods import as_labels
-from hdwn_statsmodels.residuals import Dynamics, Residuals
+from hdwn_statsmodels.residuals import Dynamics, Model, Published, Residuals
 
 
 def _dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
@@ -45,14 +45,15 @@ def from_autoreg(results: Any) -> Residuals:
         design,
         series.names,
         as_labels(rows, len(resid), len(endog) - len(resid)),
-        model=specification.label(model),
-        skipped=len(endog) - len(resid),
-        order=order,
-        lags=tuple(model.ar_lags or ()),
-        seasons=specification.seasons(model),
-        df_used=order,
-        implied_constant=implied,
-        estimated=estimated,
+        Model(
+            specification.label(model),
+            "fit" if estimated else "applied",
+            order,
+            lags=tuple(model.ar_lags or ()),
+            seasons=specification.seasons(model),
+            skipped=len(endog) - len(resid),
+        ),
+        Published(order, implied_constant=implied),
         dynamics=_dynamics(endog, design, order) if estimated else None,
         notes=screening.closed_gaps(model)
         + series.notes

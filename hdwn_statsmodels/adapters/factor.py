@@ -101,7 +101,7 @@ def from_dynamic_factor_mq(results: Any, converged: bool | None) -> Residuals:
     r, kept = statespace.build(results, errors, model=label, order=order, df_used=count)
     refit = Refitter(private, errors, kept, r.scale, _mq_refitted_directions)
     return statespace.with_pending(
-        (replace(r, refit=refit), kept),
+        (r.with_likelihood(refit=refit), kept),
         converged,
         partial(_mq_outcome, private, errors, converged),
         Cost(probes.numbers + 5 * count * errors.values.size, probes.operations),

@@ -14,7 +14,12 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters.filtering import Filter
 from hdwn_statsmodels.adapters.kalman import Errors
 from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, squared_norm, unit_columns
+from hdwn_statsmodels.numerics.linalg import (
+    inverse_root,
+    orthonormal_basis,
+    squared_norm,
+    unit_columns,
+)
 
 # Parameters count as estimated here if they absorb 70% of what an exact fit would.
 _NEAR_OPTIMUM = 0.3
@@ -65,22 +70,16 @@ def estimation_notes(at_optimum: bool, converged: bool | None) -> tuple[str, ...
     )
 
 
-def _inverse_root(gram: Array, floor: float) -> Array:
-    """R with R' gram R = I, on the directions in which ``gram`` is not rounding noise."""
-    eigenvalues, vectors = np.linalg.eigh(gram)
-    keep = eigenvalues > floor * eigenvalues[-1]
-    return vectors[:, keep] / np.sqrt(eigenvalues[keep])
-
-
 def _whitening(errors: Array) -> Array:
     unit, rms = unit_columns(errors)
-    return _inverse_root(unit.T @ unit / len(unit), 1e-10) / rms[:, None]
+    return inverse_root(unit.T @ unit / len(unit)) / rms[:, None]
 
 
 def regression_at_optimum(errors: Array, design: Array, converged: bool | None) -> bool:
     """The same for least squares, whose score is in closed form."""
     basis, white = orthonormal_basis(design), errors @ _whitening(errors)
-    return is_at_optimum(squared_norm(basis.T @ white), basis.shape[1] * white.shape[1], converged)
+    count = basis.shape[1] * round(squared_norm(white) / len(white))
+    return is_at_optimum(squared_norm(basis.T @ white), count, converged)
 
 
 def _derivatives(private: Filter, index: int) -> list[Array]:
@@ -105,8 +104,8 @@ def directions_cost(private: Filter) -> Cost:
     return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
 
 
-def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None, float]:
-    """How the fit moved the errors, as (n, T, p), and the score's squared length.
+def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None, float, int]:
+    """How the fit moved the errors, as (n, T, p); the score's squared length, and its df.
 
     The directions are the derivatives in the free parameters, combined to have unit Fisher
     information, part of which a parameter may draw from the errors' covariance.
@@ -134,9 +133,11 @@ def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None,
             rows.append(row / size)
             scores.append(score / size)
     if not rows:
-        return None, 0.0
-    mixing = _inverse_root(np.array(rows) @ np.array(rows).T, 1e-11)
-    return np.tensordot(mixing.T, np.array(slopes), axes=1), squared_norm(np.array(scores) @ mixing)
+        return None, 0.0, 0
+    information = np.array(rows) @ np.array(rows).T
+    mixing = inverse_root(information)
+    found = np.tensordot(mixing, np.array(slopes), axes=1)
+    return found, squared_norm(mixing @ scores), round(np.vdot(mixing @ information, mixing))
 
 
 def directions(private: Filter, errors: Errors) -> Array | None:
@@ -147,8 +148,8 @@ def likelihood_directions(
     private: Filter, errors: Errors, converged: bool | None
 ) -> tuple[bool, Array | None]:
     """Whether the fit is at the optimum, and if so the directions that it absorbed."""
-    found, score = directions_and_score(private, errors)
-    if found is None or is_at_optimum(score, len(found), converged):
+    found, score, count = directions_and_score(private, errors)
+    if found is None or is_at_optimum(score, count, converged):
         return True, found
     return False, None
 

@@ -20,7 +20,7 @@ from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.periods import as_labels, name_rows
-from hdwn_statsmodels.residuals import Dynamics, Pending, Residuals
+from hdwn_statsmodels.residuals import Dynamics, Likelihood, Model, Pending, Published, Residuals
 
 Outcome = tuple[bool, Array | None]
 """Whether the parameters are this sample's optimum, and the directions that the fit absorbed."""
@@ -75,11 +75,14 @@ def build(
         design,
         series.names,
         labels,
-        model=model,
-        skipped=len(results.model.data.orig_endog) - nobs,
-        order=order,
-        seasons=specification.seasons(results.model),
-        df_used=round(df_used * kept.mean() ** 2),
+        Model(
+            model,
+            order=order,
+            seasons=specification.seasons(results.model),
+            differences=results.model.order[1] if isinstance(results.model, SARIMAX) else 0,
+            skipped=len(results.model.data.orig_endog) - nobs,
+        ),
+        Published(round(df_used * kept.mean() ** 2)),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
         missing=missing[:, kept].sum(axis=0),
         notes=notes,
@@ -91,7 +94,9 @@ def settled(r: Residuals, at_optimum: bool, converged: bool | None) -> Residuals
     notes = r.notes + optimum.estimation_notes(at_optimum, converged)
     if at_optimum:
         return replace(r, notes=notes)
-    return replace(r, estimated=False, refit=None, regression=None, notes=notes)
+    return replace(
+        r, model=replace(r.model, origin="applied"), likelihood=Likelihood(), notes=notes
+    )
 
 
 def _finish(
@@ -99,7 +104,7 @@ def _finish(
 ) -> Residuals:
     at_optimum, directions = find()
     absorbed = None if directions is None else directions[..., kept] / r.scale
-    return settled(replace(r, absorbed=absorbed), at_optimum, converged)
+    return settled(r.with_likelihood(absorbed=absorbed), at_optimum, converged)
 
 
 def with_pending(
@@ -108,7 +113,7 @@ def with_pending(
     """Leave ``find`` until a test needs it. It must hold nothing of the caller's."""
     r, kept = built
     pending = Pending(partial(_finish, r, kept, converged, find), cost)
-    return replace(settled(r, True, converged), pending=pending)
+    return settled(r, True, converged).with_likelihood(pending=pending)
 
 
 def from_likelihood(
@@ -116,13 +121,9 @@ def from_likelihood(
 ) -> Residuals:
     private = Filter.of(results)
     r, kept = build(results, errors, model=model, order=order, df_used=df_used)
-    r = replace(r, refit=Refitter(private, errors, kept, r.scale, optimum.directions))
+    r = r.with_likelihood(refit=Refitter(private, errors, kept, r.scale, optimum.directions))
     if isinstance(results.model, SARIMAX) and not results.fixed_params:
-        r = replace(
-            r,
-            differences=results.model.order[1],
-            regression=_autoregression(results.model, r, errors),
-        )
+        r = r.with_likelihood(regression=_autoregression(results.model, r, errors))
     return with_pending(
         (r, kept),
         converged,
@@ -148,19 +149,19 @@ def _lag_parameters(results: Any) -> int:
 
 def _autoregression(model: Any, r: Residuals, errors: Errors) -> tuple[Array, Dynamics] | None:
     """The design and dynamics of an ARIMA(k, d, 0) that is a regression on its k lags."""
-    if errors.missing.any() or model.k_ar != r.order:
+    if errors.missing.any() or model.k_ar != r.model.order:
         return None
     data = errors.endog if model.exog is None else np.hstack([errors.endog, model.exog])
     data = np.diff(data, 0 if model.simple_differencing else model.k_diff, axis=0)
-    if model.seasonal_order[1] or len(data) < r.nobs + r.order:
+    if model.seasonal_order[1] or len(data) < r.nobs + r.model.order:
         return None
-    data = data[len(data) - r.nobs - r.order :]
+    data = data[len(data) - r.nobs - r.model.order :]
     endog, time = data[:, :1], np.linspace(0, 1, r.nobs)[:, None]
     powers = np.union1d(0, np.flatnonzero(model.polynomial_trend))
-    fixed = np.hstack([time**powers, data[r.order :, 1:]])
-    design = np.hstack([fixed, lag_matrix(endog, r.order)])
-    gap = Projection(orthonormal_basis(design)).apply(endog[r.order :] / r.scale - r.values)
-    return (design, Dynamics(endog, r.order, fixed)) if column_rms(gap)[0] < 1e-3 else None
+    fixed = np.hstack([time**powers, data[r.model.order :, 1:]])
+    design = np.hstack([fixed, lag_matrix(endog, r.model.order)])
+    gap = Projection(orthonormal_basis(design)).apply(endog[r.model.order :] / r.scale - r.values)
+    return (design, Dynamics(endog, r.model.order, fixed)) if column_rms(gap)[0] < 1e-3 else None
 
 
 def from_state_space(results: Any, converged: bool | None) -> Residuals:

@@ -15,7 +15,7 @@ from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.periods import as_labels
-from hdwn_statsmodels.residuals import Dynamics, Residuals
+from hdwn_statsmodels.residuals import Dynamics, Model, Published, Residuals
 
 
 def screen_least_squares(
@@ -87,11 +87,8 @@ def from_least_squares(
         design,
         series.names,
         labels,
-        model=model,
-        skipped=order if skipped is None else skipped,
-        order=order,
-        df_used=order * len(series.names) ** 2,
-        implied_constant=add_constant,
+        Model(model, order=order, skipped=order if skipped is None else skipped),
+        Published(order * len(series.names) ** 2, implied_constant=add_constant),
         dynamics=Dynamics(endog, order, design[:, : count + add_constant].real),
         notes=notes + series.notes,
     )

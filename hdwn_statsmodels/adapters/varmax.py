@@ -48,4 +48,5 @@ def from_varmax(results: Any, converged: bool | None) -> Residuals:
         fixed, design = (np.hstack([np.ones((len(x), 1)), x]) for x in (fixed, design))
     dynamics = Dynamics(endog, k_ar, fixed)
     r = statespace.build(results, errors, design=design, dynamics=dynamics, **facts)[0]
-    return statespace.settled(replace(r, implied_constant=implied), True, converged)
+    published = replace(r.published, implied_constant=implied)
+    return statespace.settled(replace(r, published=published), True, converged)

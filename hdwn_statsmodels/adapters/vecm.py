@@ -8,7 +8,7 @@ from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.adapters.var import screen_least_squares
 from hdwn_statsmodels.periods import as_labels
-from hdwn_statsmodels.residuals import Dynamics, Residuals
+from hdwn_statsmodels.residuals import Dynamics, Model, Published, Residuals
 
 
 def from_vecm(results: Any) -> Residuals:
@@ -33,19 +33,15 @@ def from_vecm(results: Any) -> Residuals:
         )
     names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
     series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
-    kept = len(series.names)
+    kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
     return Residuals(
         series.values,
         series.scale,
         design,
         series.names,
         as_labels(rows, len(resid), order),
-        model=f"VECM({order - 1}), rank {rank}",
-        skipped=order,
-        order=order,
-        seasons=(int(results.seasons),) if results.seasons else (),
-        df_used=kept**2 * (order - 1) + kept * rank,
-        centered_cov=False,
+        Model(f"VECM({order - 1}), rank {rank}", order=order, seasons=seasons, skipped=order),
+        Published(kept**2 * (order - 1) + kept * rank, centered_cov=False),
         dynamics=Dynamics(
             endog[:, series.kept].astype(float),
             order,

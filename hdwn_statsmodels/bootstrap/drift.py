@@ -1,7 +1,8 @@
 """The drift that lagged regressors leave in a statistic, measured on refitted samples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from hdwn_statsmodels.bootstrap.surrogate import Surrogate
 from hdwn_statsmodels.bootstrap.vecm import VecmSurrogate
 from hdwn_statsmodels.extras import Progress, run_jobs
 from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.lagged import product_costs
+from hdwn_statsmodels.numerics.linalg import rough_bases, standardized
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.stacked import Projections, stacked_basis, unit_rows
 from hdwn_statsmodels.residuals import Residuals
 
 _MATCHING_STREAM, _SIGN_STREAM = 0, 1
@@ -50,34 +53,47 @@ def stack_size(r: Residuals) -> int:
     return max(1, _STACK_ELEMENTS // (r.nobs * max(r.regressors + r.neqs, min(r.nobs, 200))))
 
 
+def excess_operations(r: Residuals, nlags: int) -> float:
+    """Those of G at each lag, on one refit."""
+    products = min(product_costs(r.nobs, r.neqs, nlags, r.regressors))
+    return r.nobs * (products + 90 * r.regressors * nlags + 2500 * r.neqs + 12_000)
+
+
 def bootstrap_cost(r: Residuals, count: int, operations: float) -> Cost:
     """``operations`` are those of the statistics on one refit."""
     nobs, neqs, rank = r.nobs, r.neqs, r.regressors
-    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + r.order) + 130 * neqs))
+    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + r.model.order) + 130 * neqs))
     refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
     return Cost(nobs * (8 * neqs + 4 * rank + count / 8), matching + count * (refit + operations))
 
 
 @dataclass(frozen=True)
 class Refits:
-    """The residuals of several samples, (n, p, T), at unit mean square, and their projections.
+    """The residuals of several samples, (n, T, p), at unit mean square, and their projection.
 
-    If they ``are_shocks``, nothing was fitted, and a statistic must have mean zero on them.
+    If they ``are_shocks``, nothing was fitted, and a statistic gives only the fields that have
+    mean zero on them.
     """
 
     values: Array
-    projections: Projections
+    projection: Projection
     are_shocks: bool = False
 
-    def __iter__(self) -> Iterator[tuple[Array, Projection]]:
-        """One refit at a time, with time on the first axis."""
-        for values, basis in zip(self.values, self.projections.basis, strict=True):
-            kept = basis[basis.any(axis=1)]
-            yield values.T.astype(float, order="C"), Projection(kept.T.astype(float, order="C"))
+
+Fields = dict[str, Array]
+Statistic = Callable[[Refits], Fields]
+"""Any hashable function that returns named arrays, with one row for each refit."""
 
 
-Statistic = Callable[[Refits], Array]
-"""Any hashable function that returns one row for each refit."""
+@dataclass(frozen=True)
+class LagExcesses:
+    """V/T^2 at each lag, of the series as they are. The two tests of our own share it."""
+
+    nlags: int
+
+    def __call__(self, refits: Refits) -> Fields:
+        g = CorrectedG(refits.values, refits.projection)
+        return {"excess": g.excess(range(1, self.nlags + 1)) / g.nobs**2}
 
 
 @dataclass(frozen=True)
@@ -87,35 +103,37 @@ class _Refitter:
 
     def refit(self, signs: Array, dtype: type) -> Refits:
         targets, designs = self.surrogate.regression(self.surrogate.simulate(signs))
-        projections = Projections(stacked_basis(designs, dtype))
-        values = projections.apply(targets.astype(dtype, copy=False))
-        return Refits(self._as_series(values), projections)
+        projection = Projection(rough_bases(designs, dtype))
+        values = projection.apply(targets.astype(dtype, copy=False))
+        return Refits(self._as_series(values), projection)
 
     def _as_series(self, components: Array) -> Array:
         if self.surrogate.loadings is not None:
-            components = self.surrogate.loadings.T.astype(components.dtype) @ components
-        return unit_rows(components)
+            components = components @ self.surrogate.loadings.astype(components.dtype)
+        return standardized(components)
 
-    def _shocks(self, signs: Array, dtype: type) -> Refits:
-        values = self.surrogate.shocks(signs)
-        nothing = Projections(values[:, :0].astype(dtype))
-        return Refits(self._as_series(values.astype(dtype)), nothing, True)
-
-    def measure(self, statistics: list[Statistic], signs: Array, dtype: type) -> list[Array]:
-        """For each statistic: its rows on the refits, stacked on those on the shocks if wanted."""
-        kinds = [
-            self.refit(signs, dtype),
-            *([self._shocks(signs, dtype)] if self.controlled else []),
-        ]
-        return [np.array([statistic(kind) for kind in kinds]) for statistic in statistics]
+    def measure(
+        self, statistics: list[Statistic], signs: Array, dtype: type
+    ) -> list[tuple[Fields, Fields]]:
+        """Each statistic on the refits, and on their shocks if those serve as a control."""
+        refits = self.refit(signs, dtype)
+        if not self.controlled:
+            return [(statistic(refits), {}) for statistic in statistics]
+        values = self._as_series(self.surrogate.shocks(signs).astype(dtype))
+        shocks = Refits(values, Projection(values[..., :0]), are_shocks=True)
+        return [(statistic(refits), statistic(shocks)) for statistic in statistics]
 
 
-def _with_control(values: Array) -> Array:
+def _joined(parts: tuple[Fields, ...]) -> Fields:
+    return {name: np.concatenate([part[name] for part in parts], dtype=float) for name in parts[0]}
+
+
+def _with_control(draws: Fields, controls: Fields) -> Fields:
     """Take from the refits' mean what the shocks' mean says is noise, wherever the two agree."""
-    if len(values) == 1:
-        return values[0]
-    draws, control = values
-    return draws - control.mean(axis=0) * ((draws - control).var(axis=0) < draws.var(axis=0) / 2)
+    for name, control in controls.items():
+        agree = (draws[name] - control).var(axis=0) < draws[name].var(axis=0) / 2
+        draws[name] -= control.mean(axis=0) * agree
+    return draws
 
 
 class Bootstrap:
@@ -152,15 +170,18 @@ class Bootstrap:
                 for start in range(0, count, _SIGNS_PER_SEED)
             ]
         )
-        self._draws: dict[Statistic, Array] = {}
+        self._draws: dict[Statistic, Fields] = {}
 
+    @cached_property
     def example(self) -> tuple[Array, Projection]:
         """The first refit, for what is too costly to repeat and varies little."""
-        return next(iter(self._refitter.refit(self._signs[:1], np.float64)))
+        refits = self._refitter.refit(self._signs[:1], np.float64)
+        basis = refits.projection.basis[0]
+        return refits.values[0], Projection(basis[:, basis.any(axis=0)])
 
     def draws(
         self, statistics: list[Statistic], n_jobs: int | None, progress: Progress
-    ) -> list[Array]:
+    ) -> list[Fields]:
         """Each statistic on every refit. The new ones share one pass, and all are kept."""
         new = [statistic for statistic in statistics if statistic not in self._draws]
         if new:
@@ -170,7 +191,7 @@ class Bootstrap:
             ]
             parts = run_jobs(self._refitter.measure, jobs, n_jobs, progress, "Bootstrap")
             for statistic, column in zip(new, zip(*parts, strict=True), strict=True):
-                self._draws[statistic] = _with_control(np.concatenate(column, axis=1, dtype=float))
+                self._draws[statistic] = _with_control(*map(_joined, zip(*column, strict=True)))
         return [self._draws[statistic] for statistic in statistics]
 
 

@@ -12,10 +12,15 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.linalg import (
+    ROUGH_INFLATION,
+    column_dots,
+    column_rms,
+    orthonormal_basis,
+)
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.recursion import own_lag_recursion
-from hdwn_statsmodels.numerics.stacked import ROUGH_INFLATION, dots
 from hdwn_statsmodels.residuals import Dynamics
 
 MATCHING_STEPS = 6
@@ -33,14 +38,13 @@ def random_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
 def _partial_autocorrelations(x: Array, order: int) -> Array:
     """Burg's estimates for each column. Within [-1, 1], so never explosive."""
     out = np.zeros((order, x.shape[1]))
-    forward = backward = np.ascontiguousarray(x.T)
+    forward = backward = x
     for j in range(order):
-        forward, backward = forward[:, 1:], backward[:, :-1]
-        energy = dots(forward, forward) + dots(backward, backward)
-        out[j] = 2 * dots(forward, backward) / np.where(energy > 0, energy, 1.0)
+        forward, backward = forward[1:], backward[:-1]
+        energy = column_dots(forward, forward) + column_dots(backward, backward)
+        out[j] = 2 * column_dots(forward, backward) / np.where(energy > 0, energy, 1.0)
         if j + 1 < order:
-            last = out[j][:, None]
-            forward, backward = forward - last * backward, backward - last * forward
+            forward, backward = forward - out[j] * backward, backward - out[j] * forward
     return out
 
 
@@ -56,13 +60,13 @@ def _components(x: Array) -> Array:
     """Orthonormal combinations of the columns, the smoothest first."""
     basis = orthonormal_basis(x, max_inflation=ROUGH_INFLATION)
     steps = basis[1:] - basis[:-1]
-    return (np.linalg.eigh(steps.T @ steps)[1].T @ basis.T).T
+    return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
 class Surrogate:
     """The matched model of a VAR. ``shocks`` are in the data's units.
 
-    A sample holds the components, with time on the last axis. ``loadings`` maps them to the series.
+    A sample holds the components, and ``loadings`` maps them to the series.
     """
 
     def __init__(self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator) -> None:
@@ -75,7 +79,7 @@ class Surrogate:
         self._trend = Projection(orthonormal_basis(np.hstack([self._fixed, self._restricted])))
         units = column_rms(dynamics.endog)
         if order == 0:
-            self._shocks = np.ascontiguousarray((shocks / units).T)
+            self._shocks = shocks / units
             return
         y = dynamics.endog / units
         detrended = self._trend.apply(y[order:])
@@ -85,8 +89,8 @@ class Surrogate:
         width = components.shape[1]
         self.loadings = components.T @ detrended
         rotation = np.linalg.pinv(self.loadings)
-        self._levels = rotation.T @ y.T
-        self._shocks = rotation.T @ (shocks / units / spread).T
+        self._levels = y @ rotation
+        self._shocks = (shocks / units / spread) @ rotation
         self._unit_roots = 0 if dynamics.rank is None else max(width - dynamics.rank, 0)
         own = _partial_autocorrelations(detrended, order)
         ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
@@ -98,7 +102,7 @@ class Surrogate:
         self._adopt(partial)
         for _ in range(MATCHING_STEPS):
             seen = [
-                _partial_autocorrelations(_components(self._trend.apply(y[:, order:].T)), order)
+                _partial_autocorrelations(_components(self._trend.apply(y[order:])), order)
                 for y in self._matched_samples(random_signs(SAMPLES_PER_STEP, self.nobs, rng))
             ]
             if any(sample.shape != target.shape for sample in seen):
@@ -115,21 +119,21 @@ class Surrogate:
         partial = partial.copy()
         partial[0, :unit_roots] = 1
         self._coefs = _ar_coefficients(partial)
-        rest = levels[:, order:].copy()
+        rest = levels[order:].copy()
         for j, coef in enumerate(self._coefs, 1):
-            rest -= coef[:, None] * levels[:, order - j : -j]
-        self._mean = (rest @ self._trend.basis) @ self._trend.basis.T
-        self._mean[:unit_roots] = (rest[:unit_roots] @ self._fixed) @ self._fixed.T
+            rest -= coef * levels[order - j : -j]
+        self._mean = self._trend.basis @ (self._trend.basis.T @ rest)
+        self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
 
     def shocks(self, draws: Array) -> Array:
-        return draws[:, None, : self.nobs] * self._shocks
+        return draws[:, : self.nobs, None] * self._shocks
 
     def _matched_samples(self, signs: Array) -> Array:
         shocks = self.shocks(signs)
         if self._order == 0:
             return shocks
         shocks += self._mean
-        return own_lag_recursion(self._levels[:, : self._order], shocks, self._coefs)
+        return own_lag_recursion(self._levels[: self._order], shocks, self._coefs)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """All that is random in ``count`` samples, a row for each."""
@@ -139,8 +143,7 @@ class Surrogate:
         return self._matched_samples(draws)
 
     def regression(self, samples: Array) -> tuple[Array, Array]:
-        """The model's left-hand sides, (n, p, T), and its designs, (n, m, T)."""
-        order = self._order
-        fixed = np.broadcast_to(self._fixed.T, (len(samples), *self._fixed.T.shape))
-        lags = [samples[..., order - j : -j] for j in range(1, order + 1)]
-        return samples[..., order:], np.concatenate([fixed, *lags], axis=1)
+        """The model's left-hand sides, (n, T, p), and its designs, (n, T, m)."""
+        fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
+        design = np.concatenate([fixed, lag_matrix(samples, self._order)], axis=2)
+        return samples[:, self._order :], design

@@ -30,12 +30,12 @@ class VecmSurrogate(Surrogate):
         super().__init__(dynamics, shocks, rng)
         self._rank = dynamics.rank or 0
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
-        order, levels = self._order, self._levels.T
+        order, levels = self._order, self._levels
         steps = np.diff(levels, axis=0)[order - 1 :]
         fitted = levels[order:] - projection.apply(steps)
         lags = lag_matrix(levels, order)
         self._fitted_coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
-        self._fitted_mean = (fitted - lags @ self._fitted_coefs).T
+        self._fitted_mean = fitted - lags @ self._fitted_coefs
         radius = np.abs(np.linalg.eigvals(companion(self._fitted_coefs))).max()
         self._fitted_explodes = radius > 1 + 5 / len(fitted)
 
@@ -50,18 +50,16 @@ class VecmSurrogate(Surrogate):
         samples = np.empty((len(draws), *self._levels.shape))
         if fitted.any():
             inputs = self.shocks(signs[fitted]) + self._fitted_mean
-            start = self._levels[:, : self._order]
+            start = self._levels[: self._order]
             samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
         if not fitted.all():
             samples[~fitted] = self._matched_samples(signs[~fitted])
         return samples
 
     def regression(self, samples: Array) -> tuple[Array, Array]:
-        designs = [
-            vecm_design(y.T, self._order, self._rank, self._fixed, self._restricted).T
-            for y in samples
-        ]
-        stack = np.zeros((len(samples), max(map(len, designs)), self.nobs))
+        terms = self._order, self._rank, self._fixed, self._restricted
+        designs = [vecm_design(y, *terms) for y in samples]
+        stack = np.zeros((len(samples), self.nobs, max(design.shape[1] for design in designs)))
         for out, design in zip(stack, designs, strict=True):
-            out[: len(design)] = design
-        return np.diff(samples)[..., self._order - 1 :], stack
+            out[:, : design.shape[1]] = design
+        return np.diff(samples, axis=1)[:, self._order - 1 :], stack

@@ -1,14 +1,10 @@
-"""Small dense helpers.
+"""Small dense helpers. As everywhere, a row is a period, and leading axes hold a batch.
 
 They call NumPy alone. NumPy and SciPy wheels each bring their own BLAS thread
 pool, and alternating between the two makes each wait for the other's idle spin.
 """
 
-import itertools
-import math
-
 import numpy as np
-from numpy.typing import DTypeLike
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import SingularError
@@ -17,20 +13,22 @@ EPS = float(np.finfo(float).eps)
 
 # Beyond this variance inflation, whitening keeps fewer than five digits.
 MAX_INFLATION = 1e11
+# One Cholesky step keeps enough digits for a bootstrap mean up to this variance inflation.
+ROUGH_INFLATION = 1e6
 # Below this size, halving a triangle costs more in calls than it saves in arithmetic.
 _SMALLEST_HALF = 16
 
 
-def scratch(dtype: DTypeLike, *shapes: tuple[int, ...]) -> list[Array]:
-    """Empty arrays in one block. The allocator keeps and reuses such a block between calls,
-    where it would hand several smaller ones back to the system and fault them in again."""
-    ends = list(itertools.accumulate(map(math.prod, shapes), initial=0))
-    block = np.empty(ends[-1], dtype)
-    return [block[a:b].reshape(shape) for a, b, shape in zip(ends, ends[1:], shapes, strict=False)]
+def flip(x: Array) -> Array:
+    return x.swapaxes(-1, -2)
 
 
 def row_dots(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
+    return np.einsum("...i,...i->...", a, b)
+
+
+def column_dots(a: Array, b: Array) -> Array:
+    return np.einsum("...ti,...ti->...i", a, b)
 
 
 def squared_norm(a: Array) -> float:
@@ -42,7 +40,7 @@ def column_rms(x: Array) -> Array:
     if np.iscomplexobj(x):
         x = np.abs(x)
     with np.errstate(all="ignore"):
-        rms = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
+        rms = np.sqrt(column_dots(x, x) / len(x))
         extreme = ~((rms > 1e-140) & (rms < 1e140))
         if extreme.any():
             peak = np.abs(x[:, extreme]).max(axis=0)
@@ -56,6 +54,20 @@ def unit_columns(x: Array) -> tuple[Array, Array]:
     rms = column_rms(x)
     rms = np.where(rms > 0, rms, 1.0)
     return x / rms, rms
+
+
+def standardized(x: Array) -> Array:
+    """Series of moderate size, scaled to unit mean square."""
+    rms = np.sqrt(column_dots(x, x) / x.shape[-2])
+    return x / np.where(rms > 0, rms, 1)[..., None, :]
+
+
+def inverse_root(gram: Array, ridge: float = 0.0, floor: float = 1e-10) -> Array:
+    """(gram + ridge I)^(-1/2), without the directions whose eigenvalue is below ``floor``."""
+    eigenvalues, vectors = np.linalg.eigh(gram.astype(float, copy=False))
+    live = eigenvalues > floor
+    factors = live / np.sqrt(np.where(live, eigenvalues + ridge, 1.0))
+    return (vectors * factors[..., None, :]) @ flip(vectors)
 
 
 def _invert_lower(lower: Array) -> Array:
@@ -116,3 +128,16 @@ def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
             return basis
     left, singular, _ = np.linalg.svd(x / rms, full_matrices=False)
     return left[:, singular > singular[0] * EPS * min(max(x.shape), 500)]
+
+
+def rough_bases(designs: Array, dtype: type) -> Array:
+    """``orthonormal_basis`` of each design, to a few digits. Columns of zeros pad any lost rank."""
+    bases: Array = np.zeros(designs.shape, dtype)
+    for out, design in zip(bases, designs, strict=True):
+        root, inflation = whitener(design.T @ design) if design.size else (design, np.inf)
+        if inflation < ROUGH_INFLATION:
+            np.matmul(design.astype(dtype, copy=False), root.astype(dtype), out=out)
+        else:
+            careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
+            out[:, : careful.shape[1]] = careful
+    return bases

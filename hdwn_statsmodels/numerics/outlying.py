@@ -30,8 +30,9 @@ def dominant_rows(excess: Array) -> Array:
     if not excess.max() > 1:
         return np.zeros(0, dtype=int)
     count = most_rows(len(excess))
-    order = np.argsort(-excess, kind="stable")
+    largest = np.argpartition(-excess, count)[: count + 1]
+    order = largest[np.argsort(-excess[largest], kind="stable")]
     squares = excess[order] ** 2
-    below = np.cumsum(squares[::-1])[::-1][1 : count + 1]
+    below = np.cumsum(squares[::-1])[::-1][1:] + np.sum(np.delete(excess, order) ** 2)
     passing = squares[:count] > np.maximum(max(1, 4 * squares[count]), 0.1 * below)
     return np.sort(order[: np.flatnonzero(passing).max(initial=-1) + 1])

@@ -1,4 +1,4 @@
-"""Autoregressions run forward without a Python step for each period. Time is the last axis."""
+"""Autoregressions run forward without a Python step for each period."""
 
 import math
 
@@ -8,20 +8,23 @@ from scipy.signal import lfilter
 from hdwn_statsmodels._types import Array
 
 
+def _after(start: Array, rest: Array) -> Array:
+    return np.concatenate([np.broadcast_to(start, (len(rest), *start.shape)), rest], axis=1)
+
+
 def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     """y_t = inputs_t + the sum of coefs[j] * y_(t-j-1), after the k periods in ``start``.
 
-    The shapes are (p, k), (n, p, T) and (k, p). The result, (n, p, k + T), includes ``start``.
+    The shapes are (k, p), (n, T, p) and (k, p). The result, (n, k + T, p), includes ``start``.
     """
     order = len(coefs)
-    y = np.empty((*inputs.shape[:2], order + inputs.shape[2]))
+    y = _after(start, inputs)
     # These first inputs take a filter at rest through ``start``.
-    y[..., :order], y[..., order:] = start, inputs
     for lag in range(1, order):
-        y[..., lag:order] -= coefs[lag - 1][:, None] * start[:, :-lag]
+        y[:, lag:order] -= coefs[lag - 1] * start[:-lag]
     polynomials = np.vstack([np.ones(coefs.shape[1]), -coefs]).T
     for i, polynomial in enumerate(polynomials):
-        y[:, i] = lfilter(polynomial[:1], polynomial, y[:, i])
+        y[..., i] = lfilter(polynomial[:1], polynomial, y[..., i])
     return y
 
 
@@ -38,11 +41,11 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     The sample is cut into about sqrt(T) stretches that run side by side: once from rest, which
     gives the state at the start of each, and then from those states.
     """
-    count, neqs, nobs = inputs.shape
+    count, nobs, neqs = inputs.shape
     length = math.isqrt(nobs)
     stretches = -(-nobs // length)
     padded = np.zeros((count, stretches * length, neqs))
-    padded[:, :nobs] = inputs.swapaxes(1, 2)
+    padded[:, :nobs] = inputs
     steps = padded.reshape(-1, length, neqs)
 
     def run(state: Array, out: Array) -> Array:
@@ -55,9 +58,8 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     ends = ends.reshape(count, stretches, len(coefs))
     leap = np.linalg.matrix_power(companion(coefs), length)
     states = np.empty_like(ends)
-    states[:, 0] = start.T[::-1].ravel()
+    states[:, 0] = start[::-1].ravel()
     for i in range(1, stretches):
         states[:, i] = states[:, i - 1] @ leap + ends[:, i - 1]
     run(states.reshape(-1, len(coefs)), steps)
-    first = np.broadcast_to(start, (count, *start.shape))
-    return np.concatenate([first, padded[:, :nobs].swapaxes(1, 2)], axis=2)
+    return _after(start, padded[:, :nobs])

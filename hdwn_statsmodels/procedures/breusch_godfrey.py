@@ -6,7 +6,7 @@ from hdwn_statsmodels.workspace import Workspace
 
 
 def _fields(work: Workspace) -> Fields:
-    r, fit = work.residuals, work.once(auxiliary.auxiliary)
+    r, fit = work.residuals, auxiliary.auxiliary(work)
     reasons = auxiliary.shared_reasons(work)
     # It counts T rows where the regressors leave T - m, which raises its mean in proportion.
     free = fit.free + fit.added

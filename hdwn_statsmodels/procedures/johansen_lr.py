@@ -6,7 +6,7 @@ from hdwn_statsmodels.workspace import Workspace
 
 
 def _fields(work: Workspace) -> Fields:
-    neqs, fit = work.residuals.neqs, work.once(auxiliary.auxiliary)
+    neqs, fit = work.residuals.neqs, auxiliary.auxiliary(work)
     reasons = auxiliary.likelihood_ratio_reasons(work)
     # The next term in the mean of Wilks' statistic, in standard deviations.
     excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5

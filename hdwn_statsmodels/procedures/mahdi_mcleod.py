@@ -31,7 +31,7 @@ def _most_lags(work: Workspace) -> int:
 
 def _df(work: Workspace, nlags: int) -> float:
     r = work.residuals
-    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.df_used
+    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.published.df_used
 
 
 def _singular(most: int) -> UndefinedError:
@@ -70,14 +70,16 @@ def _fields(work: Workspace) -> Fields:
         raise _singular(_most_lags(work) if _df(work, _most_lags(work)) > 0 else 0)
     df = _df(work, nlags)
     if df <= 0:
-        fewest = next(q for q in range(nlags, nlags + 2 * r.df_used + 2) if _df(work, q) > 0)
+        fewest = next(
+            q for q in range(nlags, nlags + 2 * r.published.df_used + 2) if _df(work, q) > 0
+        )
         raise UndefinedError(f"df = {df:.4g} is not positive. Raise nlags to {fewest} or more.")
     statistic = -3 * r.nobs / (2 * nlags + 1) * _log_determinant(work)
     reasons = df_reasons(work, df)
     # The determinant's second-order term, in standard deviations.
     if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > advice.HARMFUL_SHIFT:
         reasons = ["with this many series and lags it rejects correct models too often"]
-    if not reasons and r.df_used > df / 2:
+    if not reasons and r.published.df_used > df / 2:
         reasons = ["with so few lags beyond the model's it rejects too rarely"]
     note = advice.untrusted(reasons + advice.volatility_reasons(work))
     return chi_square_fields(statistic, df, work.options.signif) | {"note": note}

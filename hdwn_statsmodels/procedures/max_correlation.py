@@ -57,7 +57,7 @@ class Maximum:
 def principal_components(x: Array) -> Array:
     """Whiten demeaned series and rotate them by their first five autocovariances."""
     white = x @ checked_whitener(x.T @ x)
-    products = cross_products(white, white, range(1, _PCA_LAGS + 1))
+    (products,) = cross_products([white], white, range(1, _PCA_LAGS + 1))
     return (
         white @ np.linalg.eigh(np.sum(products @ products.transpose(0, 2, 1), axis=0))[1][:, ::-1]
     )
@@ -161,10 +161,10 @@ def _note(work: Workspace, pca: bool) -> str:
     dominant = advice.dominance(work)
     notes = [f"{dominant}."] if dominant else []
     if pca and r.neqs > 1:
-        found = "5-30% of correct VARs" if r.order else "9-18% of white noise"
+        found = "5-30% of correct VARs" if r.model.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"
         notes.append(advice.untrusted([f"{reason} at the 5% level in simulations"]))
-    elif r.order:
+    elif r.model.order:
         notes.append(
             "On fitted residuals it is conservative: it rejected 0.3-1.7% of correct VARs at "
             "the 5% level in simulations."

@@ -7,8 +7,8 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import squared_norm
+from hdwn_statsmodels.numerics.products import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import (
@@ -102,9 +102,9 @@ def _is_improper(values: Array) -> bool:
 def _note(work: Workspace) -> str:
     r, nlags = work.residuals, work.options.nlags
     reasons = []
-    fixed = r.regressors if r.fitted else r.regressors - 1
-    if r.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > advice.HARMFUL_SHIFT:
-        effect = "too rarely or far too often" if r.used_lags else "too often"
+    fixed = r.regressors if r.model.fitted else r.regressors - 1
+    if r.model.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > advice.HARMFUL_SHIFT:
+        effect = "too rarely or far too often" if r.model.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
     reasons += advice.volatility_reasons(work)
     if 2 * nlags >= r.nobs:
@@ -122,26 +122,26 @@ def _note(work: Workspace) -> str:
 
 def _statistic(work: Workspace) -> PaperG:
     r = work.residuals
-    return PaperG(work.products, r.scale, r.nobs - r.demeaned)
+    return PaperG(work.products, r.scale, r.nobs - r.published.demeaned)
 
 
 def _fields(work: Workspace, score: Score) -> Fields:
-    unit = work.once(_statistic).unit
+    unit = float(work.residuals.scale.max())
     return score_fields(score, work.options.signif, unit) | {"note": _note(work)}
 
 
 def _feasible(work: Workspace) -> Fields:
-    return _fields(work, work.once(_statistic).feasible())
+    return _fields(work, _statistic(work).feasible())
 
 
 def finite_sample_fields(work: Workspace, kurtosis: float | None = None) -> Fields:
     require_real(work)
     moment = residual_kurtosis(work) if kurtosis is None else kurtosis
-    return _fields(work, work.once(_statistic).finite_sample(moment)) | {"kurtosis": moment}
+    return _fields(work, _statistic(work).finite_sample(moment)) | {"kurtosis": moment}
 
 
 def known_fields(work: Workspace, cov: Array, kurtosis: float) -> Fields:
-    return _fields(work, work.once(_statistic).known(cov, kurtosis)) | {"kurtosis": kurtosis}
+    return _fields(work, _statistic(work).known(cov, kurtosis)) | {"kurtosis": kurtosis}
 
 
 G = Procedure("g", "G(q,1)", "G(q,1) test", _feasible)

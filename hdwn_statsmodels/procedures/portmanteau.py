@@ -8,8 +8,6 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.numerics.lagged import LaggedProducts, gram_lag_norms
-from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import (
     Fields,
@@ -19,18 +17,6 @@ from hdwn_statsmodels.procedures.shared.base import (
     require_real,
 )
 from hdwn_statsmodels.workspace import Workspace
-
-
-def lag_terms(products: LaggedProducts, *, centered_cov: bool = True) -> Array:
-    """tr(C' C0^-1 C C0^-1) for the autocovariance C of the demeaned series at each lag."""
-    cov = products.at_zero
-    if not centered_cov:
-        cov = cov + products.nobs * np.outer(products.mean, products.mean)
-    root = checked_whitener(cov)
-    if products.uses_gram:
-        return gram_lag_norms(products.centered, len(products.lags), root)[1:]
-    white = root.T @ products.by_lag @ root
-    return np.einsum("lij,lij->l", white, white)
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
@@ -50,23 +36,23 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
     """The df rule assumes that the impulse responses have died out by the last lag."""
     r, nlags = work.residuals, work.options.nlags
     if r.dynamics is None:
-        return nlags <= r.order + 2
+        return nlags <= r.model.order + 2
     if r.dynamics.rank is not None:
         return False
-    left = np.sum(advice.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.order + 1)))
+    left = np.sum(advice.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.model.order + 1)))
     return bool(r.neqs * left > advice.HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
 def df_reasons(work: Workspace, df: float) -> list[str]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
-    if r.order and r.drift_index > 0.5:
+    if r.model.order and r.drift_index > 0.5:
         return ["with this many series for the sample, it rejects correct models too often"]
     if r.neqs >= 0.1 * r.nobs:
         return ["with this many series for the sample, its chi-square limit fails"]
-    if r.df_used and not r.estimated:
+    if r.published.df_used and not r.model.estimated:
         return ["its df allows for coefficients that were not estimated on this sample"]
-    if r.order and _needs_more_lags(work, df):
+    if r.model.order and _needs_more_lags(work, df):
         return ["its df rule needs more lags for dynamics this persistent"]
     return []
 
@@ -80,22 +66,18 @@ def _note(work: Workspace, df: int, unadjusted: bool) -> str:
     return advice.untrusted(reasons + advice.volatility_reasons(work))
 
 
-def _terms(work: Workspace) -> Array:
-    require_invertible(work)
-    return lag_terms(work.products, centered_cov=work.residuals.centered_cov)
-
-
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
     require_real(work)
     r, nlags = work.residuals, work.options.nlags
-    df = r.neqs**2 * nlags - r.df_used
+    df = r.neqs**2 * nlags - r.published.df_used
     if df <= 0:
         raise UndefinedError(
-            f"df = {df} is not positive: the model has {r.df_used} lag coefficients, and "
+            f"df = {df} is not positive: the model has {r.published.df_used} lag coefficients, and "
             f"{nlags} lag(s) give {r.neqs**2 * nlags} correlations. Raise nlags to "
-            f"{r.df_used // r.neqs**2 + 1} or more."
+            f"{r.published.df_used // r.neqs**2 + 1} or more."
         )
-    statistic = formula(work.widest.once(_terms)[:nlags], r.nobs, r.neqs)
+    require_invertible(work)
+    statistic = formula(work.portmanteau_terms, r.nobs, r.neqs)
     note = _note(work, df, formula is box_pierce)
     return chi_square_fields(statistic, df, work.options.signif) | {
         "note": note,

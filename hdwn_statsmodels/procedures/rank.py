@@ -51,7 +51,7 @@ def _component_ranks(work: Workspace) -> Array:
 def _note(work: Workspace) -> str:
     r = work.residuals
     reasons = advice.volatility_reasons(work)
-    if r.used_lags:
+    if r.model.used_lags:
         reasons.insert(0, "it ignores the fit, so it rejects too rarely")
     return (
         advice.untrusted(reasons)
@@ -62,12 +62,12 @@ def _note(work: Workspace) -> str:
 def _fields(work: Workspace) -> Fields:
     require_real(work)
     r = work.residuals
-    if r.fitted and r.nobs - r.regressors < r.neqs < r.nobs:
+    if r.model.fitted and r.nobs - r.regressors < r.neqs < r.nobs:
         raise UndefinedError(
             f"The residuals of {r.neqs} series have only {r.nobs - r.regressors} principal "
             "components. Use fewer series or a smaller model."
         )
-    ranks = work.widest.once(_component_ranks) if r.neqs < r.nobs else _component_ranks(work)
+    ranks = _component_ranks(work)
     nobs, neqs = ranks.shape
     count = len(work.lags) * neqs**2
     if count < 2:

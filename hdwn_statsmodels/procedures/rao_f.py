@@ -10,7 +10,7 @@ from hdwn_statsmodels.workspace import Workspace
 
 
 def _fields(work: Workspace) -> Fields:
-    neqs, fit = work.residuals.neqs, work.once(auxiliary.auxiliary)
+    neqs, fit = work.residuals.neqs, auxiliary.auxiliary(work)
     below = neqs**2 + fit.added**2 - 5
     s = math.sqrt((fit.df**2 - 4) / below) if below else 1.0
     d = fit.bartlett * s - fit.df / 2 + 1

@@ -10,7 +10,8 @@ from hdwn_statsmodels import extras, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.bootstrap import drift
 from hdwn_statsmodels.extras import Progress
-from hdwn_statsmodels.numerics.stacked import Projections, stacked_basis
+from hdwn_statsmodels.numerics.linalg import rough_bases
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.workspace import Options, Workspace
 
@@ -25,7 +26,7 @@ def simulate_and_refit(results, rng):
     surrogate = work.bootstrap._refitter.surrogate
     samples = surrogate.simulate(surrogate.draw(1, rng))
     targets, designs = surrogate.regression(samples)
-    return samples[0].T, Projections(stacked_basis(designs, float)).apply(targets)[0].T
+    return samples[0], Projection(rough_bases(designs, float)).apply(targets)[0]
 
 
 def test_auto_follows_the_rule(fitted, walks):
@@ -98,13 +99,13 @@ def test_an_array_says_that_it_cannot_be_refitted(rng):
 
 
 def first_correlation(refits):
-    return np.mean(refits.values[..., 1:] * refits.values[..., :-1], axis=(1, 2))
+    return {"r": np.mean(refits.values[:, 1:] * refits.values[:, :-1], axis=(1, 2))}
 
 
 def test_any_statistic_is_measured_once(walks):
     bootstrap = Workspace(adapt(walks), Options(10, method="auto", n_resamples=30)).bootstrap
     first, again = (bootstrap.draws([first_correlation], 1, Progress(False))[0] for _ in range(2))
-    assert first.shape == (30,)
+    assert first["r"].shape == (30,)
     assert again is first
 
 

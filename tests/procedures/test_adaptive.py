@@ -11,7 +11,7 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import compare_orders, hd_whiteness
-from hdwn_statsmodels.procedures.adaptive import products, sample
+from hdwn_statsmodels.procedures.adaptive import sample
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
 
@@ -42,13 +42,6 @@ def test_sampled_rows_agree_with_all_rows(process, monkeypatch):
     sampled = verdict(x).by_pattern()["pvalue"]
     monkeypatch.setattr(sample, "_PAIR_ROWS", 1500)
     np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][sampled.index], sampled, atol=0.02)
-
-
-def test_plain_products_agree_with_projected_ones(rng, monkeypatch):
-    x = rng.standard_normal((400, 30))
-    exact = verdict(x).by_pattern()["pvalue"]
-    monkeypatch.setattr(products, "_PLAIN_CELLS", 0)
-    np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][exact.index], exact, atol=0.02)
 
 
 @given(st.lists(st.floats(-2000, 0), min_size=3, max_size=3), st.floats(0, 50))

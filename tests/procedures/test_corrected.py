@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.numerics.kernel import DenseKernel, LongKernel
-from hdwn_statsmodels.numerics.pairs import EXACT_ROWS
+from hdwn_statsmodels.procedures.corrected.statistic import EXACT_ROWS
 from hdwn_statsmodels.simulation import Process, var_process
 
 seeds = st.integers(0, 2**32)
@@ -87,19 +86,6 @@ def test_order_and_units_do_not_matter(method, seed):
     for key in "adaptive", "g_corrected":
         assert a[key].test_statistic == pytest.approx(b[key].test_statistic, abs=1e-8)
         assert a[key].pvalue == pytest.approx(b[key].pvalue, abs=1e-7)
-
-
-@given(seeds, st.sampled_from([30, 650]), st.integers(1, 5), st.integers(1, 20))
-def test_kernels_agree(seed, nobs, first, count):
-    rng = np.random.default_rng(seed)
-    e, x = rng.standard_normal((2, nobs, 3))
-    lags = range(first, first + count)
-    past = np.hstack([np.eye(nobs, k=-lag) @ e for lag in lags])
-    rows = np.sort(rng.choice(nobs, 10, replace=False))
-    for kernel in DenseKernel(e @ e.T, lags), LongKernel(e, lags):
-        np.testing.assert_allclose(kernel.times(x), past @ (past.T @ x), atol=1e-8)
-        np.testing.assert_allclose(kernel.block(rows), past[rows] @ past[rows].T, atol=1e-9)
-        assert kernel.trace_with_gram() == pytest.approx(np.sum((e.T @ past) ** 2))
 
 
 @pytest.mark.parametrize(

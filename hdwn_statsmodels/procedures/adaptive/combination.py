@@ -19,9 +19,9 @@ WEIGHTS = {
     "shift": 0.04,
     "season": 0.04,
 }
-# Quantiles of the weighted harmonic mean over correct models, and their levels.
-_QUANTILES = np.log([0.01, 0.048, 0.09, 0.195, 0.345, 0.515, 0.65, 0.78, 1.0])
-_LEVELS = np.log([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
+# Quantiles of the weighted harmonic mean over random correct models, and their levels.
+_QUANTILES = np.log([1e-4, 0.008, 0.048, 0.088, 0.2, 0.375, 0.565, 0.735, 0.9, 1.0])
+_LEVELS = np.log([1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,10 @@ class Finding:
     leader: int | None = None
     rows: int | None = None
     dropped: str = ""
+
+
+NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
+NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its size here.")
 
 
 def any_of(log_bound: Array | float) -> Array:

@@ -7,126 +7,97 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, fixed_past
+from hdwn_statsmodels.numerics.moments import Moments
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
+from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns, step_rows
-from hdwn_statsmodels.procedures.adaptive.quadratic import LagForms
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 
-NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
-# The spread of 25 refits seldom overstates the truth by more than this.
-_SPREAD_NOISE = 1.3
-# The share of a mean pattern's drift that the bootstrap may have wrong.
-_DRIFT_ERROR = 0.2
+Weights = dict[int, float]
 
 
-class DenseParts:
-    """``weights`` are u over ``lags``, and zero at a lag that the verdict skips.
+class _Scores:
+    """The corrected G for any weights on ``lags``, less its mean over the refits' ``draws``."""
 
-    Attributes
-    ----------
-    findings : dict
-    by_lag : ndarray
-        The log p-value of each lag alone.
-    drift : ndarray
-        What the bootstrap subtracted from G at each lag.
-    """
+    def __init__(self, g: CorrectedG, moments: Moments, lags: range, draws: Array | None) -> None:
+        self._g, self._moments, self._draws = g, moments, draws
+        self._excess = dict(zip(lags, g.excess(lags).tolist(), strict=True))
 
-    def __init__(
-        self,
-        sample: Sample,
-        lags: range,
-        weights: Array,
-        spanned: int,
-        draws: Draws | None,
-        room: list[Array],
-    ) -> None:
-        self._sample, self._draws = sample, draws
-        self._white = LagForms(sample, sample.narrow_white, sample.white_directions, lags, room[:3])
-        scores = [self._white.score(alone, skewed=False) for alone in np.eye(len(lags))]
-        self.drift = unit_drift = np.zeros(len(lags))
-        if draws is not None:
-            tested = np.array(lags) - 1
-            factor = self._mismatch(draws.white[:, tested], scores, tested < spanned)
-            self.drift = draws.white[:, tested].mean(axis=0) / factor
-            unit_drift = draws.unit[:, tested].mean(axis=0) / factor
-        flat = np.sign(weights)
-        common = LagForms(sample, sample.narrow_unit, sample.unit_directions, lags, room[3:])
-        self.findings = {
-            "near": self._finding(self._white, weights, self.drift),
-            "spread": self._finding(self._white, flat, self.drift),
-            "common": self._finding(common, weights, unit_drift),
-        }
-        self.by_lag = self._each_lag(scores, flat > 0)
-        logs = np.where(flat > 0, self.by_lag, np.nan)
-        self.findings["one_lag"] = NOTHING_LEFT
-        if not np.isnan(logs).all():
-            bound = np.nanmin(logs) + math.log(np.isfinite(logs).sum())
-            self.findings["one_lag"] = Finding(float(any_of(bound)), lags[np.nanargmin(logs)])
-
-    @staticmethod
-    def _mismatch(draws: Array, scores: list[Score | None], spanned: Array) -> Array:
-        """How much wider the statistic is in the bootstrap than in the data, at each lag.
-
-        At a lag that the design spans, its scale hangs on the last coefficients, which are noisy.
-        """
-        if len(draws) < 2:
-            return np.ones(len(scores))
-        ratios = draws.std(axis=0, ddof=1) / [s.scale if s else np.inf for s in scores]
-        later = math.sqrt(np.mean(ratios[~spanned] ** 2)) if not spanned.all() else 1.0
-        return np.maximum(max(later, 1.0), spanned * ratios / _SPREAD_NOISE)
-
-    def _recentered(self, score: Score, drift: float) -> Score:
+    def __call__(self, weights: Weights, *, skewed: bool = True) -> Score | None:
+        """None where the regressors leave nothing at these lags to test."""
+        past = self._g.past(weights, self._moments.size)
+        excess = sum(u * self._excess[lag] for lag, u in weights.items())
+        try:
+            score = self._moments.score(past, excess, skewed=skewed)
+        except UndefinedError:
+            return None
         if self._draws is None:
             return score
-        return score.recentered(float(rounded(drift / score.scale)), len(self._draws.white))
+        drift = sum(u * self._draws[:, lag - 1].mean() for lag, u in weights.items())
+        return score.recentered(float(rounded(drift / score.scale)), len(self._draws))
 
-    def _finding(self, forms: LagForms, weights: Array, drift: Array) -> Finding:
-        score = forms.score(weights, skewed=True)
-        if score is None:
-            return NOTHING_LEFT
-        return Finding(self._recentered(score, float(drift @ weights)).log_pvalue)
 
-    def _each_lag(self, scores: list[Score | None], tested: Array) -> Array:
-        """A skewness costs T^3, so that of the worst tested lag serves for all."""
-        scores = [s and self._recentered(s, d) for s, d in zip(scores, self.drift, strict=True)]
-        z = np.array([s.z if s and use else -np.inf for s, use in zip(scores, tested, strict=True)])
-        worst = self._white.score(np.eye(len(z))[z.argmax()], skewed=True)
-        skew = worst.skew if worst else 0.0
-        return np.array([replace(s, skew=skew).log_pvalue if s else np.nan for s in scores])
+def _finding(score: Score | None) -> Finding:
+    return Finding(score.log_pvalue) if score else NOTHING_LEFT
 
-    def mean_findings(self, seasons: tuple[int, ...]) -> dict[str, Finding]:
-        sample = self._sample
-        patterns = list(mean_patterns(sample.maker, seasons))
-        every = self._white.along(patterns, skewed=False)
-        scores = {i: score for i, score in enumerate(every) if score}
-        if self._draws is not None:
-            scores = self._rescaled(scores, self._draws.means)
-        rows = [*step_rows(sample.nobs).tolist(), *seasons]
 
-        def worst_of(group: range) -> Finding:
-            live = [i for i in group if i in scores]
-            if not live:
-                return Finding(dropped="The regressors hold this pattern already.")
-            worst = max(live, key=lambda i: scores[i].z)
-            (exact,) = self._white.along([patterns[worst]], skewed=True)
-            score = replace(scores[worst], skew=exact.skew if exact else 0.0)
-            return Finding(float(any_of(score.log_pvalue + math.log(len(live)))), rows=rows[worst])
+def dense_parts(
+    sample: Sample, lags: range, weights: Weights, draws: Draws | None
+) -> tuple[dict[str, Finding], Array]:
+    """The findings at the lags that have ``weights``, and the log p-value of each of ``lags``."""
+    white = _Scores(sample.white, sample.white_moments, lags, draws.white if draws else None)
+    unit = _Scores(sample.unit, sample.unit_moments, lags, draws.unit if draws else None)
+    findings = {
+        "near": _finding(white(weights)),
+        "spread": _finding(white(dict.fromkeys(weights, 1.0))),
+        "common": _finding(unit(weights)),
+        "one_lag": NOTHING_LEFT,
+    }
+    by_lag = np.full(len(lags), np.nan)
+    alone = {lag: score for lag in lags if (score := white({lag: 1.0}, skewed=False))}
+    if tested := [lag for lag in alone if lag in weights]:
+        lag = max(tested, key=lambda lag: alone[lag].z)
+        # A skewness costs T^3, so that of the worst lag serves for all.
+        worst = white({lag: 1.0}) or alone[lag]
+        for other, score in alone.items():
+            by_lag[other - lags[0]] = replace(score, skew=worst.skew).log_pvalue
+        findings["one_lag"] = Finding(float(any_of(worst.log_pvalue + math.log(len(tested)))), lag)
+    return findings, by_lag
 
-        none = Finding(dropped="The sample holds too few seasons, or the lags cover one.")
-        return {
-            "shift": worst_of(range(STEPS)),
-            "season": worst_of(range(STEPS, len(rows))) if seasons else none,
-        }
 
-    def _rescaled(self, scores: dict[int, Score], means: Array) -> dict[int, Score]:
-        """Persistent series multiply these statistics, as they do Dickey and Fuller's."""
-        out = {}
-        for i, score in scores.items():
-            raw, center = means[:, i].T
-            factor = max(float(rounded(raw.sum() / center.sum())), 1.0) if center.any() else 1.0
-            doubt = _DRIFT_ERROR * (factor - 1) * score.center
-            scale = math.hypot(factor * score.scale * math.sqrt(1 + 1 / len(raw)), doubt)
-            out[i] = Score(score.raw, factor * score.center, scale)
-        return out
+def mean_parts(sample: Sample, seasons: tuple[int, ...], draws: Draws | None) -> dict[str, Finding]:
+    """shift and season: the corrected G with each pattern in place of the past."""
+    patterns = list(mean_patterns(sample.projection, seasons))
+    rows = [*step_rows(sample.nobs).tolist(), *seasons]
+
+    def score_of(i: int, skewed: bool) -> Score | None:
+        raw, center = sample.white.along(patterns[i])
+        past, excess = fixed_past(patterns[i]), float(raw - center)
+        try:
+            score = sample.white_moments.score(past, excess, skewed=skewed)
+        except UndefinedError:
+            return None
+        if draws is None:
+            return score
+        # Persistent series multiply these statistics, as they do Dickey and Fuller's.
+        sums, centers = draws.pattern_sums[:, i], draws.pattern_centers[:, i]
+        factor = max(float(rounded(sums.sum() / centers.sum())), 1.0) if centers.any() else 1.0
+        scale = factor * score.scale * math.sqrt(1 + 1 / len(sums))
+        return replace(score, center=factor * score.center, scale=scale)
+
+    def worst_of(group: range) -> Finding:
+        live = {i: score for i in group if (score := score_of(i, False))}
+        if not live:
+            return Finding(dropped="The regressors hold this pattern already.")
+        i = max(live, key=lambda i: live[i].z)
+        worst = score_of(i, True) or live[i]
+        return Finding(float(any_of(worst.log_pvalue + math.log(len(live)))), rows=rows[i])
+
+    none = Finding(dropped="The sample holds too few seasons, or the lags cover one.")
+    return {
+        "shift": worst_of(range(STEPS)),
+        "season": worst_of(range(STEPS, len(rows))) if seasons else none,
+    }

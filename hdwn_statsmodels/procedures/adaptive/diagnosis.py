@@ -10,25 +10,16 @@ from scipy import special
 from hdwn_statsmodels._types import Alert, Array
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.numerics.lagged import LaggedProducts, pooled_correlations
+from hdwn_statsmodels.numerics.lagged import pooled_correlations
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.periods import name_rows
-from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
-from hdwn_statsmodels.procedures.adaptive.evidence import evidence, sample
-from hdwn_statsmodels.procedures.adaptive.outliers import trimmed, whole
-from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
-from hdwn_statsmodels.procedures.corrected.breakdown import series_scores
-from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
+from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import tables
 from hdwn_statsmodels.report.diagnosis import format_pvalue
-from hdwn_statsmodels.workspace import Workspace
 
-# For one series: its predictability from all the past, its own lags, its following one other.
-_SERIES_WEIGHTS = (0.4, 0.4, 0.2)
 # A p-value of one would give a z of minus infinity.
 _LARGEST_LOG = math.log(0.999)
-# Sampling rows saves time from this many rows a series.
-_ROWS_PER_SERIES = 10
 # With more series, the table by series would cost more than the test, so printing leaves it out.
 _MOST_SCANNED = 2000
 # A rejection is clear if its p-value is at most this share of the level.
@@ -57,42 +48,14 @@ def _normal_scores(log_pvalues: Array) -> list[Score]:
     return [Score(value, 0.0, 1.0) for value in z.tolist()]
 
 
-def _series_logs(work: Workspace) -> Array:
-    data, found = work.once(sample), work.once(evidence)
-    products = LaggedProducts(data.white.T.astype(float, order="C"), work.options.nlags)
-    rows = pair_rows(work.residuals)
-    is_long = data.nobs > max(rows, _ROWS_PER_SERIES * data.neqs)
-    test = CorrectedG(
-        products,
-        data.projection,
-        data.white_directions,
-        tolerance=1e-4,
-        pair_rows=rows if is_long else None,
-    )
-    share = found.drift / data.neqs
-    predictable = [
-        Score(score.raw - share, score.center, score.scale, score.skew).log_pvalue
-        for score in series_scores(test, found.lags)
-    ]
-    return combine([np.array(predictable), *found.by_series], _SERIES_WEIGHTS)
-
-
 class AdaptiveDiagnosis:
     """A lag or a series counts as significant only if the verdict is."""
 
-    def __init__(self, work: Workspace) -> None:
-        self._given = work
-
-    @property
-    def _work(self) -> Workspace:
-        return self._given.once(trimmed).work
-
-    @property
-    def _pvalue(self) -> float:
-        return math.exp(self._work.once(evidence).log_pvalue)
+    def __init__(self, verdict: Verdict) -> None:
+        self._verdict, self._work = verdict, verdict.given
 
     def _ranked(self) -> list[tuple[str, Finding]]:
-        findings = self._work.once(evidence).findings
+        findings = self._verdict.evidence.findings
         parts = sorted(WEIGHTS, key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1))
         return [(part, findings[part]) for part in parts]
 
@@ -125,27 +88,27 @@ class AdaptiveDiagnosis:
         )
 
     def by_lag(self) -> pd.DataFrame:
-        scores = _normal_scores(self._work.once(evidence).by_lag)
-        return tables.by_lag(self._work, scores, self._pvalue)
+        scores = _normal_scores(self._verdict.evidence.by_lag)
+        return tables.by_lag(self._work, scores, self._verdict.pvalue)
 
     def by_series(self) -> pd.DataFrame:
-        scores = _normal_scores(self._work.once(_series_logs))
-        return tables.by_series(self._work, scores, self._pvalue)
+        scores = _normal_scores(self._verdict.series_logs)
+        return tables.by_series(self._work, scores, self._verdict.pvalue)
 
     def worst_lag(self) -> int:
-        found = self._work.once(evidence)
+        found = self._verdict.evidence
         tested = np.nan_to_num(found.by_lag[found.lags[0] - 1 :])
         return self._ranked()[0][1].lag or found.lags[int(tested.argmin())]
 
     def correlations(self, lag: int, pool: int) -> Array:
-        return pooled_correlations(self._work.once(sample).unit.T, lag, pool)
+        return pooled_correlations(self._verdict.parts.sample.unit.values, lag, pool)
 
     def _leading_series(self, named: int | None) -> str:
         """The significant series that are not far behind the worst, unless it is named already."""
         work = self._work
         if not 1 < work.residuals.neqs <= _MOST_SCANNED:
             return ""
-        logs = np.nan_to_num(work.once(_series_logs))
+        logs = np.nan_to_num(self._verdict.series_logs)
         order = np.argsort(logs, kind="stable")
         significant = tables.holm(np.exp(logs))[order] <= work.options.signif
         leading = order[significant & (logs[order] <= logs.min() / 4)].tolist()
@@ -158,7 +121,7 @@ class AdaptiveDiagnosis:
         where, remedy = _WORDS[part]
         if r.neqs == 1 and finding.rows is None and part != "spread":
             where = "at lag {lag}"
-        if not r.fitted or any(isinstance(note, Alert) for note in r.notes):
+        if not r.model.fitted or any(isinstance(note, Alert) for note in r.notes):
             remedy = ""
         elif finding.rows is None and lag <= r.spanned_lags:
             remedy = "Try more lags, or an MA term."
@@ -173,25 +136,25 @@ class AdaptiveDiagnosis:
         return f"The fault is mostly {where}.{leading} {remedy}".strip()
 
     def caveats(self) -> str:
-        signif, dropped = self._given.options.signif, self._given.once(trimmed).dropped
-        if not len(dropped) or self._pvalue <= signif:
+        signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped
+        if not len(dropped) or self._verdict.pvalue <= signif:
             return ""
         try:
-            pvalue = math.exp(self._given.once(whole).work.once(evidence).log_pvalue)
+            pvalue = self._verdict.pvalue_with_every_row
         except UndefinedError:
             return ""
         if pvalue > signif * _CLEARLY:
             return ""
         return (
-            f"The pass depends on leaving out {name_rows(self._given.residuals.labels, dropped)}: "
+            f"The pass depends on leaving out {name_rows(self._work.residuals.labels, dropped)}: "
             f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
         )
 
     def disagreement(self, labels: Sequence[str]) -> str:
         who, several = " and ".join(labels), len(labels) > 1
-        if self._pvalue <= self._work.options.signif:
+        if self._verdict.pvalue <= self._work.options.signif:
             cause = "one flat sum of all correlations dilutes it"
-            if len(self._given.once(trimmed).dropped):
+            if len(self._verdict.trimmed.dropped):
                 cause += ", and the outliers keep their full weight"
             return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
         part, finding = self._ranked()[0]

@@ -1,21 +1,26 @@
 """Run the parts of the adaptive test. docs/adaptive.md defines them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.bootstrap.drift import LagExcesses
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.periods import season
-from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding, combine
-from hdwn_statsmodels.procedures.adaptive.dense_parts import DenseParts
+from hdwn_statsmodels.procedures.adaptive.combination import (
+    NEEDS_BOOTSTRAP,
+    WEIGHTS,
+    Finding,
+    combine,
+)
+from hdwn_statsmodels.procedures.adaptive.dense_parts import dense_parts, mean_parts
 from hdwn_statsmodels.procedures.adaptive.means import season_lengths
 from hdwn_statsmodels.procedures.adaptive.own_drift import drift_index
-from hdwn_statsmodels.procedures.adaptive.own_parts import NEEDS_BOOTSTRAP, OwnParts
+from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
-from hdwn_statsmodels.procedures.corrected.refitted import LagExcesses
-from hdwn_statsmodels.procedures.corrected.statistic import too_little_variation
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.workspace import Workspace
 
@@ -31,28 +36,6 @@ def n_refits(work: Workspace) -> int:
     r = work.residuals
     drifts = advice.may_drift(r) or (r.may_hold_lags and drift_index(r) > NEGLIGIBLE_OWN_DRIFT)
     return work.refits_for(drifts)
-
-
-def sample(work: Workspace) -> Sample:
-    r = work.residuals
-    live = int(np.count_nonzero(work.projection.inverse_diagonal))
-    rank = work.projection.basis.shape[1]
-    # There must be more pairs of free rows than there are variances to estimate.
-    if (r.nobs - rank) * (r.nobs - rank + 1) <= 2.5 * live:
-        raise too_little_variation(r.nobs, rank)
-    return Sample(r, work.projection)
-
-
-def _seasons(work: Workspace) -> tuple[int, ...]:
-    known = season(work.residuals.labels)
-    return season_lengths(work.residuals.nobs, known and known[0], work.residuals.spanned_lags)
-
-
-def _draws(work: Workspace) -> Draws:
-    r, options, bootstrap = work.residuals, work.options, work.bootstrap
-    white = WhiteSums(options.nlags, work.once(sample).df, _seasons(work))
-    unit, sums = bootstrap.draws([LagExcesses(options.nlags), white], options.n_jobs, work.progress)
-    return white.unpack(unit, sums, r.neqs)
 
 
 @dataclass(frozen=True)
@@ -85,37 +68,55 @@ class Evidence:
         return float(combine(logs, list(WEIGHTS.values())))
 
 
-def _first_lag(work: Workspace, lags: range, bootstrapped: bool) -> int:
-    """The design nearly spans the residuals at lags below its order, and they drift the most."""
-    r = work.residuals
-    first = r.spanned_lags + (advice.may_drift(r) and not bootstrapped)
-    return max(first, lags[0]) if first <= lags[-1] else lags[0]
+class Parts:
+    """The parts on the residuals of ``work``, at any horizon up to its own."""
 
+    def __init__(self, work: Workspace) -> None:
+        self.work, r = work, work.residuals
+        self.sample = Sample(r, work.projection)
+        known = season(r.labels)
+        self._seasons = season_lengths(r.nobs, known and known[0], r.spanned_lags)
 
-def evidence(work: Workspace) -> Evidence:
-    r, lags = work.residuals, work.lags
-    data = work.widest.once(sample)
-    draws = work.widest.once(_draws) if n_refits(work) else None
-    used = range(_first_lag(work, lags, draws is not None), lags.stop)
-    every = np.array(lags)
-    weights = (every >= used[0]) / np.maximum(every - r.used_lags, 1)
-    dense = DenseParts(data, lags, weights, r.spanned_lags, draws, work.room)
-    if dense.findings["spread"].dropped:
-        raise UndefinedError(
-            "The regressors already span the lagged residuals, or leave too little variation, "
-            "so nothing is left to test. Raise nlags, or use a longer sample."
-        )
-    own = OwnParts(r, data, list(used), weights[weights > 0], draws.own if draws else None)
-    findings = dense.findings | own.findings
-    if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
-        findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
-    if work.alone:
-        means = Finding(dropped="It belongs to no single lag.")
-        findings |= {"shift": means, "season": means}
-    elif draws is None and (r.may_hold_lags or r.absorbed is not None):
-        findings |= {"shift": NEEDS_BOOTSTRAP, "season": NEEDS_BOOTSTRAP}
-    else:
-        findings |= dense.mean_findings(_seasons(work))
-    skipped = np.full((3, len(lags) - len(used)), np.nan)
-    by_lag = combine([dense.by_lag, *np.hstack([skipped, own.by_lag])], _LAG_WEIGHTS)
-    return Evidence(findings, by_lag, own.by_series, used, float(dense.drift[weights > 0].sum()))
+    @cached_property
+    def _draws(self) -> Draws | None:
+        if not n_refits(self.work):
+            return None
+        nlags = self.work.options.nlags
+        white = WhiteSums(nlags, self.sample.df, self._seasons)
+        unit, fields = self.work.draws(LagExcesses(nlags), white)
+        return Draws(unit["excess"], **fields)
+
+    def _weights(self, lags: range) -> dict[int, float]:
+        """u by lag. The design nearly spans the lags below its order, and they drift the most."""
+        r = self.work.residuals
+        first = r.spanned_lags + (advice.may_drift(r) and self._draws is None)
+        used = [lag for lag in lags if lag >= first] or lags
+        return {lag: 1 / max(lag - r.model.used_lags, 1) for lag in used}
+
+    def _means(self, alone: bool) -> dict[str, Finding]:
+        r = self.work.residuals
+        if alone:
+            dropped = Finding(dropped="It belongs to no single lag.")
+        elif self._draws is None and (r.may_hold_lags or r.likelihood.absorbed is not None):
+            dropped = NEEDS_BOOTSTRAP
+        else:
+            return mean_parts(self.sample, self._seasons, self._draws)
+        return {"shift": dropped, "season": dropped}
+
+    def evidence(self, lags: range, alone: bool = False) -> Evidence:
+        r, draws, weights = self.work.residuals, self._draws, self._weights(lags)
+        findings, dense_by_lag = dense_parts(self.sample, lags, weights, draws)
+        if findings["spread"].dropped:
+            raise UndefinedError(
+                "The regressors already span the lagged residuals, or leave too little variation, "
+                "so nothing is left to test. Raise nlags, or use a longer sample."
+            )
+        if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
+            findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
+        own = OwnParts(r, self.sample, weights, draws.own if draws else None)
+        findings |= own.findings | self._means(alone)
+        skipped = np.full((3, len(lags) - len(weights)), np.nan)
+        by_lag = combine([dense_by_lag, *np.hstack([skipped, own.by_lag])], _LAG_WEIGHTS)
+        used = range(min(weights), lags.stop)
+        drift = draws.white[:, used[0] - 1 : used[-1]].mean(axis=0).sum() if draws else 0.0
+        return Evidence(findings, by_lag, own.by_series, used, float(drift))

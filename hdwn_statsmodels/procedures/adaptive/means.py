@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.stacked import Projections, flip, unit_rows
-from hdwn_statsmodels.procedures.adaptive.whitening import inverse_root
+from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
+from hdwn_statsmodels.numerics.projection import Projection
 
 STEPS = 7
 # With less than this share of a pattern left, the design holds it already.
@@ -28,18 +28,17 @@ def season_lengths(nobs: int, known: int | None, spanned: int) -> tuple[int, ...
     return tuple(length for length in lengths if spanned < length <= nobs / _FEWEST_CYCLES)
 
 
-def mean_patterns(projections: Projections, seasons: tuple[int, ...]) -> Iterator[Array]:
-    """Each step, then each set of seasonal dummies: orthonormal rows, or zeros, that M keeps."""
-    nobs = projections.basis.shape[-1]
-    time = np.arange(nobs)
-    groups = [time >= step_rows(nobs)[:, None]]
-    groups += [time % length == np.arange(length)[:, None] for length in seasons]
-    for i, group in enumerate(groups):
-        patterns = group - group.mean(axis=1, keepdims=True)
-        patterns = unit_rows(patterns) / nobs**0.5
-        left = projections.apply(patterns.astype(projections.basis.dtype))
-        if i == 0:
-            size = np.sum(left**2, axis=-1, keepdims=True)
-            yield from np.split(left / np.sqrt(np.where(size > _SPANNED, size, np.inf)), STEPS, -2)
-        else:
-            yield inverse_root(left @ flip(left), 0.0, _SPANNED).astype(left.dtype) @ left
+def mean_patterns(projection: Projection, seasons: tuple[int, ...]) -> Iterator[Array]:
+    """Each step, then each set of seasonal dummies: orthonormal columns, or zeros, that M keeps."""
+    time = np.arange(projection.nobs)[:, None]
+
+    def left_of(dummies: Array) -> Array:
+        patterns = standardized(dummies - dummies.mean(axis=0)) / len(time) ** 0.5
+        return projection.apply(patterns.astype(projection.basis.dtype))
+
+    steps = left_of(time >= step_rows(len(time)))
+    sizes = column_dots(steps, steps)[..., None, :]
+    yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
+    for length in seasons:
+        left = left_of(time % length == np.arange(length))
+        yield left @ inverse_root(flip(left) @ left, floor=_SPANNED).astype(left.dtype)

@@ -6,11 +6,17 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.johansen import vecm_design
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, row_dots, squared_norm
+from hdwn_statsmodels.numerics.linalg import (
+    column_rms,
+    inverse_root,
+    orthonormal_basis,
+    row_dots,
+    squared_norm,
+)
 from hdwn_statsmodels.numerics.outlying import dominant_rows, most_rows, ordinary_limit, typical
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.adaptive.whitening import inverse_root, ridge
-from hdwn_statsmodels.residuals import Refit, Residuals
+from hdwn_statsmodels.procedures.adaptive.whitening import ridge
+from hdwn_statsmodels.residuals import Likelihood, Refit, Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 # A wild row can hide a smaller one, so the search is repeated without it.
@@ -18,8 +24,6 @@ _ROUNDS = 3
 # Rows that move a series' mean by this many standard deviations of the rest are no data.
 _MISSING_VALUE_CODE = 30
 NO_ROWS = np.zeros(0, dtype=int)
-# This many rows estimate the correlations. More would cost time and change nothing.
-_CORRELATION_ROWS = 4000
 
 
 @dataclass(frozen=True)
@@ -45,15 +49,14 @@ def _excess(errors: Array, df: int, complete: bool) -> Array:
     size /= typical(size)
     if neqs == 1 or (size.max() <= ordinary_limit(neqs) and 2 * neqs > df):
         return size / ordinary_limit(neqs)
-    step = max(1, nobs // _CORRELATION_ROWS)
-    clipped = errors[::step] / np.maximum(size[::step] / 2, 1)[:, None]
+    clipped = errors / np.maximum(size / 2, 1)[:, None]
     scale = column_rms(clipped).clip(1e-6 * scale)
-    clipped /= scale * len(clipped) ** 0.5
-    gram = clipped.T @ clipped if neqs <= len(clipped) else clipped @ clipped.T
+    clipped /= scale * nobs**0.5
+    gram = clipped.T @ clipped if neqs <= nobs else clipped @ clipped.T
     # Correlated series vary in size from row to row as a few independent ones do.
-    dimensions = neqs**2 / max(squared_norm(gram) - neqs**2 / len(clipped), neqs)
+    dimensions = neqs**2 / max(squared_norm(gram) - neqs**2 / nobs, neqs)
     excess = size / ordinary_limit(dimensions)
-    if complete and 2 * neqs <= min(df, len(clipped)):
+    if complete and 2 * neqs <= df:
         # This finds a shock to a spread, which is small beside the levels.
         root = inverse_root(gram, ridge(neqs, df))
         white = errors @ (root / scale[:, None])
@@ -74,7 +77,7 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
     errors *= (projection.inverse_diagonal > 0)[:, None] & (r.values != 0 if r.n_missing else True)
     if not errors.any():
         return dropped
-    return dominant_rows(_excess(errors, r.nobs - projection.basis.shape[1], not r.n_missing))
+    return dominant_rows(_excess(errors, r.nobs - projection.rank, not r.n_missing))
 
 
 def _as_regression(r: Residuals) -> Residuals:
@@ -82,15 +85,15 @@ def _as_regression(r: Residuals) -> Residuals:
 
     So a model gets one verdict, whether least squares or a likelihood fitted it.
     """
-    if r.absorbed is None or r.neqs > 1:
+    if r.likelihood.absorbed is None or r.neqs > 1:
         return r
-    if r.regression is not None:
-        design, dynamics = r.regression
-        return replace(r, design=design, dynamics=dynamics, absorbed=None, refit=None)
-    directions, sizes, _ = np.linalg.svd(r.absorbed[..., 0].T, full_matrices=False)
+    if r.likelihood.regression is not None:
+        design, dynamics = r.likelihood.regression
+        return replace(r, design=design, dynamics=dynamics, likelihood=Likelihood())
+    directions, sizes, _ = np.linalg.svd(r.likelihood.absorbed[..., 0].T, full_matrices=False)
     # A direction is one standard error long, unless the errors' variance identifies it.
     moving = directions[:, sizes > 0.5 * column_rms(r.values)]
-    return replace(r, design=np.hstack([r.design, moving]), absorbed=None)
+    return replace(r, design=np.hstack([r.design, moving])).with_likelihood(absorbed=None)
 
 
 def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
@@ -98,7 +101,7 @@ def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
     dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
     keep = 1 - dummies.sum(axis=1, keepdims=True)
     design, values, dynamics = np.hstack([r.design * keep, dummies]), r.values * keep, r.dynamics
-    before = column_rms(values)
+    before, absorbed = column_rms(values), r.likelihood.absorbed
     if dynamics is not None:
         dynamics = replace(dynamics, fixed=np.hstack([dynamics.fixed, dummies]))
         if dynamics.rank is not None and dynamics.restricted is not None:
@@ -115,8 +118,7 @@ def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
         scale=r.scale * rms,
         design=design,
         dynamics=dynamics,
-        absorbed=None if r.absorbed is None else r.absorbed / rms,
-    )
+    ).with_likelihood(absorbed=None if absorbed is None else absorbed / rms)
 
 
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
@@ -130,21 +132,13 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     return bool(np.any(several & (pull > 1) & (pull < _MISSING_VALUE_CODE)))
 
 
-def _on(work: Workspace, r: Residuals) -> Workspace:
-    if r is work.residuals:
-        return work
-    other = Workspace(r, work.options)
-    other.progress = work.progress
-    return other
-
-
-def whole(work: Workspace) -> Trimmed:
+def whole(work: Workspace) -> Workspace:
     """The fit with all its rows."""
-    return Trimmed(_on(work, _as_regression(work.residuals)), NO_ROWS, NO_ROWS, None)
+    return work.on(_as_regression(work.residuals))
 
 
 def trimmed(work: Workspace) -> Trimmed:
-    found = first = work.once(whole)
+    found = first = Trimmed(whole(work), NO_ROWS, NO_ROWS, None)
     plain = first.work.residuals
     for _ in range(_ROUNDS):
         seen = (
@@ -153,20 +147,19 @@ def trimmed(work: Workspace) -> Trimmed:
         new = np.setdiff1d(seen, found.dominant)
         if not len(new) or len(new) + len(found.dominant) > most_rows(plain.nobs):
             break
-        if plain.refit is None:
+        if plain.likelihood.refit is None:
             # A huge row is also a huge regressor in the rows that have it as a lag.
             r, refit, dominant = plain, None, np.union1d(found.dominant, new)
-            dropped = np.unique(dominant[:, None] + np.array([0, *plain.own_lags]))
+            dropped = np.unique(dominant[:, None] + np.array([0, *plain.model.own_lags]))
             dropped = dropped[dropped < plain.nobs]
         else:
-            refit = (found.refit.again if found.refit else plain.refit)(new)
-            r = _as_regression(
-                replace(work.residuals, values=refit.values, absorbed=refit.absorbed)
-            )
+            refit = (found.refit.again if found.refit else plain.likelihood.refit)(new)
+            r = replace(work.residuals, values=refit.values)
+            r = _as_regression(r.with_likelihood(absorbed=refit.absorbed))
             dropped = refit.rows
             dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
         without = _with_dummies(r, dropped)
         if without is None or _are_events(plain, without, dominant):
             break
-        found = Trimmed(_on(work, without), dominant, dropped, refit)
+        found = Trimmed(work.on(without), dominant, dropped, refit)
     return found

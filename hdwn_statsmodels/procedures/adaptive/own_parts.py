@@ -3,37 +3,38 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.absorbed import LEAST_SHARE
 from hdwn_statsmodels.numerics.linalg import squared_norm
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
-from hdwn_statsmodels.procedures.adaptive.dense_parts import NOTHING_LEFT
-from hdwn_statsmodels.procedures.adaptive.own_drift import MAX_RISK, OwnDrift
-from hdwn_statsmodels.procedures.adaptive.products import Products
-from hdwn_statsmodels.procedures.adaptive.sample import Sample, blocks, skewness
+from hdwn_statsmodels.procedures.adaptive import own_drift
+from hdwn_statsmodels.procedures.adaptive.combination import (
+    NEEDS_BOOTSTRAP,
+    NOTHING_LEFT,
+    Finding,
+    any_of,
+)
+from hdwn_statsmodels.procedures.adaptive.products import Products, two_sided
+from hdwn_statsmodels.procedures.adaptive.sample import Sample
 from hdwn_statsmodels.residuals import Residuals
 
-NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its size here.")
+_TOO_COSTLY = Finding(dropped="Too costly for this many series.")
 # one_pair is dropped where it passes both this many series and this many multiply-adds.
 _PAIR_SERIES, _PAIR_WORK = 300, 2e9
 # own_mixed takes as many lags as this many multiply-adds allow.
 _MIXED_WORK = 1e9
-# A sum that a likelihood fit has absorbed keeps a bias, so it is given this share of its variance.
-_LEAST_LINEAR_SHARE = 0.5
+# Without a bootstrap, own_pooled is dropped if its z may be off by more than this.
+_MAX_RISK = 2.0
 
 
-def _two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
-    """The log p-value of a sum over its own root sum of squares, whose tails are light."""
-    lightness = np.maximum(z * z - 3, 0) * fourths / 12
-    z = np.abs(z) * (1 + lightness + 3 * np.minimum(lightness, 0.2) ** 2)
-    return math.log(2) + special.log_ndtr(-z)
+def _less_absorbed(variance: Array, absorbed: Array) -> Array:
+    """``absorbed`` has a row for each lag, and then a column for each direction of the fit."""
+    return np.maximum(variance - np.sum(absorbed**2, axis=1), LEAST_SHARE * variance)
 
 
 class OwnParts:
-    """``weights`` are u over ``lags``. ``draws`` are the refits' sums at all lags from 1.
+    """``weights`` are u by lag. ``draws`` are the refits' pooled sums at all lags from 1.
 
     Attributes
     ----------
@@ -45,116 +46,100 @@ class OwnParts:
     """
 
     def __init__(
-        self, r: Residuals, sample: Sample, lags: list[int], weights: Array, draws: Array | None
+        self, r: Residuals, sample: Sample, weights: dict[int, float], draws: Array | None
     ) -> None:
-        self._sample, self._lags = sample, np.array(lags)
-        self._spanned = self._lags <= r.spanned_lags
+        self._sample, self._lags = sample, list(weights)
+        self._weights = u = np.array(list(weights.values()))
+        self._shares = np.log((u / u.sum() + 1 / len(u)) / 2)
         # The parts with many terms do not spend their level on a lag that the next repeats.
-        self._later = ~self._spanned if not self._spanned.all() else self._spanned
-        kept = int(_MIXED_WORK / (len(sample.root_weight) ** 2 * r.neqs))
-        self._products = products = Products(sample, lags, min(kept, len(lags)))
-        self._live = np.isfinite(products.variances)
-        floored = np.where(self._live, products.variances, 0).sum(axis=1)
-        own = products.own_variances.sum(axis=1).clip(1e-100)
-        pooled = np.einsum("lt,lt->l", products.pooled, products.pooled) * floored / own
-        left = pooled - np.sum(products.absorbed.sum(axis=2) ** 2, axis=0)
-        pooled = np.maximum(left, _LEAST_LINEAR_SHARE * pooled)
-        self._drift = OwnDrift(products, np.where(pooled > 0, pooled, np.inf))
-        if draws is not None:
-            self._drift.take_bootstrap(draws[:, self._lags - 1], self._spanned, self._later)
-        elif r.may_hold_lags or r.absorbed is not None:
-            self._drift.bound(r)
-        self._shares = np.log((weights / weights.sum() + 1 / len(weights)) / 2)
-        self.by_lag = np.full((3, len(lags)), np.nan)
-        self.by_series = np.full((2, r.neqs), np.nan)
-        self.findings = dict.fromkeys(
-            ["own_pooled", "own_mixed", "one_series", "one_pair"], NOTHING_LEFT
-        )
-        if self._live.any():
-            self._find(weights)
+        self._later = [i for i, lag in enumerate(weights) if lag > r.spanned_lags] or [len(u) - 1]
+        self.by_lag, self.by_series = np.full((3, len(u)), np.nan), np.full((2, r.neqs), np.nan)
+        self._take_products()
+        parts = "own_pooled", "own_mixed", "one_series", "one_pair"
+        self.findings = dict.fromkeys(parts, NOTHING_LEFT)
+        if np.isfinite(self._variances).any():
+            self.findings = dict(zip(parts, self._find(r, draws), strict=True))
 
-    def _find(self, weights: Array) -> None:
-        products, neqs = self._products, self._sample.neqs
-        sums = products.sums - self._drift.sums
-        left = products.variances - np.sum(products.absorbed**2, axis=0)
-        variances = np.maximum(left, _LEAST_LINEAR_SHARE * products.variances)
-        widened = sums / np.sqrt(1 + self._drift.risk[:, None] ** 2 / neqs)
-        risk = self._drift.risk[self._later].max()
-        self.findings["own_pooled"] = self._pooled(sums) if risk <= MAX_RISK else NEEDS_BOOTSTRAP
-        if risk**2 > MAX_RISK * math.sqrt(2 * neqs):
-            self.findings["own_mixed"] = NEEDS_BOOTSTRAP
+    def _take_products(self) -> None:
+        """One pass a lag, so that only one W is held at a time."""
+        sample, nobs, neqs = self._sample, self._sample.nobs, self._sample.neqs
+        paired = neqs <= _PAIR_SERIES or len(self._later) * nobs * neqs**2 <= _PAIR_WORK
+        mixed = self._later[: int(_MIXED_WORK / (sample.white_moments.size**2 * neqs))]
+        self._own, self._terms, self._leaders = [], {}, {}
+        scaled = sample.white.values * np.sqrt(sample.projection.inverse_diagonal)[:, None]
+        for i, lag in enumerate(self._lags):
+            products = Products(sample, scaled, lag)
+            self._own.append(products.own())
+            if i in mixed:
+                self._terms[i] = products.terms()
+            if i in self._later and neqs > 1 and paired:
+                self._leaders[i] = products.leaders()
+        self._variances = np.array([own.variances for own in self._own])
+        self._absorbed = np.array([own.absorbed for own in self._own])
+
+    def _find(self, r: Residuals, draws: Array | None) -> list[Finding]:
+        pooled = np.array([own.pooled_variance or np.inf for own in self._own])
+        unit = np.sqrt(_less_absorbed(pooled, self._absorbed.sum(axis=2)))
+        restored = [own.restored for own in self._own]
+        centers = (self._sample.white.own_center(self._lags) - restored) / unit
+        if draws is None:
+            drift = own_drift.bounded(r, self._lags, centers, unit)
         else:
-            self.findings["own_mixed"] = self._mixed(widened, weights * self._later)
-        self.findings["one_series"] = self._one_series(widened / np.sqrt(variances))
-        self.findings["one_pair"] = self._one_pair()
+            drift = own_drift.measured(draws[:, np.array(self._lags) - 1] / unit, centers)
+        shift = drift.shift * np.nan_to_num(unit, posinf=0) / r.neqs
+        sums = np.array([own.sums for own in self._own]) - shift[:, None]
+        z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)
+        sums /= np.sqrt(1 + drift.risk[:, None] ** 2 / r.neqs)
+        return [
+            self._pooled(z) if drift.risk[self._later].max() <= _MAX_RISK else NEEDS_BOOTSTRAP,
+            self._mixed(sums),
+            self._one_series(sums / np.sqrt(_less_absorbed(self._variances, self._absorbed))),
+            self._one_pair(),
+        ]
 
-    def _pooled(self, sums: Array) -> Finding:
-        z = sums.sum(axis=1) / np.sqrt(self._drift.pooled_variance * (1 + self._drift.risk**2))
-        logs = _two_sided(z)
-        for i in np.flatnonzero(np.isfinite(self._drift.df)):
-            tail = 2 * special.stdtr(self._drift.df[i], -abs(z[i]))
-            logs[i] = math.log(max(tail, 1e-300))
-        self.by_lag[0] = logs
-        worst = int(np.argmin(logs - self._shares))
-        return Finding(float(any_of(logs[worst] - self._shares[worst])), int(self._lags[worst]))
+    def _pooled(self, z: Array) -> Finding:
+        self.by_lag[0] = two_sided(z)
+        bounds = self.by_lag[0] - self._shares
+        return Finding(float(any_of(bounds.min())), self._lags[bounds.argmin()])
 
-    def _mixed(self, sums: Array, weights: Array) -> Finding:
-        products, sample = self._products, self._sample
-        kept = len(products.terms)
-        weights = weights[:kept]
-        if not weights.any():
-            return Finding(dropped="Too costly for this many series.")
-        factors = weights[:, None] / products.variances[:kept]
-        center = float(np.sum(factors * products.own_variances[:kept]))
-        terms = products.terms * np.sqrt(factors).astype(products.terms.dtype)[..., None]
-        terms = terms.reshape(-1, terms.shape[2])
-        terms *= np.sqrt(sample.inflation)
-        pairs = terms.T @ terms
-        seen = float(np.trace(pairs))
+    def _mixed(self, sums: Array) -> Finding:
+        """The sum of u z^2: a form in the rows' signs, with the variance and skewness of a G."""
+        used = list(self._terms)
+        if not used:
+            return _TOO_COSTLY
+        factors = self._weights[used, None] / self._variances[used]
+        terms = np.hstack(list(self._terms.values()))
+        terms *= np.sqrt(factors.ravel(), dtype=terms.dtype)
+        terms *= np.sqrt(self._sample.kept.inflation, dtype=terms.dtype)[:, None]
+        pairs = terms @ terms.T
         np.fill_diagonal(pairs, 0)
-        if not seen > 0:
-            return NOTHING_LEFT
-        variance = 2 * float(np.vdot(pairs, pairs)) * (center / seen) ** 2
         # Sparse data leave few terms to count: take at least half of a chi-square's variance.
-        squares = float(weights**2 @ self._live[:kept].sum(axis=1))
-        variance = max(variance, squares)
-        # The directions that a fit absorbed lower the mean and the variance, as they do G's.
-        lost = products.absorbed[:, :kept] * np.sqrt(factors)
-        flat = lost.reshape(len(lost), factors.size)
-        change = squared_norm(flat @ flat.T) - 2 * float(np.sum(lost**2 * weights[:, None]))
-        root = math.sqrt(max(1 + change / squares, LEAST_SHARE))
-        raw = float(np.sum(factors * sums[:kept] ** 2))
-        score = Score(
-            raw, center - squared_norm(flat), math.sqrt(variance) * root, skewness(pairs) / root
-        )
+        least = float(self._weights[used] ** 2 @ np.count_nonzero(factors, axis=1))
+        if not least:
+            return NOTHING_LEFT
+        squares = np.array([self._own[i].squares for i in used])
+        center = np.sum(factors * (squares - np.sum(self._absorbed[used] ** 2, axis=1)))
+        scale = math.sqrt(max(2 * squared_norm(pairs), least))
+        score = Score(np.sum(factors * sums[used] ** 2), center, scale, skewness(pairs))
         return Finding(score.log_pvalue)
 
     def _one_series(self, z: Array) -> Finding:
-        products, count = self._products, math.log(self._sample.neqs)
-        logs = _two_sided(z, products.fourths / products.own_variances.clip(1e-100) ** 2)
+        fourths = np.array([own.fourths / own.squares.clip(1e-100) ** 2 for own in self._own])
+        logs, count = two_sided(z, fourths), math.log(self._sample.neqs)
         self.by_lag[1] = any_of(logs.min(axis=1) + count)
         logs -= self._shares[:, None]
         self.by_series[0] = any_of(logs.min(axis=0))
-        lag, series = divmod(int(logs.argmin()), logs.shape[1])
-        return Finding(float(any_of(logs.min() + count)), int(self._lags[lag]), series)
+        i, series = divmod(int(logs.argmin()), logs.shape[1])
+        return Finding(float(any_of(logs.min() + count)), self._lags[i], series)
 
     def _one_pair(self) -> Finding:
-        nobs, neqs = self._sample.nobs, self._sample.neqs
-        used = np.flatnonzero(self._later)
-        if neqs == 1:
-            return Finding(dropped="It needs two series.")
-        if neqs > _PAIR_SERIES and len(used) * nobs * neqs**2 > _PAIR_WORK:
-            return Finding(dropped="Too costly for this many series.")
-        parts = blocks(len(self._lags), max(nobs, neqs) * neqs)
-        found = [
-            self._products.pairs(some, self._drift.sums) for some in parts if some.stop > used[0]
-        ]
-        leaders, z, fourths = (np.concatenate(x)[-len(used) :] for x in zip(*found, strict=True))
-        logs = _two_sided(z, fourths) + math.log(neqs - 1)
+        neqs, used = self._sample.neqs, list(self._leaders)
+        if not used:
+            return Finding(dropped="It needs two series.") if neqs == 1 else _TOO_COSTLY
+        leaders, logs = map(np.array, zip(*self._leaders.values(), strict=True))
+        logs += math.log(neqs - 1)
         self.by_lag[2, used] = any_of(logs.min(axis=1) + math.log(neqs))
         self.by_series[1] = any_of(logs.min(axis=0) + math.log(len(used)))
         i, series = divmod(int(logs.argmin()), neqs)
-        bound = logs.min() + math.log(logs.size)
-        return Finding(
-            float(any_of(bound)), int(self._lags[used[i]]), series, int(leaders[i, series])
-        )
+        bound = any_of(logs.min() + math.log(logs.size))
+        return Finding(float(bound), self._lags[used[i]], series, int(leaders[i, series]))

@@ -5,31 +5,32 @@ from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.periods import name_rows, stretches
 from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
-from hdwn_statsmodels.procedures.adaptive.evidence import evidence, n_refits
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed
+from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
-from hdwn_statsmodels.procedures.corrected.cost import with_bootstrap
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, require_real, score_fields
+from hdwn_statsmodels.procedures.shared.costs import with_bootstrap
 from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 
 def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
     """How users can leave those rows out of their own model."""
-    rows = f"np.arange({r.skipped + r.nobs})"
+    rows = f"np.arange({r.model.skipped + r.nobs})"
 
     def positions(some: Array) -> str:
-        spans = [(part[0], part[-1] + 1) for part in stretches(some + r.skipped)]
+        spans = [(part[0], part[-1] + 1) for part in stretches(some + r.model.skipped)]
         return f"np.r_[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in spans)}]"
 
-    kind, sign = ("Step", ">=") if r.differences else ("Impulse", "==")
+    kind, sign = ("Step", ">=") if r.model.differences else ("Impulse", "==")
     dummies = f"1.0 * ({rows}[:, None] {sign} {positions(found.dropped)})"
     refit = found.refit
-    if not r.fitted and found.dropped[0] == 0:
+    if not r.model.fitted and found.dropped[0] == 0:
         return ""  # Start-up rows call for trimming, as another note says.
-    if refit is None and r.estimated:
-        return f"{kind} dummies do the same: {'exog' if r.fitted else 'design'}={dummies}."
+    if refit is None and r.model.estimated:
+        return f"{kind} dummies do the same: {'exog' if r.model.fitted else 'design'}={dummies}."
     if refit is None or not refit.is_refitted:
         return "The other errors are tested as they are, and those rows may have distorted the fit."
     changes = []
@@ -51,33 +52,40 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
         f"{huge} {verb} the sample, so the verdict leaves {out}.",
         _same_in_statsmodels(r, found),
         "The verdict is about the model's lags, not the coefficients that such rows distort."
-        * bool(r.order),
+        * bool(r.model.order),
     )
 
 
-def _refits(work: Workspace) -> int:
-    return n_refits(work.widest.once(trimmed).work)
+class Adaptive:
+    def __init__(self, work: Workspace) -> None:
+        self._verdict = Verdict(work)
+        self.diagnosis = AdaptiveDiagnosis(self._verdict)
 
+    @property
+    def refits(self) -> int:
+        return n_refits(self._verdict.trimmed.work)
 
-def _fields(work: Workspace) -> Fields:
-    require_real(work)
-    found = work.widest.once(trimmed)
-    part = found.work if work is work.widest else found.work.at(work.options.nlags, work.alone)
-    # Under the null, -2 ln p is chi-square with two degrees of freedom.
-    score = Score(-2 * part.once(evidence).log_pvalue, 2.0, 2.0, skew=2.0)
-    bootstrapped = n_refits(part) > 0
-    notes = _on_dropped_rows(work.residuals, found), *advice.on_own_tests(part, bootstrapped)
-    return score_fields(score, work.options.signif) | {
-        "method": "bootstrap" if bootstrapped else "analytic",
-        "note": advice.join(*notes),
-    }
+    def fields(self, work: Workspace) -> Fields:
+        require_real(work)
+        verdict, found = self._verdict, self._verdict.trimmed
+        if work is verdict.given:
+            evidence = verdict.evidence
+        else:
+            evidence = verdict.parts.evidence(work.lags, work.alone)
+        # Under the null, -2 ln p is chi-square with two degrees of freedom.
+        score = Score(-2 * evidence.log_pvalue, 2.0, 2.0, skew=2.0)
+        limits = advice.on_own_tests(found.work.at(work.options.nlags, work.alone), self.refits > 0)
+        return score_fields(score, work.options.signif) | {
+            "method": "bootstrap" if self.refits else "analytic",
+            "note": advice.join(_on_dropped_rows(work.residuals, found), *limits),
+        }
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:
     r, nlags = work.residuals, work.options.nlags
     nobs, neqs, rank = r.nobs, r.neqs, r.regressors
     rows, width = pair_rows(r), min(nobs, neqs)
-    directions = 0 if r.absorbed is None else len(r.absorbed)
+    directions = r.likelihood.directions
     numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * directions * neqs)
     numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
     a_row = 1400 * neqs + 2 * width * (width + 2 * rank) + 10 * rank**2 + 11_000
@@ -88,12 +96,5 @@ def _cost(work: Workspace) -> tuple[Cost, str]:
 
 
 PROCEDURE = Procedure(
-    "adaptive",
-    "Adaptive",
-    "Adaptive test",
-    _fields,
-    _cost,
-    AdaptiveDiagnosis,
-    single_lag=True,
-    refits=_refits,
+    "adaptive", "Adaptive", "Adaptive test", cost=_cost, single_lag=True, analysis=Adaptive
 )

@@ -1,8 +1,8 @@
 """The corrected test by lag and by series."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels._types import Array
@@ -11,19 +11,8 @@ from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.corrected import cost
-from hdwn_statsmodels.procedures.corrected.breakdown import all_scores
-from hdwn_statsmodels.procedures.corrected.refitted import (
-    LagExcesses,
-    SeriesExcesses,
-)
-from hdwn_statsmodels.procedures.corrected.scores import (
-    draws_of,
-    example,
-    n_refits,
-    observed_test,
-    recentered,
-)
+from hdwn_statsmodels.procedures.corrected.cost import tables_cost
+from hdwn_statsmodels.procedures.corrected.scores import n_refits, table_scores
 from hdwn_statsmodels.procedures.shared import tables
 from hdwn_statsmodels.workspace import Workspace
 
@@ -31,26 +20,8 @@ from hdwn_statsmodels.workspace import Workspace
 _MAX_SUMMARY_OPERATIONS = 2e12
 
 
-def _breakdown_cost(work: Workspace) -> Cost:
-    r = work.residuals
-    return cost.breakdown_cost(r.nobs, r.neqs, r.regressors, work.options.nlags, n_refits(work))
-
-
-def _breakdown(work: Workspace) -> list[Score]:
-    if work.residuals.pending:
-        work = Workspace(work.residuals.finished(), work.options)
-    _breakdown_cost(work).require(
-        "The tables by lag and by series", 'Lower nlags, or use method="analytic".'
-    )
-    test = observed_test(work)
-    test.score(test.lags)  # The parts mean nothing where the whole is undefined.
-    scores = all_scores(test)
-    if n_refits(work):
-        kinds = LagExcesses(work.options.nlags), SeriesExcesses(work.options.nlags)
-        draws = np.hstack([draws_of(work, kind) for kind in kinds])
-        scores = recentered(scores, draws, all_scores(example(work)))
-    work.release()
-    return scores
+def _cost(work: Workspace) -> Cost:
+    return tables_cost(work.residuals, work.options.nlags, n_refits(work))
 
 
 class CorrectedDiagnosis:
@@ -59,13 +30,21 @@ class CorrectedDiagnosis:
     def __init__(self, work: Workspace) -> None:
         self._work = work
 
+    @cached_property
+    def _scores(self) -> tuple[list[Score], list[Score]]:
+        work = self._work.on(self._work.residuals.finished())
+        _cost(work).require(
+            "The tables by lag and by series", 'Lower nlags, or use method="analytic".'
+        )
+        scores = table_scores(work)
+        work.release()
+        return scores
+
     def by_lag(self) -> pd.DataFrame:
-        work = self._work
-        return tables.by_lag(work, work.once(_breakdown)[: work.options.nlags])
+        return tables.by_lag(self._work, self._scores[0])
 
     def by_series(self) -> pd.DataFrame:
-        work = self._work
-        return tables.by_series(work, work.once(_breakdown)[work.options.nlags :])
+        return tables.by_series(self._work, self._scores[1])
 
     def worst_lag(self) -> int:
         return int(tables.worst_first(self.by_lag()).index[0])
@@ -88,8 +67,8 @@ class CorrectedDiagnosis:
         )
 
     def leads(self) -> str:
-        costs = [_breakdown_cost(self._work)]
-        if pending := self._work.residuals.pending:
+        costs = [_cost(self._work)]
+        if pending := self._work.residuals.likelihood.pending:
             costs.append(pending.cost)
         if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
             return "Call by_lag() and by_series() for the lags and series behind it."

@@ -1,16 +1,29 @@
-"""The corrected test on the data and on their bootstrap, for the row and the tables."""
+"""The corrected test's scores, less the drift that the bootstrap finds in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import Statistic, rounded
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.bootstrap import drift
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.corrected.refitted import (
-    refitted_test,
-)
-from hdwn_statsmodels.procedures.corrected.statistic import CorrectedG
+from hdwn_statsmodels.procedures.corrected.statistic import Statistic
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import require_real
 from hdwn_statsmodels.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class _SeriesExcesses:
+    """Each series' share of V/T^2."""
+
+    nlags: int
+
+    def __call__(self, refits: drift.Refits) -> drift.Fields:
+        g = CorrectedG(refits.values, refits.projection)
+        raw, center = g.series_terms(g.past(dict.fromkeys(range(1, self.nlags + 1), 1.0)))
+        return {"excess": (raw - center) / g.nobs**2}
 
 
 def n_refits(work: Workspace) -> int:
@@ -18,26 +31,41 @@ def n_refits(work: Workspace) -> int:
     return work.refits_for(advice.may_drift(work.residuals))
 
 
-def recentered(scores: list[Score], draws: Array, typical: list[Score]) -> list[Score]:
-    """``draws`` are the refits' excesses, and ``typical`` the scores of one of them."""
-    drifts = rounded(draws.mean(axis=0) / [score.scale for score in typical]).tolist()
-    return [s.recentered(shift, len(draws)) for s, shift in zip(scores, drifts, strict=True)]
-
-
-def draws_of(work: Workspace, statistic: Statistic) -> Array:
-    return work.widest.bootstrap.draws([statistic], work.options.n_jobs, work.progress)[0]
-
-
-def _first_refit(work: Workspace) -> tuple[Array, Projection]:
-    return work.bootstrap.example()
-
-
-def example(work: Workspace) -> CorrectedG:
-    return refitted_test(*work.widest.once(_first_refit), work.options.nlags)
-
-
-def observed_test(work: Workspace) -> CorrectedG:
+def _observed(work: Workspace) -> Statistic:
     require_real(work)
-    r = work.residuals
-    observed = None if r.missing is None else 1 - r.missing / r.nobs
-    return CorrectedG(work.products, work.projection, r.absorbed, observed, room=work.room)
+    return Statistic.of_data(work.residuals, work.projection, work.options.nlags)
+
+
+def _example(work: Workspace) -> Statistic:
+    return Statistic.of_refit(*work.widest.bootstrap.example, work.options.nlags)
+
+
+def _recentered(scores: list[Score], draws: Array, typical: list[Score]) -> list[Score]:
+    """``draws`` are the refits' excesses, and ``typical`` the scores of one of them."""
+    shifts = drift.rounded(draws.mean(axis=0) / [score.scale for score in typical]).tolist()
+    return [s.recentered(shift, len(draws)) for s, shift in zip(scores, shifts, strict=True)]
+
+
+def whole_score(work: Workspace) -> Score:
+    score = _observed(work).score(work.lags)
+    if not n_refits(work):
+        return score
+    (draws,) = work.draws(drift.LagExcesses(work.widest.options.nlags))
+    total = draws["excess"][:, np.array(work.lags) - 1].sum(axis=1, keepdims=True)
+    # With so few regressors for the rows, a refit has the data's own scale.
+    typical = score if drift.is_controlled(work.residuals) else _example(work).score(work.lags)
+    return _recentered([score], total, [typical])[0]
+
+
+def table_scores(work: Workspace) -> tuple[list[Score], list[Score]]:
+    """By lag, and by series."""
+    test, nlags = _observed(work), work.options.nlags
+    test.score(work.lags)  # The parts mean nothing where the whole is undefined.
+    if not n_refits(work):
+        return test.by_lag(), test.by_series()
+    lags, series = work.draws(drift.LagExcesses(nlags), _SeriesExcesses(nlags))
+    example = _example(work)
+    return (
+        _recentered(test.by_lag(), lags["excess"], example.by_lag()),
+        _recentered(test.by_series(), series["excess"], example.by_series()),
+    )

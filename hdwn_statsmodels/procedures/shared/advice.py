@@ -49,7 +49,7 @@ def _dominant_rows(work: Workspace) -> str:
 
 def dominance(work: Workspace) -> str:
     """A clause that names the few periods that hold much of the variance, if any do."""
-    rows = work.once(_dominant_rows)
+    rows = _dominant_rows(work)
     return rows and f"A few periods ({rows}) {DOMINATED}"
 
 
@@ -78,7 +78,7 @@ def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
             "With this many series and regressors the analytic p-value can drift, and "
             f"rejects too often if the series are persistent. {remedy}"
         )
-    if not r.fitted and r.order and r.regressors == 1:
+    if not r.model.fitted and r.model.order and r.regressors == 1:
         notes.append(
             "Without the fit's regressors the test cannot correct for the fit, and can pass "
             "a wrong model or fail a right one. Pass them as design."
@@ -88,7 +88,7 @@ def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
             f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
             "measured only up to 60%."
         )
-    if options.nlags <= r.used_lags and not work.alone:
+    if options.nlags <= r.model.used_lags and not work.alone:
         notes.append("The fit has used up the tested lags. Raise nlags above the model order.")
     if r.nobs < 30:
         notes.append("With under 30 rows the p-value is rough.")

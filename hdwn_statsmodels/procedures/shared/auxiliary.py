@@ -7,7 +7,13 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.numerics.linalg import checked_whitener, orthonormal_basis, unit_columns
+from hdwn_statsmodels.numerics.lagged import lagged
+from hdwn_statsmodels.numerics.linalg import (
+    checked_whitener,
+    column_dots,
+    orthonormal_basis,
+    unit_columns,
+)
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import SMALLER, require_real
@@ -51,13 +57,16 @@ class Auxiliary:
 def _own_projection(work: Workspace) -> Projection:
     """The published tests take the model's regressors as they are."""
     r = work.residuals
-    return Projection(orthonormal_basis(r.design[:, 1:])) if r.implied_constant else work.projection
+    return (
+        Projection(orthonormal_basis(r.design[:, 1:]))
+        if r.published.implied_constant
+        else work.projection
+    )
 
 
-def _whitened(work: Workspace) -> tuple[Array, Array]:
+def _whitened(values: Array, projection: Projection) -> tuple[Array, Array]:
     """The residuals as they are and off the design, both in units that make S0 the identity."""
-    values = work.residuals.values
-    left = work.once(_own_projection).apply(values)
+    left = projection.apply(values)
     unit, rms = unit_columns(left)
     root = checked_whitener(unit.T @ unit) / rms[:, None]
     return values @ root, left @ root
@@ -77,19 +86,16 @@ def _require_rows(work: Workspace, rank: int) -> None:
 
 def auxiliary(work: Workspace) -> Auxiliary:
     require_real(work)
-    r, projection = work.residuals, work.widest.once(_own_projection)
-    rank = projection.basis.shape[1]
+    r, projection = work.residuals, _own_projection(work)
+    rank = projection.rank
     _require_rows(work, rank)
-    values, left = work.widest.once(_whitened)
-    lagged = np.zeros((r.nobs, len(work.lags), r.neqs))
-    for i, lag in enumerate(work.lags):
-        lagged[lag:, i] = values[:-lag]
-    lagged = projection.apply(lagged.reshape(r.nobs, -1))
+    values, left = _whitened(r.values, projection)
+    past = projection.apply(lagged(values, work.lags))
     # A lagged residual that the design holds leaves only rounding noise.
-    lagged = lagged[:, np.einsum("ti,ti->i", lagged, lagged) > 1e-20]
-    if not lagged.size:
+    past = past[:, column_dots(past, past) > 1e-20]
+    if not past.size:
         raise UndefinedError("The regressors already span the lagged residuals. Raise nlags.")
-    overlap = orthonormal_basis(lagged).T @ left
+    overlap = orthonormal_basis(past).T @ left
     added = r.neqs * len(work.lags)
     return Auxiliary(
         np.linalg.eigvalsh(overlap.T @ overlap).clip(0, 1), added, r.nobs - rank - added
@@ -110,7 +116,7 @@ def shared_reasons(work: Workspace) -> list[str]:
     """Why no LM test can be trusted here."""
     r = work.residuals
     reasons = advice.volatility_reasons(work)
-    if r.used_lags and r.regressors == 1 and r.dynamics is None and not r.may_hold_lags:
+    if r.model.used_lags and r.regressors == 1 and r.dynamics is None and not r.may_hold_lags:
         reasons.insert(0, "its regression lacks what the fit used, so it rejects too rarely")
     return reasons
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from scipy import special
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import SingularError, UndefinedError
 from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.numerics.lagged import products_cost
+from hdwn_statsmodels.numerics.products import products_cost
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.report.diagnosis import Diagnosis
 from hdwn_statsmodels.report.result import WhitenessResult
@@ -26,6 +26,19 @@ def cost_of_products(work: Workspace) -> tuple[Cost, str]:
     return products_cost(r.nobs, r.neqs, work.options.nlags), SMALLER
 
 
+class Analysis(Protocol):
+    """A test of our own in one call. It corrects for the fit, and keeps what its horizons share."""
+
+    @property
+    def refits(self) -> int:
+        """The number of bootstrap refits behind it, or 0."""
+
+    @property
+    def diagnosis(self) -> Diagnosis: ...
+
+    def fields(self, work: Workspace) -> Fields: ...
+
+
 @dataclass(frozen=True)
 class Procedure:
     """One test.
@@ -34,26 +47,23 @@ class Procedure:
     ----------
     key, label, title : str
         Its name in ``tests=``, in the table and in full.
-    fields : callable
+    fields : callable, optional
         The row's numbers and note. It raises ``UndefinedError`` if there are none.
     cost : callable
         What ``fields`` needs, and how a user can lower that.
-    diagnosis : callable, optional
-        The tables by lag and by series, where this test decides.
     single_lag : bool
         Whether ``fields`` can test one lag alone, which is then all of ``work.lags``.
-    refits : callable, optional
-        For a test that corrects for the fit: its number of bootstrap refits, or 0.
+    analysis : callable, optional
+        In place of ``fields``: it starts the test's ``Analysis`` of a call.
     """
 
     key: str
     label: str
     title: str
-    fields: Callable[[Workspace], Fields]
+    fields: Callable[[Workspace], Fields] | None = None
     cost: Callable[[Workspace], tuple[Cost, str]] = cost_of_products
-    diagnosis: Callable[[Workspace], Diagnosis] | None = None
     single_lag: bool = False
-    refits: Callable[[Workspace], int] | None = None
+    analysis: Callable[[Workspace], Analysis] | None = None
 
     def check_size(self, work: Workspace) -> None:
         r = work.residuals
@@ -61,13 +71,15 @@ class Procedure:
         shape = f"{r.nobs:,} rows of {r.neqs:,} series at nlags={work.options.nlags:,}"
         cost.require(f"'{self.key}' on {shape}", remedy)
 
-    def row(self, work: Workspace) -> WhitenessResult:
+    def row(self, work: Workspace, analysis: Analysis | None = None) -> WhitenessResult:
+        compute = analysis.fields if analysis else self.fields
+        assert compute is not None
         try:
             if work.alone and not self.single_lag:
                 raise UndefinedError(
                     "This test has no form for one lag alone. Use cumulative=True."
                 )
-            fields = self.fields(work)
+            fields = compute(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
                 raise UndefinedError(
                     "The statistic is not finite. Check the data for extreme values."
@@ -102,8 +114,8 @@ def require_real(work: Workspace) -> None:
 def require_invertible(work: Workspace) -> None:
     r = work.residuals
     free = r.nobs - 1
-    if r.fitted and r.neqs > r.nobs - r.regressors:
-        free = min(free, r.nobs - work.projection.basis.shape[1])
+    if r.model.fitted and r.neqs > r.nobs - r.regressors:
+        free = min(free, r.nobs - work.projection.rank)
     if r.neqs > free:
         raise UndefinedError(
             f"The residual covariance is singular: {r.neqs} series, but {r.nobs} rows "

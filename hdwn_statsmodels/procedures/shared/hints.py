@@ -60,10 +60,11 @@ def _start_up_rows(r: Residuals) -> int:
 def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Notes, where the data show a sign of trouble, and reminders, where they only could."""
     notes, reminders = [], []
-    if not r.fitted and r.regressors == 1:
-        if not r.order and _too_white(r) < (_WITH_ZERO_MEANS if r.zero_means else _WITHOUT):
+    zero_means = r.model.origin == "residuals"
+    if not r.model.fitted and r.regressors == 1:
+        if not r.model.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
             notes.append(f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}")
-        elif not r.order and r.zero_means:
+        elif not r.model.order and zero_means:
             reminders.append(_PASS_THE_FIT)
         if count := _start_up_rows(r):
             notes.append(
@@ -74,7 +75,7 @@ def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
             )
     lag, frequency = season(r.labels) or (0, "")
     untested = f"The seasonal lag of {frequency} data was not tested"
-    if declared := [length for length in r.seasons if nlags < length <= r.nobs / 2]:
+    if declared := [length for length in r.model.seasons if nlags < length <= r.nobs / 2]:
         lag, untested = min(declared), "The model's seasonal lag was not tested"
     if nlags < lag <= r.nobs / 2:
         if _shows_at(r, lag):

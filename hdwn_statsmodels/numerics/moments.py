@@ -1,0 +1,144 @@
+"""Step 4 of the corrected G test: the variance and skewness of V. See docs/method.md."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, Past
+from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, squared_norm
+from hdwn_statsmodels.numerics.sampling import Kept
+from hdwn_statsmodels.numerics.score import Score
+
+LEAST_SHARE = 0.25
+"""A first-order term cannot be trusted to remove nearly all of a variance."""
+
+
+def too_little_variation(nobs: int, rank: int) -> UndefinedError:
+    return UndefinedError(
+        f"{nobs} rows and {rank} regressors leave too little variation to estimate the "
+        "statistic's variance. Use a longer sample or a smaller model."
+    )
+
+
+def _sum_of_products(a: Array, b: Array) -> float:
+    return float(row_dots(a, b).sum(dtype=float))
+
+
+def _trace_of_cube(p: Array) -> float:
+    """For a symmetric matrix. By halves it takes a third of the work."""
+    half = len(p) // 2
+    if half < 150:
+        return _sum_of_products(p @ p.T, p)
+    top, side, bottom = p[:half, :half], p[:half, half:], p[half:, half:]
+    mixed = _sum_of_products(side @ side.T, top) + _sum_of_products(side.T @ side, bottom)
+    return _trace_of_cube(top) + _trace_of_cube(bottom) + 3 * mixed
+
+
+def skewness(pairs: Array) -> float:
+    """8 tr(P^3) / (2 sum(P^2))^1.5. The cube, which costs T^3, is taken in single precision."""
+    size = math.sqrt(2 * _sum_of_products(pairs, pairs))
+    if not size > 0:
+        return 0.0
+    return 8 * _trace_of_cube(np.divide(pairs, size, out=np.empty(pairs.shape, np.float32)))
+
+
+class Moments:
+    """Scores of ``g`` against any past, with sums over the pairs of the ``kept`` periods.
+
+    Parameters
+    ----------
+    absorbed : ndarray, optional
+        J, (n, T, p): the directions along which a likelihood fit moved the series, each one
+        standard error long. To first order it turned their covariance Omega into Omega - JJ'.
+    robust : bool
+        Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
+        and keep it above half of what periods of independent sizes would give. Sparse data have
+        too few large products to estimate it from.
+    """
+
+    def __init__(
+        self, g: CorrectedG, kept: Kept, absorbed: Array | None = None, *, robust: bool = False
+    ) -> None:
+        self._g, self._kept, self._absorbed, self._robust = g, kept, absorbed, robust
+        self.size = len(kept.inflation)
+        self._inflation = inflation = kept.inflation.astype(g.values.dtype)
+        self._weight = g.projection.inverse_diagonal[kept.rows] * inflation
+        self._present = b = g.present(kept.rows)
+        self._mean_square = float(inflation @ (b * b) @ inflation) / g.nobs**2 if robust else 0.0
+        b *= np.sqrt(self._weight)
+        b *= np.sqrt(self._weight)[:, None]
+
+    def _matrix(self, past: Past) -> tuple[Array, Array]:
+        """A on the kept rows, and d."""
+        g, rows = self._g, self._kept.rows
+        if past.diagonal.sum() <= (1e-10 + 100 * np.finfo(g.values.dtype).eps) * g.energy.sum():
+            raise UndefinedError(
+                "The regressors already span the lagged residuals, so nothing is "
+                "left to test. Raise nlags."
+            )
+        d = g.solve(past.diagonal)
+        return g.off_diagonal(past.block(rows), g.projection.factor(d, rows), rows), d
+
+    def _calibration(self, past: Past, energy: Array) -> Array:
+        """The sum of W_tt energy_t / M_tt, as a multiple of its estimate from the kept rows."""
+        rows = self._kept.rows
+        estimate = (past.diagonal[rows] * self._weight) @ energy[rows]
+        whole = (past.diagonal * self._g.projection.inverse_diagonal) @ energy
+        return whole.astype(float) / np.where(estimate > 0, estimate, 1.0)
+
+    def score(self, past: Past, excess: float, *, skewed: bool = True) -> Score:
+        """For V = ``excess``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
+        g, (a, d) = self._g, self._matrix(past)
+        shift, share = self._lost_to_fit(past, a, d)
+        least = (
+            self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square / 2
+        )
+        pairs = np.multiply(a, self._present, out=a)
+        squares = _sum_of_products(pairs, pairs)
+        if self._robust:
+            squares = max(squares * float(self._calibration(past, g.energy)) ** 2, least)
+        # With too few residual degrees of freedom, A or B is zero up to rounding.
+        noise = (1e-7 + 10 * np.finfo(a.dtype).eps) * float(past.diagonal @ g.energy) / g.neqs
+        if not math.sqrt(squares) > noise:
+            raise too_little_variation(g.nobs, g.projection.rank)
+        center, unit = float(g.variances @ past.diagonal), g.nobs**2
+        return Score(
+            raw=(center + excess) / unit,
+            center=(center - float(shift.sum())) / unit,
+            scale=math.sqrt(2 * squares * share) / unit,
+            skew=skewness(pairs) / math.sqrt(share) if skewed else 0.0,
+        )
+
+    def series_scores(self, past: Past) -> list[Score]:
+        """Each series' share e'Ae of V: is it predictable from the past of all of them?"""
+        g, rows, (a, d) = self._g, self._kept.rows, self._matrix(past)
+        raw, center = g.series_terms(past)
+        shift, share = self._lost_to_fit(past, a, d)
+        a, energy = a.astype(float, copy=False), g.values**2
+        weight = energy[rows] * self._weight[:, None] * self._calibration(past, energy)
+        square, average = a * a, weight.mean(axis=1)
+        variance, typical = 2 * column_dots(square @ weight, weight), 2 * average @ square @ average
+        variance = np.where(variance > 1e-14 * typical, variance, np.nan)
+        # An exact skewness costs T^3 a series. Here one corner of each triangle
+        # takes the average series' weights, so all series share one product.
+        triangles = column_dots((a * ((a * average) @ a)) @ weight, weight)
+        skew = 8 * triangles / (variance * math.sqrt(typical * share))
+        columns = np.column_stack([raw, center - shift, np.sqrt(variance * share)]) / g.nobs**2
+        return [Score(*row) for row in np.column_stack([columns, skew]).tolist()]
+
+    def _lost_to_fit(self, past: Past, a: Array, d: Array) -> tuple[Array, float]:
+        """The mean that J took out of each e'Ae, and the share of the variance that it left."""
+        g, directions = self._g, self._absorbed
+        if directions is None:
+            return np.zeros(g.neqs), 1.0
+        image = past.times(directions) - g.projection.apply(d[:, None] * directions)
+        inner = np.tensordot(directions, image, axes=((1, 2), (1, 2)))
+        df = g.nobs - g.projection.rank
+        cov = g.values.T @ g.values / df
+        size = float(self._inflation @ (a * a) @ self._inflation)
+        whole = size * (squared_norm(cov) - float(np.trace(cov)) ** 2 / df)
+        lost = 2 * float(np.vdot(image @ cov, image)) - squared_norm(inner)
+        share = min(max(1 - lost / whole, LEAST_SHARE), 1.0) if whole > 0 else 1.0
+        return column_dots(directions, image).sum(axis=0), share

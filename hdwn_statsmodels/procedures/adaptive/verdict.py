@@ -1,0 +1,54 @@
+"""The adaptive test of one call: its steps, each taken once and only when asked for."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.procedures.adaptive.combination import combine
+from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed, whole
+from hdwn_statsmodels.workspace import Workspace
+
+# For one series: its predictability from all the past, its own lags, its following one other.
+_SERIES_WEIGHTS = (0.4, 0.4, 0.2)
+
+
+class Verdict:
+    def __init__(self, work: Workspace) -> None:
+        self.given = work
+
+    @cached_property
+    def trimmed(self) -> Trimmed:
+        return trimmed(self.given)
+
+    @property
+    def parts(self) -> Parts:
+        """They hold several copies of the data, so they are not kept."""
+        return Parts(self.trimmed.work)
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return self.parts.evidence(self.given.lags)
+
+    @property
+    def pvalue(self) -> float:
+        return math.exp(self.evidence.log_pvalue)
+
+    @cached_property
+    def pvalue_with_every_row(self) -> float:
+        return math.exp(Parts(whole(self.given)).evidence(self.given.lags).log_pvalue)
+
+    @cached_property
+    def series_logs(self) -> Array:
+        """The log p-value of all that was seen in each series."""
+        sample, found = self.parts.sample, self.evidence
+        past = sample.white.past(dict.fromkeys(found.lags, 1.0), sample.white_moments.size)
+        share = found.drift / sample.neqs
+        predictable = [
+            Score(score.raw - share, score.center, score.scale, score.skew).log_pvalue
+            for score in sample.white_moments.series_scores(past)
+        ]
+        return combine([np.array(predictable), *found.by_series], _SERIES_WEIGHTS)
