@@ -10,6 +10,7 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -169,6 +170,8 @@ class Residuals:
         The rows' labels, or their positions in the data.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
+    recipe : Recipe, optional
+        How to fit the model with a change.
     missing : ndarray, optional
         The number of missing cells in each series.
     notes : tuple of str
@@ -184,6 +187,7 @@ class Residuals:
     published: Published = field(default_factory=Published)
     dynamics: Dynamics | None = None
     likelihood: Likelihood = field(default_factory=Likelihood)
+    recipe: Recipe | None = None
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 

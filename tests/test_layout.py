@@ -34,11 +34,12 @@ def test_no_cycle():
 @pytest.mark.parametrize(
     ("layer", "may_use"),
     [
-        ("residuals", set()),
+        ("recipe", set()),
+        ("residuals", {"recipe"}),
         ("numerics", set()),
         ("report", set()),
         ("bootstrap", {"numerics", "residuals"}),
-        ("adapters", {"numerics", "residuals"}),
+        ("adapters", {"numerics", "recipe", "residuals"}),
         ("workspace", {"numerics", "residuals", "bootstrap"}),
     ],
 )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from benchmarks.accuracy import cells, families, faults, other_fitters, rivals, sweep
+from benchmarks.accuracy import causes, cells, families, faults, other_fitters, rivals, sweep
 from benchmarks.accuracy.report import report
 from benchmarks.common import arguments, output, resume
 from hdwn_statsmodels.simulation import rejection_study
@@ -67,13 +67,15 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, *PARTS]
+    every = [*sweep.RUNS, "causes", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     args = parser.parse_args()
     for part in args.only:
         if part in sweep.RUNS:
             sweep.report(part, sweep.sweep(args, part))
+    if "causes" in args.only:
+        causes.study(args)
     cells = {part: run_part(args, part) for part in args.only if part in PARTS}
     report(cells, partial(output, args))
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import optimum, screening, specification
+from hdwn_statsmodels.adapters.recipes.autoreg import of_autoreg
 from hdwn_statsmodels.adapters.var import lacks_implied_constant, screen_least_squares
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.periods import as_labels
@@ -55,6 +56,7 @@ def from_autoreg(results: Any) -> Residuals:
         ),
         Published(order, implied_constant=implied),
         dynamics=_dynamics(endog, design, order) if estimated else None,
+        recipe=of_autoreg(model, endog),
         notes=screening.closed_gaps(model)
         + series.notes
         + optimum.estimation_notes(estimated, None),

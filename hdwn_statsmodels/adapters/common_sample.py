@@ -28,7 +28,8 @@ class CommonSample:
         if not isinstance(model, VAR):
             raise TypeError(
                 f"compare_orders needs a VAR model, not {type(model).__name__}. Pass "
-                "VAR(data), or results.model of a fitted VAR."
+                "VAR(data), or results.model of a fitted VAR. For any other model, "
+                "hd_whiteness(results).remedies() says which order or term to try."
             )
         if trend not in _TREND_TERMS:
             raise ValueError(f"trend must be 'c', 'ct', 'ctt' or 'n', not {trend!r}.")

@@ -23,7 +23,7 @@ def _written(lags: Sequence[int]) -> str:
     return str(len(lags) if lags == list(range(1, len(lags) + 1)) else lags)
 
 
-def _lag_lists(model: Any) -> list[list[int]]:
+def lag_lists(model: Any) -> list[list[int]]:
     """The AR lags, and for a SARIMAX the MA lags and then both in seasons."""
     if not isinstance(model, SARIMAX):
         return [list(getattr(model, "ar_lags", None) or ())]
@@ -33,7 +33,7 @@ def _lag_lists(model: Any) -> list[list[int]]:
 
 
 def label(model: Any) -> str:
-    text, lags = class_name(model), [_written(lags) for lags in _lag_lists(model)]
+    text, lags = class_name(model), [_written(lags) for lags in lag_lists(model)]
     if isinstance(model, SARIMAX):
         text += f"({lags[0]},{model.order[1]},{lags[1]})"
         if any(model.seasonal_order[:3]):
@@ -50,6 +50,6 @@ def seasons(model: Any) -> tuple[int, ...]:
         lengths.append(getattr(model, "seasonal_periods", None) or getattr(model, "period", None))
     if isinstance(model, SARIMAX) and any(model.seasonal_order[:3]):
         lengths.append(model.seasonal_periods)
-    for lags in _lag_lists(model)[:2]:
+    for lags in lag_lists(model)[:2]:
         lengths += [lag for lag in lags if lag >= DEFAULT_NLAGS and lag - 1 not in lags][:1]
     return tuple(sorted({math.ceil(length) for length in lengths if length}))

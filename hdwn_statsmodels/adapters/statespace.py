@@ -13,6 +13,7 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import optimum, screening, specification
 from hdwn_statsmodels.adapters.filtering import Filter
 from hdwn_statsmodels.adapters.kalman import Errors, one_step_errors
+from hdwn_statsmodels.adapters.recipes.likelihood import of_state_space
 from hdwn_statsmodels.adapters.refit import Refitter
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.limits import Cost
@@ -84,6 +85,7 @@ def build(
         ),
         Published(round(df_used * kept.mean() ** 2)),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
+        recipe=of_state_space(results.model),
         missing=missing[:, kept].sum(axis=0),
         notes=notes,
     )

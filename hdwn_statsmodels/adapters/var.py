@@ -11,6 +11,8 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.recipes.base import frame_columns, given
+from hdwn_statsmodels.adapters.recipes.var import VarRecipe
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.numerics.linalg import column_rms
@@ -111,8 +113,9 @@ def from_var(results: Any) -> Residuals:
     design = np.asarray(results.endog_lagged, dtype=dtype)
     resid = np.asarray(results.resid, dtype=dtype)
     rows = screening.row_labels(model)
-    return from_least_squares(
-        screen_least_squares(endog, resid, design, names, rows),
+    series = screen_least_squares(endog, resid, design, names, rows)
+    r = from_least_squares(
+        series,
         endog,
         design,
         order,
@@ -120,6 +123,16 @@ def from_var(results: Any) -> Residuals:
         labels=as_labels(rows, len(resid), order),
         notes=screening.closed_gaps(model) + date_notes(endog, names),
     )
+    assert r.dynamics is not None
+    recipe = VarRecipe(
+        data=r.dynamics.endog if series.kept.all() else endog.astype(dtype),
+        lags=tuple(range(1, order + 1)),
+        trend=results.trend,
+        terms=given("exog", model.exog),
+        columns=frame_columns(model.data.orig_endog) and names,
+        tested=tuple(np.flatnonzero(series.kept).tolist()),
+    )
+    return replace(r, recipe=recipe)
 
 
 def fit_var(data: Array, order: int) -> Any:

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.recipes.base import frame_columns, given
+from hdwn_statsmodels.adapters.recipes.var import VecmRecipe
 from hdwn_statsmodels.adapters.suspicion import date_notes
 from hdwn_statsmodels.adapters.var import screen_least_squares
 from hdwn_statsmodels.periods import as_labels
@@ -48,6 +50,17 @@ def from_vecm(results: Any) -> Residuals:
             fixed=short_run[:, neqs * (order - 1) :].astype(float),
             restricted=levels[:, neqs : None if rank else neqs].astype(float),
             rank=rank,
+        ),
+        recipe=VecmRecipe(
+            data=endog.astype(float),
+            lags=tuple(range(1, order)),
+            trend=results.deterministic,
+            terms=given("exog", results.exog),
+            columns=frame_columns(results.model.data.orig_endog),
+            tested=tuple(np.flatnonzero(series.kept).tolist()),
+            rank=rank,
+            seasons=int(results.seasons),
+            restricted=given("exog_coint", results.exog_coint),
         ),
         notes=screening.closed_gaps(results.model) + date_notes(endog, names) + series.notes,
     )

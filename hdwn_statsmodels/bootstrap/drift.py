@@ -179,6 +179,15 @@ class Bootstrap:
         basis = refits.projection.basis[0]
         return refits.values[0], Projection(basis[:, basis.any(axis=0)])
 
+    def samples(self) -> tuple[Array, Array, Projection]:
+        """All the samples with their presample rows, their residuals, and their residual maker."""
+        surrogate = self._refitter.surrogate
+        samples = surrogate.simulate(self._signs)
+        targets, designs = surrogate.regression(samples)
+        projection = Projection(rough_bases(designs, float))
+        loadings = np.eye(samples.shape[2]) if surrogate.loadings is None else surrogate.loadings
+        return samples @ loadings, projection.apply(targets) @ loadings, projection
+
     def draws(
         self, statistics: list[Statistic], n_jobs: int | None, progress: Progress
     ) -> list[Fields]:

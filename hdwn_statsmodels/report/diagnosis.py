@@ -28,6 +28,14 @@ def format_pvalue(value: float) -> str:
     return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
 
 
+class Remedies(Protocol):
+    """What to fit instead."""
+
+    def advice(self) -> str: ...
+
+    def remedies(self) -> pd.DataFrame: ...
+
+
 class Diagnosis(Protocol):
     """Where the fault lies. Each answer is computed when first asked for."""
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Alert
 from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED, Diagnosis, Facts
+from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED, Diagnosis, Facts, Remedies
 from hdwn_statsmodels.report.plots import draw
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
@@ -61,6 +61,7 @@ class WhitenessReport(WhitenessResult):
     _facts: Facts
     _diagnosis: Diagnosis
     _patterns: Diagnosis
+    _remedies: Remedies
 
     def __init__(
         self,
@@ -69,6 +70,7 @@ class WhitenessReport(WhitenessResult):
         facts: Facts,
         diagnoses: Sequence[Diagnosis],
         adjusted: bool | None,
+        remedies: Remedies,
     ) -> None:
         """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
         super().__init__(**{field.name: getattr(rows[0], field.name) for field in fields(rows[0])})
@@ -83,6 +85,7 @@ class WhitenessReport(WhitenessResult):
             _facts=facts,
             _diagnosis=diagnoses[0],
             _patterns=diagnoses[1],
+            _remedies=remedies,
         )
 
     def _identity(self) -> tuple[object, ...]:
@@ -132,6 +135,25 @@ class WhitenessReport(WhitenessResult):
         """
         return self._diagnosis.by_series()
 
+    def remedies(self) -> pd.DataFrame:
+        """What to fit instead: the causes that apply, the best supported first.
+
+        The index holds "lags", "seasonal_lag", "seasonal_dummies", "trend", "shift", "break"
+        and "levels", and last "combined" if no single change passes. The columns are:
+
+        ``gain``
+            The share of the one-step forecast-error variance that the change removes, on
+            average over the series and net of chance.
+        ``pvalue``
+            The verdict on the model refitted with it; NaN where we cannot refit it. It
+            follows a search, so it describes the new fit and does not confirm it.
+        ``how``
+            The statsmodels call, with ``data`` and ``exog`` for what you gave the model.
+
+        If nothing passes, ``attrs["note"]`` and the last ``how`` say what is left.
+        """
+        return self._remedies.remedies()
+
     def plot(self, fig: Figure | None = None) -> Figure:
         """Draw the patterns, the lags, the worst series and the lagged correlations.
 
@@ -155,6 +177,8 @@ class WhitenessReport(WhitenessResult):
         rows = list(self._rows.values())
         words = {"reject": self._diagnosis.leads, "fail to reject": self._diagnosis.caveats}
         leads = words.get(self.conclusion, str)()
+        if self.conclusion == "reject":
+            leads = f"{leads} {self._remedies.advice()}".strip()
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []

@@ -126,7 +126,7 @@ def test_nine_macro_series_at_four_lags():
             lambda y: y + np.outer(np.roll(y[:, 4], 3), [0.5, 0, 0, 0, 0, 0]),
             "'y1' following 'y5', at lag 3",
         ),
-        ("own_pooled", lambda y: y + 0.25 * np.roll(y, 7, axis=0), "all the series, at lag 7"),
+        ("own_pooled", lambda y: y + 0.25 * np.roll(y, 7, axis=0), "own past, at lag 7"),
     ],
 )
 def test_each_pattern_is_named(rng, part, change, said):

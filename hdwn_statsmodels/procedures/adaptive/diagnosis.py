@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hdwn_statsmodels._types import Alert, Array
+from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
@@ -24,22 +24,17 @@ _LARGEST_LOG = math.log(0.999)
 _MOST_SCANNED = 2000
 # A rejection is clear if its p-value is at most this share of the level.
 _CLEARLY = 0.2
-_MORE_LAGS = "Try more lags."
-# part: (where the fault is, what to do)
-_WORDS = {
-    "near": ("spread over many pairs of series, most clearly at lag {lag}", _MORE_LAGS),
-    "spread": (
-        "in small correlations at many lags, most clearly lag {lag}",
-        "Try more lags, or an MA term.",
-    ),
-    "common": ("in what the series have in common, most clearly at lag {lag}", _MORE_LAGS),
-    "one_lag": ("at lag {lag}, in many pairs of series", "Try a model that reaches that lag."),
-    "own_pooled": ("in the own lags of all the series, at lag {lag}", _MORE_LAGS),
-    "own_mixed": ("in the own lags of several series, most clearly at lag {lag}", _MORE_LAGS),
-    "one_series": ("in the own lags of {series}, at lag {lag}", "Try a model that reaches it."),
-    "one_pair": ("in {series} following {leader}, at lag {lag}", "Try a model that reaches it."),
-    "shift": ("in a shift of the mean, somewhere near {row}", "Try a step dummy or a trend."),
-    "season": ("in a mean that repeats every {rows} periods", "Try seasonal dummies."),
+_WHERE = {
+    "near": "spread over many pairs of series, most clearly at lag {lag}",
+    "spread": "in small correlations at many lags, most clearly lag {lag}",
+    "common": "in what the series have in common, most clearly at lag {lag}",
+    "one_lag": "at lag {lag}, in many pairs of series",
+    "own_pooled": "in the series' own past, at lag {lag}",
+    "own_mixed": "in the own lags of several series, most clearly at lag {lag}",
+    "one_series": "in the own lags of {series}, at lag {lag}",
+    "one_pair": "in {series} following {leader}, at lag {lag}",
+    "shift": "in a shift of the mean, somewhere near {row}",
+    "season": "in a mean that repeats every {rows} periods",
 }
 
 
@@ -118,13 +113,9 @@ class AdaptiveDiagnosis:
 
     def leads(self) -> str:
         r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
-        where, remedy = _WORDS[part]
+        where = _WHERE[part]
         if r.neqs == 1 and finding.rows is None and part != "spread":
             where = "at lag {lag}"
-        if not r.model.fitted or any(isinstance(note, Alert) for note in r.notes):
-            remedy = ""
-        elif finding.rows is None and lag <= r.spanned_lags:
-            remedy = "Try more lags, or an MA term."
         where = where.format(
             lag=lag,
             series=listing([r.names[finding.series or 0]]),
@@ -133,7 +124,7 @@ class AdaptiveDiagnosis:
             row=self._first_row(finding) if part == "shift" else "",
         )
         leading = "" if finding.rows is not None else self._leading_series(finding.series)
-        return f"The fault is mostly {where}.{leading} {remedy}".strip()
+        return f"The fault is mostly {where}.{leading}"
 
     def caveats(self) -> str:
         signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped

@@ -96,7 +96,7 @@ def _as_regression(r: Residuals) -> Residuals:
     return replace(r, design=np.hstack([r.design, moving])).with_likelihood(absorbed=None)
 
 
-def _with_dummies(r: Residuals, rows: Array) -> Residuals | None:
+def with_dummies(r: Residuals, rows: Array) -> Residuals | None:
     """The fit with an impulse dummy for each of ``rows``; None if a series would vanish."""
     dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
     keep = 1 - dummies.sum(axis=1, keepdims=True)
@@ -158,7 +158,7 @@ def trimmed(work: Workspace) -> Trimmed:
             r = _as_regression(r.with_likelihood(absorbed=refit.absorbed))
             dropped = refit.rows
             dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
-        without = _with_dummies(r, dropped)
+        without = with_dummies(r, dropped)
         if without is None or _are_events(plain, without, dominant):
             break
         found = Trimmed(work.on(without), dominant, dropped, refit)

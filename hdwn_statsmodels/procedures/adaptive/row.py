@@ -58,16 +58,16 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
 
 class Adaptive:
     def __init__(self, work: Workspace) -> None:
-        self._verdict = Verdict(work)
-        self.diagnosis = AdaptiveDiagnosis(self._verdict)
+        self.verdict = Verdict(work)
+        self.diagnosis = AdaptiveDiagnosis(self.verdict)
 
     @property
     def refits(self) -> int:
-        return n_refits(self._verdict.trimmed.work)
+        return n_refits(self.verdict.trimmed.work)
 
     def fields(self, work: Workspace) -> Fields:
         require_real(work)
-        verdict, found = self._verdict, self._verdict.trimmed
+        verdict, found = self.verdict, self.verdict.trimmed
         if work is verdict.given:
             evidence = verdict.evidence
         else:

@@ -1,0 +1,187 @@
+"""The causes of a rejection, the best supported first."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.periods import name_rows, season
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, with_dummies
+from hdwn_statsmodels.recipe import Change, History
+from hdwn_statsmodels.remedies import samples
+from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
+from hdwn_statsmodels.remedies.regressions import Regressions
+from hdwn_statsmodels.report.escape import one_line
+from hdwn_statsmodels.residuals import Residuals
+
+# A block in every equation is tried if it leaves this share of the rows beside the series.
+_SPARE_ROWS = 0.25
+# The bootstrap's model is not the truth, so this share of its drift is doubted.
+_DOUBT = 0.25
+EVEN_ODDS = 3.0
+"""The support at which a fault is as likely as not, since about e^3 forms are tried."""
+
+
+@dataclass(frozen=True)
+class Cause:
+    """``support`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
+
+    change: Change
+    support: float
+    gain: float
+
+
+def support(statistic: float, mean: float, df: float) -> float:
+    """(f/2)(r - 1 - ln r), with r - 1 the excess of a chi-square over its ``mean``, for each df.
+
+    It is the log Bayes factor of a normal prior with the best scale, so it compares blocks of
+    any size. Without an excess it goes below zero, to keep the order.
+    """
+    excess = (statistic - mean - _DOUBT * max(mean - df, 0)) / max(min(df, mean), 1e-9)
+    return df / 2 * (excess - math.log1p(excess)) if excess > 0 else excess
+
+
+class Fit(NamedTuple):
+    """What a block explains: (places, n) chi-squares, and shares of the errors' variance."""
+
+    statistic: Array
+    share: Array
+
+
+def _best(changes: list[Change], found: Fit, chance: Fit, df: float) -> Cause:
+    """The best place of a search, against the best places of the correct samples."""
+    best, luckiest = int(found.statistic.argmax()), chance.statistic.argmax(axis=0)
+    by_chance = np.take_along_axis(chance.share, luckiest[None], axis=0).mean()
+    gain = 1 - (1 - found.share[best, 0]) / (1 - by_chance)
+    mean = chance.statistic.max(axis=0).mean()
+    evidence = support(found.statistic.max(), mean, df)
+    return Cause(changes[best], evidence, gain * float(special.expit(evidence - EVEN_ODDS)))
+
+
+class _Ranking:
+    def __init__(self, data: Regressions, null: Regressions) -> None:
+        self._data, self._null = data, null
+
+    def _by_chance(self, statistic: Array, share: Array) -> Fit:
+        """A share is in proportion to 1/(T - m), and the correct samples may be shorter."""
+        return Fit(statistic, share * self._null.df / self._data.df)
+
+    def shared(self, found: Block, chance: Block) -> Iterator[Cause]:
+        """Each equation gets the whole block."""
+        data, width = self._data, sum(x.shape[-1] for x in (*found.series, *found.others))
+        if found.series and data.df - width - data.neqs < _SPARE_ROWS * data.nobs:
+            return
+        statistic, share, df = data.shared([*found.series, *found.others])
+        if df:
+            null = self._by_chance(*self._null.shared([*chance.series, *chance.others])[:2])
+            yield _best(found.changes, Fit(statistic, share), null, df)
+
+    def _scores(self, found: Block, chance: Block, whitened: bool) -> list[Array]:
+        """Each series' z in the data and in the correct samples, less the drift that all share."""
+        z = self._data.own(found.series, whitened=whitened)
+        null = self._null.own(chance.series, whitened=whitened)
+        drift = null.mean(axis=(1, 3), keepdims=True)
+        return [z - drift * (z != 0), null - drift]
+
+    def own(self, found: Block, chance: Block) -> Iterator[Cause]:
+        """Each equation gets its own series' columns: all of them, or the one most in need."""
+        rows, neqs, changes = self._data.df, self._data.neqs, found.changes
+        plain = white = self._scores(found, chance, whitened=False)
+        z = plain[0][0, 0]
+        if not (df := int(np.count_nonzero(z.any(axis=1)))):
+            return
+        if changes[0].cause == "levels":
+            series = np.flatnonzero(z[0] <= max(z[0].min(), -3))
+            changes = [replace(changes[0], series=tuple(series.tolist()))]
+        elif neqs > 1:  # Whitening would mix the running sums of rightly differenced series in.
+            white = self._scores(found, chance, whitened=True)
+        changes = [replace(change, own=True, negative=bool(z[0].sum() < 0)) for change in changes]
+
+        def shares(z: Array) -> Array:
+            return (np.sum(z**2, axis=-2) / rows).clip(0, 0.99)
+
+        gains = [shares(z).mean(axis=-1) for z in plain]
+        every = [-rows * np.log1p(-shares(z)).sum(axis=-1) for z in white]
+        worst = [-rows * np.log1p(-shares(z).max(axis=-1)) for z in plain]
+        for statistics, count in (every, df * neqs), (worst, df):
+            yield _best(changes, Fit(statistics[0], gains[0]), Fit(statistics[1], gains[1]), count)
+
+    def shift(self) -> Cause:
+        """At the best of all dates in the middle three quarters."""
+        rows, null_rows = (
+            np.arange(x.nobs // 8 + 1, x.nobs - x.nobs // 8) for x in (self._data, self._null)
+        )
+        statistic, share = self._data.steps(rows)
+        best = statistic.argmax(axis=0)
+        change = Change("shift", row=int(rows[best[0]]))
+        chance = self._by_chance(*self._null.steps(null_rows))
+        return _best([change], Fit(statistic[best], share[best]), chance, self._data.neqs)
+
+
+def _scaled(cause: Cause, factor: float) -> Cause:
+    """A small gain times ``factor``. A large one stays below one."""
+    return replace(cause, gain=1 - (1 - cause.gain) ** factor)
+
+
+def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
+    # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
+    held = history.order or (r.model.used_lags if r.dynamics is None else 0)
+    lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
+    known = season(r.labels)
+    seasons = sorted({*r.model.seasons, *known[:1]} if known else r.model.seasons or (4, 12))
+    seasonal = {s for s in seasons if s > held + 1} | (
+        {worst_lag} if worst_lag > held + 3 else set()
+    )
+    seasonal_lags = [
+        tuple(range(s, s + width + 1))
+        for s in sorted(seasonal)
+        for width in {0, history.order}
+        if s + width < r.nobs / 3
+    ]
+    trend = (np.arange(r.nobs)[:, None] / r.nobs) ** np.arange(3)
+    left = trend - r.design @ np.linalg.lstsq(r.design, trend, rcond=None)[0]
+    lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
+    powers = [power for power in lacking if power < 2] or lacking
+    return Plan(lags, seasonal_lags, [s for s in seasons if 3 * s <= r.nobs], powers)
+
+
+def ranking_cost(r: Residuals) -> Cost:
+    rows, width = r.nobs + samples.NULL_SAMPLES * samples.null_rows(r), r.neqs + r.regressors
+    numbers = rows * (40 * r.neqs + 2 * r.regressors) + 50 * r.neqs**2
+    return Cost(numbers, rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3)
+
+
+def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
+    """The best form of each cause that applies. ``worst_lag`` is tried as a season too."""
+    r = trimmed.work.residuals
+    ranking_cost(r).require("Ranking the causes", "Use fewer series.")
+    history = samples.history_of(r)
+    plan = _plan(r, history, worst_lag)
+    # A huge row would be a huge regressor in the rows that have it as a new lag.
+    later = np.setdiff1d(trimmed.dominant[:, None] + np.array(plan.reach), trimmed.dropped)
+    if len(later := later[later < r.nobs]):
+        r = with_dummies(r, later) or r
+    data = samples.observed(r, history)
+    null = samples.correct(r, history, trimmed.work.options.seed)
+    ranking = _Ranking(data, null)
+    causes = [ranking.shift()]
+    # A fit on past noise takes a share m/T out of any correlation with the past.
+    restored = (data.nobs / data.df) ** 2 if r.may_hold_lags else 1.0
+    for found, chance in zip(blocks(data, plan), blocks(null, plan), strict=True):
+        of_series = bool(found.series)
+        forms = [*ranking.own(found, chance)] if of_series else []
+        if found.others or r.neqs > 1:
+            forms += ranking.shared(found, chance)
+        causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
+    best: dict[str, Cause] = {}
+    for cause in sorted(causes, key=lambda cause: -cause.support):
+        row = cause.change.row
+        date = one_line(name_rows(r.labels, np.array([row])))
+        change = replace(cause.change, row=row + r.model.skipped, date=date)
+        best.setdefault(change.cause, replace(cause, change=change))
+    return list(best.values())
