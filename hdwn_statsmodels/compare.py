@@ -16,7 +16,7 @@ from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.report.report import rows_frame
-from hdwn_statsmodels.request import Call, Method, Request, Tests
+from hdwn_statsmodels.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.residuals import Residuals
 
 
@@ -139,6 +139,8 @@ def compare_lags(
     progress: bool | None = None,
     design: ArrayLike | None = None,
     model_order: int = 0,
+    missing: Missing = "raise",
+    groups: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Test one fit at several horizons, which share one bootstrap.
 
@@ -151,7 +153,9 @@ def compare_lags(
     cumulative : bool
         Whether lags 1 to each horizon are tested together. If False each lag is
         tested alone, and a test without that form is "not available".
-    signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress, design, model_order
+    signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress
+        As in ``hd_whiteness``.
+    design, model_order, missing, groups
         As in ``hd_whiteness``.
 
     Returns
@@ -164,11 +168,21 @@ def compare_lags(
     horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
     alone = not checks.check_flag(cumulative, "cumulative")
     request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(results, design, model_order, horizons[-1])
+    work = request.open(
+        results,
+        horizons[-1],
+        design=design,
+        model_order=model_order,
+        missing=missing,
+        groups=groups,
+    )
     call = Call(request, work)
     frames = (rows_frame(call.rows(work.at(horizon, alone))) for horizon in horizons)
     parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
     table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
     r = work.residuals
-    table.attrs.update(nobs=r.nobs, notes=r.notes + hints(r, horizons[-1])[0] + request.notes(work))
+    table.attrs.update(
+        nobs=r.nobs + r.timeline.gaps,
+        notes=r.notes + hints(r, horizons[-1])[0] + request.notes(work),
+    )
     return table

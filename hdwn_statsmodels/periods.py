@@ -28,7 +28,7 @@ def as_labels(rows: Any, nobs: int, skipped: int = 0) -> pd.Index:
     if isinstance(rows, pd.PeriodIndex) and str(rows.dtype) == "period[B]":
         # pandas warns whenever such a period is touched.
         rows = pd.DatetimeIndex(np.busday_offset(np.datetime64("1970-01-01"), rows.asi8))
-    labels = pd.Index(rows)[skipped:].copy(deep=True)
+    labels = (rows if isinstance(rows, pd.Index) else pd.Index(rows))[skipped:].copy(deep=True)
     return pd.to_datetime(labels) if labels.inferred_type == "date" else labels
 
 
@@ -36,7 +36,10 @@ def is_dated(labels: object) -> bool:
     return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
 
 
-def _dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+def dates_of(labels: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(labels, pd.MultiIndex):
+        dated = [i for i, level in enumerate(labels.levels) if is_dated(level)]
+        return dates_of(labels.get_level_values(dated[-1])) if dated else None
     if isinstance(labels, pd.DatetimeIndex):
         return labels.tz_localize(None)  # The local clock keeps the days and the seasons.
     try:
@@ -52,7 +55,7 @@ def _days_between(dates: pd.DatetimeIndex) -> float:
 
 def season(labels: pd.Index) -> tuple[int, str] | None:
     """The rows in one seasonal cycle, and the frequency's name, if the labels are dates."""
-    dates = None if isinstance(labels, pd.RangeIndex) else _dates(labels[:200])
+    dates = None if isinstance(labels, pd.RangeIndex) else dates_of(labels[:200])
     if dates is None:
         return None
     days = _days_between(dates)
@@ -65,6 +68,9 @@ def season(labels: pd.Index) -> tuple[int, str] | None:
 
 
 def _name(labels: pd.Index, row: int) -> str:
+    if isinstance(labels, pd.MultiIndex):
+        levels = map(labels.get_level_values, range(labels.nlevels))
+        return f"({', '.join(_name(level, row) for level in levels)})"
     label = labels[row]
     if not isinstance(label, pd.Timestamp):
         return str(label)
@@ -90,5 +96,6 @@ def name_rows(labels: pd.Index, rows: Array) -> str:
     ]
     if rest := sum(map(len, parts[_MOST_NAMED:])):
         names.append(f"{rest} more")
-    prefix = f"row{'s' * (len(rows) > 1)} " if isinstance(labels, pd.RangeIndex) else ""
+    are_positions = isinstance(labels, pd.RangeIndex) or labels.name == "row"
+    prefix = f"row{'s' * (len(rows) > 1)} " if are_positions else ""
     return prefix + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

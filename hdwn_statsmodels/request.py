@@ -4,18 +4,37 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Seed
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.array import outline
 from hdwn_statsmodels.extras import check_n_jobs
+from hdwn_statsmodels.numerics.timeline import BrokenTimeline
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Options, Workspace
 
 Method = Literal["auto", "analytic", "bootstrap"]
+Missing = Literal["raise", "skip"]
 Tests = str | Iterable[str] | None
+
+
+def _horizon(r: Residuals, nlags: int | None) -> int:
+    """With groups, the default stays within the group of the median row."""
+    lengths = r.timeline.lengths if isinstance(r.timeline, BrokenTimeline) else np.array([r.nobs])
+    if nlags is None:
+        usual = int(np.median(np.repeat(lengths, lengths))) if len(lengths) > 1 else r.nobs
+        nlags = min(checks.default_nlags(r.nobs, r.model.order, r.model.seasons), max(usual - 1, 1))
+    nlags = checks.check_nlags(nlags, r.nobs)
+    if nlags >= lengths.max():
+        raise ValueError(
+            f"No lag crosses from one group to the next, and the longest has {lengths.max()} "
+            f"rows. Use nlags <= {lengths.max() - 1}."
+        )
+    return nlags
 
 
 @dataclass(frozen=True)
@@ -74,21 +93,18 @@ class Request:
 
     def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
         """It refuses the whole call, before any work, if one test is past the limits."""
-        if nlags is None:
-            nlags = checks.default_nlags(
-                residuals.nobs, residuals.model.order, residuals.model.seasons
-            )
-        nlags = checks.check_nlags(nlags, residuals.nobs)
+        nlags = _horizon(residuals, nlags)
         work = Workspace(residuals, replace(self.options, nlags=nlags))
         for key in self.listed:
             PROCEDURES[key].check_size(work)
         return work
 
-    def open(self, results: Any, design: Any, model_order: int, nlags: int | None) -> Workspace:
+    def open(self, results: Any, nlags: int | None, **options: Any) -> Workspace:
+        """``options`` say what an array is: its design, model_order, missing and groups."""
         # Merely checking a large design takes long, so its shape is judged first.
-        if (shape := outline(results, design)) is not None:
+        if (shape := outline(results, options.get("design"))) is not None:
             self.workspace(shape, nlags)
-        residuals = adapt(results, design, model_order)
+        residuals = adapt(results, **options)
         if residuals.likelihood.pending and any(PROCEDURES[key].analysis for key in self.listed):
             self.workspace(residuals, nlags)
             residuals = residuals.finished()

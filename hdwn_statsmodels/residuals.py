@@ -10,6 +10,7 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
 from hdwn_statsmodels.recipe import Recipe
 
 
@@ -114,8 +115,8 @@ class Pending:
 class Refit:
     """A likelihood fit whose errors in ``rows`` are left out, and are zero in ``values``.
 
-    The data lost the rows in ``missing``, and a jump at each of ``steps``. ``again`` leaves out
-    more rows.
+    The data lost the rows in ``missing``, and a jump at each of ``steps``. A model that
+    ``takes_gaps`` can be given missing values by its user too. ``again`` leaves out more rows.
     """
 
     values: Array
@@ -124,6 +125,7 @@ class Refit:
     missing: Array
     steps: Array
     is_refitted: bool
+    takes_gaps: bool
     again: Callable[[Array], "Refit"]
 
 
@@ -172,8 +174,10 @@ class Residuals:
         How to refit the model, if the bootstrap can.
     recipe : Recipe, optional
         How to fit the model with a change.
+    timeline : Timeline
+        The groups, and the gaps where whole rows are missing. Those have no row in ``values``.
     missing : ndarray, optional
-        The number of missing cells in each series.
+        The number of missing cells in each series, in the rows that are there.
     notes : tuple of str
         Facts about the input that the summary prints.
     """
@@ -188,6 +192,7 @@ class Residuals:
     dynamics: Dynamics | None = None
     likelihood: Likelihood = field(default_factory=Likelihood)
     recipe: Recipe | None = None
+    timeline: Timeline = UNBROKEN
     missing: Array | None = None
     notes: tuple[str, ...] = ()
 

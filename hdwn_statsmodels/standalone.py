@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
-from hdwn_statsmodels.adapters.array import Table, as_table, from_array, from_table
+from hdwn_statsmodels.adapters.array import ArrayOptions, Table, as_table, from_array, from_table
 from hdwn_statsmodels.procedures import PROCEDURES, paper_g
 from hdwn_statsmodels.procedures.max_correlation import DEFAULT_DRAWS
 from hdwn_statsmodels.procedures.shared import advice
@@ -113,7 +113,7 @@ def g_test(
     if kurtosis is not None:
         kurtosis = checks.check_kurtosis(kurtosis)
     table = as_table(x, "the data")
-    residuals = from_table(table, demean=checks.check_flag(demean, "demean"))
+    residuals = from_table(table, ArrayOptions(), demean=checks.check_flag(demean, "demean"))
     work = _prepare("g", residuals, nlags, signif, rng)
     if cov is None and not finite_sample:
         return _row("g", work)

@@ -13,7 +13,7 @@ from hdwn_statsmodels.remedies.advisor import Advisor
 from hdwn_statsmodels.report.diagnosis import Facts
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult
-from hdwn_statsmodels.request import Call, Method, Request, Tests
+from hdwn_statsmodels.request import Call, Method, Missing, Request, Tests
 
 
 def _facts(call: Call, rows: Sequence[WhitenessResult]) -> Facts:
@@ -24,9 +24,10 @@ def _facts(call: Call, rows: Sequence[WhitenessResult]) -> Facts:
     notes, reminders = hints(r, work.options.nlags)
     return Facts(
         r.model.label,
-        r.nobs,
+        r.nobs + r.timeline.gaps,
         r.names,
-        r.n_missing,
+        r.n_missing + r.timeline.gaps * r.neqs,
+        r.timeline.groups,
         correction,
         r.notes + notes + call.request.notes(work),
         reminders,
@@ -62,13 +63,16 @@ def hd_whiteness(
     progress: bool | None = None,
     design: ArrayLike | None = None,
     model_order: int = 0,
+    missing: Missing = "raise",
+    groups: ArrayLike | None = None,
 ) -> WhitenessReport:
     """Test whether the residuals of a fitted model are white noise.
 
     Parameters
     ----------
     results : fitted model or array_like
-        A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL or state-space model, or
+        A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL, OLS, WLS, ETSModel,
+        Holt-Winters or state-space model; pmdarima's ARIMA; or
         series with one row a period and one column a series. The residuals of any
         other fit need its regressors as ``design``.
     nlags : int, optional
@@ -82,7 +86,7 @@ def hd_whiteness(
     tests : str or sequence of str, optional
         By default the "adaptive" test gives the verdict, beside the rows "g_corrected",
         "g", "hosking" and "li_mcleod". If tests are named, only they are run, and the
-        first decides. The other keys are "g_star", "box_pierce", "max_correlation",
+        first decides. The other keys are "g_star", "box_pierce", "ljung_box", "max_correlation",
         "max_correlation_pca", "breusch_godfrey", "rao_f", "johansen_lr",
         "mahdi_mcleod" and "rank".
     method : {"auto", "analytic", "bootstrap"}
@@ -101,6 +105,12 @@ def hd_whiteness(
         For arrays: the regressors of the fit, row by row. A constant is added.
     model_order : int
         For arrays: the AR plus MA order of the fit.
+    missing : {"raise", "skip"}
+        For arrays: "skip" leaves NaN cells out and keeps their place in time. A row with
+        NaN in ``design`` is missing as a whole, and missing rows at either end are trimmed.
+    groups : array_like, optional
+        For arrays and regressions: each row's trial or unit. No lag crosses from one to
+        the next. An (id, date) MultiIndex sets it.
 
     Returns
     -------
@@ -120,4 +130,7 @@ def hd_whiteness(
             "compare_lags(results, nlags)."
         )
     request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    return report_of(Call(request, request.open(results, design, model_order, nlags)))
+    work = request.open(
+        results, nlags, design=design, model_order=model_order, missing=missing, groups=groups
+    )
+    return report_of(Call(request, work))

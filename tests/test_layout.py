@@ -35,7 +35,7 @@ def test_no_cycle():
     ("layer", "may_use"),
     [
         ("recipe", set()),
-        ("residuals", {"recipe"}),
+        ("residuals", {"numerics", "recipe"}),
         ("numerics", set()),
         ("report", set()),
         ("bootstrap", {"numerics", "residuals"}),

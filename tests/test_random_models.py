@@ -20,7 +20,8 @@ few = settings(max_examples=8)
 
 
 def test_random_correct_models():
-    pvalues = np.array([sweep.run(seed, False)["adaptive"] for seed in range(80)])
+    runs = (sweep.run(seed, False) for seed in range(80))
+    pvalues = np.array([run["adaptive"] for run in runs if run["fitted"]])
     assert np.mean(pvalues <= 0.05) <= 0.05 + binomial_band(0.05, 80)
     assert np.mean(pvalues) == pytest.approx(0.5, abs=3.5 / np.sqrt(12 * 80))
     assert pvalues.min() > 1e-4

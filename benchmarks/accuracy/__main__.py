@@ -2,7 +2,16 @@
 
 from functools import partial
 
-from benchmarks.accuracy import causes, cells, families, faults, other_fitters, rivals, sweep
+from benchmarks.accuracy import (
+    causes,
+    cells,
+    families,
+    faults,
+    other_fitters,
+    rivals,
+    routes,
+    sweep,
+)
 from benchmarks.accuracy.report import report
 from benchmarks.common import arguments, output, resume
 from hdwn_statsmodels.simulation import rejection_study
@@ -67,7 +76,7 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "causes", *PARTS]
+    every = [*sweep.RUNS, "causes", "routes", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     args = parser.parse_args()
@@ -76,6 +85,8 @@ def main() -> None:
             sweep.report(part, sweep.sweep(args, part))
     if "causes" in args.only:
         causes.study(args)
+    if "routes" in args.only:
+        routes.study(args)
     cells = {part: run_part(args, part) for part in args.only if part in PARTS}
     report(cells, partial(output, args))
 

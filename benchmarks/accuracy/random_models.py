@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS, WLS
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
@@ -157,6 +158,47 @@ def array_with_design(d):
     return y[order:] - full @ np.linalg.lstsq(full, y[order:], rcond=None)[0]
 
 
+def array_with_gaps(d):
+    """Up to 30% of the cells are missing: singly, by rows, or in stretches of rows."""
+    y, share = array(d), d.rng.uniform(0.02, 0.3)
+    width, length = d.pick([(y.shape[1], 1), (1, 1), (1, 8)])
+    lost = np.repeat(d.rng.random((len(y), width)) < share, length, axis=0)[: len(y)]
+    d.options.update(missing="skip")
+    return np.where(lost, np.nan, y)
+
+
+def trials(d):
+    """A VAR pooled over groups of unequal length, which are pieces of one long sample."""
+    y, order = _var_data(d, 1, ("none", "moderate", "cycles"))
+    groups = np.cumsum(d.rng.random(len(y)) < 1 / (3 * order + d.between(8, 100)))
+    lags = [pd.DataFrame(y).groupby(groups).shift(j) for j in range(1, order + 1)]
+    design = np.hstack([np.ones((len(y), 1)), *lags])
+    used = ~np.isnan(design).any(axis=1)
+    scaled = design / np.abs(design[used]).max(axis=0).clip(1e-300)
+    d.options.update(design=design[:, 1:], model_order=order, groups=groups, missing="skip")
+    return y - scaled @ np.linalg.lstsq(scaled[used], y[used], rcond=None)[0]
+
+
+def _regression(d, weighted):
+    """On persistent regressors, and perhaps on lags of the series."""
+    order = d.pick([0, 0, 1, 2])
+    u = d.shocks(d.shape(1, order + 1, 3000), 1, order)
+    d.setting["k"] = order
+    x, spread = d.regressors(len(u), d.pick([1, 3])), d.rng.uniform(1, 1 + 3 * weighted, len(u))
+    y = d.observe(d.autoregress(u * spread[:, None] + x[:, :1], order))[:, 0]
+    lags = [y[order - j : -j] for j in range(1, order + 1)]
+    design = np.column_stack([np.ones(len(y) - order), x[BURN + order :], *lags])
+    return y[order:], design, spread[BURN + order :] ** -2
+
+
+def ols(d):
+    return OLS(*_regression(d, False)[:2]).fit()
+
+
+def wls(d):
+    return WLS(*_regression(d, True)).fit()
+
+
 def autoreg(d):
     order = d.pick([0, 1, 1, 2, 3, 4, 12])
     y = d.observe(d.autoregress(d.shocks(d.shape(1, order + 1, 5000), 1, order), order))[:, 0]
@@ -221,6 +263,33 @@ def exponential_smoothing(d):
     return _fit(ExponentialSmoothing(_smoothed(d, nobs, period), **options))
 
 
+def _smoothing_options(d):
+    nobs, period = d.shape(1, 1, 300, 60), d.pick([None, 4])
+    options = {"trend": d.pick([None, None, "add"]), "seasonal": period and "add"}
+    return _smoothed(d, nobs, period), options | {"seasonal_periods": period}
+
+
+def ets(d):
+    y, options = _smoothing_options(d)
+    error = d.pick(["add", "mul"]) if y.min() > y.mean() / 2 else "add"
+    return tsa.ETSModel(y, error, **options).fit(disp=False)
+
+
+def holt_winters(d):
+    y, options = _smoothing_options(d)
+    return tsa.ExponentialSmoothing(y, **options).fit()
+
+
+def pmdarima(d):
+    from pmdarima import ARIMA  # Optional: without it these runs count as not fitted.
+
+    ar, diff, ma = d.pick([(1, 0, 0), (2, 1, 0), (0, 1, 1), (1, 0, 1)])
+    u = lfilter([1, 0.5 * ma], [1], d.shocks(d.shape(1, ar + ma, 500, 50), 1, ar + ma), axis=0)
+    y = d.autoregress(u, ar, ("moderate", "persistent", "cycles"))
+    y = d.observe(y.cumsum(axis=0) if diff else y, units=0.5)
+    return ARIMA((ar, diff, ma), maxiter=200, suppress_warnings=True).fit(y[:, 0])
+
+
 def recursive_ls(d):
     nobs = d.shape(1, 0, 1000)
     x = np.column_stack([np.ones(nobs), d.regressors(nobs)])
@@ -269,6 +338,13 @@ FAMILIES = {
     varmax: 2,
     dynamic_factor: 2,
     dynamic_factor_mq: 2,
+    array_with_gaps: 4,
+    trials: 4,
+    ols: 3,
+    wls: 2,
+    ets: 2,
+    holt_winters: 2,
+    pmdarima: 2,
 }
 
 
@@ -281,5 +357,5 @@ def draw(seed, wrong=False, families=FAMILIES):
         warnings.simplefilter("ignore")
         try:
             return d.setting, family(d), d.options
-        except (ValueError, np.linalg.LinAlgError):
+        except (ImportError, ValueError, np.linalg.LinAlgError):
             return d.setting, None, d.options

@@ -13,7 +13,7 @@ from hdwn_statsmodels.periods import as_labels
 from hdwn_statsmodels.residuals import Dynamics, Model, Published, Residuals
 
 
-def _dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
+def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
     """How to refit the model, if its design holds lags 1 to ``order`` as they are."""
     recent = endog[max(len(endog) - len(design) - order, 0) :]
     lags = lag_matrix(recent, order)
@@ -55,7 +55,7 @@ def from_autoreg(results: Any) -> Residuals:
             skipped=len(endog) - len(resid),
         ),
         Published(order, implied_constant=implied),
-        dynamics=_dynamics(endog, design, order) if estimated else None,
+        dynamics=autoregressive_dynamics(endog, design, order) if estimated else None,
         recipe=of_autoreg(model, endog),
         notes=screening.closed_gaps(model)
         + series.notes

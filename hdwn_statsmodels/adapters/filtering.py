@@ -68,6 +68,19 @@ class Filter:
         free = [i for i, name in enumerate(model.param_names) if name not in results.fixed_params]
         return cls(model, np.array(results.params, dtype=float), free)
 
+    @property
+    def endog(self) -> Array:
+        return np.asarray(self.model.endog)
+
+    @property
+    def repeats(self) -> tuple[int, ...]:
+        """The offsets at which differences taken beforehand repeat a wrong value."""
+        model = self.model
+        if not getattr(model, "simple_differencing", False):
+            return ()
+        seasons = model.seasonal_periods * np.arange(model.seasonal_order[1] + 1)
+        return tuple(np.unique(seasons[:, None] + np.arange(model.order[1] + 1)).tolist())
+
     def on(self, endog: Array) -> "Filter":
         """The same model and parameters on other data."""
         return Filter(_copy(self.model, endog), self.params, self.free)

@@ -69,7 +69,8 @@ def _polars_column(column: Any) -> Any:
     elif kind == "String":
         remedy = (
             f"Parse dates with frame.with_columns(pl.col({name!r}).str.to_datetime()), cast "
-            f"numbers to pl.Float64, or use frame.drop({name!r})."
+            f"numbers to pl.Float64, or use frame.drop({name!r}). If it names units or trials, "
+            f"call hd_whiteness(frame.drop({name!r}), groups=frame[{name!r}])."
         )
     raise _refuse(name, kind, remedy)
 

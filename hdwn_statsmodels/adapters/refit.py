@@ -1,8 +1,8 @@
-"""A state-space model fitted again by statsmodels, without its dominant rows."""
+"""A likelihood model fitted again by statsmodels, without its dominant rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,16 +16,24 @@ _SPILL = 0.05
 # The most rows to set missing for one wild error.
 _LONGEST_GAP = 3
 
-Directions = Callable[[Filter, Errors], Array | None]
+
+class Forecaster(Protocol):
+    """A model at its parameters, on data with NaN for missing: a ``Filter`` or a ``Smoother``."""
+
+    @property
+    def endog(self) -> Array: ...
+
+    @property
+    def repeats(self) -> tuple[int, ...]: ...
+
+    def errors(self) -> Array: ...
+
+    def on(self, endog: Array) -> "Forecaster": ...
+
+    def refitted(self) -> "Forecaster | None": ...
 
 
-def _gaps(model: Any) -> list[list[int]]:
-    """Which rows to try as missing. Differences taken beforehand repeat a wrong value."""
-    gaps = [list(range(length)) for length in range(1, _LONGEST_GAP + 1)]
-    if getattr(model, "simple_differencing", False):
-        seasons = model.seasonal_periods * np.arange(model.seasonal_order[1] + 1)
-        gaps.append(np.unique(seasons[:, None] + np.arange(model.order[1] + 1)).tolist())
-    return gaps
+Directions = Callable[[Any, Errors], Array | None]
 
 
 @dataclass(frozen=True)
@@ -35,26 +43,28 @@ class Refitter:
     ``treated`` says what was done with each row that is left out: "missing", "step" or "kept".
     """
 
-    private: Filter
+    private: Forecaster
     errors: Errors
     series: Array
     scale: Array
     directions: Directions
     treated: dict[int, str] = field(default_factory=dict)
 
-    def _squares(self, private: Filter) -> Array:
+    def _squares(self, private: Forecaster) -> Array:
         """Each row's sum of squared errors."""
         errors = private.errors() * ~self.errors.missing
         return np.sum((errors[:, self.series] / self.scale) ** 2, axis=1)
 
-    def _mend(self, private: Filter, row: int, squares: Array) -> tuple[Filter, dict[int, str]]:
+    def _mend(
+        self, private: Forecaster, row: int, squares: Array
+    ) -> tuple[Forecaster, dict[int, str]]:
         """Set a wild row to missing. If its error only moves on, the change in the data lasted.
 
         A step then takes out a jump. Any other lasting shock is one that the model follows
         rightly, so the data keep it, and only its error is left out.
         """
-        endog, cures = private.model.endog, []
-        for offsets in _gaps(private.model):
+        endog, cures = private.endog, []
+        for offsets in filter(None, [*map(range, range(1, _LONGEST_GAP + 1)), private.repeats]):
             gap, rows = np.array(endog, dtype=float), [row + i for i in offsets]
             rows = [t for t in rows if t < len(endog)]
             gap[rows] = np.nan
@@ -91,5 +101,6 @@ class Refitter:
             missing=np.array(sorted(t for t in treated if treated[t] == "missing"), int) - burn,
             steps=np.array(sorted(t for t in treated if treated[t] == "step"), int) - burn,
             is_refitted=fitted is not None,
+            takes_gaps=isinstance(private, Filter),
             again=replace(self, private=private, treated=treated),
         )

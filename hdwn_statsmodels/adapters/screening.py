@@ -27,7 +27,12 @@ class Screened:
 
 
 def require_finite(
-    x: Array, what: str, names: Sequence[Hashable], rows: Any = None, offset: int = 0
+    x: Array,
+    what: str,
+    names: Sequence[Hashable],
+    rows: Any = None,
+    offset: int = 0,
+    may_skip: bool = False,
 ) -> None:
     """Locate the first NaN or infinity. Row ``i`` of ``x`` is ``rows[offset + i]``."""
     finite = np.isfinite(x)
@@ -37,11 +42,13 @@ def require_finite(
     kind = "NaN (a missing value)" if np.isnan(x[row, column]) else "infinity"
     position = offset + row
     label = "" if rows is None or str(rows[position]) == str(position) else f" ({rows[position]})"
+    accepted = "VARMAX and the factor models accept missing cells."
+    if may_skip:
+        accepted = 'With missing="skip", hd_whiteness leaves each NaN out and keeps its place.'
     raise ValueError(
         f"Found {kind} in {what}: column {listing([names[column]])}, row {position}{label}; "
         f"{x.size - np.count_nonzero(finite)} cell(s) are not finite. Fill them or trim the "
-        "sample, since dropping inner rows would shift the lags. VARMAX and the factor "
-        "models accept missing cells."
+        f"sample, since dropping inner rows would shift the lags. {accepted}"
     )
 
 

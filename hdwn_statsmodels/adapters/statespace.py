@@ -42,7 +42,7 @@ def build(
     Only a regression has a ``design``. Other errors just lose their means, as an array does.
     """
     burn, values = errors.burn, errors.tested
-    missing = np.isnan(results.model.endog[burn:])
+    missing = np.isnan(results.model.endog[burn:]).reshape(values.shape)
     nobs, neqs = values.shape
     design = np.ones((nobs, 1)) if design is None else design
     screening.require_rows(nobs, neqs, design)

@@ -24,6 +24,10 @@ def has_date_name(name: Hashable) -> bool:
     return str(name).lower() in _DATE_NAMES
 
 
+def suggests_date(name: Hashable) -> bool:
+    return str(name).lower() in _LIKELY_DATE_NAMES | {"hour", "minute"}
+
+
 def spells_dates(values: Array) -> Array:
     """Whether each number reads as YYYYMMDD or YYYYMM."""
     month = np.where(values >= 1e7, values // 100, values)

@@ -11,7 +11,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import screening
-from hdwn_statsmodels.adapters.recipes.base import frame_columns, given
+from hdwn_statsmodels.adapters.recipes.base import TRENDS, frame_columns, given
 from hdwn_statsmodels.adapters.recipes.var import VarRecipe
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.suspicion import date_notes
@@ -127,7 +127,8 @@ def from_var(results: Any) -> Residuals:
     recipe = VarRecipe(
         data=r.dynamics.endog if series.kept.all() else endog.astype(dtype),
         lags=tuple(range(1, order + 1)),
-        trend=results.trend,
+        trend=getattr(results, "trend", None)
+        or ("n", *TRENDS)[results.k_trend],  # An SVAR lacks it.
         terms=given("exog", model.exog),
         columns=frame_columns(model.data.orig_endog) and names,
         tested=tuple(np.flatnonzero(series.kept).tolist()),

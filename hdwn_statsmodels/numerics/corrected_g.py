@@ -6,6 +6,7 @@ The same code serves the data, (T, p), and a batch of refits, (n, T, p). ``momen
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hdwn_statsmodels._types import Array, Rows
 from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gram
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, row_dots
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
+from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,9 @@ def _without_diagonal(square: Array) -> Array:
     return square
 
 
-def _lagged_traces(a: Array, b: Array, lags: Sequence[int]) -> Array:
-    """tr(a'Lb) at each lag."""
-    batch, width = a.shape[:-2], a.shape[-1]
-    row, column = a.reshape(*batch, 1, -1), b.reshape(*batch, -1, 1)
-    traces = [row[..., lag * width :] @ column[..., : -lag * width, :] for lag in lags]
-    return np.concatenate(traces, axis=-1, dtype=float)[..., 0, :]
+def _square(rows: Rows) -> tuple[Any, ...]:
+    """The index of these rows and the same columns."""
+    return (..., rows if isinstance(rows, slice) else rows[:, None], rows)
 
 
 class CorrectedG:
@@ -50,8 +49,14 @@ class CorrectedG:
     ``tolerance`` is that of s. As d enters V only through s, it is rough unless that is exact.
     """
 
-    def __init__(self, values: Array, projection: Projection, tolerance: float = ROUGH) -> None:
-        self.values, self.projection = values, projection
+    def __init__(
+        self,
+        values: Array,
+        projection: Projection,
+        tolerance: float = ROUGH,
+        timeline: Timeline = UNBROKEN,
+    ) -> None:
+        self.values, self.projection, self.timeline = values, projection, timeline
         self._tolerance = EXACT if tolerance == EXACT else ROUGH
         self.nobs, self.neqs = values.shape[-2:]
         self.energy = row_dots(values, values)
@@ -96,28 +101,38 @@ class CorrectedG:
         if prefers_gram(self.nobs, self.neqs, len(lags), self.projection.rank):
             k, b = self._gram(), basis @ flip(2 * factor)
             b = _without_diagonal(np.add(b, k, out=b))
-            rows = (row_dots(b[..., j:, j:], k[..., :-j, :-j]) for j in lags)
+            pairs = map(self.timeline.pairs, lags)
+            rows = (row_dots(b[_square(now)], k[_square(before)]) for now, before in pairs)
             return np.stack([row.sum(axis=-1, dtype=float) for row in rows], axis=-1)
-        own, left, right = cross_products([x, basis, factor], x, lags)
+        own, left, right = cross_products([x, basis, factor], x, lags, self.timeline)
         self._loadings.update(zip(lags, np.moveaxis(left, -3, 0), strict=True))
         whole = row_dots(own, own).sum(-1, float) + 2 * row_dots(left, right).sum(-1, float)
         energy = self.energy.astype(float)
         diagonal = energy + 2 * row_dots(basis, factor)
-        return whole - _lagged_traces(diagonal[..., None], energy[..., None], lags)
+        return whole - self._traces(diagonal[..., None], energy[..., None], lags)
 
     def along(self, y: Array) -> tuple[Array, Array]:
         """tr(KW) and its estimated mean s'diag(W), for ``fixed_past(y)``. V is their difference."""
         raw = np.square(flip(self.values) @ y).sum(axis=(-2, -1), dtype=float)
         return raw, row_dots(self.variances, row_dots(y, y))
 
+    def _traces(self, a: Array, b: Array, lags: Sequence[int]) -> Array:
+        """tr(a'Lb) at each lag."""
+        batch = a.shape[:-2]
+        traces = [
+            a[..., now, :].reshape(*batch, 1, -1) @ b[..., before, :].reshape(*batch, -1, 1)
+            for now, before in map(self.timeline.pairs, lags)
+        ]
+        return np.concatenate(traces, axis=-1, dtype=float)[..., 0, :]
+
     def own_products(self, lags: Sequence[int]) -> Array:
         """tr(E'LE) at each lag: each series' products with its own past, which are not squared."""
-        return _lagged_traces(self.values, self.values, lags)
+        return self._traces(self.values, self.values, lags)
 
     def own_center(self, lags: Sequence[int]) -> Array:
         """Its estimated mean, tr(L M diag(s) M)."""
         basis, factor = self.projection.basis, self._factor
-        return -_lagged_traces(basis, factor, lags) - _lagged_traces(factor, basis, lags)
+        return -self._traces(basis, factor, lags) - self._traces(factor, basis, lags)
 
     def series_terms(self, past: Past) -> tuple[Array, Array]:
         """Each series' e'We and its estimated mean. Their difference, e'Ae, is its share of V."""
@@ -138,16 +153,16 @@ class CorrectedG:
 
         def block(rows: Rows) -> Array:
             loadings = np.hstack([self._loadings[lag] for lag in lags])
-            y = lagged(x, lags, rows) - basis[rows] @ loadings
+            y = lagged(x, lags, rows, self.timeline) - basis[rows] @ loadings
             y *= np.repeat(np.sqrt(list(weights.values())), self.neqs).astype(y.dtype)
             return y @ y.T
 
         def times(z: Array) -> Array:
             total = np.zeros_like(z)
             for lag, u in weights.items():
-                total[..., lag:, :] += x[..., :-lag, :] @ (
-                    u * flip(x[..., :-lag, :]) @ z[..., lag:, :]
-                )
+                now, before = self.timeline.pairs(lag)
+                earlier = x[..., before, :]
+                total[..., now, :] += earlier @ (u * (flip(earlier) @ z[..., now, :]))
             return self.projection.apply(total)
 
         diagonal = np.zeros_like(self.energy)
@@ -157,11 +172,12 @@ class CorrectedG:
 
     def _diagonal_at(self, lag: int) -> Array:
         if lag not in self._diagonals:
-            basis, earlier = self.projection.basis, self.values[..., :-lag, :]
+            now, before = self.timeline.pairs(lag)
+            basis, earlier = self.projection.basis, self.values[..., before, :]
             if lag not in self._loadings:
-                self._loadings[lag] = flip(basis[..., lag:, :]) @ earlier
+                self._loadings[lag] = flip(basis[..., now, :]) @ earlier
             y = basis @ self._loadings[lag]
-            y[..., lag:, :] -= earlier
+            y[..., now, :] -= earlier
             self._diagonals[lag] = row_dots(y, y)
         return self._diagonals[lag]
 
@@ -169,7 +185,8 @@ class CorrectedG:
         basis, k = self.projection.basis, self._gram()
         w = np.zeros_like(k)
         for lag, u in weights.items():
-            w[..., lag:, lag:] += k[..., :-lag, :-lag] if u == 1 else u * k[..., :-lag, :-lag]
+            now, before = map(_square, self.timeline.pairs(lag))
+            w[now] += k[before] if u == 1 else u * k[before]
         image = w @ basis
         w -= self.projection.crossed(image - basis @ (flip(basis) @ image) / 2)
         return Past(w.diagonal(0, -2, -1).copy(), lambda rows: w[rows][:, rows], lambda z: w @ z)

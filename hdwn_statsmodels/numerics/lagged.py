@@ -1,4 +1,4 @@
-"""The lag operator L. Before the sample a series is zero."""
+"""The lag operator L. A series is zero before its sequence starts, and in a gap."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ import numpy as np
 from hdwn_statsmodels._types import Array, Rows
 from hdwn_statsmodels.limits import MAX_SQUARE_ROWS
 from hdwn_statsmodels.numerics.linalg import flip
+from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
 
 
 def product_costs(nobs: int, neqs: int, nlags: int, rank: int = 0) -> tuple[float, float]:
@@ -20,16 +21,20 @@ def prefers_gram(nobs: int, neqs: int, nlags: int, rank: int = 0) -> bool:
     return neqs > nobs or (nobs <= MAX_SQUARE_ROWS and gram < thin)
 
 
-def lagged(x: Array, lags: Sequence[int], rows: Rows = slice(None)) -> Array:
+def lagged(
+    x: Array, lags: Sequence[int], rows: Rows = slice(None), timeline: Timeline = UNBROKEN
+) -> Array:
     """Some rows of L^lag x for each of ``lags``, side by side."""
     times = np.arange(*rows.indices(x.shape[-2])) if isinstance(rows, slice) else rows
-    source = times[:, None] - np.array(lags)
+    source = timeline.sources(times, np.array(lags))
     past = np.take(x, source, axis=-2, mode="clip")
     past[..., source < 0, :] = 0
     return past.reshape(*x.shape[:-2], len(times), len(lags) * x.shape[-1])
 
 
-def cross_products(lefts: Sequence[Array], y: Array, lags: Sequence[int]) -> list[Array]:
+def cross_products(
+    lefts: Sequence[Array], y: Array, lags: Sequence[int], timeline: Timeline = UNBROKEN
+) -> list[Array]:
     """x'Ly for each x in ``lefts``, stacked by lag. A complex y is conjugated."""
     y = np.ascontiguousarray(y.conj())
     # Periods taken at once: more suit BLAS, fewer stay in cache.
@@ -37,7 +42,7 @@ def cross_products(lefts: Sequence[Array], y: Array, lags: Sequence[int]) -> lis
     totals: list[Array] = []
     for start in range(0, y.shape[-2], step):
         rows = slice(start, start + step)
-        past = lagged(y, lags, rows)
+        past = lagged(y, lags, rows, timeline)
         parts = [flip(x[..., rows, :]) @ past for x in lefts]
         totals = list(map(np.add, totals, parts)) if totals else parts
     return [x.reshape(*x.shape[:-1], len(lags), y.shape[-1]).swapaxes(-2, -3) for x in totals]
@@ -56,7 +61,7 @@ def window_sum(x: Array, lags: range) -> Array:
     return np.convolve(x, window)[: len(x)]
 
 
-def pooled_correlations(values: Array, lag: int, pool: int) -> Array:
+def pooled_correlations(values: Array, lag: int, pool: int, timeline: Timeline = UNBROKEN) -> Array:
     """Correlations of series i now with series j ``lag`` periods ago.
 
     Each ``pool`` x ``pool`` block is reduced to its entry of largest size.
@@ -65,8 +70,8 @@ def pooled_correlations(values: Array, lag: int, pool: int) -> Array:
     blocks = -(-neqs // pool)
     padded = np.zeros((nobs, blocks * pool))
     padded[:, :neqs] = values / np.sqrt(np.einsum("ti,ti->i", values, values))
-    out = np.empty((blocks, blocks))
+    out, (now, before) = np.empty((blocks, blocks)), timeline.pairs(lag)
     for i in range(blocks):
-        strip = (padded[:-lag].T @ padded[lag:, i * pool : (i + 1) * pool]).reshape(blocks, -1)
+        strip = (padded[before].T @ padded[now, i * pool : (i + 1) * pool]).reshape(blocks, -1)
         out[i] = strip[np.arange(blocks), np.abs(strip).argmax(axis=1)]
     return out

@@ -26,6 +26,7 @@ PROCEDURES = {
         portmanteau.HOSKING,
         portmanteau.LI_MCLEOD,
         portmanteau.BOX_PIERCE,
+        portmanteau.LJUNG_BOX,
         max_correlation.PLAIN,
         max_correlation.PCA,
         breusch_godfrey.PROCEDURE,

@@ -1,4 +1,4 @@
-"""The Box-Pierce, Hosking and Li-McLeod statistics."""
+"""The Box-Pierce, Hosking, Li-McLeod and Ljung-Box statistics."""
 
 import math
 from collections.abc import Callable
@@ -25,6 +25,10 @@ def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
 
 def hosking(terms: Array, nobs: int, neqs: int) -> float:
     return float(nobs**2 * np.sum(terms / (nobs - np.arange(1, len(terms) + 1))))
+
+
+def ljung_box(terms: Array, nobs: int, neqs: int) -> float:
+    return hosking(terms, nobs, neqs) * (nobs + 2) / nobs
 
 
 def li_mcleod(terms: Array, nobs: int, neqs: int) -> float:
@@ -69,6 +73,8 @@ def _note(work: Workspace, df: int, unadjusted: bool) -> str:
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
     require_real(work)
     r, nlags = work.residuals, work.options.nlags
+    if formula is ljung_box and r.neqs > 1:
+        raise UndefinedError(f'It is for one series. For these {r.neqs}, use tests="hosking".')
     df = r.neqs**2 * nlags - r.published.df_used
     if df <= 0:
         raise UndefinedError(
@@ -87,4 +93,5 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
 
 HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hosking))
 LI_MCLEOD = Procedure("li_mcleod", "Li-McLeod", "Li-McLeod test", partial(_fields, li_mcleod))
+LJUNG_BOX = Procedure("ljung_box", "Ljung-Box", "Ljung-Box test", partial(_fields, ljung_box))
 BOX_PIERCE = Procedure("box_pierce", "Box-Pierce", "Box-Pierce test", partial(_fields, box_pierce))

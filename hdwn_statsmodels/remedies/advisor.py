@@ -44,6 +44,11 @@ class Advisor:
     @cached_property
     def _causes(self) -> list[Cause]:
         require_real(self._work)
+        if self._work.residuals.timeline.is_broken:
+            raise UndefinedError(
+                "The causes are ranked only for one sequence without missing rows. Locate the "
+                "fault with by_pattern(), by_lag() and by_series()."
+            )
         verdict = self._verdict
         if self._work.residuals.likelihood.pending:
             verdict = Verdict(self._work.on(self._work.residuals.finished()))

@@ -11,7 +11,7 @@ from scipy import special
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.periods import name_rows, season
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, with_dummies
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, rows_after, with_dummies
 from hdwn_statsmodels.recipe import Change, History
 from hdwn_statsmodels.remedies import samples
 from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
@@ -163,8 +163,7 @@ def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
     history = samples.history_of(r)
     plan = _plan(r, history, worst_lag)
     # A huge row would be a huge regressor in the rows that have it as a new lag.
-    later = np.setdiff1d(trimmed.dominant[:, None] + np.array(plan.reach), trimmed.dropped)
-    if len(later := later[later < r.nobs]):
+    if len(later := np.setdiff1d(rows_after(r, trimmed.dominant, plan.reach), trimmed.dropped)):
         r = with_dummies(r, later) or r
     data = samples.observed(r, history)
     null = samples.correct(r, history, trimmed.work.options.seed)

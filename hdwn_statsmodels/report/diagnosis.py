@@ -19,6 +19,7 @@ class Facts:
     nobs: int
     names: Sequence[Hashable]
     n_missing: int
+    groups: int
     correction: str
     notes: tuple[str, ...]
     reminders: tuple[str, ...]

@@ -174,6 +174,9 @@ class WhitenessReport(WhitenessResult):
             ("Correction:", self._facts.correction),
             ("Missing cells:", str(self._facts.n_missing)),
         ]
+        if (groups := self._facts.groups) > 1:
+            facts.insert(2, ("Groups:", str(groups)))
+            facts.append(("Rows a group:", f"{self.nobs / groups:.1f}"))
         rows = list(self._rows.values())
         words = {"reject": self._diagnosis.leads, "fail to reject": self._diagnosis.caveats}
         leads = words.get(self.conclusion, str)()

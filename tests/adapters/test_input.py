@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.api import OLS
+from statsmodels.api import RLM
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import g_test, hd_whiteness, max_correlation_test
@@ -180,14 +180,14 @@ def test_closed_gaps_warn(frame):
     [
         (VAR, TypeError, r"Call fit\(\)"),
         (VECM, TypeError, r"Call fit\(\)"),
-        (lambda x: OLS(x["a"], x["b"]).fit(), TypeError, "VAR, SVAR, VECM.*design"),
+        (lambda x: RLM(x["a"], x["b"]).fit(), TypeError, "VAR, SVAR, VECM.*design"),
         (lambda x: "data.csv", TypeError, "not supported"),
         (lambda x: None, TypeError, "not supported"),
         (lambda x: x.assign(e="text"), TypeError, "'e'"),
         (lambda x: x.head(3), ValueError, "at least 5 rows"),
         (lambda x: x[[]], ValueError, "no columns"),
         (lambda x: 0 * x + 1, ValueError, "Every series is constant"),
-        (lambda x: np.ones((9, 2, 2)), ValueError, "each trial.*Do not stack.*demeaning"),
+        (lambda x: np.ones((9, 2, 2)), ValueError, "reshape.*groups="),
         (lambda x: [[1, 2], [3]], ValueError, "differ in length"),
     ],
 )
@@ -207,7 +207,7 @@ def test_bad_objects(frame, build, error, message):
         ({"signif": np.nan}, ValueError, "signif"),
         ({"signif": "5%"}, TypeError, "signif"),
         ({"adjusted": "yes"}, TypeError, "adjusted"),
-        ({"tests": ["ljung_box"]}, ValueError, "'ljung_box'.*'hosking'"),
+        ({"tests": ["durbin"]}, ValueError, "'durbin'.*'hosking'"),
         ({"tests": []}, ValueError, "empty"),
         ({"method": "exact"}, ValueError, "method"),
         ({"n_resamples": 0}, ValueError, "n_resamples"),

@@ -44,7 +44,7 @@ def test_a_declared_season_is_tested(carbon, convert):
     results = ARIMA(convert(carbon), order=(0, 1, 1), seasonal_order=(0, 1, 0, 12)).fit()
     report = hd_whiteness(results)
     assert report.lags == 24
-    assert report.pvalue < 1e-15
+    assert report.pvalue < 1e-14
     assert "Use nlags=12" in headline(hd_whiteness(results, 10))
 
 

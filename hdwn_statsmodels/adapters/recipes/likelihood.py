@@ -22,6 +22,8 @@ _SENTENCES = {
     "levels": "Take one difference fewer, or fit the levels",
 }
 # Where each model takes that change.
+_SMOOTHING = {"lags": "an ARIMA model", "seasonal_dummies": "seasonal", "trend": "trend"}
+_REGRESSION = dict.fromkeys(["lags", "seasonal_lag"], "ARDL or SARIMAX with these regressors")
 _ARGUMENTS = {
     "VARMAX": {"lags": "order", "seasonal_dummies": "exog", "trend": "trend", "shift": "exog"},
     "DynamicFactor": {"lags": "factor_order or error_order", "shift": "exog"},
@@ -33,7 +35,10 @@ _ARGUMENTS = {
         "trend": "level",
         "shift": "exog",
     },
-    "ExponentialSmoothing": {"lags": "an ARIMA model", "seasonal_dummies": "seasonal"},
+    "ExponentialSmoothing": _SMOOTHING,
+    "ETSModel": _SMOOTHING,
+    "OLS": _REGRESSION,
+    "WLS": _REGRESSION,
 }
 
 

@@ -70,7 +70,8 @@ def dense_parts(
 
 def mean_parts(sample: Sample, seasons: tuple[int, ...], draws: Draws | None) -> dict[str, Finding]:
     """shift and season: the corrected G with each pattern in place of the past."""
-    patterns = list(mean_patterns(sample.projection, seasons))
+    timeline = sample.white.timeline
+    patterns = list(mean_patterns(sample.projection, seasons, timeline))
     rows = [*step_rows(sample.nobs).tolist(), *seasons]
 
     def score_of(i: int, skewed: bool) -> Score | None:
@@ -96,8 +97,9 @@ def mean_parts(sample: Sample, seasons: tuple[int, ...], draws: Draws | None) ->
         worst = score_of(i, True) or live[i]
         return Finding(float(any_of(worst.log_pvalue + math.log(len(live)))), rows=rows[i])
 
+    several = Finding(dropped="It needs one sequence, not several groups.")
     none = Finding(dropped="The sample holds too few seasons, or the lags cover one.")
     return {
-        "shift": worst_of(range(STEPS)),
+        "shift": worst_of(range(STEPS)) if timeline.groups == 1 else several,
         "season": worst_of(range(STEPS, len(rows))) if seasons else none,
     }

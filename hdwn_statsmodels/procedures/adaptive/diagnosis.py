@@ -96,7 +96,9 @@ class AdaptiveDiagnosis:
         return self._ranked()[0][1].lag or found.lags[int(tested.argmin())]
 
     def correlations(self, lag: int, pool: int) -> Array:
-        return pooled_correlations(self._verdict.parts.sample.unit.values, lag, pool)
+        return pooled_correlations(
+            self._verdict.parts.sample.unit.values, lag, pool, self._work.residuals.timeline
+        )
 
     def _leading_series(self, named: int | None) -> str:
         """The significant series that are not far behind the worst, unless it is named already."""

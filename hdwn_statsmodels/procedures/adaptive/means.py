@@ -7,6 +7,7 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
 
 STEPS = 7
 # With less than this share of a pattern left, the design holds it already.
@@ -28,7 +29,9 @@ def season_lengths(nobs: int, known: int | None, spanned: int) -> tuple[int, ...
     return tuple(length for length in lengths if spanned < length <= nobs / _FEWEST_CYCLES)
 
 
-def mean_patterns(projection: Projection, seasons: tuple[int, ...]) -> Iterator[Array]:
+def mean_patterns(
+    projection: Projection, seasons: tuple[int, ...], timeline: Timeline = UNBROKEN
+) -> Iterator[Array]:
     """Each step, then each set of seasonal dummies: orthonormal columns, or zeros, that M keeps."""
     time = np.arange(projection.nobs)[:, None]
 
@@ -40,5 +43,5 @@ def mean_patterns(projection: Projection, seasons: tuple[int, ...]) -> Iterator[
     sizes = column_dots(steps, steps)[..., None, :]
     yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
     for length in seasons:
-        left = left_of(time % length == np.arange(length))
+        left = left_of(timeline.periods(len(time))[:, None] % length == np.arange(length))
         yield left @ inverse_root(flip(left) @ left, floor=_SPANNED).astype(left.dtype)

@@ -1,5 +1,6 @@
 """The fit as the verdict sees it: without the few rows that would swamp the rest."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -132,6 +133,14 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     return bool(np.any(several & (pull > 1) & (pull < _MISSING_VALUE_CODE)))
 
 
+def rows_after(r: Residuals, rows: Array, lags: Iterable[int]) -> Array:
+    """The rows that have one of ``rows`` at one of ``lags``."""
+    marked, later = np.isin(np.arange(r.nobs), rows), np.zeros(r.nobs, dtype=bool)
+    for now, before in map(r.timeline.pairs, lags):
+        later[now] |= marked[before]
+    return np.flatnonzero(later)
+
+
 def whole(work: Workspace) -> Workspace:
     """The fit with all its rows."""
     return work.on(_as_regression(work.residuals))
@@ -150,8 +159,7 @@ def trimmed(work: Workspace) -> Trimmed:
         if plain.likelihood.refit is None:
             # A huge row is also a huge regressor in the rows that have it as a lag.
             r, refit, dominant = plain, None, np.union1d(found.dominant, new)
-            dropped = np.unique(dominant[:, None] + np.array([0, *plain.model.own_lags]))
-            dropped = dropped[dropped < plain.nobs]
+            dropped = np.union1d(dominant, rows_after(plain, dominant, plain.model.own_lags))
         else:
             refit = (found.refit.again if found.refit else plain.likelihood.refit)(new)
             r = replace(work.residuals, values=refit.values)

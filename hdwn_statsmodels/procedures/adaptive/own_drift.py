@@ -49,7 +49,8 @@ def bounded(r: Residuals, lags: list[int], centers: Array, unit: Array) -> OwnDr
     if not r.may_hold_lags and r.likelihood.absorbed is None:
         return OwnDrift(none, none, none)
     fixed = orthonormal_basis(np.ones((r.nobs, 1)) if r.dynamics is None else r.dynamics.fixed)
-    by_fixed = -r.neqs * np.array([np.vdot(fixed[lag:], fixed[:-lag]) for lag in lags]) / unit
+    pairs = map(r.timeline.pairs, lags)
+    by_fixed = -r.neqs * np.array([np.vdot(fixed[a], fixed[b]) for a, b in pairs]) / unit
     least = _LARGE_MODEL_RISK * r.drift_index * r.may_hold_lags
     if r.dynamics is not None and r.dynamics.rank is not None:
         least = max(least, _VECM_RISK * drift_index(r))

@@ -52,14 +52,15 @@ class Products:
     """Of X with W = M (L - diag d) M X, where (M o M) d = diag(MLM). ``scaled`` is X/sqrt(M_tt)."""
 
     def __init__(self, sample: Sample, scaled: Array, lag: int) -> None:
-        self._sample, self._scaled, self._lag = sample, scaled, lag
+        self._sample, self._scaled = sample, scaled
         x, basis = sample.white.values, sample.projection.basis
-        now, before = basis[lag:], basis[:-lag]
-        diagonal, overlap = row_dots(basis @ (now.T @ before), basis), row_dots(now, before)
-        diagonal[lag:] -= overlap
-        diagonal[:-lag] -= overlap
+        now, before = self._pairs = sample.white.timeline.pairs(lag)
+        later, earlier = basis[now], basis[before]
+        diagonal, overlap = row_dots(basis @ (later.T @ earlier), basis), row_dots(later, earlier)
+        diagonal[now] -= overlap
+        diagonal[before] -= overlap
         past = x * -sample.white.solve(diagonal)[:, None]
-        past[lag:] += x[:-lag]
+        past[now] += x[before]
         self._past = sample.projection.apply(past)
         self._sizes = column_dots(self._past, self._past).astype(float)
 
@@ -75,7 +76,7 @@ class Products:
         return self._scaled[rows] * self._past[rows]
 
     def own(self) -> Own:
-        sample, lag = self._sample, self._lag
+        sample, (now, before) = self._sample, self._pairs
         terms = self._scaled * self._past
         pooled = terms @ np.ones(sample.neqs, terms.dtype)
         squares = column_dots(terms, terms).astype(float)
@@ -83,7 +84,7 @@ class Products:
         variances = self._floored(squares)
         raised = variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100)
         directions = np.zeros((0, *terms.shape)) if sample.directions is None else sample.directions
-        shift = column_dots(directions[:, lag:], directions[:, :-lag]).sum(axis=0)
+        shift = column_dots(directions[:, now], directions[:, before]).sum(axis=0)
         return Own(
             sums=column_dots(sample.white.values, self._past) + shift,
             squares=squares,

@@ -27,12 +27,18 @@ def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
     kind, sign = ("Step", ">=") if r.model.differences else ("Impulse", "==")
     dummies = f"1.0 * ({rows}[:, None] {sign} {positions(found.dropped)})"
     refit = found.refit
+    if r.timeline.is_broken:
+        return ""
     if not r.model.fitted and found.dropped[0] == 0:
         return ""  # Start-up rows call for trimming, as another note says.
     if refit is None and r.model.estimated:
         return f"{kind} dummies do the same: {'exog' if r.model.fitted else 'design'}={dummies}."
     if refit is None or not refit.is_refitted:
         return "The other errors are tested as they are, and those rows may have distorted the fit."
+    if not refit.takes_gaps:
+        return (
+            "The model was fitted again, with its forecasts in their place or the jump taken out."
+        )
     changes = []
     if len(refit.missing):
         changes.append(f"those values missing, endog[{positions(refit.missing)}] = np.nan")

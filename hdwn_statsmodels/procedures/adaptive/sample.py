@@ -48,8 +48,8 @@ class Sample:
             absorbed = projection.apply(absorbed) / rms
             self.directions = absorbed @ whitening(unit, self.df)
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        self.unit = CorrectedG(unit, self.projection, FINE)
-        self.white = CorrectedG(whiten(unit, self.df), self.projection, FINE)
+        self.unit = CorrectedG(unit, self.projection, FINE, r.timeline)
+        self.white = CorrectedG(whiten(unit, self.df), self.projection, FINE, r.timeline)
         self.kept = all_rows(r.nobs)
         if r.nobs > pair_rows(r):
             energy = self.white.energy.astype(float)

@@ -50,7 +50,9 @@ class CorrectedDiagnosis:
         return int(tables.worst_first(self.by_lag()).index[0])
 
     def correlations(self, lag: int, pool: int) -> Array:
-        return pooled_correlations(self._work.products.centered, lag, pool)
+        return pooled_correlations(
+            self._work.products.centered, lag, pool, self._work.residuals.timeline
+        )
 
     def by_pattern(self) -> pd.DataFrame:
         raise ValueError(

@@ -46,7 +46,7 @@ class Statistic:
         values *= stretch
         if absorbed is not None:
             absorbed = projection.apply(absorbed) * stretch
-        return cls(CorrectedG(values, projection, EXACT), nlags, absorbed)
+        return cls(CorrectedG(values, projection, EXACT, r.timeline), nlags, absorbed)
 
     @classmethod
     def of_refit(cls, values: Array, projection: Projection, nlags: int) -> "Statistic":

@@ -15,6 +15,7 @@ from hdwn_statsmodels.numerics.products import products_cost
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.report.diagnosis import Diagnosis
 from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 Fields = dict[str, Any]
@@ -79,6 +80,8 @@ class Procedure:
                 raise UndefinedError(
                     "This test has no form for one lag alone. Use cumulative=True."
                 )
+            if not analysis:
+                require_unbroken(work.residuals)
             fields = compute(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
                 raise UndefinedError(
@@ -104,6 +107,14 @@ def naming_series(error: SingularError, work: Workspace) -> UndefinedError:
         f"The residual covariance is singular: series {names} are linearly "
         "dependent. Drop one of each dependent set."
     )
+
+
+def require_unbroken(r: Residuals) -> None:
+    """A published test is shown only as published. A filter's errors are one sequence."""
+    if r.timeline.groups > 1:
+        raise UndefinedError("Its published form is for one sequence, not for several groups.")
+    if r.timeline.gaps or (r.n_missing and not r.model.fitted):
+        raise UndefinedError("Its published form has no place for missing values.")
 
 
 def require_real(work: Workspace) -> None:

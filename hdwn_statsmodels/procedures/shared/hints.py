@@ -24,8 +24,9 @@ _PASS_THE_FIT = (
 
 def _shows_at(r: Residuals, lag: int) -> bool:
     """Whether the own autocorrelations at a lag stand out, singly or together."""
-    products = (r.values[lag:] * r.values[:-lag].conj()).real
-    plain = math.sqrt(len(products))
+    now, before = r.timeline.pairs(lag)
+    products = (r.values[now] * r.values[before].conj()).real
+    plain = math.sqrt(max(len(products), 1))
     z = products.sum(axis=0) / np.sqrt(np.einsum("ti,ti->i", products, products)).clip(plain)
     pooled = products.sum(axis=1)
     together = abs(pooled.sum()) / max(math.sqrt(pooled @ pooled), plain)
@@ -61,7 +62,7 @@ def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Notes, where the data show a sign of trouble, and reminders, where they only could."""
     notes, reminders = [], []
     zero_means = r.model.origin == "residuals"
-    if not r.model.fitted and r.regressors == 1:
+    if not r.model.fitted and r.regressors == 1 and not r.timeline.is_broken:
         if not r.model.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
             notes.append(f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}")
         elif not r.model.order and zero_means:
@@ -77,7 +78,7 @@ def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
     untested = f"The seasonal lag of {frequency} data was not tested"
     if declared := [length for length in r.model.seasons if nlags < length <= r.nobs / 2]:
         lag, untested = min(declared), "The model's seasonal lag was not tested"
-    if nlags < lag <= r.nobs / 2:
+    if nlags < lag <= min(r.nobs / 2, r.timeline.periods(r.nobs).max()):
         if _shows_at(r, lag):
             notes.append(
                 Alert(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")

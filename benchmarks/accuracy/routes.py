@@ -1,0 +1,104 @@
+"""Gaps, groups and the fits outside the VAR family: size, and power beside the complete sample."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.tsa import api as tsa
+
+from benchmarks.common import markdown, resume
+from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.simulation import Process, var_process
+
+NOBS, SIZE_RUNS, POWER_RUNS = 400, 400, 100
+
+
+def observed(neqs, share, width, rng, wrong):
+    """Noise, or an AR(1). Cells go missing singly, or ``width`` = 1 for whole rows."""
+    process = Process(neqs, [wrong * 0.2 / neqs**0.4], root=var_process(neqs).root)
+    y = 10 + process.sample(NOBS, rng)
+    return np.where(rng.random((NOBS, width)) < share, np.nan, y), {"missing": "skip"}
+
+
+def pooled(neqs, share, length, rng, wrong):
+    """A VAR(1) on groups of about this ``length``, with a ``share`` of the rows missing."""
+    process = Process(neqs, [0.5, wrong * 0.25 / neqs**0.4], root=var_process(neqs).root)
+    lengths = rng.integers(length // 2, length * 3 // 2 + 1, NOBS // length)
+    y = np.vstack([process.sample(n, rng) for n in (lengths if len(lengths) > 1 else [NOBS])])
+    groups = np.repeat(np.arange(len(lengths)), lengths) if len(lengths) > 1 else np.zeros(NOBS)
+    y[rng.random(len(y)) < share] = np.nan
+    lags = pd.DataFrame(y).groupby(groups).shift(1).to_numpy()
+    design, used = np.column_stack([np.ones(len(y)), lags]), ~np.isnan(y + lags).any(axis=1)
+    resid = y - design @ np.linalg.lstsq(design[used], y[used], rcond=None)[0]
+    return resid, {"design": lags, "model_order": 1, "groups": groups, "missing": "skip"}
+
+
+def regression(weighted, share, rng, wrong):
+    x = np.column_stack([np.ones(NOBS), rng.standard_normal((NOBS, 2)).cumsum(axis=0)])
+    spread = rng.uniform(1, 1 + 3 * weighted, NOBS)
+    y = x.sum(axis=1) + spread * Process(1, [0.2 * wrong]).sample(NOBS, rng)[:, 0]
+    y[rng.random(NOBS) < share] = np.nan
+    model = WLS(y, x, spread**-2, missing="drop") if weighted else OLS(y, x, missing="drop")
+    return model.fit(), {}
+
+
+def smoothed(fit, rng, wrong):
+    """An ARIMA(0,1,1), which simple exponential smoothing forecasts rightly."""
+    u = Process(1, [0, 0.2 * wrong]).sample(NOBS, rng)[:, 0]
+    return fit(100 + lfilter([1, -0.5], [1, -1], u)), {}
+
+
+def _pmdarima(y):
+    from pmdarima import ARIMA
+
+    return ARIMA((0, 1, 1)).fit(y)
+
+
+ROUTES = {
+    "1 series, complete": partial(observed, 1, 0.0, 1),
+    "1 series, 30% missing": partial(observed, 1, 0.3, 1),
+    "20 series, complete": partial(observed, 20, 0.0, 1),
+    "20 series, 10% of cells missing": partial(observed, 20, 0.1, 20),
+    "20 series, 30% of cells missing": partial(observed, 20, 0.3, 20),
+    "20 series, 30% of rows missing": partial(observed, 20, 0.3, 1),
+    "VAR(1) of 5 series, complete": partial(pooled, 5, 0.0, NOBS),
+    "VAR(1) of 5 series, 30% of rows missing": partial(pooled, 5, 0.3, NOBS),
+    "VAR(1) of 5 series, 8 groups of 25 to 75": partial(pooled, 5, 0.0, 50),
+    "VAR(1) of 5 series, 40 groups of 5 to 15": partial(pooled, 5, 0.0, 10),
+    "VAR(1) of 5 series, those with 20% of rows missing": partial(pooled, 5, 0.2, 10),
+    "OLS, complete": partial(regression, False, 0.0),
+    "OLS, 30% of rows dropped": partial(regression, False, 0.3),
+    "WLS": partial(regression, True, 0.0),
+    "ARIMA(0,1,1)": partial(smoothed, lambda y: tsa.ARIMA(y, order=(0, 1, 1)).fit()),
+    "The same by pmdarima": partial(smoothed, _pmdarima),
+    "The same by ETSModel": partial(smoothed, lambda y: tsa.ETSModel(y).fit(disp=False)),
+    "The same by Holt-Winters": partial(smoothed, lambda y: tsa.ExponentialSmoothing(y).fit()),
+}
+
+
+def pvalue(route, seed, wrong):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            given, options = ROUTES[route](np.random.default_rng([seed, 3]), wrong)
+        except ImportError:
+            return np.nan
+    return hd_whiteness(given, tests="adaptive", n_jobs=1, progress=False, **options).pvalue
+
+
+def study(args):
+    def rate(route, runs, wrong):
+        seeds = range(args.first_seed, args.first_seed + (4 if args.quick else runs))
+        pvalues = np.array(Parallel(args.jobs)(delayed(pvalue)(route, s, wrong) for s in seeds))
+        return np.nan if np.isnan(pvalues).any() else np.mean(pvalues <= 0.05)
+
+    def compute(route):
+        rates = {"size": rate(route, SIZE_RUNS, False), "power": rate(route, POWER_RUNS, True)}
+        return pd.DataFrame([rates])
+
+    table = resume(args, "routes.csv", ROUTES, compute)
+    print(f"## routes\n\n{markdown(table.set_index('cell'))}")
