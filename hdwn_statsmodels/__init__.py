@@ -1,8 +1,10 @@
 """White-noise tests for fitted statsmodels VARs that hold with many series."""
 
 from hdwn_statsmodels.compare import compare_lags, compare_orders
+from hdwn_statsmodels.report.checks import ResidualChecks
 from hdwn_statsmodels.report.report import WhitenessReport
 from hdwn_statsmodels.report.result import WhitenessResult
+from hdwn_statsmodels.residual_checks import check_residuals
 from hdwn_statsmodels.simulation.power import vma1_power
 from hdwn_statsmodels.standalone import (
     estimate_kurtosis,
@@ -14,8 +16,10 @@ from hdwn_statsmodels.standalone import (
 from hdwn_statsmodels.whiteness import hd_whiteness
 
 __all__ = [
+    "ResidualChecks",
     "WhitenessReport",
     "WhitenessResult",
+    "check_residuals",
     "compare_lags",
     "compare_orders",
     "estimate_kurtosis",
@@ -26,4 +30,4 @@ __all__ = [
     "max_correlation_test",
     "vma1_power",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -13,6 +13,8 @@ from hdwn_statsmodels.adapters.array import outline
 from hdwn_statsmodels.extras import check_n_jobs
 from hdwn_statsmodels.numerics.timeline import BrokenTimeline
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
+from hdwn_statsmodels.procedures.adaptive.row import Adaptive
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.report.result import WhitenessResult
 from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Options, Workspace
@@ -119,6 +121,13 @@ class Call:
         self.analyses = {
             key: test.analysis(work) for key, test in PROCEDURES.items() if test.analysis
         }
+
+    @property
+    def verdict(self) -> Verdict:
+        """The adaptive test's steps, which the remedies and the volatility test build on."""
+        adaptive = self.analyses[DEFAULT_VERDICT]
+        assert isinstance(adaptive, Adaptive)
+        return adaptive.verdict
 
     def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
         work = horizon or self.work

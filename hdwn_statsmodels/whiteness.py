@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels._types import Seed
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
-from hdwn_statsmodels.procedures.adaptive.row import Adaptive
 from hdwn_statsmodels.procedures.shared.hints import hints
 from hdwn_statsmodels.remedies.advisor import Advisor
 from hdwn_statsmodels.report.diagnosis import Facts
@@ -42,10 +41,7 @@ def report_of(call: Call) -> WhitenessReport:
         call.analyses.get(key, call.analyses["g_corrected"]).diagnosis
         for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
     ]
-    adaptive = call.analyses[DEFAULT_VERDICT]
-    assert isinstance(adaptive, Adaptive)
-    advisor = Advisor(adaptive.verdict, keys[0])
-    facts = _facts(call, rows)
+    facts, advisor = _facts(call, rows), Advisor(call.verdict, keys[0])
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

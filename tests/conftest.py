@@ -11,6 +11,8 @@ from statsmodels.tsa.api import VAR
 from hdwn_statsmodels.simulation import var_process
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The test workers start after this, and would otherwise each take all the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 

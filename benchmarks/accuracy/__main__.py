@@ -11,6 +11,7 @@ from benchmarks.accuracy import (
     rivals,
     routes,
     sweep,
+    volatility,
 )
 from benchmarks.accuracy.report import report
 from benchmarks.common import arguments, output, resume
@@ -21,13 +22,13 @@ ALONE = {"tests": "adaptive"}
 CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", "hosking")
 # name: (scenarios, runs, options of the study)
 PARTS = {
-    "size": (cells.size_cells, 400, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
+    "size": (cells.size_cells, 200, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
     "power": (faults.panel_cells, 200, DEFAULT),
-    "family_size": (families.size_cells, 400, DEFAULT),
-    "family_power": (families.power_cells, 200, DEFAULT),
+    "family_size": (families.size_cells, 200, DEFAULT),
+    "family_power": (families.power_cells, 100, DEFAULT),
     "observed": (
         faults.observed_cells,
-        200,
+        100,
         {
             "tests": ("adaptive", "g", "max_correlation"),
             "n_resamples": 199,
@@ -35,11 +36,11 @@ PARTS = {
         },
     ),
     "classical": (cells.classical_cells, 400, {"tests": CLASSICAL}),
-    "long": (cells.long_cells, 400, ALONE),
-    "breakdown": (cells.breakdown_cells, 400, ALONE | {"rivals": rivals.BREAKDOWN}),
+    "long": (cells.long_cells, 200, ALONE),
+    "breakdown": (cells.breakdown_cells, 200, ALONE | {"rivals": rivals.BREAKDOWN}),
     "fitters": (
         other_fitters.scenarios,
-        400,
+        200,
         ALONE | {"rivals": {"with design": other_fitters.with_design}},
     ),
     "drift": (cells.drift_cells, 1000, {"tests": "g_corrected", "method": "analytic"}),
@@ -76,7 +77,7 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "causes", "routes", *PARTS]
+    every = [*sweep.RUNS, "causes", "routes", "volatility", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     args = parser.parse_args()
@@ -87,6 +88,8 @@ def main() -> None:
         causes.study(args)
     if "routes" in args.only:
         routes.study(args)
+    if "volatility" in args.only:
+        volatility.study(args)
     cells = {part: run_part(args, part) for part in args.only if part in PARTS}
     report(cells, partial(output, args))
 

@@ -14,7 +14,7 @@ from benchmarks.accuracy.laws import noise
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
-RUNS, BATCH, BURN, NLAGS = 600, 50, 100, 13
+RUNS, BATCH, BURN, NLAGS = 400, 50, 100, 13
 # fault: its cause
 FAULTS = {
     "own lag": "lags",

@@ -22,12 +22,14 @@ DYNAMICS = ("none", "moderate", "persistent", "unit roots", "cycles")
 class Draw:
     """One run's random choices. ``setting`` records them, and ``options`` go to the test."""
 
-    def __init__(self, seed, wrong):
+    def __init__(self, seed, wrong, volatility=None):
         self.rng = np.random.default_rng([seed, wrong])
         self.wrong, self.setting, self.options = wrong, {}, {}
         self.setting["law"] = self.pick(list(LAWS))
         self.setting["volatility"] = self.pick(VOLATILITIES + ("steady",) * 2)
         self.setting["wild rows"] = self.pick(["none"] * 8 + ["typing error", "2020"])
+        if volatility:
+            self.setting.update({"volatility": volatility, "wild rows": "none"})
 
     def pick(self, choices):
         return choices[self.rng.integers(len(choices))]
@@ -348,9 +350,12 @@ FAMILIES = {
 }
 
 
-def draw(seed, wrong=False, families=FAMILIES):
-    """The setting, what to test, and the test's options. None to test if statsmodels failed."""
-    d = Draw(seed, wrong)
+def draw(seed, wrong=False, families=FAMILIES, volatility=None):
+    """The setting, what to test, and the test's options. None to test if statsmodels failed.
+
+    A given ``volatility`` also rules out wild rows, so "steady" makes the shocks i.i.d.
+    """
+    d = Draw(seed, wrong, volatility)
     family = d.pick([family for family, share in families.items() for _ in range(share)])
     d.setting["family"] = family.__name__
     with warnings.catch_warnings():

@@ -139,7 +139,8 @@ def _with_control(draws: Fields, controls: Fields) -> Fields:
 class Bootstrap:
     """``count`` samples like the data. They depend on ``seed`` alone, never on the workers.
 
-    ``projection`` is the residual maker of the fit.
+    ``projection`` is the residual maker of the fit. The samples keep the data's volatility, unless
+    their shocks are ``permuted``.
     """
 
     def __init__(
@@ -148,6 +149,8 @@ class Bootstrap:
         projection: Projection,
         count: int,
         seed: int,
+        *,
+        permuted: bool = False,
     ) -> None:
         r = residuals
         assert r.dynamics is not None
@@ -155,11 +158,11 @@ class Bootstrap:
         shocks *= np.sqrt(projection.inverse_diagonal)[:, None]
         rng = np.random.default_rng([seed, _MATCHING_STREAM])
         if r.dynamics.rank is None:
-            surrogate = Surrogate(r.dynamics, shocks, rng)
+            surrogate = Surrogate(r.dynamics, shocks, rng, permuted)
         else:
-            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection)
+            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection, permuted)
         self.count = count
-        self._refitter = _Refitter(surrogate, is_controlled(r))
+        self._refitter = _Refitter(surrogate, is_controlled(r) and not permuted)
         self._dtype, self._stack = precision(r), stack_size(r)
         self._signs = np.vstack(
             [

@@ -66,11 +66,15 @@ def _components(x: Array) -> Array:
 class Surrogate:
     """The matched model of a VAR. ``shocks`` are in the data's units.
 
+    A sample gives each shock a random sign, or if ``permuted`` a random place.
+
     A sample holds the components, and ``loadings`` maps them to the series.
     """
 
-    def __init__(self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator) -> None:
-        self.nobs = len(shocks)
+    def __init__(
+        self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator, permuted: bool = False
+    ) -> None:
+        self.nobs, self._permuted = len(shocks), permuted
         self.loadings: Array | None = None
         self._order = order = dynamics.order
         self._fixed = orthonormal_basis(dynamics.fixed)
@@ -101,9 +105,10 @@ class Surrogate:
         order, width = target.shape
         self._adopt(partial)
         for _ in range(MATCHING_STEPS):
+            signs = random_signs(SAMPLES_PER_STEP, self.nobs, rng)
             seen = [
                 _partial_autocorrelations(_components(self._trend.apply(y[order:])), order)
-                for y in self._matched_samples(random_signs(SAMPLES_PER_STEP, self.nobs, rng))
+                for y in self._matched_samples(signs[..., None] * self._shocks)
             ]
             if any(sample.shape != target.shape for sample in seen):
                 return  # Explosive data can cost a sample some of its rank.
@@ -126,10 +131,10 @@ class Surrogate:
         self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
 
     def shocks(self, draws: Array) -> Array:
-        return draws[:, : self.nobs, None] * self._shocks
+        draws = draws[:, : self.nobs]
+        return self._shocks[draws] if self._permuted else draws[..., None] * self._shocks
 
-    def _matched_samples(self, signs: Array) -> Array:
-        shocks = self.shocks(signs)
+    def _matched_samples(self, shocks: Array) -> Array:
         if self._order == 0:
             return shocks
         shocks += self._mean
@@ -137,10 +142,15 @@ class Surrogate:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """All that is random in ``count`` samples, a row for each."""
-        return random_signs(count, self.nobs, rng)
+        if not self._permuted:
+            return random_signs(count, self.nobs, rng)
+        # A row that is fitted exactly has no shock, and stays where it is.
+        rows, live = np.tile(np.arange(self.nobs), (count, 1)), self._shocks.any(axis=1)
+        rows[:, live] = rng.permuted(rows[:, live], axis=1)
+        return rows
 
     def simulate(self, draws: Array) -> Array:
-        return self._matched_samples(draws)
+        return self._matched_samples(self.shocks(draws))
 
     def regression(self, samples: Array) -> tuple[Array, Array]:
         """The model's left-hand sides, (n, T, p), and its designs, (n, T, m)."""

@@ -9,7 +9,7 @@ low end. So each supplies half of the samples.
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.surrogate import Surrogate, random_signs
+from hdwn_statsmodels.bootstrap.surrogate import Surrogate
 from hdwn_statsmodels.numerics.johansen import vecm_design
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.projection import Projection
@@ -26,8 +26,9 @@ class VecmSurrogate(Surrogate):
         shocks: Array,
         rng: np.random.Generator,
         projection: Projection,
+        permuted: bool = False,
     ) -> None:
-        super().__init__(dynamics, shocks, rng)
+        super().__init__(dynamics, shocks, rng, permuted)
         self._rank = dynamics.rank or 0
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
         order, levels = self._order, self._levels
@@ -42,18 +43,18 @@ class VecmSurrogate(Surrogate):
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """The last column is 1 where the sample comes from the fitted VECM."""
         half = (count + int(rng.integers(2))) // 2 * (not self._fitted_explodes)
-        signs = np.vstack([random_signs(part, self.nobs, rng) for part in (half, count - half)])
-        return np.column_stack([signs, np.arange(count) < half])
+        draws = np.vstack([super().draw(half, rng), super().draw(count - half, rng)])
+        return np.column_stack([draws, np.arange(count) < half])
 
     def simulate(self, draws: Array) -> Array:
-        signs, fitted = draws[:, :-1], draws[:, -1] == 1
+        fitted = draws[:, -1] == 1
         samples = np.empty((len(draws), *self._levels.shape))
         if fitted.any():
-            inputs = self.shocks(signs[fitted]) + self._fitted_mean
+            inputs = self.shocks(draws[fitted]) + self._fitted_mean
             start = self._levels[: self._order]
             samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
         if not fitted.all():
-            samples[~fitted] = self._matched_samples(signs[~fitted])
+            samples[~fitted] = super().simulate(draws[~fitted])
         return samples
 
     def regression(self, samples: Array) -> tuple[Array, Array]:

@@ -113,8 +113,8 @@ class WhitenessReport(WhitenessResult):
         """The parts of the adaptive test, worst first.
 
         The columns are ``pvalue``, the part's ``weight`` in the verdict, the ``lag``
-        and ``series`` behind it, if any, and a ``note``. A part that was dropped has
-        a weight of zero, and its note says why.
+        and ``series`` behind it, if any, a ``note``, and in plain words what the part
+        ``looks_for``. One that was dropped has a weight of zero, and its note says why.
         """
         return self._patterns.by_pattern()
 
@@ -162,8 +162,7 @@ class WhitenessReport(WhitenessResult):
         patterns = self.by_pattern() if self.key == "adaptive" else None
         return draw(fig, self, self._facts, self._diagnosis, patterns)
 
-    def summary(self) -> WhitenessSummary:
-        """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
+    def _fact_cells(self) -> list[tuple[str, str]]:
         facts = [
             ("Model:", self._facts.model),
             ("Rows (T):", str(self.nobs)),
@@ -177,17 +176,26 @@ class WhitenessReport(WhitenessResult):
         if (groups := self._facts.groups) > 1:
             facts.insert(2, ("Groups:", str(groups)))
             facts.append(("Rows a group:", f"{self.nobs / groups:.1f}"))
-        rows = list(self._rows.values())
-        words = {"reject": self._diagnosis.leads, "fail to reject": self._diagnosis.caveats}
-        leads = words.get(self.conclusion, str)()
+        return facts
+
+    def _leads(self) -> list[str]:
+        """What the headline says below the verdict."""
+        leads = self._diagnosis.caveats() if self.conclusion == "fail to reject" else ""
         if self.conclusion == "reject":
-            leads = f"{leads} {self._remedies.advice()}".strip()
+            leads = f"{self._diagnosis.leads()} {self._remedies.advice()}".strip()
+        return [*(note for note in self.notes if isinstance(note, Alert)), leads]
+
+    def _footnotes(self) -> list[str]:
+        return [x for x in (*self.notes, *self._facts.reminders) if not isinstance(x, Alert)]
+
+    def summary(self) -> WhitenessSummary:
+        """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
+        rows = list(self._rows.values())
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
-        alerts = [note for note in self.notes if isinstance(note, Alert)]
-        notes = [note for note in (*self.notes, *self._facts.reminders) if note not in alerts]
-        return summarize("Residual whiteness tests", facts, rows, [*alerts, leads], remarks, notes)
+        title, facts = "Residual whiteness tests", self._fact_cells()
+        return summarize(title, facts, rows, self._leads(), remarks, self._footnotes())
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

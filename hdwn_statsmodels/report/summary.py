@@ -81,10 +81,17 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
     """A statsmodels ``Summary`` with the verdict above its tables. All formats escape the text."""
 
     def __init__(
-        self, title: str, facts: Cells, rows: Cells, head: list[str], foot: list[str]
+        self,
+        title: str,
+        facts: Cells,
+        rows: Cells,
+        head: list[str],
+        foot: list[str],
+        answers: int = 1,
     ) -> None:
+        """The first ``answers`` lines of ``head`` stand out."""
         super().__init__()
-        self._title, self._facts, self._rows = title, facts, rows
+        self._title, self._facts, self._rows, self._answers = title, facts, rows, answers
         self._head, self._foot = ([*map(escape.one_line, lines)] for lines in (head, foot))
         common = {"data_fmts": ["%s"], "colsep": " "}
         self.tables = [
@@ -120,7 +127,10 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
 
     def as_text(self) -> str:
         tables = (table.as_text() for table in self.tables)
-        return "\n".join([*map(_fill, self._head), "", *tables, self._foot_text, *self._added()])
+        head = [*map(_fill, self._head)]
+        if 1 < self._answers < len(head):
+            head.insert(self._answers, "")
+        return "\n".join([*head, "", *tables, self._foot_text, *self._added()])
 
     def as_html(self) -> str:
         def cells(row: list[str], tags: str, aligns: str) -> str:
@@ -141,8 +151,8 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
         return "\n".join(
             [
                 '<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">',
-                paragraph(self._head[0], "font-weight: bold"),
-                *(paragraph(line, "") for line in self._head[1:]),
+                *(paragraph(line, "font-weight: bold") for line in self._head[: self._answers]),
+                *(paragraph(line, "") for line in self._head[self._answers :]),
                 table,
                 '<caption style="caption-side: top; color: inherit; font-weight: bold">'
                 f"{escape.for_html(self._title)}</caption>",
@@ -205,8 +215,13 @@ def summarize(
     leads: Sequence[str] = (),
     remarks: Sequence[str] = (),
     notes: Sequence[str] = (),
+    answers: Sequence[str] = (),
+    legend: str = "",
 ) -> WhitenessSummary:
-    """Lay out an even number of ``facts``, the rows, the first row's verdict and the notes."""
+    """Lay out an even number of ``facts``, the rows, and the notes.
+
+    The ``answers`` and the ``legend`` are by default the first row's verdict and hypothesis.
+    """
     half = len(facts) // 2
     top = [[*left, *right] for left, right in zip(facts[:half], facts[half:], strict=True)]
     marks = {
@@ -224,12 +239,12 @@ def summarize(
         ]
         for row in rows
     ]
-    legend = f"{rows[0].h0}. H_1: it is not."
+    legend = legend or f"{rows[0].h0}. H_1: it is not."
     if any(row.distribution == "standardized chi2" for row in rows):
         legend += (
             " z-chi2(f) is a chi-square with f degrees of freedom, scaled to mean 0 and s.d. 1."
         )
     foot = [*remarks, *(f"{mark} {note}" for note, mark in marks.items()), *notes, legend]
-    return WhitenessSummary(
-        title, top, cells, [_verdict(rows[0]), *filter(None, leads)], [*filter(None, foot)]
-    )
+    answers = answers or [_verdict(rows[0])]
+    head = [*answers, *filter(None, leads)]
+    return WhitenessSummary(title, top, cells, head, [*filter(None, foot)], len(answers))

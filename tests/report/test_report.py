@@ -166,4 +166,5 @@ def test_results_behave_as_statsmodels_own(fitted):
 def test_the_plot_shows_the_patterns():
     report = report_naming("a")
     labels = report.plot(Figure()).axes[-1].get_yticklabels()
-    assert [label.get_text() for label in labels] == list(report.by_pattern().index)
+    words = report.by_pattern()["looks_for"].items()
+    assert [label.get_text() for label in labels] == [f"{text} ({key})" for key, text in words]

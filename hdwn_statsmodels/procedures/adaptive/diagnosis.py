@@ -24,6 +24,18 @@ _LARGEST_LOG = math.log(0.999)
 _MOST_SCANNED = 2000
 # A rejection is clear if its p-value is at most this share of the level.
 _CLEARLY = 0.2
+_LOOKS_FOR = {
+    "near": "the next few lags",
+    "spread": "a little at every lag",
+    "common": "a factor that all share",
+    "one_lag": "one lag, many pairs",
+    "own_pooled": "own past, same sign",
+    "own_mixed": "own past, either sign",
+    "one_series": "one series' own past",
+    "one_pair": "one follows another",
+    "shift": "a shift in the mean",
+    "season": "a seasonal mean",
+}
 _WHERE = {
     "near": "spread over many pairs of series, most clearly at lag {lag}",
     "spread": "in small correlations at many lags, most clearly lag {lag}",
@@ -78,6 +90,7 @@ class AdaptiveDiagnosis:
                 "lag": np.array([f.lag or np.nan for _, f in ranked], dtype=float),
                 "series": pd.Series(series, index, dtype=object),
                 "note": [self._remark(part, f) for part, f in ranked],
+                "looks_for": [_LOOKS_FOR[part] for part, _ in ranked],
             },
             index=index,
         )
@@ -154,5 +167,6 @@ class AdaptiveDiagnosis:
         return (
             f"{who} {'reject' if several else 'rejects'}, so take the pass as borderline. The "
             "verdict allows for volatility, outliers and its search over patterns, of which the "
-            f"strongest is {part} ({format_pvalue(math.exp(finding.log_pvalue))})."
+            f"strongest is {part}, for {_LOOKS_FOR[part]} "
+            f"({format_pvalue(math.exp(finding.log_pvalue))})."
         )

@@ -1,12 +1,13 @@
 """Run the parts of the adaptive test. docs/adaptive.md defines them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.bootstrap.drift import LagExcesses
+from hdwn_statsmodels.bootstrap.drift import Fields, LagExcesses
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.periods import season
 from hdwn_statsmodels.procedures.adaptive.combination import (
@@ -69,21 +70,24 @@ class Evidence:
 
 
 class Parts:
-    """The parts on the residuals of ``work``, at any horizon up to its own."""
+    """The parts on the residuals of ``work``, at any horizon up to its own.
 
-    def __init__(self, work: Workspace) -> None:
-        self.work, r = work, work.residuals
+    ``draws`` measures statistics on the refits, if there are any.
+    """
+
+    def __init__(self, work: Workspace, draws: Callable[..., list[Fields]] | None) -> None:
+        self.work, self._measure, r = work, draws, work.residuals
         self.sample = Sample(r, work.projection)
         known = season(r.labels)
         self._seasons = season_lengths(r.nobs, known and known[0], r.spanned_lags)
 
     @cached_property
     def _draws(self) -> Draws | None:
-        if not n_refits(self.work):
+        if self._measure is None:
             return None
         nlags = self.work.options.nlags
         white = WhiteSums(nlags, self.sample.df, self._seasons)
-        unit, fields = self.work.draws(LagExcesses(nlags), white)
+        unit, fields = self._measure(LagExcesses(nlags), white)
         return Draws(unit["excess"], **fields)
 
     def _weights(self, lags: range) -> dict[int, float]:

@@ -5,7 +5,7 @@ from hdwn_statsmodels.limits import STEP, Cost
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.periods import name_rows, stretches
 from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
-from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
+from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, n_refits
 from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed
 from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
@@ -62,6 +62,14 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
     )
 
 
+def verdict_fields(evidence: Evidence, work: Workspace, refits: int) -> Fields:
+    """Under the null, -2 ln p is chi-square with two degrees of freedom."""
+    score = Score(-2 * evidence.log_pvalue, 2.0, 2.0, skew=2.0)
+    return score_fields(score, work.options.signif) | {
+        "method": "bootstrap" if refits else "analytic"
+    }
+
+
 class Adaptive:
     def __init__(self, work: Workspace) -> None:
         self.verdict = Verdict(work)
@@ -78,13 +86,9 @@ class Adaptive:
             evidence = verdict.evidence
         else:
             evidence = verdict.parts.evidence(work.lags, work.alone)
-        # Under the null, -2 ln p is chi-square with two degrees of freedom.
-        score = Score(-2 * evidence.log_pvalue, 2.0, 2.0, skew=2.0)
         limits = advice.on_own_tests(found.work.at(work.options.nlags, work.alone), self.refits > 0)
-        return score_fields(score, work.options.signif) | {
-            "method": "bootstrap" if self.refits else "analytic",
-            "note": advice.join(_on_dropped_rows(work.residuals, found), *limits),
-        }
+        note = advice.join(_on_dropped_rows(work.residuals, found), *limits)
+        return verdict_fields(evidence, work, self.refits) | {"note": note}
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

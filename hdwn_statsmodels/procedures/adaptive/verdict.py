@@ -8,12 +8,16 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.adaptive.combination import combine
-from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts
+from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts, n_refits
 from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed, whole
 from hdwn_statsmodels.workspace import Workspace
 
 # For one series: its predictability from all the past, its own lags, its following one other.
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)
+
+
+def _parts(work: Workspace) -> Parts:
+    return Parts(work, work.draws if n_refits(work) else None)
 
 
 class Verdict:
@@ -27,7 +31,7 @@ class Verdict:
     @property
     def parts(self) -> Parts:
         """They hold several copies of the data, so they are not kept."""
-        return Parts(self.trimmed.work)
+        return _parts(self.trimmed.work)
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -39,7 +43,7 @@ class Verdict:
 
     @cached_property
     def pvalue_with_every_row(self) -> float:
-        return math.exp(Parts(whole(self.given)).evidence(self.given.lags).log_pvalue)
+        return math.exp(_parts(whole(self.given)).evidence(self.given.lags).log_pvalue)
 
     @cached_property
     def series_logs(self) -> Array:

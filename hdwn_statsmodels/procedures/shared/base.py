@@ -27,7 +27,11 @@ def cost_of_products(work: Workspace) -> tuple[Cost, str]:
     return products_cost(r.nobs, r.neqs, work.options.nlags), SMALLER
 
 
-class Analysis(Protocol):
+class OwnTest(Protocol):
+    def fields(self, work: Workspace) -> Fields: ...
+
+
+class Analysis(OwnTest, Protocol):
     """A test of our own in one call. It corrects for the fit, and keeps what its horizons share."""
 
     @property
@@ -36,8 +40,6 @@ class Analysis(Protocol):
 
     @property
     def diagnosis(self) -> Diagnosis: ...
-
-    def fields(self, work: Workspace) -> Fields: ...
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Procedure:
         What ``fields`` needs, and how a user can lower that.
     single_lag : bool
         Whether ``fields`` can test one lag alone, which is then all of ``work.lags``.
+    timeless : bool
+        Whether the order of the rows plays no part, so that gaps and groups do not matter.
     analysis : callable, optional
         In place of ``fields``: it starts the test's ``Analysis`` of a call.
     """
@@ -64,6 +68,7 @@ class Procedure:
     fields: Callable[[Workspace], Fields] | None = None
     cost: Callable[[Workspace], tuple[Cost, str]] = cost_of_products
     single_lag: bool = False
+    timeless: bool = False
     analysis: Callable[[Workspace], Analysis] | None = None
 
     def check_size(self, work: Workspace) -> None:
@@ -72,7 +77,7 @@ class Procedure:
         shape = f"{r.nobs:,} rows of {r.neqs:,} series at nlags={work.options.nlags:,}"
         cost.require(f"'{self.key}' on {shape}", remedy)
 
-    def row(self, work: Workspace, analysis: Analysis | None = None) -> WhitenessResult:
+    def row(self, work: Workspace, analysis: OwnTest | None = None) -> WhitenessResult:
         compute = analysis.fields if analysis else self.fields
         assert compute is not None
         try:
@@ -80,7 +85,7 @@ class Procedure:
                 raise UndefinedError(
                     "This test has no form for one lag alone. Use cumulative=True."
                 )
-            if not analysis:
+            if not (analysis or self.timeless):
                 require_unbroken(work.residuals)
             fields = compute(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
@@ -91,6 +96,9 @@ class Procedure:
             fields = {"note": str(naming_series(error, work))}
         except UndefinedError as error:
             fields = {"note": str(error)}
+        return self.result(work, fields)
+
+    def result(self, work: Workspace, fields: Fields) -> WhitenessResult:
         return WhitenessResult(
             key=self.key,
             label=self.label,

@@ -1,0 +1,64 @@
+"""The multivariate ARCH-LM test, as R's vars and JMulTi print it."""
+
+import numpy as np
+
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.linalg import checked_whitener, orthonormal_basis, squared_norm
+from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.procedures.shared.base import (
+    Fields,
+    Procedure,
+    chi_square_fields,
+    require_real,
+)
+from hdwn_statsmodels.workspace import Workspace
+
+
+def _shape(work: Workspace) -> tuple[int, int]:
+    """n, the rows of the regression, and d, the distinct products of two series."""
+    r = work.residuals
+    return r.nobs - work.options.nlags, r.neqs * (r.neqs + 1) // 2
+
+
+def _fields(work: Workspace) -> Fields:
+    """n (d - tr S0^-1 S1), from regressing the d products on a constant and their q lags."""
+    require_real(work)
+    r, nlags, (rows, width) = work.residuals, work.options.nlags, _shape(work)
+    if r.n_missing:
+        raise UndefinedError("Its published form has no place for missing values.")
+    if rows <= 1 + nlags * width:
+        most = (r.nobs - 2) // (width + 1)
+        raise UndefinedError(
+            f"{r.neqs} series have {width} products, whose {nlags} lags would fit the "
+            f"{max(rows, 0)} rows perfectly. "
+            + (
+                f"The largest arch_lags that works is {most}."
+                if most > 0
+                else "No arch_lags works."
+            )
+        )
+    white = work.products.centered @ checked_whitener(work.products.at_zero)
+    first, second = np.triu_indices(r.neqs)
+    products = white[:, first] * white[:, second]
+    now, past = (x - x.mean(axis=0) for x in (products[nlags:], lag_matrix(products, nlags)))
+    now = orthonormal_basis(now[:, now.std(axis=0) > 1e-9 / r.nobs])
+    if now.shape[1] < width:
+        raise UndefinedError("The residuals' products are constant or linearly dependent.")
+    statistic = rows * squared_norm(orthonormal_basis(past).T @ now)
+    reasons = ["with this many products for the rows it rejects too rarely"] * (
+        2 * nlags * width > rows
+    )
+    fields = chi_square_fields(statistic, nlags * width**2, work.options.signif)
+    return fields | {"note": advice.untrusted(reasons)}
+
+
+def _cost(work: Workspace) -> tuple[Cost, str]:
+    rows, width = _shape(work)
+    added = work.options.nlags * width
+    added *= added < rows  # Otherwise the test does not exist, which is seen before any work.
+    return Cost(4 * rows * added, 6 * rows * added**2), "Lower arch_lags, or use fewer series."
+
+
+PROCEDURE = Procedure("arch_lm", "ARCH-LM", "ARCH-LM test", _fields, _cost)

@@ -1,0 +1,77 @@
+"""The multivariate Jarque-Bera and Doornik-Hansen tests."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import checked_whitener, inverse_root, standardized
+from hdwn_statsmodels.procedures.shared.base import (
+    Fields,
+    Procedure,
+    chi_square_fields,
+    require_invertible,
+    require_real,
+)
+from hdwn_statsmodels.workspace import Workspace
+
+
+def _complete_rows(work: Workspace) -> tuple[Array, Array, str]:
+    """Them, demeaned and at unit variance; their correlations; and a note if any are left out."""
+    require_real(work)
+    require_invertible(work)
+    r = work.residuals
+    x = r.values[np.all(r.values != 0, axis=1)] if r.n_missing else r.values
+    if len(x) < max(8, r.neqs + 1):
+        raise UndefinedError(
+            f"It needs {max(8, r.neqs + 1)} complete rows, and there are {len(x)}."
+        )
+    x = standardized(x - x.mean(axis=0))
+    return x, x.T @ x / len(x), f"It takes the {len(x)} complete rows." * (len(x) < r.nobs)
+
+
+def _moments(white: Array) -> tuple[Array, Array]:
+    squares = white * white
+    return np.mean(squares * white, axis=0), np.mean(squares * squares, axis=0)
+
+
+def _jarque_bera(work: Workspace) -> Fields:
+    """T sum(s^2/6 + (c - 3)^2/24), after whitening by the Cholesky factor."""
+    x, correlation, note = _complete_rows(work)
+    s, c = _moments(x @ checked_whitener(correlation))
+    statistic = len(x) * float(np.sum(s**2 / 6 + (c - 3) ** 2 / 24))
+    note = f"{note} {'It depends on the order of the series.' * (len(s) > 1)}".strip()
+    return chi_square_fields(statistic, 2 * len(s), work.options.signif) | {"note": note}
+
+
+def _doornik_hansen(work: Workspace) -> Fields:
+    """The sum of z1^2 + z2^2, the skewness and kurtosis made normal, after symmetric whitening."""
+    x, correlation, note = _complete_rows(work)
+    checked_whitener(correlation)
+    (s, c), n = _moments(x @ inverse_root(correlation, floor=0.0)), len(x)
+    b = 3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    w = math.sqrt(2 * (b - 1)) - 1
+    z1 = np.arcsinh(s * math.sqrt((w - 1) * (n + 1) * (n + 3) / (12 * (n - 2))))
+    z1 /= math.sqrt(math.log(w) / 2)
+    d = (n - 3) * (n + 1) * (n**2 + 15 * n - 4) / ((n + 5) * (n + 7))
+    a = ((n - 2) * (n**2 + 27 * n - 70) + s**2 * (n - 7) * (n**2 + 2 * n - 5)) / (6 * d)
+    g = (n**3 + 37 * n**2 + 11 * n - 313) / (12 * d)
+    z2 = np.sqrt(9 * a) * (np.cbrt(g * (c - 1 - s**2) / a) - 1 + 1 / (9 * a))
+    statistic = float(np.sum(z1**2 + z2**2))
+    return chi_square_fields(statistic, 2 * len(s), work.options.signif) | {"note": note}
+
+
+def _cost(work: Workspace) -> tuple[Cost, str]:
+    r = work.residuals
+    width = r.neqs * (r.neqs < r.nobs)
+    return Cost(5 * r.nobs * width, 4 * r.nobs * width**2 + 20 * width**3), "Use fewer series."
+
+
+DOORNIK_HANSEN = Procedure(
+    "doornik_hansen", "Doornik-Hansen", "Doornik-Hansen test", _doornik_hansen, _cost, timeless=True
+)
+JARQUE_BERA = Procedure(
+    "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, _cost, timeless=True
+)
