@@ -42,7 +42,7 @@ _WHERE = {
     "common": "in what the series have in common, most clearly at lag {lag}",
     "one_lag": "at lag {lag}, in many pairs of series",
     "own_pooled": "in the series' own past, at lag {lag}",
-    "own_mixed": "in the own lags of several series, most clearly at lag {lag}",
+    "own_mixed": "in the series' own past, most clearly at lag {lag}",
     "one_series": "in the own lags of {series}, at lag {lag}",
     "one_pair": "in {series} following {leader}, at lag {lag}",
     "shift": "in a shift of the mean, somewhere near {row}",
