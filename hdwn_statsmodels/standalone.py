@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels import checks
 from hdwn_statsmodels._types import Array, Seed
-from hdwn_statsmodels.adapters.array import ArrayOptions, Table, as_table, from_array, from_table
+from hdwn_statsmodels.adapters.array import ArrayOptions, from_array, from_table
+from hdwn_statsmodels.adapters.table import Table, as_table
 from hdwn_statsmodels.procedures import PROCEDURES, paper_g
 from hdwn_statsmodels.procedures.max_correlation import DEFAULT_DRAWS
 from hdwn_statsmodels.procedures.shared import advice

@@ -16,7 +16,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from hdwn_statsmodels.adapters.array import ArrayOptions, as_table, from_table, is_array_like
+from hdwn_statsmodels.adapters.array import ArrayOptions, from_table
 from hdwn_statsmodels.adapters.autoreg import from_autoreg
 from hdwn_statsmodels.adapters.factor import from_dynamic_factor, from_dynamic_factor_mq
 from hdwn_statsmodels.adapters.frames import package_of
@@ -25,6 +25,7 @@ from hdwn_statsmodels.adapters.regression import from_regression
 from hdwn_statsmodels.adapters.row_order import fit_notes
 from hdwn_statsmodels.adapters.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.statespace import from_state_space
+from hdwn_statsmodels.adapters.table import as_table, is_array_like
 from hdwn_statsmodels.adapters.var import from_var
 from hdwn_statsmodels.adapters.varmax import from_varmax
 from hdwn_statsmodels.adapters.vecm import from_vecm
