@@ -56,6 +56,8 @@ def is_costly(part, scenario):
     """These cells get half the runs."""
     if part == "family_size":
         return any(word in scenario.name for word in ("VARMA(", "Factor", "fixed"))
+    if part == "power":
+        return scenario.process.neqs >= 50
     return part == "size" and getattr(scenario.process, "neqs", 0) >= 100 and scenario.fit
 
 
