@@ -151,4 +151,5 @@ def report(runs):
     )
     rates = {"runs": ("named", "size"), "named": ("named", "mean"), "passes": ("passes", "mean")}
     groups = "series", "fault", "kind", "family"
-    print(markdown(pd.concat({by: runs.groupby(by).agg(**rates) for by in groups}), 2))
+    tables = {by: runs.groupby(by).agg(**rates) for by in groups}
+    print(markdown(pd.concat(tables, names=["by", "group"]), 2))
