@@ -22,9 +22,9 @@ ALONE = {"tests": "adaptive"}
 CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", "hosking")
 # name: (scenarios, runs, options of the study)
 PARTS = {
-    "size": (cells.size_cells, 200, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
+    "size": (cells.size_cells, 100, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
     "power": (faults.panel_cells, 200, DEFAULT),
-    "family_size": (families.size_cells, 200, DEFAULT),
+    "family_size": (families.size_cells, 100, DEFAULT),
     "family_power": (families.power_cells, 100, DEFAULT),
     "observed": (
         faults.observed_cells,
