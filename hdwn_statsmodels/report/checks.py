@@ -49,7 +49,8 @@ class CheckResult(WhitenessResult):
     @classmethod
     def of(cls, row: WhitenessResult) -> CheckResult:
         values = {field.name: getattr(row, field.name) for field in fields(row)}
-        return cls(**values | {"title": f"{row.label} test"})
+        values["title"] = f"{row.label} test"
+        return cls(**values)
 
     @property
     def _question(self) -> str:
