@@ -7,20 +7,26 @@ from scipy import stats
 def corrected_parts(resid, design, lags):
     """E, M, A and B of docs/method.md, as dense matrices."""
     nobs = len(resid)
-    m = np.eye(nobs) - design @ np.linalg.pinv(design)
+    inverse = np.linalg.pinv(design)
+    m = np.eye(nobs) - design @ inverse
+
+    def between_m(x):
+        x = x - design @ (inverse @ x)
+        return x - (x @ design) @ inverse
+
     e = m @ resid
     e = e / np.sqrt(np.mean(e**2, axis=0))
     k = e @ e.T
     shifted = np.zeros((nobs, nobs))
     for lag in lags:
         shifted[lag:, lag:] += k[:-lag, :-lag]
-    w = m @ shifted @ m
+    w = between_m(shifted)
     sides = np.column_stack([np.diag(w), np.diag(k)])
     if np.diag(m).min() > 0.6:
         d, s = np.linalg.solve(m * m, sides).T
     else:
         d, s = np.linalg.lstsq(m * m, sides, rcond=1e-12)[0].T
-    return e, m, w - (m * d) @ m, k - (m * s) @ m
+    return e, m, w - between_m(np.diag(d)), k - between_m(np.diag(s))
 
 
 def corrected(resid, design, lags):
@@ -31,7 +37,7 @@ def corrected(resid, design, lags):
     p = (a * b)[np.ix_(live, live)] / np.outer(root, root)
     variance = 2 * np.sum(p**2)
     z = np.sum(a * b) / np.sqrt(variance)
-    skew = 8 * np.sum(p * (p @ p)) / variance**1.5
+    skew = 8 * np.sum(p * (p @ p.T)) / variance**1.5
     if skew <= 0:
         return z, stats.norm.sf(z)
     f = 8 / skew**2

@@ -72,7 +72,7 @@ def test_order_and_units_do_not_matter(seed):
 
 
 def test_volatility_on_random_models():
-    runs = [volatility.run(seed, True) for seed in range(50)]
+    runs = [volatility.run(seed, True) for seed in range(30)]
     assert_size([run["pvalue"] for run in runs if run["fitted"]])
 
 

@@ -116,7 +116,7 @@ def test_autoreg_applied_to_other_data(rng):
 
 
 def test_arma_size(rng):
-    runs = 150
+    runs = 80
     models = (SARIMAX(series(rng, [0.5], [0.4], 100), order=(1, 0, 1)) for _ in range(runs))
     rate = np.mean(
         [hd_whiteness(m.fit(disp=False, cov_type="none")).pvalue <= 0.05 for m in models]

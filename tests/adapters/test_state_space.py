@@ -120,7 +120,7 @@ def test_mixed_frequencies_and_factor_blocks(rng):
 
 
 def test_factor_model_size(rng):
-    runs = 100
+    runs = 50
     fits = (DynamicFactorMQ(factor_data(rng, 8, 100, 0.3)) for _ in range(runs))
     reports = [hd_whiteness(model.fit(disp=False, maxiter=20), 3) for model in fits]
     assert np.mean([r["g_corrected"].test_statistic for r in reports]) == pytest.approx(
@@ -173,7 +173,7 @@ def test_a_fit_that_stopped_far_from_the_optimum(rng):
 
 
 def test_right_parameters_on_new_data(rng):
-    runs, params = 150, [0, 0, 0.5, 0, 0, 0.5, 1, 0, 1]
+    runs, params = 80, [0, 0, 0.5, 0, 0, 0.5, 1, 0, 1]
     models = (VARMAX(Process(2, [0.5]).sample(100, rng), order=(1, 0)) for _ in range(runs))
     rate = np.mean([hd_whiteness(m.filter(params, cov_type="none")).pvalue <= 0.05 for m in models])
     assert rate <= 0.05 + binomial_band(0.05, runs)

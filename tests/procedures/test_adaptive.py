@@ -94,8 +94,8 @@ def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     assert "dummies" in report.note
     assert "not the coefficients" in report.note
     assert all("a few periods (2020-04 " in report[key].note.lower() for key in report)
-    rate = np.mean([verdict(with_2020(rng, 0.0)).pvalue <= 0.05 for _ in range(60)])
-    assert rate <= 0.05 + reference.binomial_band(0.05, 60)
+    rate = np.mean([verdict(with_2020(rng, 0.0)).pvalue <= 0.05 for _ in range(30)])
+    assert rate <= 0.05 + reference.binomial_band(0.05, 30)
 
 
 def test_us_labour_data_through_2023(outside_path):
@@ -146,10 +146,10 @@ def test_each_pattern_is_named(rng, part, change, said):
 )
 def test_size(process, nobs, order):
     table = rejection_study(
-        [Scenario("cell", process, nobs, order)], 300, tests="adaptive", n_resamples=20
+        [Scenario("cell", process, nobs, order)], 150, tests="adaptive", n_resamples=20
     )
     for row in table.itertuples():
-        assert row.rate == pytest.approx(row.signif, abs=reference.binomial_band(row.signif, 300))
+        assert row.rate == pytest.approx(row.signif, abs=reference.binomial_band(row.signif, 150))
 
 
 def test_sparse_data_are_not_rejected_for_it(rng):

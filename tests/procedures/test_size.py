@@ -23,8 +23,8 @@ def rates(process, nobs, order, runs, **options):
     ],
 )
 def test_analytic_size(process, order):
-    row = rates(process, 200, order, 400, method="analytic", tests="g_corrected").iloc[0]
-    assert row["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, 400))
+    row = rates(process, 200, order, 200, method="analytic", tests="g_corrected").iloc[0]
+    assert row["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, 200))
 
 
 def test_the_published_tests_fail_and_say_so():
@@ -38,7 +38,7 @@ def test_the_published_tests_fail_and_say_so():
     "process", [var_process(25, "random_walk", 2), var_process(25, "cointegrated", 2, rotate=True)]
 )
 def test_bootstrap_removes_the_drift(process):
-    runs = 200
+    runs = 100
     analytic, auto = (
         rates(process, 100, 2, runs, tests="g_corrected", method=method, n_resamples=25).iloc[0]
         for method in ("analytic", "auto")

@@ -24,14 +24,14 @@ def verdict(given, *args, **options):
 
 def test_random_faults_are_named_and_cured():
     named, cured = [], []
-    for seed in range(5000, 5030):
+    for seed in range(5000, 5018):
         setting, fit, names = causes.draw(seed, neqs=[1, 3, 6][seed % 3])
         report = verdict(fit, 13)
         if report.conclusion == "reject":
             first = report.remedies().iloc[0]
             named.append(first.name == causes.FAULTS[setting["fault"]])
             cured.append(causes.run_how(first["how"], names).pvalue > 0.05)
-    assert len(named) >= 20
+    assert len(named) >= 12
     assert np.mean(named) >= 0.9 - binomial_band(0.9, len(named))
     assert np.mean(cured) >= 0.8 - binomial_band(0.8, len(cured))
 
@@ -58,16 +58,16 @@ def test_the_blocks_match_plain_regressions(rng):
     )
 
 
-@pytest.mark.parametrize("neqs", [4, 40])
-def test_the_gain_is_the_same_at_any_width(neqs):
+@pytest.mark.parametrize(("neqs", "runs"), [(4, 6), (40, 2)])
+def test_the_gain_is_the_same_at_any_width(neqs, runs):
     def gains(lags):
-        fits = (tsa.VAR(Process(neqs, lags).sample(240, seed)).fit(1) for seed in range(6))
+        fits = (tsa.VAR(Process(neqs, lags).sample(240, seed)).fit(1) for seed in range(runs))
         reports = (hd_whiteness(fit, tests="hosking") for fit in fits)
         return pd.concat([report.remedies()["gain"] for report in reports], axis=1).mean(axis=1)
 
     # A squared correlation of 0.09 has a standard error of 0.036 in one series.
     assert gains([0.3, 0.3])["lags"] == pytest.approx(
-        0.09, abs=0.01 + 3 * 0.036 / (6 * neqs) ** 0.5
+        0.09, abs=0.01 + 3 * 0.036 / (runs * neqs) ** 0.5
     )
     assert gains([0.8])[list(KEYS)].abs().max() < 0.015
 

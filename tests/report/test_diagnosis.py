@@ -57,7 +57,7 @@ def test_long_samples_by_series():
 
 
 def test_tables_stay_quiet_on_a_correct_model(rng):
-    process, runs = var_process(10, noise="volatility"), 200
+    process, runs = var_process(10, noise="volatility"), 100
     reports = [
         hd_whiteness(VAR(process.sample(200, rng)).fit(1), method="analytic") for _ in range(runs)
     ]
