@@ -100,7 +100,7 @@ def cases() -> Iterator[tuple[str, str, str, Callable[[], tuple[Work, Work | Non
     for shape in (200, 1000), (500, 2000):
         build = partial(against_statsmodels, *shape, tests=("hosking", "li_mcleod"))
         yield f"Hosking and Li-McLeod {shape}", "`test_whiteness`", "0.5x", build
-    targets = {(20, 200): "3x", (200, 1000): "3x", (500, 2000): "2x", (10, 100_000): "10x, 500 MB"}
+    targets = {(200, 1000): "3x", (500, 2000): "2x", (10, 100_000): "10x, 500 MB"}
     for shape, target in targets.items():
         yield f"Four rows {shape}", "`test_whiteness`", target, partial(against_statsmodels, *shape)
     yield "Ten times the rows (10, 100000)", "the same at T = 10,000", "12x", tenfold
@@ -146,13 +146,15 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
     theirs = [""] * 3
     if order is not None:
         theirs = [*map(duration, times[2:4]), f"{times[0] / sum(times[2:4]):.0f}x"]
-    memory = f"{peak_megabytes(works[0]):.0f} MB"
-    against = [f"{times[0] / times[-1]:.2f}x"] if baseline else []
+    memory, against = peak_megabytes(works[0]), []
+    if baseline:
+        old_memory = peak_megabytes(partial(baseline, given))
+        against = [f"{times[0] / times[-1]:.2f}x, {memory / old_memory:.2f}x"]
     line(
         shape,
         reports.pop().method,
         duration(times[0]),
-        memory,
+        f"{memory:.0f} MB",
         *theirs,
         duration(times[1]),
         *against,
@@ -193,7 +195,8 @@ def main() -> None:
     args = parser.parse_args()
     baseline = call_at(args.baseline) if args.baseline else None
     names = ["Method", "Default call", "Peak memory", "`fit`", "`test_whiteness`", "Over both"]
-    header("p, T, order", *names, "Printing", *([f"Over {args.baseline}"] if baseline else []))
+    names += ["Printing", *([f"Time, memory over {args.baseline}"] if baseline else [])]
+    header("p, T, order", *names)
     for shape in DEFAULT_SHAPES:
         if args.only in f"Default {shape}":
             default_row(shape, args.seconds, baseline)
