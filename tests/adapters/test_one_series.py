@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reference import binomial_band
+from reference import assert_size
 from scipy.signal import lfilter
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -118,10 +118,7 @@ def test_autoreg_applied_to_other_data(rng):
 def test_arma_size(rng):
     runs = 80
     models = (SARIMAX(series(rng, [0.5], [0.4], 100), order=(1, 0, 1)) for _ in range(runs))
-    rate = np.mean(
-        [hd_whiteness(m.fit(disp=False, cov_type="none")).pvalue <= 0.05 for m in models]
-    )
-    assert rate <= 0.05 + binomial_band(0.05, runs)
+    assert_size([hd_whiteness(m.fit(disp=False, cov_type="none")).pvalue for m in models])
 
 
 def test_huge_shocks_do_not_fail_a_right_arma(rng):
@@ -133,6 +130,6 @@ def test_huge_shocks_do_not_fail_a_right_arma(rng):
         before = results.params.copy()
         pvalues.append(hd_whiteness(results).pvalue)
         np.testing.assert_array_equal(results.params, before)
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, runs)
+    assert_size(pvalues)
     wrong = SARIMAX(lfilter([1], [1, -0.3, 0, 0, -0.5], u), order=(1, 0, 1)).fit(disp=False)
     assert hd_whiteness(wrong).pvalue < 0.001

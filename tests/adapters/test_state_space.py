@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from reference import binomial_band
+from reference import assert_size
 from statsmodels.tsa.api import VAR, VARMAX, DynamicFactor, DynamicFactorMQ
 
 from hdwn_statsmodels import hd_whiteness
@@ -126,7 +126,7 @@ def test_factor_model_size(rng):
     assert np.mean([r["g_corrected"].test_statistic for r in reports]) == pytest.approx(
         0, abs=3.5 / runs**0.5
     )
-    assert np.mean([r.pvalue <= 0.05 for r in reports]) <= 0.05 + binomial_band(0.05, runs)
+    assert_size([r.pvalue for r in reports])
 
 
 def test_two_series_that_lag_the_factor(rng):
@@ -175,8 +175,7 @@ def test_a_fit_that_stopped_far_from_the_optimum(rng):
 def test_right_parameters_on_new_data(rng):
     runs, params = 80, [0, 0, 0.5, 0, 0, 0.5, 1, 0, 1]
     models = (VARMAX(Process(2, [0.5]).sample(100, rng), order=(1, 0)) for _ in range(runs))
-    rate = np.mean([hd_whiteness(m.filter(params, cov_type="none")).pvalue <= 0.05 for m in models])
-    assert rate <= 0.05 + binomial_band(0.05, runs)
+    assert_size([hd_whiteness(m.filter(params, cov_type="none")).pvalue for m in models])
 
 
 @pytest.mark.parametrize("missing", [False, True])

@@ -94,8 +94,7 @@ def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     assert "dummies" in report.note
     assert "not the coefficients" in report.note
     assert all("a few periods (2020-04 " in report[key].note.lower() for key in report)
-    rate = np.mean([verdict(with_2020(rng, 0.0)).pvalue <= 0.05 for _ in range(30)])
-    assert rate <= 0.05 + reference.binomial_band(0.05, 30)
+    reference.assert_size([verdict(with_2020(rng, 0.0)).pvalue for _ in range(30)])
 
 
 def test_us_labour_data_through_2023(outside_path):
