@@ -1,7 +1,8 @@
-"""The names, arguments and numbers of commits e30add3 and 10cabe0, which later releases keep.
+"""The names, arguments and numbers of commits e30add3, 10cabe0 and 02e1588, which later ones keep.
 
-released.json is what ``snapshot()`` returned at the first, and released_10cabe0.json what
-``later_snapshot()`` returned at the second. Never write them again.
+released.json is what ``snapshot()`` returned at the first, released_10cabe0.json what
+``later_snapshot()`` returned at the second, and released_02e1588.json what ``third_snapshot()``
+returned at the third. Never write them again.
 """
 
 import inspect
@@ -11,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from statsmodels.datasets import macrodata
-from statsmodels.tsa.api import ARDL, SARIMAX, VAR, VARMAX, VECM, DynamicFactorMQ
+from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.tsa.api import ARDL, SARIMAX, VAR, VARMAX, VECM, AutoReg, DynamicFactorMQ
 
 import hdwn_statsmodels as hd
 from hdwn_statsmodels import simulation
@@ -31,7 +33,7 @@ def data():
 def signatures():
     found = {}
     for module in hd, simulation:
-        for name in set(module.__all__) - {"WhitenessReport"}:
+        for name in set(module.__all__) - {"WhitenessReport", "ResidualChecks"}:
             parameters = inspect.signature(getattr(module, name)).parameters.values()
             found[name] = [[p.name, p.kind.name, repr(p.default)] for p in parameters]
     return found
@@ -135,6 +137,49 @@ def later_snapshot():
     return {"signatures": signatures(), "names": later_names(), "values": later_values()}
 
 
+def third_names():
+    results = VAR(data()[1].iloc[:, :3]).fit(1)
+    checks = hd.check_residuals(results)
+    remedies = checks.whiteness.remedies()
+    return {
+        "public": [*hd.__all__, *simulation.__all__],
+        "attributes": [name for name in dir(checks.whiteness) if not name.startswith("_")],
+        "check attributes": [name for name in dir(checks) if not name.startswith("_")],
+        "checks": [*checks, *checks.to_frame()],
+        "remedies": [*remedies.index, remedies.index.name, *remedies, *remedies.attrs],
+    }
+
+
+def third_values():
+    """The corrected G on ordinary designs, with gaps and groups; and the published checks."""
+    growth, rng = data()[1].to_numpy(), np.random.default_rng(0)
+    y, x = growth[:, 0], np.column_stack([np.ones(202), np.arange(202), growth[:, 1:3]])
+    quarters, months = (np.eye(s)[np.arange(202) % s, 1:] for s in (4, 12))
+    noise = rng.standard_normal((240, 3))
+    inputs = {
+        "OLS": (OLS(y, x).fit(), {}),
+        "WLS": (WLS(y, x, 1 + np.arange(202) % 3).fit(), {}),
+        "quarters": (VAR(growth[:100, :3], quarters[:100]).fit(2, trend="ctt"), {}),
+        "months": (VAR(growth[:, :3], months).fit(1, trend="ct"), {"nlags": 24}),
+        "short": (AutoReg(y[:40], 1, "ctt").fit(), {}),
+        "lags": (growth[2:], {"design": np.hstack([growth[1:-1], growth[:-2]]), "model_order": 2}),
+        "lags without an order": (growth.cumsum(0)[1:], {"design": growth.cumsum(0)[:-1]}),
+        "gaps": (np.where(rng.random(noise.shape) < 0.1, np.nan, noise), {"missing": "skip"}),
+        "groups": (noise, {"groups": np.arange(240) // 20}),
+    }
+    found = {}
+    for name, (given, options) in inputs.items():
+        keys = ["g_corrected", "ljung_box"]
+        report = hd.hd_whiteness(given, tests=keys, method="analytic", **options)
+        found[name] = report.to_frame()[NUMBERS]
+    found["checks"] = hd.check_residuals(VAR(growth[:, :3]).fit(2)).to_frame()[NUMBERS][2:]
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+def third_snapshot():
+    return {"signatures": signatures(), "names": third_names(), "values": third_values()}
+
+
 def stored(name):
     return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
@@ -144,7 +189,9 @@ def released():
     return stored("released.json")
 
 
-@pytest.mark.parametrize("name", ["released.json", "released_10cabe0.json"])
+@pytest.mark.parametrize(
+    "name", ["released.json", "released_10cabe0.json", "released_02e1588.json"]
+)
 def test_signatures(name):
     now = signatures()
     for function, parameters in stored(name)["signatures"].items():
@@ -165,9 +212,18 @@ def test_names(name):
             assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then
 
 
-def test_later_values():
-    now = later_values()
-    for name, value in stored("released_10cabe0.json")["values"].items():
+def test_third_names():
+    now = third_names()
+    for kind, then in stored("released_02e1588.json")["names"].items():
+        assert set(then) <= set(now[kind]), kind
+
+
+@pytest.mark.parametrize(
+    ("compute", "commit"), [(later_values, "10cabe0"), (third_values, "02e1588")]
+)
+def test_later_values(compute, commit):
+    now = compute()
+    for name, value in stored(f"released_{commit}.json")["values"].items():
         np.testing.assert_allclose(now[name], value, rtol=2e-6, atol=1e-7, err_msg=name)
 
 
