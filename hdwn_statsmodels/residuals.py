@@ -10,6 +10,7 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
 from hdwn_statsmodels.recipe import Recipe
 
@@ -35,6 +36,8 @@ class Model:
         How often an ARIMA model differences its series.
     skipped : int
         The rows of the user's data before the first residual.
+    exogenous : bool
+        Whether an array's design is known to hold no lags of its series.
     """
 
     label: str
@@ -44,6 +47,7 @@ class Model:
     seasons: tuple[int, ...] = ()
     differences: int = 0
     skipped: int = 0
+    exogenous: bool = False
 
     @property
     def fitted(self) -> bool:
@@ -155,6 +159,18 @@ class Likelihood:
         return 0 if self.absorbed is None else len(self.absorbed)
 
 
+@dataclass(frozen=True)
+class Common:
+    """What the units of a panel share. The residuals have lost each period's mean.
+
+    ``means`` are those means as series of their own, if there are enough. ``dependence`` is the
+    factor by which what the units still share raises the variance of a sum of lagged products.
+    """
+
+    means: "Residuals | None"
+    dependence: float
+
+
 @dataclass(frozen=True, eq=False)
 class Residuals:
     """Finite residuals with what is known about their fit.
@@ -178,6 +194,8 @@ class Residuals:
         The groups, and the gaps where whole rows are missing. Those have no row in ``values``.
     missing : ndarray, optional
         The number of missing cells in each series, in the rows that are there.
+    common : Common, optional
+        Set for a panel whose units share their shocks.
     notes : tuple of str
         Facts about the input that the summary prints.
     """
@@ -194,6 +212,7 @@ class Residuals:
     recipe: Recipe | None = None
     timeline: Timeline = UNBROKEN
     missing: Array | None = None
+    common: Common | None = None
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -215,6 +234,22 @@ class Residuals:
             'Name tests that need no correction, such as tests="hosking", or fit a smaller model.',
         )
         return pending.finish().noting(*pending.notes)
+
+    def as_regression(self) -> "Residuals":
+        """The errors of one series are orthogonal to their own derivatives, which make a design.
+
+        So a model gets one verdict, whether least squares or a likelihood fitted it.
+        """
+        absorbed = self.likelihood.absorbed
+        if absorbed is None or self.neqs > 1:
+            return self
+        if self.likelihood.regression is not None:
+            design, dynamics = self.likelihood.regression
+            return replace(self, design=design, dynamics=dynamics, likelihood=Likelihood())
+        directions, sizes, _ = np.linalg.svd(absorbed[..., 0].T, full_matrices=False)
+        # A direction is one standard error long, unless the errors' variance identifies it.
+        design = np.hstack([self.design, directions[:, sizes > 0.5 * column_rms(self.values)]])
+        return replace(self, design=design).with_likelihood(absorbed=None)
 
     def noting(self, *notes: str) -> "Residuals":
         """With these notes first."""
@@ -255,7 +290,11 @@ class Residuals:
         # An outline's design is one broadcast number, which is not worth reading.
         dummies = self.design.strides[0] and np.sum(np.count_nonzero(self.design, axis=0) == 1)
         is_wide = self.regressors - int(dummies) > self.neqs
-        return is_wide and (self.model.order > 0 or not self.model.fitted)
+        return is_wide and (self.model.order > 0 or not (self.model.fitted or self.model.exogenous))
+
+    @property
+    def dependence(self) -> float:
+        return self.common.dependence if self.common else 1.0
 
     @property
     def n_missing(self) -> int:

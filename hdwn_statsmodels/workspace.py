@@ -12,6 +12,7 @@ from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.products import LaggedProducts
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.slowness import Slowness
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,23 @@ class Workspace:
         other = Workspace(residuals, self.options)
         other.progress = self.progress
         return other
+
+    @property
+    def regression(self) -> "Workspace":
+        """The same, with the derivatives of a one-series likelihood fit as its design."""
+        if self.residuals.likelihood.absorbed is None or self.residuals.neqs > 1:
+            return self
+        whole = self.widest._regression
+        return whole if self._parent is None else whole.at(self.options.nlags, self.alone)
+
+    @cached_property
+    def _regression(self) -> "Workspace":
+        return self.on(self.residuals.as_regression())
+
+    @cached_property
+    def slowness(self) -> Slowness:
+        r = self.residuals
+        return Slowness(r, self.projection.basis if r.dynamics is None else None, self.lags)
 
     @cached_property
     def products(self) -> LaggedProducts:

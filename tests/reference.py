@@ -95,6 +95,10 @@ def assert_size(pvalues):
     assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, len(pvalues))
 
 
+def assert_power(pvalues, power):
+    assert np.mean(np.array(pvalues) <= 0.05) >= power - binomial_band(power, len(pvalues))
+
+
 def headline(report):
     """What the summary says above its tables, on one line."""
     return " ".join(str(report).partition("\n\n")[0].split())

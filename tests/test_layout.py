@@ -39,8 +39,8 @@ def test_no_cycle():
         ("numerics", set()),
         ("report", set()),
         ("bootstrap", {"numerics", "residuals"}),
-        ("adapters", {"numerics", "recipe", "residuals"}),
-        ("workspace", {"numerics", "residuals", "bootstrap"}),
+        ("adapters", {"numerics", "recipe", "residuals", "slowness"}),
+        ("workspace", {"numerics", "residuals", "bootstrap", "slowness"}),
     ],
 )
 def test_layers(layer, may_use):

@@ -7,20 +7,16 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import binomial_band
+from reference import assert_size, binomial_band
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VARMAX, AutoReg
 
-from benchmarks.accuracy import sweep
+from benchmarks.accuracy import controls, sweep
 from benchmarks.accuracy.laws import LAWS, noise
 from hdwn_statsmodels import hd_whiteness
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 few = settings(max_examples=8)
-
-
-# Sparse shocks on a seasonal scale: without its two largest events, the series is periodic.
-RARE_EVENTS = 1
 
 
 def test_random_correct_models():
@@ -29,12 +25,20 @@ def test_random_correct_models():
     assert pvalues.notna().all()
     assert np.mean(pvalues <= 0.05) <= 0.05 + binomial_band(0.05, 80)
     assert np.mean(pvalues) == pytest.approx(0.5, abs=3.5 / np.sqrt(12 * 80))
-    assert pvalues.drop(RARE_EVENTS).min() > 1e-4
+    assert pvalues.min() > 1e-4
 
 
-@pytest.mark.xfail(strict=True, reason="a known limit; see 'Dominant rows' in docs/adaptive.md")
 def test_a_few_rare_events_are_not_taken_for_outliers():
-    assert sweep.run(RARE_EVENTS, False)["adaptive"] > 1e-4
+    """Sparse shocks on a seasonal scale: without its two largest events, the series is periodic."""
+    run = sweep.run(1, False)
+    assert (run["law"], run["volatility"], run["dropped"]) == ("mostly zeros", "seasonal", False)
+    assert run["adaptive"] > 0.01
+
+
+def test_random_controls_and_panels():
+    runs = pd.DataFrame([sweep.run(seed, False, controls.FAMILIES) for seed in range(30)])
+    assert_size(runs["adaptive"][runs["fitted"]])
+    assert_size(runs["g_corrected"].dropna())
 
 
 def test_random_wrong_models():

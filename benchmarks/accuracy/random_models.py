@@ -47,7 +47,7 @@ class Draw:
         self.setting.update(p=neqs, T=nobs, k=order)
         return nobs
 
-    def shocks(self, nobs, neqs, reach=0, correlated=True):
+    def shocks(self, nobs, neqs, reach=0, correlated=True, pooled=False):
         """Innovations, burn-in included. A wrong model's are autocorrelated beyond ``reach``."""
         setting, rng = self.setting, self.rng
         u = noise(rng, setting["law"], setting["volatility"], nobs + BURN, neqs)
@@ -58,6 +58,9 @@ class Draw:
         if setting["wild rows"] == "2020":
             row = BURN + int(rng.uniform(0.2, 0.9) * nobs)
             u[row : row + 2] += [[-20], [15]] * rng.uniform(0.5, 1.5, (2, neqs))
+        if self.wrong and pooled:  # The columns are the units of one series.
+            size = self.pick([-1, 1]) * min(rng.uniform(2, 8) / (nobs * neqs) ** 0.5, 0.7)
+            return lfilter([1], np.r_[1, [0] * reach, -size], u, axis=0)
         return self._spoil(u, reach) if self.wrong else u
 
     def _spoil(self, u, reach):

@@ -4,19 +4,20 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.accuracy.random_models import draw
+from benchmarks.accuracy import controls
+from benchmarks.accuracy.random_models import FAMILIES, draw
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 1_000_000
-RUNS = {"sweep": 4000, "sweep_wrong": 1500}
+FIRST_SEED = 2_000_000
+RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
 BATCH = 100
 CLEAR = 0.001
 
 
-def run(seed, wrong):
-    setting, given, options = draw(seed, wrong)
+def run(seed, wrong, families=FAMILIES):
+    setting, given, options = draw(seed, wrong, families)
     record = {"seed": seed, **setting, "fitted": given is not None, "adaptive": np.nan}
     if given is None:
         return record
@@ -34,7 +35,9 @@ def sweep(args, part):
 
     def compute(cell):
         seeds = range(int(cell.split()[1]), int(cell.split()[1]) + batch)
-        return pd.DataFrame(Parallel(args.jobs)(delayed(run)(s, part != "sweep") for s in seeds))
+        families = controls.FAMILIES if part.startswith("controls") else FAMILIES
+        jobs = (delayed(run)(seed, part.endswith("wrong"), families) for seed in seeds)
+        return pd.DataFrame(Parallel(args.jobs)(jobs))
 
     cells = [f"from {args.first_seed + start}" for start in range(0, runs, batch)]
     return resume(args, f"{part}.csv", cells, compute)
@@ -46,7 +49,7 @@ def missed(runs):
     return runs[(runs["adaptive"] > 0.05) & ((runs["g_corrected"] <= CLEAR) | hosking)]
 
 
-def by_group(runs):
+def by_group(runs, test="adaptive"):
     runs = runs.assign(
         series=pd.cut(runs["p"], [0, 1, 5, 20, 50]),
         rows=pd.cut(runs["T"], [0, 100, 300, 1000, 5000]),
@@ -61,8 +64,9 @@ def by_group(runs):
         "no verdict": lambda p: p.isna().sum(),
     }
     groups = ["all", "family", "law", "volatility", "wild rows", "dynamics"]
+    groups += [name for name in ("regressors", "common") if name in runs]
     tables = {
-        group: runs.groupby(group, observed=True)["adaptive"].agg(**rates).rename(index=str)
+        group: runs.groupby(group, observed=True)[test].agg(**rates).rename(index=str)
         for group in [*groups, "series", "rows", "order"]
     }
     return pd.concat(tables, names=["by", "group"])
@@ -72,7 +76,12 @@ def report(part, runs):
     print(f"## {part}\n\nstatsmodels could not fit {(~runs['fitted']).sum()} of {len(runs)}.\n")
     runs = runs[runs["fitted"]].drop(columns=["cell", "fitted"], errors="ignore")
     print(markdown(by_group(runs)))
-    others = (runs[["g_corrected", "hosking"]] <= 0.05).mean().round(3).to_dict()
-    print(f"The other rows reject {others}.\n")
-    odd = runs[~(runs["adaptive"] >= CLEAR)] if part == "sweep" else missed(runs)
+    if part.startswith("controls"):
+        corrected = by_group(runs, "g_corrected").loc[["all", "regressors"]]
+        print(f"The corrected G:\n\n{markdown(corrected)}")
+    others = {
+        key: f"{np.mean(runs[key].dropna() <= 0.05):.3f}" for key in ("g_corrected", "hosking")
+    }
+    print(f"Where they exist, the other rows reject {others}.\n")
+    odd = missed(runs) if part.endswith("wrong") else runs[~(runs["adaptive"] >= CLEAR)]
     print(f"{len(odd)} to look into:\n\n{odd.to_string(index=False)}\n")

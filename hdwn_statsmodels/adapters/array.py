@@ -8,9 +8,13 @@ import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import sequences, suspicion
+from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, screen
 from hdwn_statsmodels.adapters.table import Table, as_table, is_array_like
 from hdwn_statsmodels.checks import MIN_ROWS, check_int
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.timeline import Timeline
 from hdwn_statsmodels.periods import as_labels
 from hdwn_statsmodels.residuals import Model, Published, Residuals
 
@@ -62,6 +66,20 @@ def _centered(values: Array, mean: Array) -> Array:
     return values
 
 
+def _is_exogenous(values: Array, design: Array, timeline: Timeline) -> bool:
+    """If the design holds a series' lag, two of its rows give the first one's error exactly."""
+    if design.shape[1] <= values.shape[1] or np.iscomplexobj(values):
+        return True
+    now, before = (np.arange(len(values))[rows] for rows in timeline.pairs(1))
+    step = max(len(now) // (20 * design.shape[1] + 1000), 1)
+    now, before = now[::step], before[::step]
+    if not len(now):
+        return True
+    errors = Projection(orthonormal_basis(design)).apply(values)[before]
+    both = Projection(orthonormal_basis(np.hstack([design[now], design[before]])))
+    return bool(np.all(column_rms(both.apply(errors)) > 0.01 * column_rms(errors)))
+
+
 def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> Residuals:
     order, skip = check_int(options.model_order, "model_order", 0), options.missing == "skip"
     # In one memory layout, the same numbers give the same result to the last bit.
@@ -110,7 +128,13 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         design,
         series.names,
         layout.labels,
-        Model(label, "residuals" if zero_means else "series", order, skipped=layout.skipped),
+        Model(
+            label,
+            "residuals" if zero_means else "series",
+            order,
+            skipped=layout.skipped,
+            exogenous=not order and _is_exogenous(series.values, design, layout.timeline),
+        ),
         Published(order * len(series.names) ** 2, demeaned=demean),
         timeline=layout.timeline,
         missing=missing[series.kept],
@@ -118,7 +142,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         + series.notes
         + suspicion.transpose_notes(series.values, series.names, table.rows),
     )
-    return r.noting(*sequences.unit_mean_notes(r))
+    return as_panel(r, layout.periods)
 
 
 def outline(x: Any, design: Any) -> Residuals | None:

@@ -9,6 +9,7 @@ from statsmodels.regression.linear_model import OLS
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.adapters import screening, sequences
 from hdwn_statsmodels.adapters.autoreg import autoregressive_dynamics
+from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.recipes.likelihood import Described
 from hdwn_statsmodels.adapters.var import lacks_implied_constant, screen_least_squares
 from hdwn_statsmodels.numerics.timeline import Timeline
@@ -81,4 +82,4 @@ def from_regression(results: Any, groups: Any) -> Residuals:
         r = replace(
             r, dynamics=autoregressive_dynamics(np.vstack([presample, endog]), design, len(lags))
         )
-    return r.noting(*sequences.unit_mean_notes(r))
+    return as_panel(r, layout.periods)

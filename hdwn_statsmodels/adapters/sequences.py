@@ -8,25 +8,25 @@ import pandas as pd
 
 from hdwn_statsmodels._types import Alert, Array, Rows
 from hdwn_statsmodels.adapters import row_order
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.timeline import UNBROKEN, BrokenTimeline, Timeline
 from hdwn_statsmodels.periods import dates_of
-from hdwn_statsmodels.residuals import Residuals
-
-# The bias of the unit means matters once it is worth this many standard deviations.
-_HARMFUL_BIAS = 0.3
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The ``rows`` to test, in order, with their labels. ``skipped`` were trimmed before them."""
+    """The ``rows`` to test, in order, with their labels. ``skipped`` were trimmed before them.
+
+    ``periods`` are equal where rows of different groups fall in the same period.
+    """
 
     rows: Rows
     labels: pd.Index
     timeline: Timeline
     skipped: int
     notes: tuple[str, ...]
+    periods: Array | None = None
 
 
 def group_codes(groups: Any, nobs: int) -> Array:
@@ -93,7 +93,12 @@ def arrange(labels: pd.Index, present: Array, groups: Any, *, may_sort: bool) ->
     if trimmed := nobs - len(rows) - timeline.gaps:
         notes.append(f"{trimmed} missing row(s) at the start or the end are trimmed.")
     labels = labels.rename("row") if isinstance(labels, pd.RangeIndex) else labels
-    return Layout(rows, labels[rows], timeline, int(rows[0]), tuple(notes))
+    times, periods = dates_of(labels), timeline.periods(len(rows))
+    if times is None and isinstance(labels, pd.MultiIndex):
+        times = labels.get_level_values(-1)
+    if times is not None:
+        periods = pd.factorize(times[rows], sort=True, use_na_sentinel=False)[0]
+    return Layout(rows, labels[rows], timeline, int(rows[0]), tuple(notes), periods)
 
 
 def without_missing_cells(values: Array, design: Array) -> Array:
@@ -106,35 +111,3 @@ def without_missing_cells(values: Array, design: Array) -> Array:
             rows = observed[:, i]
             values[rows, i] = Projection(orthonormal_basis(design[rows])).apply(values[rows, i])
     return values
-
-
-def unit_mean_notes(r: Residuals) -> tuple[str, ...]:
-    """Removing the mean of n rows leaves a correlation of -1/n, and biases a fit of lags."""
-    timeline = r.timeline
-    if not isinstance(timeline, BrokenTimeline) or timeline.groups == 1 or r.is_complex:
-        return ()
-    length = r.nobs / timeline.groups
-    if (r.neqs * r.nobs) ** 0.5 / length < _HARMFUL_BIAS:
-        return ()
-    projection, firsts = (
-        Projection(orthonormal_basis(r.design)),
-        np.diff(timeline.group, prepend=-1),
-    )
-
-    def has_no_means(x: Array) -> bool:
-        sums = np.add.reduceat(x, np.flatnonzero(firsts))
-        return bool(np.all(np.abs(sums) <= 1e-4 * length**0.5 * column_rms(x)))
-
-    if not (has_no_means(r.values) or has_no_means(projection.apply(r.values))):
-        return ()
-    probe = np.cos(timeline.group)
-    has_dummies = np.abs(projection.apply(probe)).max() < 1e-6
-    if has_dummies and not r.model.order and projection.rank < timeline.groups + r.neqs:
-        return ()  # The test allows for the dummies, and there are no lags to bias.
-    return (
-        Alert(
-            f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
-            "biases a model with lags (Nickell's bias), and alone causes a rejection. Fit one "
-            "common mean, or use longer groups. Without lags, pass the group dummies as design."
-        ),
-    )

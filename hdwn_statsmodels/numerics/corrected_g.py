@@ -111,6 +111,20 @@ class CorrectedG:
         diagonal = energy + 2 * row_dots(basis, factor)
         return whole - self._traces(diagonal[..., None], energy[..., None], lags)
 
+    def centered_lag(self, x: Array, lag: int) -> Array:
+        """M (L - diag d) x, where (M o M) d = diag(MLM), for an x that M keeps.
+
+        Its products with x have mean zero for white errors, whatever their variances.
+        """
+        basis, (now, before) = self.projection.basis, self.timeline.pairs(lag)
+        later, earlier = basis[now], basis[before]
+        diagonal, overlap = row_dots(basis @ (later.T @ earlier), basis), row_dots(later, earlier)
+        diagonal[now] -= overlap
+        diagonal[before] -= overlap
+        past = x * -self.solve(diagonal)[:, None]
+        past[now] += x[before]
+        return self.projection.apply(past)
+
     def along(self, y: Array) -> tuple[Array, Array]:
         """tr(KW) and its estimated mean s'diag(W), for ``fixed_past(y)``. V is their difference."""
         raw = np.square(flip(self.values) @ y).sum(axis=(-2, -1), dtype=float)
@@ -190,3 +204,30 @@ class CorrectedG:
         image = w @ basis
         w -= self.projection.crossed(image - basis @ (flip(basis) @ image) / 2)
         return Past(w.diagonal(0, -2, -1).copy(), lambda rows: w[rows][:, rows], lambda z: w @ z)
+
+
+class CenteredG(CorrectedG):
+    """The statistic of one sample with ``centered_lag`` in place of L, for slow regressors."""
+
+    @cached_property
+    def _root(self) -> Array:
+        """At most T columns with the same K, which is all that W depends on."""
+        if self.neqs <= self.nobs:
+            return self.values
+        sizes, vectors = np.linalg.eigh(self._gram())
+        return vectors * np.sqrt(sizes.clip(0))
+
+    @cached_property
+    def _pasts(self) -> dict[int, Array]:
+        return {}
+
+    def _at(self, lag: int) -> Array:
+        if lag not in self._pasts:
+            self._pasts[lag] = self.centered_lag(self._root, lag)
+        return self._pasts[lag]
+
+    def excess(self, lags: Sequence[int]) -> Array:
+        return np.array([np.subtract(*self.along(self._at(lag))) for lag in lags])
+
+    def past(self, weights: dict[int, float], kept: int = 0) -> Past:
+        return fixed_past(np.hstack([u**0.5 * self._at(lag) for lag, u in weights.items()]))

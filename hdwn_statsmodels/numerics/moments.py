@@ -56,11 +56,20 @@ class Moments:
         Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
         and keep it above half of what periods of independent sizes would give. Sparse data have
         too few large products to estimate it from.
+    dependence : float
+        The factor by which units that move together raise the variance of a lagged product.
     """
 
     def __init__(
-        self, g: CorrectedG, kept: Kept, absorbed: Array | None = None, *, robust: bool = False
+        self,
+        g: CorrectedG,
+        kept: Kept,
+        absorbed: Array | None = None,
+        *,
+        robust: bool = False,
+        dependence: float = 1.0,
     ) -> None:
+        self._dependence = dependence
         self._g, self._kept, self._absorbed, self._robust = g, kept, absorbed, robust
         self.size = len(kept.inflation)
         self._inflation = inflation = kept.inflation.astype(g.values.dtype)
@@ -106,8 +115,8 @@ class Moments:
         center, unit = float(g.variances @ past.diagonal), g.nobs**2
         return Score(
             raw=(center + excess) / unit,
-            center=(center - float(shift.sum())) / unit,
-            scale=math.sqrt(2 * squares * share) / unit,
+            center=self._dependence * (center - float(shift.sum())) / unit,
+            scale=self._dependence * math.sqrt(2 * squares * share) / unit,
             skew=skewness(pairs) / math.sqrt(share) if skewed else 0.0,
         )
 
@@ -126,6 +135,7 @@ class Moments:
         triangles = column_dots((a * ((a * average) @ a)) @ weight, weight)
         skew = 8 * triangles / (variance * math.sqrt(typical * share))
         columns = np.column_stack([raw, center - shift, np.sqrt(variance * share)]) / g.nobs**2
+        columns[:, 1:] *= self._dependence
         return [Score(*row) for row in np.column_stack([columns, skew]).tolist()]
 
     def _lost_to_fit(self, past: Past, a: Array, d: Array) -> tuple[Array, float]:

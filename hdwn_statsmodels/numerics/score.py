@@ -51,10 +51,15 @@ class Score:
             return float(-special.ndtri(signif))
         return float((special.chdtri(df, signif) - df) / math.sqrt(2 * df))
 
-    def recentered(self, drift: float, n_resamples: int) -> "Score":
-        """Remove a drift in z that is the mean of ``n_resamples`` draws, with its noise."""
+    def recentered(self, drift: float, n_resamples: int, *, biased: bool = False) -> "Score":
+        """Remove a drift in z that is the mean of ``n_resamples`` draws, with its noise.
+
+        If the squared products are ``biased``, the drift is a chi-square's non-centrality, and
+        raises its variance too.
+        """
+        spread = 1 + biased * max(drift, 0) * max(self.skew, 0)
         return replace(
             self,
             center=self.center + drift * self.scale,
-            scale=self.scale * math.sqrt(1 + 1 / n_resamples),
+            scale=self.scale * math.sqrt(spread * (1 + 1 / n_resamples)),
         )

@@ -2,6 +2,7 @@
 
 from hdwn_statsmodels.procedures.shared import advice, auxiliary
 from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, chi_square_fields
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 
@@ -10,7 +11,7 @@ def _fields(work: Workspace) -> Fields:
     reasons = auxiliary.shared_reasons(work)
     # It counts T rows where the regressors leave T - m, which raises its mean in proportion.
     free = fit.free + fit.added
-    if (r.nobs / free - 1) * (fit.df / 2) ** 0.5 > advice.HARMFUL_SHIFT:
+    if (r.nobs / free - 1) * (fit.df / 2) ** 0.5 > HARMFUL_SHIFT:
         reasons.insert(0, "with this many regressors it rejects correct models too often")
     elif fit.added + r.neqs > 0.4 * free:
         reasons.insert(0, "with this many lagged residuals it rejects too rarely")

@@ -2,6 +2,7 @@
 
 from hdwn_statsmodels.procedures.shared import advice, auxiliary
 from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, chi_square_fields
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 
@@ -10,7 +11,7 @@ def _fields(work: Workspace) -> Fields:
     reasons = auxiliary.likelihood_ratio_reasons(work)
     # The next term in the mean of Wilks' statistic, in standard deviations.
     excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
-    if excess > advice.HARMFUL_SHIFT:
+    if excess > HARMFUL_SHIFT:
         reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
     fields = chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work.options.signif)
     return fields | {"note": advice.untrusted(reasons)}

@@ -17,6 +17,7 @@ from hdwn_statsmodels.procedures.shared.base import (
     require_invertible,
     require_real,
 )
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 # A pivot below this is rounding noise.
@@ -77,7 +78,7 @@ def _fields(work: Workspace) -> Fields:
     statistic = -3 * r.nobs / (2 * nlags + 1) * _log_determinant(work)
     reasons = df_reasons(work, df)
     # The determinant's second-order term, in standard deviations.
-    if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > advice.HARMFUL_SHIFT:
+    if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > HARMFUL_SHIFT:
         reasons = ["with this many series and lags it rejects correct models too often"]
     if not reasons and r.published.df_used > df / 2:
         reasons = ["with so few lags beyond the model's it rejects too rarely"]

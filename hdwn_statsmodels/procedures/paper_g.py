@@ -18,6 +18,7 @@ from hdwn_statsmodels.procedures.shared.base import (
     score_fields,
 )
 from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 
@@ -103,7 +104,7 @@ def _note(work: Workspace) -> str:
     r, nlags = work.residuals, work.options.nlags
     reasons = []
     fixed = r.regressors if r.model.fitted else r.regressors - 1
-    if r.model.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > advice.HARMFUL_SHIFT:
+    if r.model.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
         effect = "too rarely or far too often" if r.model.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
     reasons += advice.volatility_reasons(work)

@@ -16,6 +16,7 @@ from hdwn_statsmodels.procedures.shared.base import (
     require_invertible,
     require_real,
 )
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 
@@ -44,7 +45,7 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
     if r.dynamics.rank is not None:
         return False
     left = np.sum(advice.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.model.order + 1)))
-    return bool(r.neqs * left > advice.HARMFUL_SHIFT * math.sqrt(2 * df))
+    return bool(r.neqs * left > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
 def df_reasons(work: Workspace, df: float) -> list[str]:
@@ -65,7 +66,7 @@ def _note(work: Workspace, df: int, unadjusted: bool) -> str:
     r, nlags = work.residuals, work.options.nlags
     reasons = df_reasons(work, df)
     adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
-    if unadjusted and adjustment > advice.HARMFUL_SHIFT * (2 * df) ** 0.5:
+    if unadjusted and adjustment > HARMFUL_SHIFT * (2 * df) ** 0.5:
         reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
     return advice.untrusted(reasons + advice.volatility_reasons(work))
 

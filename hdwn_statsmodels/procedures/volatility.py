@@ -117,6 +117,7 @@ class Volatility:
             dynamics=None,
             likelihood=Likelihood(),
             missing=None,
+            common=r.common and replace(r.common, means=None),
         )
 
     def _draws(self, *statistics: drift.Statistic) -> list[drift.Fields]:

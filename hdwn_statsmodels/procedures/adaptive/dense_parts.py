@@ -22,7 +22,10 @@ Weights = dict[int, float]
 class _Scores:
     """The corrected G for any weights on ``lags``, less its mean over the refits' ``draws``."""
 
-    def __init__(self, g: CorrectedG, moments: Moments, lags: range, draws: Array | None) -> None:
+    def __init__(
+        self, g: CorrectedG, moments: Moments, lags: range, draws: Array | None, biased: bool
+    ) -> None:
+        self._biased = biased
         self._g, self._moments, self._draws = g, moments, draws
         self._excess = dict(zip(lags, g.excess(lags).tolist(), strict=True))
 
@@ -37,7 +40,9 @@ class _Scores:
         if self._draws is None:
             return score
         drift = sum(u * self._draws[:, lag - 1].mean() for lag, u in weights.items())
-        return score.recentered(float(rounded(drift / score.scale)), len(self._draws))
+        return score.recentered(
+            float(rounded(drift / score.scale)), len(self._draws), biased=self._biased
+        )
 
 
 def _finding(score: Score | None) -> Finding:
@@ -45,11 +50,13 @@ def _finding(score: Score | None) -> Finding:
 
 
 def dense_parts(
-    sample: Sample, lags: range, weights: Weights, draws: Draws | None
+    sample: Sample, lags: range, weights: Weights, draws: Draws | None, biased: bool
 ) -> tuple[dict[str, Finding], Array]:
     """The findings at the lags that have ``weights``, and the log p-value of each of ``lags``."""
-    white = _Scores(sample.white, sample.white_moments, lags, draws.white if draws else None)
-    unit = _Scores(sample.unit, sample.unit_moments, lags, draws.unit if draws else None)
+    white = _Scores(
+        sample.white, sample.white_moments, lags, draws.white if draws else None, biased
+    )
+    unit = _Scores(sample.unit, sample.unit_moments, lags, draws.unit if draws else None, biased)
     findings = {
         "near": _finding(white(weights)),
         "spread": _finding(white(dict.fromkeys(weights, 1.0))),

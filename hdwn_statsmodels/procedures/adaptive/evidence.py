@@ -12,6 +12,7 @@ from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.periods import season
 from hdwn_statsmodels.procedures.adaptive.combination import (
     NEEDS_BOOTSTRAP,
+    NOTHING_LEFT,
     WEIGHTS,
     Finding,
     combine,
@@ -23,6 +24,7 @@ from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
 from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 from hdwn_statsmodels.procedures.shared import advice
+from hdwn_statsmodels.residuals import Residuals
 from hdwn_statsmodels.workspace import Workspace
 
 NEGLIGIBLE_OWN_DRIFT = 0.4
@@ -36,7 +38,8 @@ def n_refits(work: Workspace) -> int:
     """The number of bootstrap samples behind the test; 0 if analytic."""
     r = work.residuals
     drifts = advice.may_drift(r) or (r.may_hold_lags and drift_index(r) > NEGLIGIBLE_OWN_DRIFT)
-    return work.refits_for(drifts)
+    is_biased = bool(work.n_refits and r.may_hold_lags and work.slowness.moves_a_lag)
+    return work.refits_for(drifts or is_biased)
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,8 @@ class Parts:
 
     def __init__(self, work: Workspace, draws: Callable[..., list[Fields]] | None) -> None:
         self.work, self._measure, r = work, draws, work.residuals
-        self.sample = Sample(r, work.projection)
+        self._is_slow = work.slowness.moves_a_lag
+        self.sample = Sample(r, work.projection, self._is_slow and draws is None)
         known = season(r.labels)
         self._seasons = season_lengths(r.nobs, known and known[0], r.spanned_lags)
 
@@ -101,15 +105,26 @@ class Parts:
         r = self.work.residuals
         if alone:
             dropped = Finding(dropped="It belongs to no single lag.")
+        elif r.common is not None:
+            dropped = Finding(dropped="Each period's mean was taken out.")
         elif self._draws is None and (r.may_hold_lags or r.likelihood.absorbed is not None):
             dropped = NEEDS_BOOTSTRAP
         else:
             return mean_parts(self.sample, self._seasons, self._draws)
         return {"shift": dropped, "season": dropped}
 
+    def _shared(self, means: Residuals, lags: range, alone: bool) -> Finding:
+        """The whole test on the period means of a panel."""
+        lags = range(lags.start, min(lags.stop, means.nobs // 3))
+        try:
+            found = Parts(self.work.on(means), None).evidence(lags, alone) if lags else None
+        except UndefinedError:
+            return NOTHING_LEFT
+        return Finding(found.log_pvalue) if found else NOTHING_LEFT
+
     def evidence(self, lags: range, alone: bool = False) -> Evidence:
         r, draws, weights = self.work.residuals, self._draws, self._weights(lags)
-        findings, dense_by_lag = dense_parts(self.sample, lags, weights, draws)
+        findings, dense_by_lag = dense_parts(self.sample, lags, weights, draws, self._is_slow)
         if findings["spread"].dropped:
             raise UndefinedError(
                 "The regressors already span the lagged residuals, or leave too little variation, "
@@ -117,7 +132,16 @@ class Parts:
             )
         if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
             findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
-        own = OwnParts(r, self.sample, weights, draws.own if draws else None)
+        bias, slowness = None, self.work.slowness
+        if not slowness.is_ordinary and (r.may_hold_lags or r.likelihood.directions):
+            bias = slowness.lag_bias(self.sample.white.values, self.sample.projection.basis)
+            if self._is_slow and draws is None:
+                findings = dict.fromkeys(findings, NEEDS_BOOTSTRAP)
+                dense_by_lag[:] = np.nan
+            bias = bias[np.array(list(weights)) - 1]
+        if r.common and r.common.means:
+            findings["common"] = self._shared(r.common.means, lags, alone)
+        own = OwnParts(r, self.sample, weights, draws.own if draws else None, bias)
         findings |= own.findings | self._means(alone)
         skipped = np.full((3, len(lags) - len(weights)), np.nan)
         by_lag = combine([dense_by_lag, *np.hstack([skipped, own.by_lag])], _LAG_WEIGHTS)

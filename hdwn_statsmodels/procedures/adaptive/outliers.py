@@ -16,8 +16,10 @@ from hdwn_statsmodels.numerics.linalg import (
 )
 from hdwn_statsmodels.numerics.outlying import dominant_rows, most_rows, ordinary_limit, typical
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.periods import stretches
 from hdwn_statsmodels.procedures.adaptive.whitening import ridge
-from hdwn_statsmodels.residuals import Likelihood, Refit, Residuals
+from hdwn_statsmodels.residuals import Refit, Residuals
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 # A wild row can hide a smaller one, so the search is repeated without it.
@@ -81,22 +83,6 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
     return dominant_rows(_excess(errors, r.nobs - projection.rank, not r.n_missing))
 
 
-def _as_regression(r: Residuals) -> Residuals:
-    """The errors of one series are orthogonal to their own derivatives, which make a design.
-
-    So a model gets one verdict, whether least squares or a likelihood fitted it.
-    """
-    if r.likelihood.absorbed is None or r.neqs > 1:
-        return r
-    if r.likelihood.regression is not None:
-        design, dynamics = r.likelihood.regression
-        return replace(r, design=design, dynamics=dynamics, likelihood=Likelihood())
-    directions, sizes, _ = np.linalg.svd(r.likelihood.absorbed[..., 0].T, full_matrices=False)
-    # A direction is one standard error long, unless the errors' variance identifies it.
-    moving = directions[:, sizes > 0.5 * column_rms(r.values)]
-    return replace(r, design=np.hstack([r.design, moving])).with_likelihood(absorbed=None)
-
-
 def with_dummies(r: Residuals, rows: Array) -> Residuals | None:
     """The fit with an impulse dummy for each of ``rows``; None if a series would vanish."""
     dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
@@ -127,10 +113,13 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
 
     The rest is then no noise, but minus that mean, and follows the events' changing scale.
     """
-    errors = r.values[rows] * r.scale / without.scale
-    total = np.abs(errors.sum(axis=0))
-    pull, several = total / r.nobs, np.abs(errors).max(axis=0, initial=0) < 0.8 * total
-    return bool(np.any(several & (pull > 1) & (pull < _MISSING_VALUE_CODE)))
+    errors = r.values * r.scale / without.scale
+    events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
+    total = np.abs(events.sum(axis=0))
+    pull, several = total / r.nobs, np.abs(events).max(axis=0) < 0.8 * total
+    # The rest has an autocorrelation of up to pull^2, against a standard error of 1/sqrt(T).
+    harmful = pull**2 * r.nobs**0.5 > HARMFUL_SHIFT
+    return bool(np.any(several & harmful & (pull < _MISSING_VALUE_CODE)))
 
 
 def rows_after(r: Residuals, rows: Array, lags: Iterable[int]) -> Array:
@@ -141,13 +130,8 @@ def rows_after(r: Residuals, rows: Array, lags: Iterable[int]) -> Array:
     return np.flatnonzero(later)
 
 
-def whole(work: Workspace) -> Workspace:
-    """The fit with all its rows."""
-    return work.on(_as_regression(work.residuals))
-
-
 def trimmed(work: Workspace) -> Trimmed:
-    found = first = Trimmed(whole(work), NO_ROWS, NO_ROWS, None)
+    found = first = Trimmed(work.regression, NO_ROWS, NO_ROWS, None)
     plain = first.work.residuals
     for _ in range(_ROUNDS):
         seen = (
@@ -163,7 +147,7 @@ def trimmed(work: Workspace) -> Trimmed:
         else:
             refit = (found.refit.again if found.refit else plain.likelihood.refit)(new)
             r = replace(work.residuals, values=refit.values)
-            r = _as_regression(r.with_likelihood(absorbed=refit.absorbed))
+            r = r.with_likelihood(absorbed=refit.absorbed).as_regression()
             dropped = refit.rows
             dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
         without = with_dummies(r, dropped)

@@ -13,6 +13,7 @@ from hdwn_statsmodels.residuals import Residuals
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.
 _TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
+_ROOT_ERROR = 0.25
 # In a VECM the pooled z drifts by about this times p^1.5 / sqrt(T).
 _VECM_RISK = 0.3
 # With many regressors it drifts by up to this times p m / T, whatever its centre.
@@ -36,22 +37,34 @@ def drift_index(r: Residuals) -> float:
     return r.neqs * math.sqrt(r.neqs / r.nobs)
 
 
-def measured(draws: Array, centers: Array) -> OwnDrift:
-    """From the refits' pooled sums. ``centers`` are what the design took from the data's."""
+def measured(draws: Array, centers: Array, is_ordinary: bool) -> OwnDrift:
+    """From the refits' pooled sums. ``centers`` are what the design took from the data's.
+
+    The drift that slow regressors add depends on each series' own roots, so part of it is doubted.
+    """
     doubt = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
-    error = np.sqrt(1 / len(draws) + doubt**2)
-    return OwnDrift(rounded(draws.mean(axis=0)), error, np.zeros(len(centers)))
+    error, shift = np.sqrt(1 / len(draws) + doubt**2), rounded(draws.mean(axis=0))
+    return OwnDrift(shift, error, np.abs(shift) * (0.0 if is_ordinary else _ROOT_ERROR))
 
 
-def bounded(r: Residuals, lags: list[int], centers: Array, unit: Array) -> OwnDrift:
-    """Without refits, it is at most what the lagged regressors took from the pooled sum."""
+def bounded(
+    r: Residuals, lags: list[int], centers: Array, unit: Array, bias: Array | None
+) -> OwnDrift:
+    """Without refits, it is at most what the lagged regressors took from the pooled sum.
+
+    Slow regressors beside them add the ``bias`` of each series that ``Slowness.lag_bias`` gives.
+    """
     none = np.zeros(len(lags))
     if not r.may_hold_lags and r.likelihood.absorbed is None:
         return OwnDrift(none, none, none)
     fixed = orthonormal_basis(np.ones((r.nobs, 1)) if r.dynamics is None else r.dynamics.fixed)
     pairs = map(r.timeline.pairs, lags)
-    by_fixed = -r.neqs * np.array([np.vdot(fixed[a], fixed[b]) for a, b in pairs]) / unit
+    risk = np.abs(
+        centers + r.neqs * np.array([np.vdot(fixed[a], fixed[b]) for a, b in pairs]) / unit
+    )
+    if bias is not None:
+        risk = (risk if r.dynamics else np.minimum(risk, drift_index(r))) + r.neqs * bias / unit
     least = _LARGE_MODEL_RISK * r.drift_index * r.may_hold_lags
     if r.dynamics is not None and r.dynamics.rank is not None:
         least = max(least, _VECM_RISK * drift_index(r))
-    return OwnDrift(none, none, np.maximum(np.abs(centers - by_fixed), least))
+    return OwnDrift(none, none, np.maximum(risk, least))

@@ -36,6 +36,8 @@ def _less_absorbed(variance: Array, absorbed: Array) -> Array:
 class OwnParts:
     """``weights`` are u by lag. ``draws`` are the refits' pooled sums at all lags from 1.
 
+    ``bias`` is given where slow regressors bias the lag coefficients.
+
     Attributes
     ----------
     findings : dict
@@ -46,8 +48,14 @@ class OwnParts:
     """
 
     def __init__(
-        self, r: Residuals, sample: Sample, weights: dict[int, float], draws: Array | None
+        self,
+        r: Residuals,
+        sample: Sample,
+        weights: dict[int, float],
+        draws: Array | None,
+        bias: Array | None,
     ) -> None:
+        self._bias = bias
         self._sample, self._lags = sample, list(weights)
         self._weights = u = np.array(list(weights.values()))
         self._shares = np.log((u / u.sum() + 1 / len(u)) / 2)
@@ -66,7 +74,8 @@ class OwnParts:
         paired = neqs <= _PAIR_SERIES or len(self._later) * nobs * neqs**2 <= _PAIR_WORK
         mixed = self._later[: int(_MIXED_WORK / (sample.white_moments.size**2 * neqs))]
         self._own, self._terms, self._leaders = [], {}, {}
-        scaled = sample.white.values * np.sqrt(sample.projection.inverse_diagonal)[:, None]
+        weight = sample.projection.inverse_diagonal * sample.dependence
+        scaled = sample.white.values * np.sqrt(weight)[:, None]
         for i, lag in enumerate(self._lags):
             products = Products(sample, scaled, lag)
             self._own.append(products.own())
@@ -83,13 +92,15 @@ class OwnParts:
         restored = [own.restored for own in self._own]
         centers = (self._sample.white.own_center(self._lags) - restored) / unit
         if draws is None:
-            drift = own_drift.bounded(r, self._lags, centers, unit)
+            drift = own_drift.bounded(r, self._lags, centers, unit, self._bias)
         else:
-            drift = own_drift.measured(draws[:, np.array(self._lags) - 1] / unit, centers)
-        shift = drift.shift * np.nan_to_num(unit, posinf=0) / r.neqs
-        sums = np.array([own.sums for own in self._own]) - shift[:, None]
+            drift = own_drift.measured(
+                draws[:, np.array(self._lags) - 1] / unit, centers, self._bias is None
+            )
+        share = np.nan_to_num(unit, posinf=0) / r.neqs
+        sums = np.array([own.sums for own in self._own]) - (drift.shift * share)[:, None]
         z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)
-        sums /= np.sqrt(1 + drift.risk[:, None] ** 2 / r.neqs)
+        sums /= np.sqrt(1 + (drift.risk * share)[:, None] ** 2 / self._variances)
         return [
             self._pooled(z) if drift.risk[self._later].max() <= _MAX_RISK else NEEDS_BOOTSTRAP,
             self._mixed(sums),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.numerics.linalg import column_dots, row_dots
+from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures.adaptive.sample import Sample
 
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
@@ -49,25 +49,20 @@ def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
 
 
 class Products:
-    """Of X with W = M (L - diag d) M X, where (M o M) d = diag(MLM). ``scaled`` is X/sqrt(M_tt)."""
+    """Of X with its centred lag, W. ``scaled`` is X with the weights of a variance."""
 
     def __init__(self, sample: Sample, scaled: Array, lag: int) -> None:
         self._sample, self._scaled = sample, scaled
-        x, basis = sample.white.values, sample.projection.basis
-        now, before = self._pairs = sample.white.timeline.pairs(lag)
-        later, earlier = basis[now], basis[before]
-        diagonal, overlap = row_dots(basis @ (later.T @ earlier), basis), row_dots(later, earlier)
-        diagonal[now] -= overlap
-        diagonal[before] -= overlap
-        past = x * -sample.white.solve(diagonal)[:, None]
-        past[now] += x[before]
-        self._past = sample.projection.apply(past)
+        self._pairs = sample.white.timeline.pairs(lag)
+        self._past = sample.white.centered_lag(sample.white.values, lag)
         self._sizes = column_dots(self._past, self._past).astype(float)
 
     def _floored(self, squares: Array) -> Array:
         nobs, sizes = self._sample.nobs, self._sizes
         # Where the design all but spans a lag, a sum is known only to within one product.
-        floor = np.maximum(_LEAST_VARIANCE * sizes * nobs / self._sample.df, 1)
+        floor = np.maximum(
+            _LEAST_VARIANCE * sizes * nobs / self._sample.df * self._sample.dependence, 1
+        )
         return np.where(sizes > 1e-9 * nobs, np.maximum(squares, floor), np.inf)
 
     def terms(self) -> Array:

@@ -1,10 +1,12 @@
 """The residuals as every part of the adaptive test reads them."""
 
+from functools import partial
+
 import numpy as np
 
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import precision
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.moments import Moments, too_little_variation
 from hdwn_statsmodels.numerics.projection import FINE, Projection
@@ -22,7 +24,7 @@ def pair_rows(r: Residuals) -> int:
 
 
 class Sample:
-    """E and X of docs/adaptive.md.
+    """E and X of docs/adaptive.md. If ``centered``, the G parts take the centred lag too.
 
     Attributes
     ----------
@@ -35,7 +37,8 @@ class Sample:
         The periods whose pairs are summed.
     """
 
-    def __init__(self, r: Residuals, projection: Projection) -> None:
+    def __init__(self, r: Residuals, projection: Projection, centered: bool = False) -> None:
+        engine, self.dependence = CenteredG if centered else CorrectedG, r.dependence
         self.nobs, self.neqs, self.df = r.nobs, r.neqs, r.nobs - projection.rank
         # There must be more pairs of free rows than there are variances to estimate.
         if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
@@ -48,11 +51,12 @@ class Sample:
             absorbed = projection.apply(absorbed) / rms
             self.directions = absorbed @ whitening(unit, self.df)
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        self.unit = CorrectedG(unit, self.projection, FINE, r.timeline)
-        self.white = CorrectedG(whiten(unit, self.df), self.projection, FINE, r.timeline)
+        self.unit = engine(unit, self.projection, FINE, r.timeline)
+        self.white = engine(whiten(unit, self.df), self.projection, FINE, r.timeline)
         self.kept = all_rows(r.nobs)
         if r.nobs > pair_rows(r):
             energy = self.white.energy.astype(float)
             self.kept = sample_rows(energy * (1 + np.roll(energy, 1) / r.neqs), pair_rows(r))
-        self.unit_moments = Moments(self.unit, self.kept, absorbed, robust=True)
-        self.white_moments = Moments(self.white, self.kept, self.directions, robust=True)
+        moments = partial(Moments, robust=True, dependence=r.dependence)
+        self.unit_moments = moments(self.unit, self.kept, absorbed)
+        self.white_moments = moments(self.white, self.kept, self.directions)

@@ -9,7 +9,7 @@ from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts, n_refits
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed, whole
+from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed
 from hdwn_statsmodels.workspace import Workspace
 
 # For one series: its predictability from all the past, its own lags, its following one other.
@@ -43,7 +43,7 @@ class Verdict:
 
     @cached_property
     def pvalue_with_every_row(self) -> float:
-        return math.exp(_parts(whole(self.given)).evidence(self.given.lags).log_pvalue)
+        return math.exp(_parts(self.given.regression).evidence(self.given.lags).log_pvalue)
 
     @cached_property
     def series_logs(self) -> Array:

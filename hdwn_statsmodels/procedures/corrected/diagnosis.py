@@ -12,7 +12,7 @@ from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.corrected.cost import tables_cost
-from hdwn_statsmodels.procedures.corrected.scores import n_refits, table_scores
+from hdwn_statsmodels.procedures.corrected.scores import corrected_for, n_refits, table_scores
 from hdwn_statsmodels.procedures.shared import tables
 from hdwn_statsmodels.workspace import Workspace
 
@@ -32,7 +32,7 @@ class CorrectedDiagnosis:
 
     @cached_property
     def _scores(self) -> tuple[list[Score], list[Score]]:
-        work = self._work.on(self._work.residuals.finished())
+        work = corrected_for(self._work.on(self._work.residuals.finished()))
         _cost(work).require(
             "The tables by lag and by series", 'Lower nlags, or use method="analytic".'
         )

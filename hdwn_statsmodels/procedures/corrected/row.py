@@ -3,7 +3,7 @@
 from hdwn_statsmodels.limits import Cost
 from hdwn_statsmodels.procedures.corrected.cost import corrected_cost
 from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
-from hdwn_statsmodels.procedures.corrected.scores import n_refits, whole_score
+from hdwn_statsmodels.procedures.corrected.scores import corrected_for, n_refits, whole_score
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, score_fields
 from hdwn_statsmodels.procedures.shared.costs import with_bootstrap
@@ -12,14 +12,16 @@ from hdwn_statsmodels.workspace import Workspace
 
 class Corrected:
     def __init__(self, work: Workspace) -> None:
-        self.refits, self.diagnosis = n_refits(work), CorrectedDiagnosis(work)
+        self.refits, self.diagnosis = n_refits(corrected_for(work)), CorrectedDiagnosis(work)
 
     def fields(self, work: Workspace) -> Fields:
-        score, notes = whole_score(work), advice.on_own_tests(work, self.refits > 0)
+        fit = corrected_for(work)
+        refits = n_refits(fit)
+        score, notes = whole_score(fit), advice.on_own_tests(fit, refits > 0)
         if dominant := advice.dominance(work):
             notes.insert(0, f"{dominant}, so it can miss a fault in the other rows.")
         return score_fields(score, work.options.signif) | {
-            "method": "bootstrap" if self.refits else "analytic",
+            "method": "bootstrap" if refits else "analytic",
             "note": advice.join(*notes),
         }
 

@@ -7,7 +7,7 @@ import numpy as np
 from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.limits import MAX_SQUARE_ROWS
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG, Past
+from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG, Past
 from hdwn_statsmodels.numerics.lagged import window_sum
 from hdwn_statsmodels.numerics.linalg import column_rms, row_dots
 from hdwn_statsmodels.numerics.moments import Moments
@@ -31,14 +31,19 @@ def kept_rows(nobs: int, neqs: int, rank: int, nlags: int) -> int:
 
 
 class Statistic:
-    """The scores of ``g`` at lags up to ``nlags``. ``absorbed`` is as in ``Moments``."""
+    """The scores of ``g`` at lags up to ``nlags``. The other arguments are as in ``Moments``."""
 
-    def __init__(self, g: CorrectedG, nlags: int, absorbed: Array | None = None) -> None:
+    def __init__(
+        self, g: CorrectedG, nlags: int, absorbed: Array | None = None, dependence: float = 1.0
+    ) -> None:
+        self._dependence = dependence
         self._g, self._absorbed, self._lags = g, absorbed, range(1, nlags + 1)
         self._kept = kept_rows(g.nobs, g.neqs, g.projection.rank, nlags)
 
     @classmethod
-    def of_data(cls, r: Residuals, projection: Projection, nlags: int) -> "Statistic":
+    def of_data(
+        cls, r: Residuals, projection: Projection, nlags: int, centered: bool = False
+    ) -> "Statistic":
         """E is M times the residuals, each series at unit mean square over its observed cells."""
         values, absorbed = projection.apply(r.values), r.likelihood.absorbed
         rms = column_rms(values) / np.sqrt(1 if r.missing is None else 1 - r.missing / r.nobs)
@@ -46,7 +51,8 @@ class Statistic:
         values *= stretch
         if absorbed is not None:
             absorbed = projection.apply(absorbed) * stretch
-        return cls(CorrectedG(values, projection, EXACT, r.timeline), nlags, absorbed)
+        engine = CenteredG if centered else CorrectedG
+        return cls(engine(values, projection, EXACT, r.timeline), nlags, absorbed, r.dependence)
 
     @classmethod
     def of_refit(cls, values: Array, projection: Projection, nlags: int) -> "Statistic":
@@ -64,7 +70,7 @@ class Statistic:
         past, kept = self._g.past(dict.fromkeys(lags, 1.0), self._kept), all_rows(self._g.nobs)
         if self._kept < self._g.nobs and past.diagonal.any():
             kept = sample_rows(self._importance(past, lags), self._kept)
-        return Moments(self._g, kept, self._absorbed), past
+        return Moments(self._g, kept, self._absorbed, dependence=self._dependence), past
 
     def score(self, lags: range) -> Score:
         excess = float(self._g.excess(lags).sum())

@@ -10,10 +10,9 @@ from hdwn_statsmodels.numerics.outlying import dominant_rows, ordinary_limit, ty
 from hdwn_statsmodels.periods import name_rows
 from hdwn_statsmodels.report.diagnosis import DOMINATED, UNTRUSTED
 from hdwn_statsmodels.residuals import Dynamics, Residuals
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
-# A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one.
-HARMFUL_SHIFT = 0.3
 NEGLIGIBLE_DRIFT_INDEX = 0.25
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
@@ -62,6 +61,12 @@ def volatility_reasons(work: Workspace) -> list[str]:
     return ["changing volatility makes it reject too often"] if harmful else []
 
 
+def bootstrap_remedy(r: Residuals) -> str:
+    if r.dynamics is not None:
+        return 'Use method="auto".'
+    return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
+
+
 def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
     """The limits of the corrected and the adaptive test."""
     r, options = work.residuals, work.options
@@ -69,14 +74,9 @@ def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
     if options.method == "bootstrap" and not bootstrapped:
         notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
     if may_drift(r) and not bootstrapped:
-        remedy = (
-            'Use method="auto".'
-            if r.dynamics is not None
-            else "Only a fitted VAR or VECM gets the bootstrap that removes it."
-        )
         notes.append(
             "With this many series and regressors the analytic p-value can drift, and "
-            f"rejects too often if the series are persistent. {remedy}"
+            f"rejects too often if the series are persistent. {bootstrap_remedy(r)}"
         )
     if not r.model.fitted and r.model.order and r.regressors == 1:
         notes.append(

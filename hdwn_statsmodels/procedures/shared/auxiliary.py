@@ -17,6 +17,7 @@ from hdwn_statsmodels.numerics.linalg import (
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.shared import advice
 from hdwn_statsmodels.procedures.shared.base import SMALLER, require_real
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.workspace import Workspace
 
 # The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
@@ -128,6 +129,6 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     if r.dynamics is not None and r.dynamics.rank is None:
         persistence = float(np.mean(advice.first_autocorrelations(r.dynamics) ** 10))
     drift = r.may_hold_lags * r.drift_index * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
-    if drift > advice.HARMFUL_SHIFT:
+    if drift > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")
     return reasons

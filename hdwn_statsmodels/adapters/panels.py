@@ -1,0 +1,148 @@
+"""What the units of a panel lost before the test, and what they share. See docs/sequences.md."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from hdwn_statsmodels._types import Alert, Array
+from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.timeline import BrokenTimeline
+from hdwn_statsmodels.residuals import Common, Model, Residuals
+from hdwn_statsmodels.slowness import HARMFUL_SHIFT
+
+# Independent units are taken for dependent ones this rarely, by each of two checks.
+_FALSE_ALARM = 0.01
+# The checks take this many lags, and as many series.
+_CHECKED = 10
+_FEWEST_MEANS = 20
+
+
+def _sums(x: Array, codes: Array) -> Array:
+    """The sum of the rows that have each code."""
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ x
+
+
+def _means(x: Array, codes: Array) -> Array:
+    return _sums(x, codes) / np.bincount(codes).clip(1)[:, None]
+
+
+def _has_no_means(x: Array, codes: Array) -> bool:
+    """Up to the rounding of a saved file."""
+    return bool(np.all(column_rms(_means(x, codes)) <= 1e-4 * column_rms(x)))
+
+
+def _errors(r: Residuals) -> Array:
+    return Projection(orthonormal_basis(r.design)).apply(r.values)
+
+
+def _with_unit_means(r: Residuals, group: Array) -> Residuals:
+    """Means that were removed beforehand used up a dummy for each unit."""
+    count = int(group[-1]) + 1
+    length = r.nobs / count
+    # Removing the mean of n rows leaves a correlation of -1/n.
+    if (r.neqs * r.nobs) ** 0.5 / length < HARMFUL_SHIFT:
+        return r
+    projection = Projection(orthonormal_basis(r.design))
+    if not (_has_no_means(r.values, group) or _has_no_means(projection.apply(r.values), group)):
+        return r
+    if np.abs(projection.apply(np.cos(group))).max() > 1e-6:
+        Cost(8 * r.nobs * count, 200 * r.nobs * count**2).require(
+            f"Allowing for the removed means of {count:,} groups", "Test a sample of the groups."
+        )
+        r = replace(r, design=np.hstack([r.design, 1.0 * (group[:, None] == np.arange(1, count))]))
+        r = r.noting("Each group's mean is zero, so the test allows for a dummy for each.")
+    if not r.may_hold_lags:
+        return r
+    return r.noting(
+        Alert(
+            f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
+            "biases a model with lags (Nickell's bias), so the test has little power and can "
+            "wrongly reject. Fit one common mean, or use longer groups."
+        )
+    )
+
+
+def _clustering(terms: list[tuple[Array, Array]]) -> tuple[float, float]:
+    """The variance of sums of terms if those of a period move together, over that if they do not.
+
+    Each entry holds terms and their periods. Also give the p-value of that ratio being one.
+    """
+    clustered = plain = spread = 0.0
+    for x, periods in terms:
+        x = x - x.mean(axis=0)
+        squares = _sums(x * x, periods)
+        clustered += float(np.sum(_sums(x, periods) ** 2))
+        # Each period's sum has lost its share of the mean.
+        squares *= 1 - squares / squares.sum(axis=0).clip(1e-300)
+        plain, spread = plain + float(squares.sum()), spread + float(np.sum(squares**2))
+    if not spread > 0:
+        return 1.0, 1.0
+    df = plain**2 / spread
+    return clustered / plain, float(special.chdtrc(df, df * clustered / plain))
+
+
+def _bounded(errors: Array) -> Array:
+    """A few of the series, with their outliers clipped."""
+    return unit_columns(errors[:, :: math.ceil(errors.shape[1] / _CHECKED)])[0].clip(-2.5, 2.5)
+
+
+def _dependence(r: Residuals, errors: Array, periods: Array) -> tuple[float, float]:
+    """``_clustering`` of each series' products with its own past."""
+    x, pairs = _bounded(errors), map(r.timeline.pairs, range(1, _CHECKED + 1))
+    return _clustering([(x[a] * x[b], periods[a]) for a, b in pairs if len(periods[a])])
+
+
+def _period_means(r: Residuals, errors: Array, group: Array, periods: Array) -> Residuals | None:
+    """Their design has the means of all the regressors, except those that only tell the units."""
+    values, scale = unit_columns(_means(errors, periods))
+    moving = column_rms(r.design - _means(r.design, group)[group]) > 1e-8 * column_rms(r.design)
+    design = np.hstack([np.ones((len(values), 1)), _means(r.design[:, moving], periods)])
+    design = orthonormal_basis(design)
+    if len(values) < max(_FEWEST_MEANS, 2 * design.shape[1]) or _has_no_means(errors, periods):
+        return None
+    model = Model("", order=r.model.order)
+    return Residuals(values, scale, design, r.names, pd.RangeIndex(len(values)), model)
+
+
+def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residuals:
+    """Each period's mean is taken out of the errors and the regressors, as dummies would do."""
+    count, errors = int(periods.max()) + 1, _errors(r)
+    if 3 * count > 2 * r.nobs:  # Most periods have one unit.
+        return r
+    pvalue = min(_clustering([(_bounded(errors), periods)])[1], _dependence(r, errors, periods)[1])
+    if pvalue > _FALSE_ALARM and not _has_no_means(errors, periods):
+        return r
+    observed = 1.0 * (r.values != 0) if r.n_missing else np.ones((r.nobs, 1))
+    values = (
+        r.values - (_sums(r.values, periods) / _sums(observed, periods).clip(1))[periods]
+    ) * observed
+    if np.any(column_rms(values) < 1e-7):
+        raise ValueError(
+            "Some series has the same errors in every group, so the groups are copies of one "
+            "another. Test one group, or leave that series out."
+        )
+    (values, scale), design = unit_columns(values), r.design - _means(r.design, periods)[periods]
+    design = design[:, column_rms(design) > 1e-8 * column_rms(r.design)]
+    within = replace(r, values=values, scale=r.scale * scale, design=design)
+    # Even independent units share the mean that was taken from them.
+    dependence = max(_dependence(r, _errors(within), periods)[0], r.nobs / (r.nobs - count))
+    common = Common(_period_means(r, errors, group, periods), dependence)
+    tested = "are tested as a series of their own" if common.means else "are not tested"
+    return replace(within, common=common).noting(
+        "The groups are not independent within a period, so each period's mean is taken out. "
+        f"Those means {tested}."
+    )
+
+
+def as_panel(r: Residuals, periods: Array | None) -> Residuals:
+    """``periods`` number the period of each row, across the groups."""
+    timeline = r.timeline
+    if not isinstance(timeline, BrokenTimeline) or timeline.groups == 1 or r.is_complex:
+        return r
+    assert periods is not None
+    return _without_common_shocks(_with_unit_means(r, timeline.group), timeline.group, periods)

@@ -1,0 +1,82 @@
+"""Unit effects, and shocks that the units share."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from reference import assert_power, assert_size, headline
+from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS
+
+from benchmarks.accuracy.controls import dummies
+from hdwn_statsmodels import hd_whiteness
+
+
+def errors(rng, units, length, root=0.0, shared=0.0, shared_root=0.0):
+    """Indexed by (id, date)."""
+    own = lfilter([1], [1, -root], rng.standard_normal((units, length + 20)))
+    common = lfilter([1], [1, -shared_root], rng.standard_normal(length + 20))
+    dates = pd.period_range("1960", periods=length, freq="Y")
+    index = pd.MultiIndex.from_product([range(units), dates], names=["id", "date"])
+    return pd.Series((own + shared * common)[:, 20:].ravel(), index)
+
+
+def report(y, effects=(), labelled=False):
+    """A regression on the dummies of these index levels. Without labels, positions must do."""
+    x = np.hstack([np.ones((len(y), 1)), *(dummies(y.index.codes[i]) for i in effects)])
+    if labelled:
+        return hd_whiteness(OLS(y, x).fit())
+    return hd_whiteness(OLS(y.to_numpy(), x).fit(), groups=y.index.codes[0])
+
+
+def demeaned(y):
+    return hd_whiteness((y - y.groupby("id").transform("mean")).to_numpy(), groups=y.index.codes[0])
+
+
+def unbalanced(rng, y):
+    unit, period = y.index.codes
+    return y[period >= rng.integers(period.max() // 2, size=unit.max() + 1)[unit]]
+
+
+CORRECT = {
+    "short units": (10, lambda rng: report(errors(rng, 60, 7), [0])),
+    "long units": (6, lambda rng: report(errors(rng, 46, 30), [0])),
+    "both effects": (30, lambda rng: report(errors(rng, 20, 12), [0, 1])),
+    "demeaned": (10, lambda rng: demeaned(errors(rng, 50, 8))),
+    "shared": (8, lambda rng: report(errors(rng, 30, 40, shared=1))),
+    "short, shared": (10, lambda rng: report(errors(rng, 50, 6, shared=1), [0])),
+    "unbalanced": (10, lambda rng: report(unbalanced(rng, errors(rng, 20, 24, 0, 1)), (), True)),
+}
+
+
+@pytest.mark.parametrize("name", CORRECT)
+def test_size(rng, name):
+    runs, draw = CORRECT[name]
+    reports = [draw(rng) for _ in range(runs)]
+    assert_size([each.pvalue for each in reports])
+    assert_size([each["g_corrected"].pvalue for each in reports])
+    assert "Nickell" not in str(reports[0])
+
+
+def test_power_in_short_units(rng):
+    assert_power([report(errors(rng, 60, 7, 0.3), [0]).pvalue for _ in range(15)], 0.85)
+
+
+def test_both_the_own_and_the_shared_errors_are_tested(rng):
+    own, shared = report(errors(rng, 20, 40, 0.3, 1)), report(errors(rng, 8, 80, 0, 1, 0.8))
+    assert max(own.pvalue, shared.pvalue) < 0.01
+    assert shared.by_pattern().index[0] == "common"
+    assert "each period's mean is taken out" in own.notes[0]
+
+
+def test_lags_and_unit_effects_are_warned_of(rng):
+    groups = np.repeat(np.arange(20), 20)
+    y = rng.standard_normal((400, 2)) + groups[:, None]
+    design = np.hstack([dummies(groups), pd.DataFrame(y).groupby(groups).shift(1)])
+    for order in 0, 1:
+        given = hd_whiteness(y, design=design, model_order=order, groups=groups, missing="skip")
+        assert "Nickell" in headline(given)
+
+
+def test_groups_that_are_copies(rng):
+    with pytest.raises(ValueError, match="copies of one another"):
+        hd_whiteness(np.tile(rng.standard_normal(50), 4), groups=np.arange(200) // 50)
