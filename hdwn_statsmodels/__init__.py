@@ -1,19 +1,19 @@
 """White-noise tests for fitted statsmodels VARs that hold with many series."""
 
-from hdwn_statsmodels.compare import compare_lags, compare_orders
-from hdwn_statsmodels.report.checks import ResidualChecks
-from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.report.result import WhitenessResult
-from hdwn_statsmodels.residual_checks import check_residuals
-from hdwn_statsmodels.simulation.power import vma1_power
-from hdwn_statsmodels.standalone import (
+from hdwn_statsmodels.api.check_residuals import check_residuals
+from hdwn_statsmodels.api.compare import compare_lags, compare_orders
+from hdwn_statsmodels.api.standalone import (
     estimate_kurtosis,
     g_test,
     hosking_test,
     li_mcleod_test,
     max_correlation_test,
 )
-from hdwn_statsmodels.whiteness import hd_whiteness
+from hdwn_statsmodels.api.whiteness import hd_whiteness
+from hdwn_statsmodels.report.one_test import WhitenessResult
+from hdwn_statsmodels.report.three_checks import ResidualChecks
+from hdwn_statsmodels.report.whiteness_report import WhitenessReport
+from hdwn_statsmodels.simulation.power import vma1_power
 
 __all__ = [
     "ResidualChecks",

@@ -34,18 +34,27 @@ def test_no_cycle():
 @pytest.mark.parametrize(
     ("layer", "may_use"),
     [
-        ("recipe", set()),
-        ("residuals", {"numerics", "recipe"}),
-        ("numerics", set()),
+        ("support", set()),
+        ("timeline", {"adapters", "numerics", "core"}),
+        ("numerics", {"timeline"}),
         ("report", set()),
-        ("bootstrap", {"numerics", "residuals"}),
-        ("adapters", {"numerics", "recipe", "residuals", "slowness"}),
-        ("workspace", {"numerics", "residuals", "bootstrap", "slowness"}),
+        ("bootstrap", {"numerics", "core"}),
+        ("core", {"numerics", "timeline", "bootstrap"}),
+        ("adapters", {"numerics", "timeline", "core", "remedies"}),
+        ("procedures", {"numerics", "timeline", "core", "bootstrap", "report"}),
     ],
 )
 def test_layers(layer, may_use):
     used = {to.split(".")[0] for name in GRAPH if name.split(".")[0] == layer for to in GRAPH[name]}
-    assert used <= may_use | {layer, "_types", "checks", "errors", "extras", "limits", "periods"}
+    assert used <= may_use | {layer, "support"}
+
+
+def test_no_loose_modules_and_no_two_of_one_name():
+    assert [path.name for path in PACKAGE.glob("*.py")] == ["__init__.py"]
+    names = [
+        path.stem.rstrip("s") for path in FILES.values() if path.stem not in ("__init__", "row")
+    ]
+    assert sorted(names) == sorted(set(names))
 
 
 def test_no_test_of_our_own_imports_the_other():

@@ -11,8 +11,8 @@ from scipy import stats
 
 from benchmarks.common import HERE
 from hdwn_statsmodels import vma1_power
+from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
 from hdwn_statsmodels.numerics.linalg import column_rms
-from hdwn_statsmodels.numerics.products import LaggedProducts
 from hdwn_statsmodels.procedures import portmanteau
 from hdwn_statsmodels.procedures.paper_g import PaperG
 from hdwn_statsmodels.simulation import paper_process

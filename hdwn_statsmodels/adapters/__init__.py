@@ -16,20 +16,20 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
-from hdwn_statsmodels.adapters.array import ArrayOptions, from_table
-from hdwn_statsmodels.adapters.autoreg import from_autoreg
-from hdwn_statsmodels.adapters.factor import from_dynamic_factor, from_dynamic_factor_mq
-from hdwn_statsmodels.adapters.frames import package_of
-from hdwn_statsmodels.adapters.optimum import has_converged
-from hdwn_statsmodels.adapters.regression import from_regression
-from hdwn_statsmodels.adapters.row_order import fit_notes
-from hdwn_statsmodels.adapters.smoothing import from_ets, from_holt_winters
-from hdwn_statsmodels.adapters.statespace import from_state_space
-from hdwn_statsmodels.adapters.table import as_table, is_array_like
-from hdwn_statsmodels.adapters.var import from_var
-from hdwn_statsmodels.adapters.varmax import from_varmax
-from hdwn_statsmodels.adapters.vecm import from_vecm
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.adapters.least_squares.autoreg import from_autoreg
+from hdwn_statsmodels.adapters.least_squares.regression import from_regression
+from hdwn_statsmodels.adapters.least_squares.var import from_var
+from hdwn_statsmodels.adapters.least_squares.vecm import from_vecm
+from hdwn_statsmodels.adapters.likelihood.factor import from_dynamic_factor, from_dynamic_factor_mq
+from hdwn_statsmodels.adapters.likelihood.optimum import has_converged
+from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
+from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
+from hdwn_statsmodels.adapters.likelihood.varmax import from_varmax
+from hdwn_statsmodels.adapters.tables.other_libraries import package_of
+from hdwn_statsmodels.adapters.tables.series import ArrayOptions, from_table
+from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.timeline.row_order import fit_notes
 
 _BY_RESULT = (
     (VARResults, from_var),

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from hdwn_statsmodels._types import Alert, Array
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.residuals import Common, Model, Residuals
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.timeline import BrokenTimeline
-from hdwn_statsmodels.residuals import Common, Model, Residuals
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.timeline.sequence import BrokenTimeline
 
 # Independent units are taken for dependent ones this rarely, by each of two checks.
 _FALSE_ALARM = 0.01

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.checks import MIN_ROWS, listing
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
+from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
+from hdwn_statsmodels.support.types import Array
 
 _PACKAGE = __name__.partition(".")[0]
 

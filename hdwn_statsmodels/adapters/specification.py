@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
-from hdwn_statsmodels.checks import DEFAULT_NLAGS
+from hdwn_statsmodels.support.arguments import DEFAULT_NLAGS
 
 _LONGEST_LABEL = 26
 

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.surrogate import Surrogate
-from hdwn_statsmodels.bootstrap.vecm import VecmSurrogate
-from hdwn_statsmodels.extras import Progress, run_jobs
-from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.bootstrap.vecm_surrogate import VecmSurrogate
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.lagged import product_costs
 from hdwn_statsmodels.numerics.linalg import rough_bases, standardized
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.extras import Progress, run_jobs
+from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.types import Array
 
 _MATCHING_STREAM, _SIGN_STREAM = 0, 1
 _SIGNS_PER_SEED = 25

@@ -11,7 +11,7 @@ drawn from them look as persistent as the data, rank by rank.
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.core.residuals import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import (
     ROUGH_INFLATION,
@@ -21,7 +21,7 @@ from hdwn_statsmodels.numerics.linalg import (
 )
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.recursion import own_lag_recursion
-from hdwn_statsmodels.residuals import Dynamics
+from hdwn_statsmodels.support.types import Array
 
 MATCHING_STEPS = 6
 SAMPLES_PER_STEP = 2

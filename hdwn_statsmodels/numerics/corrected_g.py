@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array, Rows
 from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gram
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, row_dots
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
-from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
+from hdwn_statsmodels.support.types import Array, Rows
+from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
 
 @dataclass(frozen=True)

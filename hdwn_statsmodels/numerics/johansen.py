@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.types import Array
 
 
 def vecm_design(y: Array, order: int, rank: int, fixed: Array, restricted: Array) -> Array:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array, Rows
-from hdwn_statsmodels.limits import MAX_SQUARE_ROWS
 from hdwn_statsmodels.numerics.linalg import flip
-from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
+from hdwn_statsmodels.support.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.support.types import Array, Rows
+from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
 
 def product_costs(nobs: int, neqs: int, nlags: int, rank: int = 0) -> tuple[float, float]:

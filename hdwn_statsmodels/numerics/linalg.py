@@ -6,8 +6,8 @@ pool, and alternating between the two makes each wait for the other's idle spin.
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import SingularError
+from hdwn_statsmodels.support.errors import SingularError
+from hdwn_statsmodels.support.types import Array
 
 EPS = float(np.finfo(float).eps)
 

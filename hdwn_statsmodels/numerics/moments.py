@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, Past
+from hdwn_statsmodels.numerics.kept_rows import Kept
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, squared_norm
-from hdwn_statsmodels.numerics.sampling import Kept
 from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 LEAST_SHARE = 0.25
 """A first-order term cannot be trusted to remove nearly all of a variance."""

@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array, Rows
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import MAX_SQUARE_ROWS
 from hdwn_statsmodels.numerics.linalg import flip, row_dots
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.support.types import Array, Rows
 
 EXACT, FINE, ROUGH = 1e-10, 1e-5, 1e-3
 """Tolerances of a solve: for six printed digits, for a centre in single precision, and for what

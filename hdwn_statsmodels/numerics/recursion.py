@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.signal import lfilter
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.support.types import Array
 
 
 def _after(start: Array, rest: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from hdwn_statsmodels.checks import listing
 from hdwn_statsmodels.procedures import (
     adaptive,
     breusch_godfrey,
@@ -15,6 +14,7 @@ from hdwn_statsmodels.procedures import (
     rank,
     rao_f,
 )
+from hdwn_statsmodels.support.arguments import listing
 
 PROCEDURES = {
     procedure.key: procedure

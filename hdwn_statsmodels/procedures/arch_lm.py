@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import checked_whitener, orthonormal_basis, squared_norm
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     chi_square_fields,
     require_real,
 )
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import Cost
 
 
 def _shape(work: Workspace) -> tuple[int, int]:
@@ -51,7 +51,7 @@ def _fields(work: Workspace) -> Fields:
         2 * nlags * width > rows
     )
     fields = chi_square_fields(statistic, nlags * width**2, work.options.signif)
-    return fields | {"note": advice.untrusted(reasons)}
+    return fields | {"note": row_notes.untrusted(reasons)}
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

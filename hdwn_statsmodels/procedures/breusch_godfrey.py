@@ -1,9 +1,9 @@
 """The Breusch-Godfrey LM test, as R's vars and JMulTi print it."""
 
-from hdwn_statsmodels.procedures.shared import advice, auxiliary
-from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, chi_square_fields
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import auxiliary, row_notes
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, chi_square_fields
 
 
 def _fields(work: Workspace) -> Fields:
@@ -16,7 +16,7 @@ def _fields(work: Workspace) -> Fields:
     elif fit.added + r.neqs > 0.4 * free:
         reasons.insert(0, "with this many lagged residuals it rejects too rarely")
     fields = chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work.options.signif)
-    return fields | {"note": advice.untrusted(reasons)}
+    return fields | {"note": row_notes.untrusted(reasons)}
 
 
 PROCEDURE = Procedure(

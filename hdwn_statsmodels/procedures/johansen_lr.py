@@ -1,9 +1,9 @@
 """Johansen's likelihood-ratio form of the LM test, with Bartlett's correction."""
 
-from hdwn_statsmodels.procedures.shared import advice, auxiliary
-from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, chi_square_fields
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import auxiliary, row_notes
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, chi_square_fields
 
 
 def _fields(work: Workspace) -> Fields:
@@ -14,7 +14,7 @@ def _fields(work: Workspace) -> Fields:
     if excess > HARMFUL_SHIFT:
         reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
     fields = chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work.options.signif)
-    return fields | {"note": advice.untrusted(reasons)}
+    return fields | {"note": row_notes.untrusted(reasons)}
 
 
 PROCEDURE = Procedure(

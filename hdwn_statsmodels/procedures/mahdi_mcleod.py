@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures.portmanteau import df_reasons
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import (
     SMALLER,
     Fields,
     Procedure,
@@ -17,8 +17,8 @@ from hdwn_statsmodels.procedures.shared.base import (
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import Cost
 
 # A pivot below this is rounding noise.
 _SMALLEST_PIVOT = 1e-5
@@ -82,7 +82,7 @@ def _fields(work: Workspace) -> Fields:
         reasons = ["with this many series and lags it rejects correct models too often"]
     if not reasons and r.published.df_used > df / 2:
         reasons = ["with so few lags beyond the model's it rejects too rarely"]
-    note = advice.untrusted(reasons + advice.volatility_reasons(work))
+    note = row_notes.untrusted(reasons + row_notes.volatility_reasons(work))
     return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
 
 

@@ -8,20 +8,20 @@ from itertools import starmap
 import numpy as np
 from scipy import fft
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.extras import Progress
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.extras import Progress
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
 
 DEFAULT_DRAWS = 1000
 _STREAM = 3
@@ -158,12 +158,12 @@ def _n_draws(work: Workspace) -> int:
 
 def _note(work: Workspace, pca: bool) -> str:
     r, options = work.residuals, work.options
-    dominant = advice.dominance(work)
+    dominant = row_notes.dominance(work)
     notes = [f"{dominant}."] if dominant else []
     if pca and r.neqs > 1:
         found = "5-30% of correct VARs" if r.model.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"
-        notes.append(advice.untrusted([f"{reason} at the 5% level in simulations"]))
+        notes.append(row_notes.untrusted([f"{reason} at the 5% level in simulations"]))
     elif r.model.order:
         notes.append(
             "On fitted residuals it is conservative: it rejected 0.3-1.7% of correct VARs at "
@@ -173,7 +173,7 @@ def _note(work: Workspace, pca: bool) -> str:
         notes.append("With this many series for the sample it is conservative.")
     if options.signif * (_n_draws(work) + 1) < 1:
         notes.append(f"{_n_draws(work)} draws are too few to reject. Raise n_resamples.")
-    return advice.join(*notes)
+    return row_notes.join(*notes)
 
 
 def _fields(pca: bool, work: Workspace) -> Fields:
@@ -201,7 +201,7 @@ def _fields(pca: bool, work: Workspace) -> Fields:
         "method": "bootstrap",
         "pair": (follower, leader),
         "lag": maximum.lag,
-        "note": advice.join(where, _note(work, pca)),
+        "note": row_notes.join(where, _note(work, pca)),
     }
 
 

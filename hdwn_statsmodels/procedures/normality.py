@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, inverse_root, standardized
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     chi_square_fields,
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
 
 
 def _complete_rows(work: Workspace) -> tuple[Array, Array, str]:

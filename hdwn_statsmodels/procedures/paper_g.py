@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.autocovariances import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.numerics.products import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
+from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
     score_fields,
 )
-from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 
 class PaperG:
@@ -107,7 +107,7 @@ def _note(work: Workspace) -> str:
     if r.model.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
         effect = "too rarely or far too often" if r.model.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
-    reasons += advice.volatility_reasons(work)
+    reasons += row_notes.volatility_reasons(work)
     if 2 * nlags >= r.nobs:
         reasons.append("lags beyond T/2 wrap around and count twice")
     if r.is_complex and _is_improper(r.values):
@@ -118,7 +118,7 @@ def _note(work: Workspace) -> str:
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
         largest = listing([r.names[int(share.argmax())]])
         units = f"It depends on units: {largest} holds {share.max():.0%} of the variance."
-    return advice.join(advice.untrusted(reasons), units)
+    return row_notes.join(row_notes.untrusted(reasons), units)
 
 
 def _statistic(work: Workspace) -> PaperG:

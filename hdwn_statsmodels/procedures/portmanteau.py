@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import (
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     chi_square_fields,
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
@@ -44,7 +44,7 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
         return nlags <= r.model.order + 2
     if r.dynamics.rank is not None:
         return False
-    left = np.sum(advice.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.model.order + 1)))
+    left = np.sum(row_notes.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.model.order + 1)))
     return bool(r.neqs * left > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
@@ -68,7 +68,7 @@ def _note(work: Workspace, df: int, unadjusted: bool) -> str:
     adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
     if unadjusted and adjustment > HARMFUL_SHIFT * (2 * df) ** 0.5:
         reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
-    return advice.untrusted(reasons + advice.volatility_reasons(work))
+    return row_notes.untrusted(reasons + row_notes.volatility_reasons(work))
 
 
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:

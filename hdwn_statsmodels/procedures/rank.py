@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy.stats import rankdata
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import SMALLER, Fields, Procedure, require_real
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import SMALLER, Fields, Procedure, require_real
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
 
 _KEPT_SHARE = 0.75
 _BLOCK_ELEMENTS = 4_000_000
@@ -50,11 +50,11 @@ def _component_ranks(work: Workspace) -> Array:
 
 def _note(work: Workspace) -> str:
     r = work.residuals
-    reasons = advice.volatility_reasons(work)
+    reasons = row_notes.volatility_reasons(work)
     if r.model.used_lags:
         reasons.insert(0, "it ignores the fit, so it rejects too rarely")
     return (
-        advice.untrusted(reasons)
+        row_notes.untrusted(reasons)
         or "It is conservative: at the 5% level it rejects 1-2% of white noise."
     )
 

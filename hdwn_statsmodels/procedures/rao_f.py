@@ -4,9 +4,9 @@ import math
 
 from scipy import special
 
-from hdwn_statsmodels.procedures.shared import advice, auxiliary
-from hdwn_statsmodels.procedures.shared.base import Fields, Procedure
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import auxiliary, row_notes
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure
 
 
 def _fields(work: Workspace) -> Fields:
@@ -25,7 +25,7 @@ def _fields(work: Workspace) -> Fields:
         "df": fit.df,
         "df_denom": df_denom,
         "distribution": "F",
-        "note": advice.untrusted(auxiliary.likelihood_ratio_reasons(work)),
+        "note": row_notes.untrusted(auxiliary.likelihood_ratio_reasons(work)),
     }
 
 

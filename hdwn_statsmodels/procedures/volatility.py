@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap import drift
-from hdwn_statsmodels.errors import UndefinedError
+from hdwn_statsmodels.core.residuals import Likelihood, Residuals
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     column_rms,
@@ -18,10 +18,10 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.evidence import Parts, n_refits
 from hdwn_statsmodels.procedures.adaptive.row import verdict_fields
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import Fields, require_real
-from hdwn_statsmodels.residuals import Likelihood, Residuals
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import Fields, require_real
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 # A series is skewed if its sizes have this correlation with its errors.
 _SKEWED = 0.4
@@ -89,7 +89,9 @@ class Volatility:
         """
         r = self._fit.residuals
         follows = column_dots(standardized(self._scores), r.values) / r.nobs
-        return np.abs(follows).max() > _SKEWED or (advice.may_drift(r) and not n_refits(self._fit))
+        return np.abs(follows).max() > _SKEWED or (
+            row_notes.may_drift(r) and not n_refits(self._fit)
+        )
 
     @cached_property
     def sizes(self) -> Residuals:

@@ -7,20 +7,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels._types import Alert
 from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.adapters.recipes.likelihood import Described
-from hdwn_statsmodels.checks import default_nlags
-from hdwn_statsmodels.errors import WARNING_FILTERS, TooLargeError, UndefinedError
+from hdwn_statsmodels.core.change import Recipe
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures import PROCEDURES
-from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared.base import require_real
-from hdwn_statsmodels.recipe import Recipe
+from hdwn_statsmodels.procedures.shared.procedure import require_real
 from hdwn_statsmodels.remedies import wording
 from hdwn_statsmodels.remedies.ranking import Cause, rank
+from hdwn_statsmodels.remedies.recipes.arima import Described
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.support.arguments import default_nlags
+from hdwn_statsmodels.support.errors import WARNING_FILTERS, TooLargeError, UndefinedError
+from hdwn_statsmodels.support.types import Alert
 
 _MOST_COMBINED = 3
 

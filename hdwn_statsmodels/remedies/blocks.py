@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.core.change import Change
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures.adaptive.means import step_rows
-from hdwn_statsmodels.recipe import Change
-from hdwn_statsmodels.remedies.regressions import Regressions
+from hdwn_statsmodels.remedies.explained import Regressions
+from hdwn_statsmodels.support.types import Array
 
 
 @dataclass(frozen=True)

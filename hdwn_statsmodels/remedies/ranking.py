@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.limits import Cost
-from hdwn_statsmodels.periods import name_rows, season
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, rows_after, with_dummies
-from hdwn_statsmodels.recipe import Change, History
-from hdwn_statsmodels.remedies import samples
+from hdwn_statsmodels.core.change import Change, History
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, rows_after, with_dummies
+from hdwn_statsmodels.remedies import by_chance
 from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
-from hdwn_statsmodels.remedies.regressions import Regressions
+from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.labels import name_rows, season
 
 # A block in every equation is tried if it leaves this share of the rows beside the series.
 _SPARE_ROWS = 0.25
@@ -151,7 +151,7 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
 
 
 def ranking_cost(r: Residuals) -> Cost:
-    rows, width = r.nobs + samples.NULL_SAMPLES * samples.null_rows(r), r.neqs + r.regressors
+    rows, width = r.nobs + by_chance.NULL_SAMPLES * by_chance.null_rows(r), r.neqs + r.regressors
     numbers = rows * (40 * r.neqs + 2 * r.regressors) + 50 * r.neqs**2
     return Cost(numbers, rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3)
 
@@ -160,13 +160,13 @@ def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
     """The best form of each cause that applies. ``worst_lag`` is tried as a season too."""
     r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes", "Use fewer series.")
-    history = samples.history_of(r)
+    history = by_chance.history_of(r)
     plan = _plan(r, history, worst_lag)
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     if len(later := np.setdiff1d(rows_after(r, trimmed.dominant, plan.reach), trimmed.dropped)):
         r = with_dummies(r, later) or r
-    data = samples.observed(r, history)
-    null = samples.correct(r, history, trimmed.work.options.seed)
+    data = by_chance.observed(r, history)
+    null = by_chance.correct(r, history, trimmed.work.options.seed)
     ranking = _Ranking(data, null)
     causes = [ranking.shift()]
     # A fit on past noise takes a share m/T out of any correlation with the past.

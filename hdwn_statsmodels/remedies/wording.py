@@ -1,9 +1,9 @@
 """The ranked causes as a sentence of advice."""
 
-from hdwn_statsmodels.checks import listing
-from hdwn_statsmodels.recipe import Change
+from hdwn_statsmodels.core.change import Change
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.ranking import EVEN_ODDS, Cause
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.arguments import listing
 
 # A second cause is named if it has this share of the first one's support.
 _CLOSE = 0.8

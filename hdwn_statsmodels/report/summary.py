@@ -14,7 +14,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from hdwn_statsmodels.report import escape
-from hdwn_statsmodels.report.diagnosis import format_pvalue
+from hdwn_statsmodels.report.contracts import format_pvalue
 
 WIDTH = 80
 _HEADERS = ["Test", "Statistic", "Null (df)", "Crit. value", "p-value", "Conclusion"]

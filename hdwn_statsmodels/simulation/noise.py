@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.support.types import Array
 
 Noise = Callable[[np.random.Generator, int, int, int], Array]
 """(rng, burn-in rows, kept rows, series) -> all the rows."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array, Seed
-from hdwn_statsmodels.checks import check_int
 from hdwn_statsmodels.simulation.processes import Coefficient, Process, check_choice
+from hdwn_statsmodels.support.arguments import check_int
+from hdwn_statsmodels.support.types import Array, Seed
 
 
 def _random_root(neqs: int, rank: int, rng: np.random.Generator) -> Array:

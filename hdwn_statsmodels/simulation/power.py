@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.checks import check_int, check_kurtosis, check_signif
+from hdwn_statsmodels.support.arguments import check_int, check_kurtosis, check_signif
+from hdwn_statsmodels.support.types import Array
 
 
 def _matrix(value: ArrayLike, name: str) -> Array:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array, Seed
-from hdwn_statsmodels.checks import check_int, listing
 from hdwn_statsmodels.simulation.noise import NOISES
+from hdwn_statsmodels.support.arguments import check_int, listing
+from hdwn_statsmodels.support.types import Array, Seed
 
 _BURN_IN = 100
 Coefficient = Array | float

@@ -9,17 +9,17 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ModelWarning
+from statsmodels.tsa.vector_ar.var_model import VAR
 
-from hdwn_statsmodels import checks
-from hdwn_statsmodels._types import Array, Seed
-from hdwn_statsmodels.adapters.var import fit_var
-from hdwn_statsmodels.errors import WARNING_FILTERS
-from hdwn_statsmodels.extras import Progress, check_n_jobs, run_jobs
+from hdwn_statsmodels.api.request import Method, Tests
+from hdwn_statsmodels.api.whiteness import hd_whiteness
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
-from hdwn_statsmodels.report.diagnosis import UNTRUSTED
-from hdwn_statsmodels.report.report import WhitenessReport
-from hdwn_statsmodels.request import Method, Tests
-from hdwn_statsmodels.whiteness import hd_whiteness
+from hdwn_statsmodels.report.contracts import UNTRUSTED
+from hdwn_statsmodels.report.whiteness_report import WhitenessReport
+from hdwn_statsmodels.support import arguments
+from hdwn_statsmodels.support.errors import WARNING_FILTERS
+from hdwn_statsmodels.support.extras import Progress, check_n_jobs, run_jobs
+from hdwn_statsmodels.support.types import Array, Seed
 
 _RUNS_PER_JOB = 10
 Rival = Callable[[Any, WhitenessReport, np.random.Generator], float]
@@ -57,7 +57,7 @@ class Scenario:
         if self.fit is None or callable(self.fit):
             data = self.process.sample(self.nobs, rng)
             return data if self.fit is None else self.fit(data)
-        return fit_var(self.process.sample(self.nobs + self.fit, rng), self.fit)
+        return VAR(self.process.sample(self.nobs + self.fit, rng)).fit(self.fit)
 
 
 def _run(
@@ -122,12 +122,12 @@ def rejection_study(
     cells = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
     if not cells or len({cell.name for cell in cells}) < len(cells):
         raise ValueError("Pass one or more scenarios, each with its own name.")
-    n_runs = checks.check_int(n_runs, "n_runs", 1)
-    levels = [checks.check_signif(level) for level in np.atleast_1d(signif).tolist()]
+    n_runs = arguments.check_int(n_runs, "n_runs", 1)
+    levels = [arguments.check_signif(level) for level in np.atleast_1d(signif).tolist()]
     check_n_jobs(n_jobs)
     keys = None if tests is None else check_tests(tests)
     options = {"tests": keys, "method": method, "n_resamples": n_resamples}
-    seed = checks.entropy(rng)
+    seed = arguments.entropy(rng)
     jobs = [
         (cell, range(start, min(start + _RUNS_PER_JOB, n_runs)), seed, options, rivals or {})
         for cell in cells

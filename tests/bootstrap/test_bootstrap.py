@@ -6,14 +6,15 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR, VECM
 
-from hdwn_statsmodels import extras, hd_whiteness
+from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.bootstrap import drift
-from hdwn_statsmodels.extras import Progress
+from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.numerics.linalg import rough_bases
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.simulation import Process, var_process
-from hdwn_statsmodels.workspace import Options, Workspace
+from hdwn_statsmodels.support import extras
+from hdwn_statsmodels.support.extras import Progress
 
 
 @pytest.fixture

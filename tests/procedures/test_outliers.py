@@ -15,8 +15,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from benchmarks.accuracy.laws import noise
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.adapters import filtering
-from hdwn_statsmodels.numerics.outlying import dominant_rows
+from hdwn_statsmodels.adapters.likelihood import private_filter
+from hdwn_statsmodels.numerics.dominant_rows import dominant_rows
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -135,7 +135,7 @@ def test_one_outlier_costs_one_fit_by_statsmodels(rng, monkeypatch):
     monkeypatch.setattr(MLEModel, "fit", lambda *a, **k: fits.append(1) or original(*a, **k))
     assert verdict(results).note.startswith("Row 150 dominates")
     assert len(fits) == 1
-    monkeypatch.setattr(filtering, "_MAX_FIT_OPERATIONS", 0)
+    monkeypatch.setattr(private_filter, "_MAX_FIT_OPERATIONS", 0)
     assert "may have distorted the fit" in verdict(results).note
     assert len(fits) == 1
 

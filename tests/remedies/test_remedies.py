@@ -11,7 +11,7 @@ from statsmodels.tsa.deterministic import DeterministicProcess
 from benchmarks.accuracy import causes
 from hdwn_statsmodels import compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.remedies.regressions import Regressions
+from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.support.types import Array
 
 WEIGHTS = {
     "near": 0.14,

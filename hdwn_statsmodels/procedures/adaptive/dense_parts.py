@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
-from hdwn_statsmodels.errors import UndefinedError
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, fixed_past
 from hdwn_statsmodels.numerics.moments import Moments
 from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.procedures.adaptive.bootstrap_sums import Draws
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns, step_rows
-from hdwn_statsmodels.procedures.adaptive.refitted import Draws
-from hdwn_statsmodels.procedures.adaptive.sample import Sample
+from hdwn_statsmodels.procedures.adaptive.prepared import Sample
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 Weights = dict[int, float]
 

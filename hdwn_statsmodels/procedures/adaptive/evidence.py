@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import Fields, LagExcesses
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.periods import season
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.adaptive.bootstrap_sums import Draws, WhiteSums
 from hdwn_statsmodels.procedures.adaptive.combination import (
     NEEDS_BOOTSTRAP,
     NOTHING_LEFT,
@@ -21,11 +21,11 @@ from hdwn_statsmodels.procedures.adaptive.dense_parts import dense_parts, mean_p
 from hdwn_statsmodels.procedures.adaptive.means import season_lengths
 from hdwn_statsmodels.procedures.adaptive.own_drift import drift_index
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
-from hdwn_statsmodels.procedures.adaptive.refitted import Draws, WhiteSums
-from hdwn_statsmodels.procedures.adaptive.sample import Sample
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.adaptive.prepared import Sample
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.labels import season
 
 NEGLIGIBLE_OWN_DRIFT = 0.4
 # Above this p m / T, the whitened G of a VECM drifts upward at every lag.
@@ -37,7 +37,7 @@ _LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
 def n_refits(work: Workspace) -> int:
     """The number of bootstrap samples behind the test; 0 if analytic."""
     r = work.residuals
-    drifts = advice.may_drift(r) or (r.may_hold_lags and drift_index(r) > NEGLIGIBLE_OWN_DRIFT)
+    drifts = row_notes.may_drift(r) or (r.may_hold_lags and drift_index(r) > NEGLIGIBLE_OWN_DRIFT)
     is_biased = bool(work.n_refits and r.may_hold_lags and work.slowness.moves_a_lag)
     return work.refits_for(drifts or is_biased)
 
@@ -97,7 +97,7 @@ class Parts:
     def _weights(self, lags: range) -> dict[int, float]:
         """u by lag. The design nearly spans the lags below its order, and they drift the most."""
         r = self.work.residuals
-        first = r.spanned_lags + (advice.may_drift(r) and self._draws is None)
+        first = r.spanned_lags + (row_notes.may_drift(r) and self._draws is None)
         used = [lag for lag in lags if lag >= first] or lags
         return {lag: 1 / max(lag - r.model.used_lags, 1) for lag in used}
 

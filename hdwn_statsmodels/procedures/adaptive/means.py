@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.timeline import UNBROKEN, Timeline
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
 STEPS = 7
 # With less than this share of a pattern left, the design holds it already.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.bootstrap.drift import rounded
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.types import Array
 
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.

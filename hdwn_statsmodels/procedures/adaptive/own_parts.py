@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import squared_norm
 from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
 from hdwn_statsmodels.numerics.score import Score
@@ -15,9 +15,9 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
     Finding,
     any_of,
 )
-from hdwn_statsmodels.procedures.adaptive.products import Products, two_sided
-from hdwn_statsmodels.procedures.adaptive.sample import Sample
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.procedures.adaptive.own_products import Products, two_sided
+from hdwn_statsmodels.procedures.adaptive.prepared import Sample
+from hdwn_statsmodels.support.types import Array
 
 _TOO_COSTLY = Finding(dropped="Too costly for this many series.")
 # one_pair is dropped where it passes both this many series and this many multiply-adds.

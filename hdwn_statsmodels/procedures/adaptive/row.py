@@ -1,19 +1,24 @@
 """The adaptive test's row, notes and cost."""
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.periods import name_rows, stretches
-from hdwn_statsmodels.procedures.adaptive.diagnosis import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, n_refits
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed
-from hdwn_statsmodels.procedures.adaptive.sample import pair_rows
+from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.adaptive.prepared import pair_rows
+from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, require_real, score_fields
-from hdwn_statsmodels.procedures.shared.costs import with_bootstrap
-from hdwn_statsmodels.residuals import Residuals
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.bootstrap_cost import with_bootstrap
+from hdwn_statsmodels.procedures.shared.procedure import (
+    Fields,
+    Procedure,
+    require_real,
+    score_fields,
+)
+from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.labels import name_rows, stretches
 
 
 def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
@@ -54,7 +59,7 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
     verb, them = ("dominate", "them") if len(found.dominant) > 1 else ("dominates", "it")
     huge = "R" + huge[1:] if huge.startswith(("row ", "rows ")) else huge
     out = f"out {dropped}" if len(found.dropped) > len(found.dominant) else f"{them} out"
-    return advice.join(
+    return row_notes.join(
         f"{huge} {verb} the sample, so the verdict leaves {out}.",
         _same_in_statsmodels(r, found),
         "The verdict is about the model's lags, not the coefficients that such rows distort."
@@ -86,8 +91,10 @@ class Adaptive:
             evidence = verdict.evidence
         else:
             evidence = verdict.parts.evidence(work.lags, work.alone)
-        limits = advice.on_own_tests(found.work.at(work.options.nlags, work.alone), self.refits > 0)
-        note = advice.join(_on_dropped_rows(work.residuals, found), *limits)
+        limits = row_notes.on_own_tests(
+            found.work.at(work.options.nlags, work.alone), self.refits > 0
+        )
+        note = row_notes.join(_on_dropped_rows(work.residuals, found), *limits)
         return verdict_fields(evidence, work, self.refits) | {"note": note}
 
 

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.score import Score
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts, n_refits
-from hdwn_statsmodels.procedures.adaptive.outliers import Trimmed, trimmed
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, trimmed
+from hdwn_statsmodels.support.types import Array
 
 # For one series: its predictability from all the past, its own lags, its following one other.
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
+from hdwn_statsmodels.support.types import Array
 
 
 def ridge(neqs: int, df: int) -> float:

@@ -1,9 +1,9 @@
 """What the corrected test and its tables cost."""
 
 from hdwn_statsmodels.bootstrap.drift import excess_operations
-from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.procedures.corrected.statistic import kept_rows
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.limits import STEP, Cost
 
 
 def corrected_cost(r: Residuals, nlags: int) -> Cost:

@@ -1,13 +1,13 @@
 """The corrected test's row, notes and cost."""
 
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.corrected.breakdown import CorrectedDiagnosis
 from hdwn_statsmodels.procedures.corrected.cost import corrected_cost
-from hdwn_statsmodels.procedures.corrected.diagnosis import CorrectedDiagnosis
-from hdwn_statsmodels.procedures.corrected.scores import corrected_for, n_refits, whole_score
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import Fields, Procedure, score_fields
-from hdwn_statsmodels.procedures.shared.costs import with_bootstrap
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.corrected.recentering import corrected_for, n_refits, whole_score
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.bootstrap_cost import with_bootstrap
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, score_fields
+from hdwn_statsmodels.support.limits import Cost
 
 
 class Corrected:
@@ -17,12 +17,12 @@ class Corrected:
     def fields(self, work: Workspace) -> Fields:
         fit = corrected_for(work)
         refits = n_refits(fit)
-        score, notes = whole_score(fit), advice.on_own_tests(fit, refits > 0)
-        if dominant := advice.dominance(work):
+        score, notes = whole_score(fit), row_notes.on_own_tests(fit, refits > 0)
+        if dominant := row_notes.dominance(work):
             notes.insert(0, f"{dominant}, so it can miss a fault in the other rows.")
         return score_fields(score, work.options.signif) | {
             "method": "bootstrap" if refits else "analytic",
-            "note": advice.join(*notes),
+            "note": row_notes.join(*notes),
         }
 
 

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG, Past
+from hdwn_statsmodels.numerics.kept_rows import all_rows, sample_rows
 from hdwn_statsmodels.numerics.lagged import window_sum
 from hdwn_statsmodels.numerics.linalg import column_rms, row_dots
 from hdwn_statsmodels.numerics.moments import Moments
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
-from hdwn_statsmodels.numerics.sampling import all_rows, sample_rows
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.residuals import Residuals
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.support.types import Array
 
 EXACT_ROWS = 2000
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import UndefinedError
-from hdwn_statsmodels.limits import Cost
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import (
     checked_whitener,
@@ -15,10 +14,11 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_columns,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.shared import advice
-from hdwn_statsmodels.procedures.shared.base import SMALLER, require_real
-from hdwn_statsmodels.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.procedure import SMALLER, require_real
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
 
 # The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
 _DRIFT, _UNIT_ROOT_DRIFT = 0.05, 1.8
@@ -116,7 +116,7 @@ def cost(work: Workspace) -> tuple[Cost, str]:
 def shared_reasons(work: Workspace) -> list[str]:
     """Why no LM test can be trusted here."""
     r = work.residuals
-    reasons = advice.volatility_reasons(work)
+    reasons = row_notes.volatility_reasons(work)
     if r.model.used_lags and r.regressors == 1 and r.dynamics is None and not r.may_hold_lags:
         reasons.insert(0, "its regression lacks what the fit used, so it rejects too rarely")
     return reasons
@@ -127,7 +127,7 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
     if r.dynamics is not None and r.dynamics.rank is None:
-        persistence = float(np.mean(advice.first_autocorrelations(r.dynamics) ** 10))
+        persistence = float(np.mean(row_notes.first_autocorrelations(r.dynamics) ** 10))
     drift = r.may_hold_lags * r.drift_index * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
     if drift > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")

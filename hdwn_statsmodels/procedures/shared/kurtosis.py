@@ -8,14 +8,12 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels._types import Array
-from hdwn_statsmodels.errors import SingularError, UndefinedError
-from hdwn_statsmodels.limits import STEP, Cost
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener
-from hdwn_statsmodels.procedures.shared.base import (
-    naming_series,
-)
-from hdwn_statsmodels.workspace import Workspace
+from hdwn_statsmodels.procedures.shared.procedure import naming_series
+from hdwn_statsmodels.support.errors import SingularError, UndefinedError
+from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.types import Array
 
 DEFAULT_SPLITS = 50
 _STREAM = 2

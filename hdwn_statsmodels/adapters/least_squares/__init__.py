@@ -1,0 +1,1 @@
+"""Models fitted by least squares: one module a family, and what they share."""

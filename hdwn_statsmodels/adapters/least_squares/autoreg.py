@@ -1,0 +1,53 @@
+"""AutoReg, ARDL and UECM: one series, by least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels.adapters import screening, specification
+from hdwn_statsmodels.adapters.least_squares.shared import (
+    autoregressive_dynamics,
+    lacks_implied_constant,
+    screen_least_squares,
+)
+from hdwn_statsmodels.adapters.likelihood import optimum
+from hdwn_statsmodels.core.residuals import Model, Published, Residuals
+from hdwn_statsmodels.remedies.recipes.one_equation import of_autoreg
+from hdwn_statsmodels.timeline.labels import as_labels
+
+
+def from_autoreg(results: Any) -> Residuals:
+    model = results.model
+    screening.require_data(model.endog, model._x)
+    endog = np.array(model.endog, dtype=float).reshape(-1, 1)
+    design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
+    # In statsmodels 0.14, a UECM's own resid takes fitted differences from levels.
+    resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
+    names, rows = screening.series_names(model, 1), screening.row_labels(model)
+    series = screen_least_squares(endog, resid, design, names, rows)
+    # Results of apply and append keep the parameters of another sample.
+    estimated = optimum.regression_at_optimum(resid, design, None)
+    implied = estimated and lacks_implied_constant(design, endog)
+    if implied or not estimated:
+        design = np.hstack([np.ones((len(resid), 1)), design[:, : None if estimated else 0]])
+    return Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        as_labels(rows, len(resid), len(endog) - len(resid)),
+        Model(
+            specification.label(model),
+            "fit" if estimated else "applied",
+            order,
+            lags=tuple(model.ar_lags or ()),
+            seasons=specification.seasons(model),
+            skipped=len(endog) - len(resid),
+        ),
+        Published(order, implied_constant=implied),
+        dynamics=autoregressive_dynamics(endog, design, order) if estimated else None,
+        recipe=of_autoreg(model, endog),
+        notes=screening.closed_gaps(model)
+        + series.notes
+        + optimum.estimation_notes(estimated, None),
+    )

@@ -1,0 +1,1 @@
+"""Models fitted by likelihood: one module a family, and what they share."""

@@ -1,0 +1,108 @@
+"""DynamicFactor and DynamicFactorMQ."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels.adapters.likelihood import optimum, statespace
+from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
+from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
+from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.types import Array
+
+
+def _free_dynamics(results: Any, *blocks: Any) -> int:
+    free = ~np.isin(results.model.param_names, list(results.fixed_params))
+    return int(sum(free[block].sum() for block in blocks))
+
+
+def from_dynamic_factor(results: Any, converged: bool | None) -> Residuals:
+    model = results.model
+    order = int(max(model.factor_order, model.error_order))
+    return statespace.from_likelihood(
+        results,
+        one_step_errors(results, burn=order),
+        converged,
+        model=f"DynamicFactor({model.k_factors})",
+        order=order,
+        df_used=_free_dynamics(
+            results, model._params_factor_transition, model._params_error_transition
+        ),
+    )
+
+
+def _factor_directions(model: Any, errors: Errors) -> list[Array]:
+    """A coefficient of the factors' VAR moves all series by their loadings on one factor."""
+    before, observed = errors.states[errors.burn - 1 : -1], ~errors.missing[errors.burn :]
+    shocks = model["selection"] @ model["state_cov"] @ model["selection"].T
+    found = []
+    for block in model._s.factor_blocks:
+        if block.factor_order:
+            now = block.factors_ix[:, 0]
+            regressors = orthonormal_basis(
+                before[:, block.factors_ix[:, : block.factor_order].ravel()]
+            )
+            eigenvalues, vectors = np.linalg.eigh(shocks[np.ix_(now, now)])
+            loadings = model["design"][:, now] @ vectors * np.sqrt(eigenvalues.clip(0))
+            pairs = np.einsum("tl,if->lfti", regressors, loadings)
+            found.append(pairs.reshape(-1, *observed.shape) * observed)
+    return found
+
+
+def _own_lag_directions(model: Any, params: Array, errors: Errors) -> Array:
+    """One direction a series: its own idiosyncratic term of the period before."""
+    observed = ~errors.missing[errors.burn :]
+    nobs, neqs = observed.shape
+    regressor = np.zeros((nobs, neqs))
+    regressor[:, : model.k_endog_M] = errors.states[errors.burn - 1 : -1, model._s["idio_ar_M"]]
+    regressor *= observed
+    length = np.sqrt(np.sum(regressor**2, axis=0))
+    variance = np.minimum(params[model._p["idiosyncratic_var"]], column_rms(errors.tested) ** 2)
+    size = np.sqrt(variance) / np.where(length > 0, length, np.inf)
+    directions = np.zeros((neqs, nobs, neqs))
+    directions[np.arange(neqs), :, np.arange(neqs)] = (regressor * size).T
+    return directions
+
+
+def _mq_directions(private: Filter, errors: Errors) -> Array | None:
+    """These models are large, so their directions are written down, not differentiated."""
+    model = private.model
+    model.update(private.params, includes_fixed=True)
+    found = _factor_directions(model, errors)
+    if model.idiosyncratic_ar1:
+        found.append(_own_lag_directions(model, private.params, errors))
+    return np.concatenate(found) if found else None
+
+
+def _mq_refitted_directions(private: Filter, errors: Errors) -> Array | None:
+    states = np.array(private.run(private.params).filtered_state.T)
+    return _mq_directions(private, replace(errors, states=states))
+
+
+def _mq_outcome(private: Filter, errors: Errors, converged: bool | None) -> statespace.Outcome:
+    if not converged and not optimum.probed_at_optimum(private):
+        return False, None
+    return True, _mq_directions(private, errors)
+
+
+def from_dynamic_factor_mq(results: Any, converged: bool | None) -> Residuals:
+    model = results.model
+    blocks = model._s.factor_blocks
+    order = max(max(block.factor_order for block in blocks), int(model.idiosyncratic_ar1))
+    errors, private = one_step_errors(results, burn=max(order, 1)), Filter.of(results)
+    count = _free_dynamics(results, model._p["factor_ar"], model._p["idiosyncratic_ar1"])
+    probes = Cost(0, 0) if converged else private.cost(optimum.PROBED_PARAMETERS + 1)
+    label = f"DynamicFactorMQ({model.k_factors})"
+    r, kept = statespace.build(results, errors, model=label, order=order, df_used=count)
+    refit = Refitter(private, errors, kept, r.scale, _mq_refitted_directions)
+    return statespace.with_pending(
+        (r.with_likelihood(refit=refit), kept),
+        converged,
+        partial(_mq_outcome, private, errors, converged),
+        Cost(probes.numbers + 5 * count * errors.values.size, probes.operations),
+    )

@@ -1,0 +1,124 @@
+"""polars, Arrow and xarray data as pandas data, without importing those packages."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels.adapters.tables.mistaken_columns import (
+    counter_columns,
+    date_columns,
+    spells_dates,
+)
+from hdwn_statsmodels.support.arguments import listing
+
+_KINDS = {
+    "polars": {"DataFrame", "LazyFrame", "Series"},
+    "pyarrow": {"Table", "RecordBatch"},
+    "xarray": {"DataArray", "Dataset"},
+}
+_ARROW_KINDS = "u?int|halffloat|float|double|decimal|bool|null|date|timestamp"
+
+
+def package_of(x: object) -> str:
+    return type(x).__module__.partition(".")[0]
+
+
+def is_foreign(x: object) -> bool:
+    return type(x).__name__ in _KINDS.get(package_of(x), ())
+
+
+def _refuse(name: Any, dtype: Any, remedy: str) -> TypeError:
+    return TypeError(f"Column {listing([name])} holds {dtype}, not numbers or dates. {remedy}")
+
+
+def _from_data_array(x: Any) -> Any:
+    dated = [dim for dim in x.dims if isinstance(x.indexes.get(dim), pd.DatetimeIndex)]
+    time = next((dim for dim in x.dims if str(dim).lower() == "time"), dated[0] if dated else None)
+    if time is not None:
+        x = x.transpose(time, ...)
+    return x.to_pandas() if x.ndim in (1, 2) else np.asarray(x)
+
+
+def _from_dataset(x: Any) -> Any:
+    """A frame with a column for each variable, or the one variable that holds all the series."""
+    for name, variable in x.data_vars.items():
+        if variable.dtype.kind not in "biufcM":
+            raise _refuse(name, "text or objects", f"Leave it out: data.drop_vars({name!r}).")
+        if variable.dtype.kind == "M" and variable.ndim == 1:
+            x = x.set_coords(name).swap_dims({variable.dims[0]: name})
+    names = list(x.data_vars)
+    if len(names) == 1:
+        return _from_data_array(x[names[0]])
+    if len({variable.dims for variable in x.data_vars.values()}) != 1 or x[names[0]].ndim != 1:
+        example = f" Test one, as in data[{names[0]!r}], or" if names else ""
+        raise ValueError(
+            f"The variables {listing(names)} do not all run along one dimension.{example} stack "
+            "them with data.to_stacked_array('column', sample_dims=['time'])."
+        )
+    return _from_data_array(x.to_array("__series__"))
+
+
+def _polars_column(column: Any) -> Any:
+    kind, name = column.dtype.base_type().__name__, column.name
+    if kind in ("Date", "Datetime"):
+        dates, zone = pd.DatetimeIndex(column.to_numpy()), getattr(column.dtype, "time_zone", None)
+        return dates.tz_localize("UTC").tz_convert(zone) if zone else dates
+    if column.dtype.is_numeric() or kind in ("Boolean", "Null"):
+        return (column if kind == "Float32" else column.cast(float)).to_numpy()
+    remedy = f"Leave it out: frame.drop({name!r})."
+    if kind == "Struct":
+        remedy = f"Make its fields columns: frame.unnest({name!r})."
+    elif kind == "String":
+        remedy = (
+            f"Parse dates with frame.with_columns(pl.col({name!r}).str.to_datetime()), cast "
+            f"numbers to pl.Float64, or use frame.drop({name!r}). If it names units or trials, "
+            f"call hd_whiteness(frame.drop({name!r}), groups=frame[{name!r}])."
+        )
+    raise _refuse(name, kind, remedy)
+
+
+def _from_polars(x: Any) -> pd.DataFrame:
+    if type(x).__name__ == "LazyFrame":
+        x = x.collect()
+    columns = [x] if type(x).__name__ == "Series" else x.get_columns()
+    return pd.DataFrame({column.name: _polars_column(column) for column in columns})
+
+
+def _from_arrow(x: Any) -> pd.DataFrame:
+    frame = x.to_pandas(date_as_object=False)
+    for field in x.schema:
+        if field.name in frame and not re.match(_ARROW_KINDS, str(field.type)):
+            remedy = f"Cast it, or leave it out: table.drop_columns([{field.name!r}])."
+            raise _refuse(field.name, field.type, remedy)
+    return frame
+
+
+def _as_dates(column: pd.Series) -> pd.Index:
+    """Numbers such as 20240131 become dates, so that their order and their season count."""
+    if column.dtype.kind == "M" or not spells_dates(column.to_numpy(float)).all():
+        return pd.Index(column)
+    days = column.where(column >= 1e7, 100 * column + 1).astype(int).astype(str)
+    dates = pd.DatetimeIndex(pd.to_datetime(days, format="%Y%m%d", errors="coerce"))
+    return pd.Index(column) if dates.hasnans else dates
+
+
+def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, tuple[str, ...]]:
+    """The data and notes. polars and Arrow have no index, so their dates become the row labels."""
+    if package_of(x) == "xarray":
+        return (_from_dataset if type(x).__name__ == "Dataset" else _from_data_array)(x), ()
+    frame = _from_polars(x) if package_of(x) == "polars" else _from_arrow(x)
+    dates, counters = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"], []
+    if numeric_dates:  # In a design, a numeric date is a trend.
+        numeric = frame.select_dtypes("number", exclude=["timedelta", "complex"])
+        values, names = numeric.to_numpy(float), list(numeric)
+        dates += [names[i] for i in date_columns(values, names)]
+        counters = [names[i] for i in counter_columns(values, names) if names[i] not in dates]
+    notes: tuple[str, ...] = ()
+    if counters:
+        notes += (f"Left out as row numbers: {listing(counters)}.",)
+    if dates:
+        notes += (f"Left out as dates, which label the rows: {listing(dates)}.",)
+        frame = frame.set_axis(_as_dates(frame[dates[0]]))
+    return frame.drop(columns=dates + counters), notes

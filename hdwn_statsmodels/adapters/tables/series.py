@@ -1,0 +1,159 @@
+"""A table of series or of residuals -> ``Residuals``."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels.adapters.panels import as_panel
+from hdwn_statsmodels.adapters.screening import require_finite, require_rows, screen
+from hdwn_statsmodels.adapters.tables import mistaken_columns
+from hdwn_statsmodels.adapters.tables.to_numbers import Table, as_table, is_array_like
+from hdwn_statsmodels.core.residuals import Model, Published, Residuals
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline import arrangement
+from hdwn_statsmodels.timeline.labels import as_labels
+from hdwn_statsmodels.timeline.sequence import Timeline
+
+
+def _require_usable(table: Table, what: str, skip: bool) -> None:
+    values = np.where(np.isnan(table.values), 0, table.values) if skip else table.values
+    require_finite(values, what, table.names, table.rows, may_skip=True)
+
+
+def _design(design: Any, nobs: int, skip: bool) -> Array:
+    ones = np.ones((nobs, 1))
+    if design is None:
+        return ones
+    table = as_table(design, "design")
+    if len(table.values) != nobs:
+        raise ValueError(
+            f"design has {len(table.values)} rows and the residuals have {nobs}. Give one "
+            "row of regressors for each row of residuals."
+        )
+    if np.iscomplexobj(table.values):
+        raise ValueError("design is complex, and the corrected test has no complex form.")
+    _require_usable(table, "design", skip)
+    return np.hstack([ones, table.values])
+
+
+@dataclass(frozen=True)
+class ArrayOptions:
+    """The arguments that say what an array is. A fitted model brings its own."""
+
+    design: Any = None
+    model_order: int = 0
+    missing: str = "raise"
+    groups: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.missing, str) or self.missing not in ("raise", "skip"):
+            raise ValueError(f"missing must be 'raise' or 'skip', not {self.missing!r}.")
+
+
+def from_array(x: Any, **options: Any) -> Residuals:
+    return from_table(as_table(x, "the data"), ArrayOptions(**options))
+
+
+def _centered(values: Array, mean: Array) -> Array:
+    values = np.subtract(values, mean, order="C")
+    # A series far from zero, or a constant one, needs a second pass.
+    if np.any(np.abs(mean) / 1e3 > np.abs(values[:8]).max(axis=0)):
+        values -= np.full(len(values), 1 / len(values)) @ values
+    return values
+
+
+def _is_exogenous(values: Array, design: Array, timeline: Timeline) -> bool:
+    """If the design holds a series' lag, two of its rows give the first one's error exactly."""
+    if design.shape[1] <= values.shape[1] or np.iscomplexobj(values):
+        return True
+    now, before = (np.arange(len(values))[rows] for rows in timeline.pairs(1))
+    step = max(len(now) // (20 * design.shape[1] + 1000), 1)
+    now, before = now[::step], before[::step]
+    if not len(now):
+        return True
+    errors = Projection(orthonormal_basis(design)).apply(values)[before]
+    both = Projection(orthonormal_basis(np.hstack([design[now], design[before]])))
+    return bool(np.all(column_rms(both.apply(errors)) > 0.01 * column_rms(errors)))
+
+
+def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> Residuals:
+    order, skip = check_int(options.model_order, "model_order", 0), options.missing == "skip"
+    # In one memory layout, the same numbers give the same result to the last bit.
+    values = np.ascontiguousarray(table.values)
+    nobs, neqs = values.shape
+    if neqs == 0:
+        raise ValueError("The data have no columns. Pass one column a series.")
+    design, has_design = _design(options.design, nobs, skip), options.design is not None
+    _require_usable(table, "the data", skip)
+    present = np.ones(nobs, dtype=bool)
+    if skip:
+        present = ~(np.isnan(values).all(axis=1) | np.isnan(design).any(axis=1))
+    require_rows(int(present.sum()), neqs, design if present.all() else design[present])
+    labels, may_sort = as_labels(table.rows, nobs), not (order and has_design)
+    layout = arrangement.arrange(labels, present, options.groups, may_sort=may_sort)
+    values, design = values[layout.rows], design[layout.rows]
+    if np.iscomplexobj(values) and not values.imag.any():
+        values = values.real
+    missing = np.isnan(values).sum(axis=0) if skip else np.zeros(neqs, dtype=int)
+    filled = np.nan_to_num(values) if missing.any() else values
+    mean = (
+        np.full(len(values), 1 / len(values))
+        @ filled
+        * (len(values) / (len(values) - missing).clip(1))
+    )
+    notes = table.notes + layout.notes + mistaken_columns.date_notes(filled, table.names)
+    if missing.any():
+        values = arrangement.without_missing_cells(values, design)
+    elif demean:
+        values = _centered(values, mean)
+    series = screen(
+        values,
+        np.abs(mean),
+        table.names,
+        table.noise,
+        design if has_design else None,
+        overwrite=demean,
+    )
+    if count := missing[series.kept].sum() + layout.timeline.gaps * len(series.names):
+        notes += (f"{count} missing cells are left out and keep their place in time.",)
+    zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
+    label = f"array, order {order}" if order else "array"
+    r = Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        layout.labels,
+        Model(
+            label,
+            "residuals" if zero_means else "series",
+            order,
+            skipped=layout.skipped,
+            exogenous=not order and _is_exogenous(series.values, design, layout.timeline),
+        ),
+        Published(order * len(series.names) ** 2, demeaned=demean),
+        timeline=layout.timeline,
+        missing=missing[series.kept],
+        notes=notes
+        + series.notes
+        + mistaken_columns.transpose_notes(series.values, series.names, table.rows),
+    )
+    return as_panel(r, layout.periods)
+
+
+def outline(x: Any, design: Any) -> Residuals | None:
+    """Zeros in the shapes of an array and its design, which take no memory, to judge the cost."""
+    shapes: list[Any] = [getattr(given, "shape", ()) for given in (x, design)]
+    if not (is_array_like(x) and len(shapes[0]) in (1, 2) and len(shapes[1]) == 2):
+        return None
+    nobs, neqs, regressors = shapes[0][0], math.prod(shapes[0][1:]), shapes[1][1] + 1
+    if nobs != shapes[1][0] or regressors >= nobs or nobs < MIN_ROWS or not neqs:
+        return None
+    zeros = [np.broadcast_to(0.0, (nobs, width)) for width in (neqs, regressors)]
+    labels = as_labels(None, nobs)
+    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), labels, Model("", "series"))

@@ -1,0 +1,1 @@
+"""The public functions, their checked arguments, and one call."""

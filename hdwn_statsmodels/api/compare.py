@@ -1,0 +1,188 @@
+"""The whiteness tests for a range of VAR orders, or of horizons."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from hdwn_statsmodels.adapters.least_squares.var_orders import CommonSample
+from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT
+from hdwn_statsmodels.procedures.shared.input_notes import hints
+from hdwn_statsmodels.report.whiteness_report import rows_frame
+from hdwn_statsmodels.support import arguments
+from hdwn_statsmodels.support.extras import Progress
+from hdwn_statsmodels.support.types import Seed
+
+
+def _leaves_enough(nobs: int, regressors: int) -> bool:
+    """Whether r = T - m leaves the corrected test more pairs than it has variances to fit."""
+    free = nobs - regressors
+    return nobs >= arguments.MIN_ROWS and free > 0 and free * (free + 1) > 3 * nobs
+
+
+def _criteria(r: Residuals, neqs: int, regressors: int) -> dict[str, float]:
+    """statsmodels' AIC and BIC; none where a singular covariance makes them noise."""
+    if r.neqs < neqs or r.nobs - regressors < neqs or r.is_complex:
+        return {}
+    correlation = r.values.T @ r.values / r.nobs
+    if whitener(correlation)[1] >= MAX_INFLATION:
+        return {}
+    logdet = np.linalg.slogdet(correlation)[1] + 2 * np.log(r.scale).sum()
+    load = neqs * regressors / r.nobs
+    return {"aic": logdet + 2 * load, "bic": logdet + math.log(r.nobs) * load}
+
+
+def _distinct(values: Iterable[int], name: str, least: int, example: str) -> list[int]:
+    if not isinstance(values, Iterable) or isinstance(values, str):
+        raise TypeError(f"{name} must be a sequence such as {example}, not {values!r}.")
+    wanted = sorted({arguments.check_int(value, f"Each of {name}", least) for value in values})
+    if not wanted:
+        raise ValueError(f"{name} is empty. Pass a sequence such as {example}.")
+    return wanted
+
+
+def compare_orders(
+    var_model: Any,
+    orders: Iterable[int],
+    nlags: int | None = None,
+    signif: float = 0.05,
+    *,
+    trend: str = "c",
+    tests: Tests = None,
+    method: Method = "auto",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Fit a VAR at each order on one common sample, and test each fit.
+
+    Parameters
+    ----------
+    var_model : statsmodels VAR
+        The model, with its exog if any. It is read, never fitted or changed.
+    orders : iterable of int
+        The orders to try. The largest that the sample can carry sets the sample.
+    nlags : int, optional
+        One value for all orders. The default lies above the largest.
+    trend : {"c", "ct", "ctt", "n"}
+        As in ``VAR.fit``.
+    signif, tests, method, n_resamples, rng, n_jobs, progress
+        As in ``hd_whiteness``.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by order, with each test's p-value, ``aic``, ``bic``, ``passes``
+        (the deciding test does not reject), ``selected`` (the smallest order that
+        passes) and ``note``. By default the last column, ``adaptive``, decides.
+        ``attrs`` holds ``nobs`` and ``nlags``.
+    """
+    sample = CommonSample(var_model, trend)
+    wanted = _distinct(orders, "orders", 0, "range(0, 7)")
+    request = Request.checked(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
+    carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]
+    presample = max(carried, default=0)
+    nobs = sample.total_rows - presample
+    if nlags is None:
+        nlags = arguments.default_nlags(nobs, presample)
+    bar = Progress(progress)
+
+    def record(order: int) -> dict[str, Any]:
+        blank: dict[str, Any] = dict.fromkeys([*request.listed, "aic", "bic"], math.nan)
+        blank |= {"passes": False, "selected": False, "note": ""}
+        blank |= {} if request.named else {DEFAULT_VERDICT: math.nan}
+        if order not in carried:
+            return blank | {
+                "note": f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "
+                f"{sample.regressors(order)} parameters in each equation."
+            }
+        r = sample.residuals(order, presample)
+        work = request.workspace(r, nlags)
+        work.progress = bar
+        rows = Call(request, work).rows()
+        return {
+            **blank,
+            **{row.key: row.pvalue for row in rows},
+            **_criteria(r, sample.neqs, sample.regressors(order)),
+            "passes": rows[0].conclusion == "fail to reject",
+            "note": " ".join(
+                [rows[0].note, *r.notes, *hints(r, work.options.nlags)[0], *request.notes(work)]
+            ).strip(),
+        }
+
+    records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
+    table = pd.DataFrame(records, index=pd.Index(wanted, name="order"))
+    table["selected"] = table["passes"] & (table["passes"].cumsum() == 1)
+    table.attrs.update(nobs=nobs, nlags=nlags)
+    return table
+
+
+def compare_lags(
+    results: Any,
+    nlags: Iterable[int],
+    signif: float = 0.05,
+    *,
+    tests: Tests = None,
+    cumulative: bool = True,
+    adjusted: bool | None = None,
+    method: Method = "auto",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    design: ArrayLike | None = None,
+    model_order: int = 0,
+    missing: Missing = "raise",
+    groups: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """Test one fit at several horizons, which share one bootstrap.
+
+    Parameters
+    ----------
+    results : fitted model or array_like
+        As in ``hd_whiteness``.
+    nlags : iterable of int
+        The horizons, such as ``[6, 12, 18, 24]``.
+    cumulative : bool
+        Whether lags 1 to each horizon are tested together. If False each lag is
+        tested alone, and a test without that form is "not available".
+    signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress
+        As in ``hd_whiteness``.
+    design, model_order, missing, groups
+        As in ``hd_whiteness``.
+
+    Returns
+    -------
+    DataFrame
+        The columns of ``WhitenessReport.to_frame``, indexed by (``nlags``, ``test``).
+        The deciding test comes first at each horizon. The p-values are not adjusted
+        for the number of horizons. ``attrs`` holds ``nobs`` and the report's ``notes``.
+    """
+    horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
+    alone = not arguments.check_flag(cumulative, "cumulative")
+    request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(
+        results,
+        horizons[-1],
+        design=design,
+        model_order=model_order,
+        missing=missing,
+        groups=groups,
+    )
+    call = Call(request, work)
+    frames = (rows_frame(call.rows(work.at(horizon, alone))) for horizon in horizons)
+    parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
+    table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
+    r = work.residuals
+    table.attrs.update(
+        nobs=r.nobs + r.timeline.gaps,
+        notes=r.notes + hints(r, horizons[-1])[0] + request.notes(work),
+    )
+    return table

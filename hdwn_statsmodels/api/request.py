@@ -1,0 +1,138 @@
+"""The checked arguments of a public function, and the rows that they ask for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.adapters.tables.series import outline
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Options, Workspace
+from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
+from hdwn_statsmodels.procedures.adaptive.row import Adaptive
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.report.one_test import WhitenessResult
+from hdwn_statsmodels.support import arguments
+from hdwn_statsmodels.support.extras import check_n_jobs
+from hdwn_statsmodels.support.types import Seed
+from hdwn_statsmodels.timeline.sequence import BrokenTimeline
+
+Method = Literal["auto", "analytic", "bootstrap"]
+Missing = Literal["raise", "skip"]
+Tests = str | Iterable[str] | None
+
+
+def _horizon(r: Residuals, nlags: int | None) -> int:
+    """With groups, the default stays within the group of the median row."""
+    lengths = r.timeline.lengths if isinstance(r.timeline, BrokenTimeline) else np.array([r.nobs])
+    if nlags is None:
+        usual = int(np.median(np.repeat(lengths, lengths))) if len(lengths) > 1 else r.nobs
+        nlags = min(
+            arguments.default_nlags(r.nobs, r.model.order, r.model.seasons), max(usual - 1, 1)
+        )
+    nlags = arguments.check_nlags(nlags, r.nobs)
+    if nlags >= lengths.max():
+        raise ValueError(
+            f"No lag crosses from one group to the next, and the longest has {lengths.max()} "
+            f"rows. Use nlags <= {lengths.max() - 1}."
+        )
+    return nlags
+
+
+@dataclass(frozen=True)
+class Request:
+    """``listed`` are the comparison table's keys. If the user ``named`` them, the first decides.
+
+    ``options`` get their ``nlags`` once the residuals are known.
+    """
+
+    listed: tuple[str, ...]
+    named: bool
+    adjusted: bool | None
+    options: Options
+
+    @classmethod
+    def checked(
+        cls,
+        tests: Tests,
+        adjusted: bool | None,
+        signif: float,
+        method: Method,
+        n_resamples: int | None,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> "Request":
+        keys = DEFAULT_TESTS if tests is None else check_tests(tests)
+        if adjusted is not None:
+            adjusted = arguments.check_flag(adjusted, "adjusted")
+            keys = check_tests([*keys, "hosking" if adjusted else "box_pierce"])
+        signif = arguments.check_signif(signif)
+        if method not in ("auto", "analytic", "bootstrap"):
+            raise ValueError(f"method must be 'auto', 'analytic' or 'bootstrap', not {method!r}.")
+        if n_resamples is not None:
+            n_resamples = arguments.check_int(n_resamples, "n_resamples", 1)
+        check_n_jobs(n_jobs)
+        options = Options(0, signif, method, n_resamples, arguments.entropy(rng), n_jobs, progress)
+        return cls(keys, tests is not None, adjusted, options)
+
+    def _is_priced_out(self, work: Workspace) -> bool:
+        return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
+
+    def keys(self, work: Workspace) -> tuple[str, ...]:
+        """All the tests to run, the deciding one first. The adaptive test has no complex form."""
+        if self.named or work.residuals.is_complex or self._is_priced_out(work):
+            return self.listed
+        return (DEFAULT_VERDICT, *self.listed)
+
+    def notes(self, work: Workspace) -> tuple[str, ...]:
+        if self.named or not self._is_priced_out(work):
+            return ()
+        return (
+            "The adaptive test is past the size limits, so the weaker corrected G test decides. "
+            "Lower nlags or n_resamples.",
+        )
+
+    def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
+        """It refuses the whole call, before any work, if one test is past the limits."""
+        nlags = _horizon(residuals, nlags)
+        work = Workspace(residuals, replace(self.options, nlags=nlags))
+        for key in self.listed:
+            PROCEDURES[key].check_size(work)
+        return work
+
+    def open(self, results: Any, nlags: int | None, **options: Any) -> Workspace:
+        """``options`` say what an array is: its design, model_order, missing and groups."""
+        # Merely checking a large design takes long, so its shape is judged first.
+        if (shape := outline(results, options.get("design"))) is not None:
+            self.workspace(shape, nlags)
+        residuals = adapt(results, **options)
+        if residuals.likelihood.pending and any(PROCEDURES[key].analysis for key in self.listed):
+            self.workspace(residuals, nlags)
+            residuals = residuals.finished()
+        return self.workspace(residuals, nlags)
+
+
+class Call:
+    """The tests of a ``request`` on the residuals of ``work``, at any horizon up to its own."""
+
+    def __init__(self, request: Request, work: Workspace) -> None:
+        self.request, self.work = request, work
+        self.analyses = {
+            key: test.analysis(work) for key, test in PROCEDURES.items() if test.analysis
+        }
+
+    @property
+    def verdict(self) -> Verdict:
+        """The adaptive test's steps, which the remedies and the volatility test build on."""
+        adaptive = self.analyses[DEFAULT_VERDICT]
+        assert isinstance(adaptive, Adaptive)
+        return adaptive.verdict
+
+    def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
+        work = horizon or self.work
+        keys = self.request.keys(work)
+        rows = (PROCEDURES[key].row(work, self.analyses.get(key)) for key in keys)
+        return work.progress.track(rows, len(keys), "Tests", needed=False)

@@ -1,0 +1,91 @@
+"""How much autocorrelation slow regressors take out of white errors. See docs/method.md."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.support.types import Array
+
+HARMFUL_SHIFT = 0.3
+"""A shift of this many standard deviations turns a 5% test into a 9% or 2.5% one."""
+# No design is slow for what a quadratic trend can take: tr(ML) of three regressors.
+_ORDINARY = 3
+# Smooth regressors are allowed for from this shift on, which makes a 5% test a 6% one.
+_NOTICEABLE_SHIFT = 0.1
+# The bias of the lag coefficients is summed over at most this many lags.
+_LONGEST_MEMORY = 40
+
+
+def _traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
+    """tr(Q'LQ) at each lag, for rows on the last axis but one."""
+    pairs = map(r.timeline.pairs, lags)
+    return np.array([np.vdot(columns[..., a, :], columns[..., b, :]).real for a, b in pairs])
+
+
+class Slowness:
+    """b = tr(MLM) / ||MLM|| at each of ``lags``, for the regressors that are not lags.
+
+    ``basis`` is that of the whole design. It is needed only if the fit has no ``dynamics``, which
+    say what its other regressors are.
+    """
+
+    def __init__(self, r: Residuals, basis: Array | None, lags: range) -> None:
+        self._r, self._lags, of_lags = r, lags, 0
+        if basis is None:
+            assert r.dynamics is not None
+            terms = [x for x in (r.dynamics.fixed, r.dynamics.restricted) if x is not None]
+            basis = orthonormal_basis(np.hstack(terms))
+        elif r.may_hold_lags or r.likelihood.absorbed is not None:
+            # Each lagged regressor adds at most one to a trace.
+            of_lags = r.neqs * r.model.order or r.regressors * (not r.model.fitted)
+        self._basis, traces = basis, _traces(r, basis, [1, *lags])
+        if r.likelihood.absorbed is not None:
+            traces += _traces(r, r.likelihood.absorbed, [1, *lags]) / r.neqs
+        traces = (np.abs(traces) - of_lags).clip(0)
+        self._is_smooth, self._traces = (
+            traces[0] > _ORDINARY,
+            traces[1:] * (traces.max() > _ORDINARY),
+        )
+        counts = [len(basis[r.timeline.pairs(lag)[0], :0]) for lag in lags]
+        self._squared_norms = np.maximum(counts, 1) * (1 - basis.shape[1] / r.nobs) ** 2
+
+    def _shift(self, traces: Array) -> float:
+        """In standard deviations, that of a sum of squared products that have these means."""
+        return float(traces @ traces) / math.sqrt(2 * self._squared_norms @ self._squared_norms)
+
+    @property
+    def is_ordinary(self) -> bool:
+        return not self._traces.any()
+
+    @property
+    def moves_a_lag(self) -> bool:
+        """Whether the G of some lag alone shifts, as it does by about b^2."""
+        return bool(np.any(self._traces**2 > HARMFUL_SHIFT * self._squared_norms))
+
+    @property
+    def moves_the_sum(self) -> bool:
+        """Seasonal dummies take nothing at lag 1, and count only if they are many."""
+        return self._shift(self._traces) > (_NOTICEABLE_SHIFT if self._is_smooth else HARMFUL_SHIFT)
+
+    def lag_bias(self, errors: Array, basis: Array) -> Array:
+        """About the mean, at each lag, that biased lag coefficients leave in a series' products.
+
+        The fit projects the autocorrelations off some directions, and with them their means. That
+        projection is estimated from what the design, with its ``basis``, explains of each lag.
+        The errors lack the regressors' frequencies, which hides half of it.
+        """
+        if self._r.likelihood.directions:  # They are not in the design, so nothing is centred.
+            return self._traces
+        r, count = self._r, min(_LONGEST_MEMORY, self._r.nobs // 4)
+        lags = range(1, max(count, self._lags[-1]) + 1)
+        pairs = [r.timeline.pairs(lag) for lag in lags]
+        explained = np.array([(basis[a].T @ errors[b]).ravel() for a, b in pairs], dtype=float)
+        projection = explained @ explained.T / np.vdot(errors, errors)
+        bias = 2 * np.abs(projection @ _traces(r, self._basis, lags))
+        return bias[self._lags[0] - 1 : self._lags[-1]]
+
+    def biases_the_sum(self, bias: Array) -> bool:
+        return self._shift(bias) > _NOTICEABLE_SHIFT

@@ -1,0 +1,124 @@
+"""What the procedures of one call share. It knows none of them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hdwn_statsmodels.bootstrap.drift import Bootstrap, Fields, Statistic, default_refits
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.slowness import Slowness
+from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.extras import Progress
+from hdwn_statsmodels.support.types import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    nlags: int
+    signif: float = 0.05
+    method: str = "analytic"
+    n_resamples: int | None = None
+    seed: int = 0
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
+class Workspace:
+    """One set of residuals, the options, and work that is done once, when first asked for."""
+
+    def __init__(self, residuals: Residuals, options: Options) -> None:
+        self.alone = False
+        self._parent: Workspace | None = None
+        self.residuals = residuals
+        self.options = options
+        self.progress = Progress(options.progress)
+
+    def at(self, nlags: int, alone: bool) -> "Workspace":
+        """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
+        part = Workspace(self.residuals, replace(self.options, nlags=nlags))
+        part.alone, part._parent, part.progress = alone, self, self.progress
+        return part
+
+    @property
+    def lags(self) -> range:
+        return range(self.options.nlags if self.alone else 1, self.options.nlags + 1)
+
+    @property
+    def widest(self) -> "Workspace":
+        """Where to keep work that serves every horizon."""
+        return self._parent or self
+
+    def rng(self, stream: int) -> np.random.Generator:
+        """Each use has its own stream, so adding a test changes no other. 0 and 1 are taken."""
+        return np.random.default_rng([self.options.seed, stream])
+
+    def on(self, residuals: Residuals) -> "Workspace":
+        """A workspace for other residuals, with the same options and progress bar."""
+        if residuals is self.residuals:
+            return self
+        other = Workspace(residuals, self.options)
+        other.progress = self.progress
+        return other
+
+    @property
+    def regression(self) -> "Workspace":
+        """The same, with the derivatives of a one-series likelihood fit as its design."""
+        if self.residuals.likelihood.absorbed is None or self.residuals.neqs > 1:
+            return self
+        whole = self.widest._regression
+        return whole if self._parent is None else whole.at(self.options.nlags, self.alone)
+
+    @cached_property
+    def _regression(self) -> "Workspace":
+        return self.on(self.residuals.as_regression())
+
+    @cached_property
+    def slowness(self) -> Slowness:
+        r = self.residuals
+        return Slowness(r, self.projection.basis if r.dynamics is None else None, self.lags)
+
+    @cached_property
+    def products(self) -> LaggedProducts:
+        if self._parent is not None:
+            return self._parent.products.up_to(self.options.nlags)
+        return LaggedProducts(self.residuals.values, self.options.nlags)
+
+    @cached_property
+    def portmanteau_terms(self) -> Array:
+        if self._parent is not None:
+            return self._parent.portmanteau_terms[: self.options.nlags]
+        return self.products.portmanteau_terms(centered_cov=self.residuals.published.centered_cov)
+
+    @cached_property
+    def projection(self) -> Projection:
+        if self._parent is not None:
+            return self._parent.projection
+        return Projection(orthonormal_basis(self.residuals.design))
+
+    @property
+    def n_refits(self) -> int:
+        """The number of bootstrap samples, should a test want them; 0 if there can be none."""
+        r = self.residuals
+        if r.dynamics is None or r.is_complex or self.options.method == "analytic":
+            return 0
+        return self.options.n_resamples or default_refits(r)
+
+    def refits_for(self, drifts: bool) -> int:
+        """Those behind a test that ``drifts`` or not without them; 0 if it stays analytic."""
+        return self.n_refits if drifts or self.options.method == "bootstrap" else 0
+
+    @cached_property
+    def bootstrap(self) -> Bootstrap:
+        return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
+
+    def draws(self, *statistics: Statistic) -> list[Fields]:
+        """Each statistic on the bootstrap's refits."""
+        return self.widest.bootstrap.draws(list(statistics), self.options.n_jobs, self.progress)
+
+    def release(self) -> None:
+        """Free the lagged products and the projection; a report may live long."""
+        for name in "products", "projection":
+            self.__dict__.pop(name, None)

@@ -1,0 +1,172 @@
+"""What the adaptive test saw: by pattern, by lag, by series, and in words."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from hdwn_statsmodels.numerics.lagged import pooled_correlations
+from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.shared import score_tables
+from hdwn_statsmodels.report.contracts import format_pvalue
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.labels import name_rows
+
+# A p-value of one would give a z of minus infinity.
+_LARGEST_LOG = math.log(0.999)
+# With more series, the table by series would cost more than the test, so printing leaves it out.
+_MOST_SCANNED = 2000
+# A rejection is clear if its p-value is at most this share of the level.
+_CLEARLY = 0.2
+_LOOKS_FOR = {
+    "near": "the next few lags",
+    "spread": "a little at every lag",
+    "common": "a factor that all share",
+    "one_lag": "one lag, many pairs",
+    "own_pooled": "own past, same sign",
+    "own_mixed": "own past, either sign",
+    "one_series": "one series' own past",
+    "one_pair": "one follows another",
+    "shift": "a shift in the mean",
+    "season": "a seasonal mean",
+}
+_WHERE = {
+    "near": "spread over many pairs of series, most clearly at lag {lag}",
+    "spread": "in small correlations at many lags, most clearly lag {lag}",
+    "common": "in what the series have in common, most clearly at lag {lag}",
+    "one_lag": "at lag {lag}, in many pairs of series",
+    "own_pooled": "in the series' own past, at lag {lag}",
+    "own_mixed": "in the series' own past, most clearly at lag {lag}",
+    "one_series": "in the own lags of {series}, at lag {lag}",
+    "one_pair": "in {series} following {leader}, at lag {lag}",
+    "shift": "in a shift of the mean, somewhere near {row}",
+    "season": "in a mean that repeats every {rows} periods",
+}
+
+
+def _normal_scores(log_pvalues: Array) -> list[Score]:
+    z = -special.ndtri_exp(np.minimum(log_pvalues, _LARGEST_LOG))
+    return [Score(value, 0.0, 1.0) for value in z.tolist()]
+
+
+class AdaptiveDiagnosis:
+    """A lag or a series counts as significant only if the verdict is."""
+
+    def __init__(self, verdict: Verdict) -> None:
+        self._verdict, self._work = verdict, verdict.given
+
+    def _ranked(self) -> list[tuple[str, Finding]]:
+        findings = self._verdict.evidence.findings
+        parts = sorted(WEIGHTS, key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1))
+        return [(part, findings[part]) for part in parts]
+
+    def _first_row(self, finding: Finding) -> str:
+        return name_rows(self._work.residuals.labels, np.array([finding.rows]))
+
+    def _remark(self, part: str, finding: Finding) -> str:
+        if finding.dropped:
+            return f"Dropped. {finding.dropped}"
+        if finding.leader is not None:
+            return f"It follows {listing([self._work.residuals.names[finding.leader]])}."
+        if part == "shift":
+            return f"Near {self._first_row(finding)}."
+        return f"Every {finding.rows} periods." if part == "season" else ""
+
+    def by_pattern(self) -> pd.DataFrame:
+        ranked, names = self._ranked(), self._work.residuals.names
+        index = pd.Index([part for part, _ in ranked], name="part")
+        weights = np.array([WEIGHTS[part] * (not f.dropped) for part, f in ranked])
+        series = [None if f.series is None else names[f.series] for _, f in ranked]
+        return pd.DataFrame(
+            {
+                "pvalue": np.exp([f.log_pvalue for _, f in ranked]),
+                "weight": weights / weights.sum(),
+                "lag": np.array([f.lag or np.nan for _, f in ranked], dtype=float),
+                "series": pd.Series(series, index, dtype=object),
+                "note": [self._remark(part, f) for part, f in ranked],
+                "looks_for": [_LOOKS_FOR[part] for part, _ in ranked],
+            },
+            index=index,
+        )
+
+    def by_lag(self) -> pd.DataFrame:
+        scores = _normal_scores(self._verdict.evidence.by_lag)
+        return score_tables.by_lag(self._work, scores, self._verdict.pvalue)
+
+    def by_series(self) -> pd.DataFrame:
+        scores = _normal_scores(self._verdict.series_logs)
+        return score_tables.by_series(self._work, scores, self._verdict.pvalue)
+
+    def worst_lag(self) -> int:
+        found = self._verdict.evidence
+        tested = np.nan_to_num(found.by_lag[found.lags[0] - 1 :])
+        return self._ranked()[0][1].lag or found.lags[int(tested.argmin())]
+
+    def correlations(self, lag: int, pool: int) -> Array:
+        return pooled_correlations(
+            self._verdict.parts.sample.unit.values, lag, pool, self._work.residuals.timeline
+        )
+
+    def _leading_series(self, named: int | None) -> str:
+        """The significant series that are not far behind the worst, unless it is named already."""
+        work = self._work
+        if not 1 < work.residuals.neqs <= _MOST_SCANNED:
+            return ""
+        logs = np.nan_to_num(self._verdict.series_logs)
+        order = np.argsort(logs, kind="stable")
+        significant = score_tables.holm(np.exp(logs))[order] <= work.options.signif
+        leading = order[significant & (logs[order] <= logs.min() / 4)].tolist()
+        if leading in ([], [named]):
+            return ""
+        return f" Leading series: {listing([work.residuals.names[i] for i in leading], 4)}."
+
+    def leads(self) -> str:
+        r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
+        where = _WHERE[part]
+        if r.neqs == 1 and finding.rows is None and part != "spread":
+            where = "at lag {lag}"
+        where = where.format(
+            lag=lag,
+            series=listing([r.names[finding.series or 0]]),
+            leader=listing([r.names[finding.leader or 0]]),
+            rows=finding.rows,
+            row=self._first_row(finding) if part == "shift" else "",
+        )
+        leading = "" if finding.rows is not None else self._leading_series(finding.series)
+        return f"The fault is mostly {where}.{leading}"
+
+    def caveats(self) -> str:
+        signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped
+        if not len(dropped) or self._verdict.pvalue <= signif:
+            return ""
+        try:
+            pvalue = self._verdict.pvalue_with_every_row
+        except UndefinedError:
+            return ""
+        if pvalue > signif * _CLEARLY:
+            return ""
+        return (
+            f"The pass depends on leaving out {name_rows(self._work.residuals.labels, dropped)}: "
+            f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
+        )
+
+    def disagreement(self, labels: Sequence[str]) -> str:
+        who, several = " and ".join(labels), len(labels) > 1
+        if self._verdict.pvalue <= self._work.options.signif:
+            cause = "one flat sum of all correlations dilutes it"
+            if len(self._verdict.trimmed.dropped):
+                cause += ", and the outliers keep their full weight"
+            return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
+        part, finding = self._ranked()[0]
+        return (
+            f"{who} {'reject' if several else 'rejects'}, so take the pass as borderline. The "
+            "verdict allows for volatility, outliers and its search over patterns, of which the "
+            f"strongest is {part}, for {_LOOKS_FOR[part]} "
+            f"({format_pvalue(math.exp(finding.log_pvalue))})."
+        )

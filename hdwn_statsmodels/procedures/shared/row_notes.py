@@ -1,0 +1,95 @@
+"""What the rows' notes share. The thresholds come from the study in docs/accuracy.md."""
+
+import math
+
+import numpy as np
+
+from hdwn_statsmodels.core.residuals import Dynamics, Residuals
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.dominant_rows import dominant_rows, ordinary_limit, typical
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.labels import name_rows
+
+NEGLIGIBLE_DRIFT_INDEX = 0.25
+# Rows dominate a sample if they hold this share of its variance.
+DOMINANT_SHARE = 0.2
+_MAX_MEASURED_SHARE = 0.65
+
+
+def join(*sentences: str) -> str:
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def untrusted(reasons: list[str]) -> str:
+    return f"{UNTRUSTED} {'; '.join(reasons)}." if reasons else ""
+
+
+def may_drift(r: Residuals) -> bool:
+    """Whether the lagged regressors can move the mean of an analytic corrected G."""
+    return r.may_hold_lags and r.drift_index > NEGLIGIBLE_DRIFT_INDEX
+
+
+def first_autocorrelations(dynamics: Dynamics) -> Array:
+    """How persistent each series is, from its first rows."""
+    y = dynamics.endog[:2000]
+    spread = column_rms(y - y.mean(axis=0))
+    steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
+    return (1 - steps**2 / 2).clip(-1, 1)
+
+
+def _dominant_rows(work: Workspace) -> str:
+    r, energy = work.residuals, work.products.energy
+    huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
+    return name_rows(r.labels, huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
+
+
+def dominance(work: Workspace) -> str:
+    """A clause that names the few periods that hold much of the variance, if any do."""
+    rows = _dominant_rows(work)
+    return rows and f"A few periods ({rows}) {DOMINATED}"
+
+
+def volatility_reasons(work: Workspace) -> list[str]:
+    """Why a test that assumes a steady variance fails here, if it does."""
+    if clause := dominance(work):
+        return [f"a{clause[1:]}"]
+    shift = work.products.volatility_excess * work.residuals.neqs
+    harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
+    return ["changing volatility makes it reject too often"] if harmful else []
+
+
+def bootstrap_remedy(r: Residuals) -> str:
+    if r.dynamics is not None:
+        return 'Use method="auto".'
+    return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
+
+
+def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
+    """The limits of the corrected and the adaptive test."""
+    r, options = work.residuals, work.options
+    notes = []
+    if options.method == "bootstrap" and not bootstrapped:
+        notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
+    if may_drift(r) and not bootstrapped:
+        notes.append(
+            "With this many series and regressors the analytic p-value can drift, and "
+            f"rejects too often if the series are persistent. {bootstrap_remedy(r)}"
+        )
+    if not r.model.fitted and r.model.order and r.regressors == 1:
+        notes.append(
+            "Without the fit's regressors the test cannot correct for the fit, and can pass "
+            "a wrong model or fail a right one. Pass them as design."
+        )
+    if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
+        notes.append(
+            f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
+            "measured only up to 60%."
+        )
+    if options.nlags <= r.model.used_lags and not work.alone:
+        notes.append("The fit has used up the tested lags. Raise nlags above the model order.")
+    if r.nobs < 30:
+        notes.append("With under 30 rows the p-value is rough.")
+    return notes

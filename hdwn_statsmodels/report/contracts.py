@@ -1,0 +1,61 @@
+"""What a report is told about its input, and all that it may ask for later."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import pandas as pd
+
+from hdwn_statsmodels.support.types import Array
+
+# A note with either of these says for itself why its row may disagree with the verdict.
+UNTRUSTED = "Cannot be trusted here:"
+DOMINATED = "dominate this test"
+
+
+@dataclass(frozen=True)
+class Facts:
+    model: str
+    nobs: int
+    names: Sequence[Hashable]
+    n_missing: int
+    groups: int
+    correction: str
+    notes: tuple[str, ...]
+    reminders: tuple[str, ...]
+
+
+def format_pvalue(value: float) -> str:
+    return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
+
+
+class Remedies(Protocol):
+    """What to fit instead."""
+
+    def advice(self) -> str: ...
+
+    def remedies(self) -> pd.DataFrame: ...
+
+
+class Diagnosis(Protocol):
+    """Where the fault lies. Each answer is computed when first asked for."""
+
+    def by_pattern(self) -> pd.DataFrame: ...
+
+    def by_lag(self) -> pd.DataFrame: ...
+
+    def by_series(self) -> pd.DataFrame: ...
+
+    def worst_lag(self) -> int: ...
+
+    def correlations(self, lag: int, pool: int) -> Array:
+        """The lagged correlations, each ``pool`` x ``pool`` block as its strongest."""
+
+    def leads(self) -> str:
+        """What to say about a rejection."""
+
+    def caveats(self) -> str:
+        """What to say about a pass."""
+
+    def disagreement(self, labels: Sequence[str]) -> str:
+        """Why the tests with these labels conclude otherwise."""

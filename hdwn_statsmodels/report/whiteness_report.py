@@ -1,0 +1,201 @@
+"""The report that ``hd_whiteness`` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED, Diagnosis, Facts, Remedies
+from hdwn_statsmodels.report.one_test import WhitenessResult
+from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+from hdwn_statsmodels.report.whiteness_plot import draw
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.types import Alert
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", "method", "note"]
+
+
+def _is_doubted(row: WhitenessResult) -> bool:
+    return UNTRUSTED in row.note or DOMINATED in row.note
+
+
+def rows_frame(rows: Sequence[WhitenessResult]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [[getattr(row, column) for column in _FRAME_COLUMNS] for row in rows],
+        index=pd.Index([row.key for row in rows], name="test"),
+        columns=_FRAME_COLUMNS,
+    )
+
+
+class WhitenessReport(WhitenessResult):
+    """Several tests of one set of residuals.
+
+    The attributes of ``WhitenessResult`` are those of the test that decides, and
+    ``report["hosking"]`` gives any other. Iterating gives the keys of the comparison
+    table, which by default is without the adaptive test.
+
+    Attributes
+    ----------
+    verdict : WhitenessResult
+        The test that decides.
+    nobs, neqs : int
+        The rows and series tested.
+    notes : tuple of str
+        Facts about the input: series left out, rows trimmed, signs of a mistake.
+    adjusted : bool or None
+        The argument of that name.
+    """
+
+    verdict: WhitenessResult
+    nobs: int
+    neqs: int
+    notes: tuple[str, ...]
+    _rows: dict[str, WhitenessResult]
+    _listed: tuple[str, ...]
+    _facts: Facts
+    _diagnosis: Diagnosis
+    _patterns: Diagnosis
+    _remedies: Remedies
+
+    def __init__(
+        self,
+        rows: Sequence[WhitenessResult],
+        listed: Sequence[str],
+        facts: Facts,
+        diagnoses: Sequence[Diagnosis],
+        adjusted: bool | None,
+        remedies: Remedies,
+    ) -> None:
+        """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
+        super().__init__(**{field.name: getattr(rows[0], field.name) for field in fields(rows[0])})
+        self.__dict__.update(
+            verdict=rows[0],
+            nobs=facts.nobs,
+            neqs=len(facts.names),
+            notes=facts.notes,
+            adjusted=adjusted,
+            _rows={row.key: row for row in rows},
+            _listed=tuple(listed),
+            _facts=facts,
+            _diagnosis=diagnoses[0],
+            _patterns=diagnoses[1],
+            _remedies=remedies,
+        )
+
+    def _identity(self) -> tuple[object, ...]:
+        return (*super()._identity(), *self._rows.values())
+
+    def __contains__(self, key: object) -> bool:
+        return any(key == mine for mine in self._rows)
+
+    def __getitem__(self, key: str) -> WhitenessResult:
+        if key not in self._rows:
+            raise KeyError(
+                f"{key!r} is not in this report, which has {listing(list(self._rows), 10)}. "
+                "Ask for it with tests=."
+            )
+        return self._rows[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._listed)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The comparison table's numbers, indexed by test key."""
+        return rows_frame([self._rows[key] for key in self._listed])
+
+    def by_pattern(self) -> pd.DataFrame:
+        """The parts of the adaptive test, worst first.
+
+        The columns are ``pvalue``, the part's ``weight`` in the verdict, the ``lag``
+        and ``series`` behind it, if any, a ``note``, and in plain words what the part
+        ``looks_for``. One that was dropped has a weight of zero, and its note says why.
+        """
+        return self._patterns.by_pattern()
+
+    def by_lag(self) -> pd.DataFrame:
+        """The evidence at each lag alone, indexed by lag.
+
+        The columns are ``test_statistic`` (a z-score), ``crit_value``, ``pvalue`` and
+        Holm's ``pvalue_adjusted``. If the adaptive test decides, they hold what it
+        saw, and no adjusted p-value is below the verdict's. Otherwise they are those
+        of the corrected G test. Raises ``ValueError`` if that test is not available.
+        """
+        return self._diagnosis.by_lag()
+
+    def by_series(self) -> pd.DataFrame:
+        """Whether each series' residual is predictable from past residuals.
+
+        Indexed by series name, worst first, with the columns of ``by_lag``.
+        """
+        return self._diagnosis.by_series()
+
+    def remedies(self) -> pd.DataFrame:
+        """What to fit instead: the causes that apply, the best supported first.
+
+        The index holds "lags", "seasonal_lag", "seasonal_dummies", "trend", "shift", "break"
+        and "levels", and last "combined" if no single change passes. The columns are:
+
+        ``gain``
+            The share of the one-step forecast-error variance that the change removes, on
+            average over the series and net of chance.
+        ``pvalue``
+            The verdict on the model refitted with it; NaN where we cannot refit it. It
+            follows a search, so it describes the new fit and does not confirm it.
+        ``how``
+            The statsmodels call, with ``data`` and ``exog`` for what you gave the model.
+
+        If nothing passes, ``attrs["note"]`` and the last ``how`` say what is left.
+        """
+        return self._remedies.remedies()
+
+    def plot(self, fig: Figure | None = None) -> Figure:
+        """Draw the patterns, the lags, the worst series and the lagged correlations.
+
+        It needs matplotlib. It draws into ``fig`` if given, and returns the figure.
+        """
+        patterns = self.by_pattern() if self.key == "adaptive" else None
+        return draw(fig, self, self._facts, self._diagnosis, patterns)
+
+    def _fact_cells(self) -> list[tuple[str, str]]:
+        facts = [
+            ("Model:", self._facts.model),
+            ("Rows (T):", str(self.nobs)),
+            ("Series (p):", str(self.neqs)),
+            ("p/T:", f"{self.neqs / self.nobs:.3g}"),
+            ("Lags (q):", str(self.lags)),
+            ("Significance:", percent(self.signif)),
+            ("Correction:", self._facts.correction),
+            ("Missing cells:", str(self._facts.n_missing)),
+        ]
+        if (groups := self._facts.groups) > 1:
+            facts.insert(2, ("Groups:", str(groups)))
+            facts.append(("Rows a group:", f"{self.nobs / groups:.1f}"))
+        return facts
+
+    def _leads(self) -> list[str]:
+        """What the headline says below the verdict."""
+        leads = self._diagnosis.caveats() if self.conclusion == "fail to reject" else ""
+        if self.conclusion == "reject":
+            leads = f"{self._diagnosis.leads()} {self._remedies.advice()}".strip()
+        return [*(note for note in self.notes if isinstance(note, Alert)), leads]
+
+    def _footnotes(self) -> list[str]:
+        return [x for x in (*self.notes, *self._facts.reminders) if not isinstance(x, Alert)]
+
+    def summary(self) -> WhitenessSummary:
+        """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
+        rows = list(self._rows.values())
+        others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
+        dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
+        remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
+        title, facts = "Residual whiteness tests", self._fact_cells()
+        return summarize(title, facts, rows, self._leads(), remarks, self._footnotes())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))

@@ -1,0 +1,1 @@
+"""What every layer may use: types, errors, argument checks, size limits and optional packages."""

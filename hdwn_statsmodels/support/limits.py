@@ -1,0 +1,42 @@
+"""Estimates of memory and work, to refuse an impossible call before it starts."""
+
+from dataclasses import dataclass
+
+from hdwn_statsmodels.support.errors import TooLargeError
+
+MAX_BYTES = 8e9
+MAX_OPERATIONS = 5e13
+OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
+"""Any work is counted as the operations that two cores could do in its time."""
+MAX_SQUARE_ROWS = 8000
+"""No T x T matrix is formed for a longer sample, unless the data are larger still."""
+
+# The estimates' coefficients are fitted to timings, so they count passes over memory and the
+# interpreter's own work too. One small step of that is worth this many operations.
+STEP = 2e7
+
+
+@dataclass(frozen=True)
+class Cost:
+    numbers: float
+    operations: float
+
+    @property
+    def is_allowed(self) -> bool:
+        return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
+
+    def require(self, task: str, remedy: str) -> None:
+        needs = []
+        if 8 * self.numbers > MAX_BYTES:
+            gigabytes = 8 * self.numbers / 1e9
+            needs.append(f"{gigabytes:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB")
+        if self.operations > MAX_OPERATIONS:
+            needs.append(f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}")
+        if not needs:
+            return
+        need = ", and ".join(needs)
+        raise TooLargeError(f"{task} would need about {need}. {remedy}")
+
+
+def data_cost(nobs: int, neqs: int) -> Cost:
+    return Cost(4 * nobs * neqs, 0)

@@ -1,0 +1,60 @@
+"""Which row comes a given number of periods before which."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hdwn_statsmodels.support.types import Array, Rows
+
+
+class Timeline:
+    """One unbroken sequence of rows."""
+
+    is_broken, groups, gaps = False, 1, 0
+
+    def pairs(self, lag: int) -> tuple[Rows, Rows]:
+        """The rows that have a row ``lag`` periods before them, and those earlier rows."""
+        return slice(lag, None), slice(None, -lag)
+
+    def sources(self, rows: Array, lags: Array) -> Array:
+        """(rows, lags): the row that many periods before each; negative if there is none."""
+        return rows[:, None] - lags
+
+    def periods(self, nobs: int) -> Array:
+        """Each row's place in its sequence."""
+        return np.arange(nobs)
+
+
+UNBROKEN = Timeline()
+
+
+class BrokenTimeline(Timeline):
+    """Rows sorted by ``group``, and then by ``period``, which starts at 0 and skips the gaps."""
+
+    is_broken = True
+
+    def __init__(self, group: Array, period: Array) -> None:
+        self.group, self._period = group, period
+        last = np.flatnonzero(np.diff(group, append=-1))
+        self.lengths = period[last] + 1
+        self.groups, self.gaps = len(last), int(self.lengths.sum()) - len(period)
+        self._starts = np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def _row_at(self) -> Array:
+        rows = np.full(self.lengths.sum(), -1)
+        rows[self._starts[self.group] + self._period] = np.arange(len(self.group))
+        return rows
+
+    def sources(self, rows: Array, lags: Array) -> Array:
+        earlier = self._period[rows, None] - lags
+        found = self._row_at.take(self._starts[self.group[rows], None] + earlier, mode="clip")
+        return np.where(earlier >= 0, found, -1)
+
+    def pairs(self, lag: int) -> tuple[Rows, Rows]:
+        before = self.sources(np.arange(len(self.group)), np.array([lag]))[:, 0]
+        now = np.flatnonzero(before >= 0)
+        return now, before[now]
+
+    def periods(self, nobs: int) -> Array:
+        return self._period
