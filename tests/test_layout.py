@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from pathlib import Path
 
 import pytest
@@ -35,7 +36,7 @@ def test_no_cycle():
     ("layer", "may_use"),
     [
         ("support", set()),
-        ("timeline", {"adapters", "numerics", "core"}),
+        ("timeline", set()),
         ("numerics", {"timeline"}),
         ("report", set()),
         ("bootstrap", {"numerics", "core"}),
@@ -67,3 +68,9 @@ def test_no_module_runs_a_call_for_its_effect():
     for path in FILES.values():
         body = ast.parse(path.read_text(encoding="utf-8")).body
         assert not [n for n in body if isinstance(n, ast.Expr) and isinstance(n.value, ast.Call)]
+
+
+def test_only_the_timeline_reads_row_labels():
+    readers = re.compile(r"\.labels\b|get_level_values|to_timestamp|tz_localize\(None")
+    found = {name for name, path in FILES.items() if readers.search(path.read_text("utf-8"))}
+    assert {name.split(".")[0] for name in found} == {"timeline"}

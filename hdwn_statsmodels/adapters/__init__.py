@@ -29,7 +29,6 @@ from hdwn_statsmodels.adapters.tables.other_libraries import package_of
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.timeline.row_order import fit_notes
 
 _BY_RESULT = (
     (VARResults, from_var),
@@ -97,5 +96,4 @@ def adapt(results: Any, **given: Any) -> Residuals:
             "groups is for arrays and regressions; this model's lags cross from one group to the "
             "next. Lag within each group, and pass the residuals with design= and groups=."
         )
-    r = adapter()
-    return r.noting(*fit_notes(r.labels))
+    return adapter()

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from scipy import sparse, special
 
 from hdwn_statsmodels.core.residuals import Common, Model, Residuals
@@ -13,6 +12,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import BrokenTimeline
 
 # Independent units are taken for dependent ones this rarely, by each of two checks.
@@ -106,7 +106,7 @@ def _period_means(r: Residuals, errors: Array, group: Array, periods: Array) -> 
     if len(values) < max(_FEWEST_MEANS, 2 * design.shape[1]) or _has_no_means(errors, periods):
         return None
     model = Model("", order=r.model.order)
-    return Residuals(values, scale, design, r.names, pd.RangeIndex(len(values)), model)
+    return Residuals(values, scale, design, r.names, Axis.counted(len(values)), model)
 
 
 def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residuals:
@@ -139,9 +139,8 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     )
 
 
-def as_panel(r: Residuals, periods: Array | None) -> Residuals:
-    """``periods`` number the period of each row, across the groups."""
-    timeline = r.timeline
+def as_panel(r: Residuals) -> Residuals:
+    timeline, periods = r.timeline, r.axis.periods
     if not isinstance(timeline, BrokenTimeline) or timeline.groups == 1 or r.is_complex:
         return r
     assert periods is not None

@@ -21,7 +21,6 @@ from hdwn_statsmodels.report.three_checks_plot import Picture
 from hdwn_statsmodels.support.arguments import check_int
 from hdwn_statsmodels.support.errors import TooLargeError
 from hdwn_statsmodels.support.types import Array, Seed
-from hdwn_statsmodels.timeline.labels import dates_of
 
 
 def _row(test: Procedure, work: Workspace, analysis: OwnTest | None = None) -> WhitenessResult:
@@ -43,10 +42,12 @@ def _picture(verdict: Verdict) -> Picture:
 
     errors, observed = projection.apply(r.values), r.values != 0 if r.n_missing else True
     values = given.values * given.scale / r.scale
-    dates = dates_of(r.labels) if r.timeline.groups == 1 else None
+    times, breaks, units = r.axis.drawn(r.model.skipped)
     return Picture(
         values=np.where(given.values == 0, np.nan, values) if r.n_missing else values,
-        times=np.arange(r.nobs) + r.model.skipped if dates is None else dates.to_numpy(),
+        times=times,
+        breaks=breaks,
+        units=units,
         names=r.names,
         dropped=found.dropped,
         correlogram=correlogram(errors),

@@ -13,7 +13,6 @@ from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
-from hdwn_statsmodels.procedures.shared.input_notes import hints
 from hdwn_statsmodels.report.whiteness_report import rows_frame
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import Progress
@@ -90,6 +89,7 @@ def compare_orders(
     carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]
     presample = max(carried, default=0)
     nobs = sample.total_rows - presample
+    is_default = nlags is None
     if nlags is None:
         nlags = arguments.default_nlags(nobs, presample)
     bar = Progress(progress)
@@ -104,17 +104,16 @@ def compare_orders(
                 f"{sample.regressors(order)} parameters in each equation."
             }
         r = sample.residuals(order, presample)
-        work = request.workspace(r, nlags)
+        work = request.workspace(r, nlags, is_default)
         work.progress = bar
-        rows = Call(request, work).rows()
+        call = Call(request, work)
+        rows = call.rows()
         return {
             **blank,
             **{row.key: row.pvalue for row in rows},
             **_criteria(r, sample.neqs, sample.regressors(order)),
             "passes": rows[0].conclusion == "fail to reject",
-            "note": " ".join(
-                [rows[0].note, *r.notes, *hints(r, work.options.nlags)[0], *request.notes(work)]
-            ).strip(),
+            "note": " ".join([rows[0].note, *call.notes(rows)[0]]).strip(),
         }
 
     records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
@@ -177,12 +176,12 @@ def compare_lags(
         groups=groups,
     )
     call = Call(request, work)
-    frames = (rows_frame(call.rows(work.at(horizon, alone))) for horizon in horizons)
-    parts = work.progress.track(frames, len(horizons), "Horizons", needed=False)
-    table = pd.concat(parts, keys=horizons, names=["nlags", "test"])
+    jobs = (call.rows(work.at(horizon, alone)) for horizon in horizons)
+    rows = work.progress.track(jobs, len(horizons), "Horizons", needed=False)
+    table = pd.concat(map(rows_frame, rows), keys=horizons, names=["nlags", "test"])
     r = work.residuals
     table.attrs.update(
         nobs=r.nobs + r.timeline.gaps,
-        notes=r.notes + hints(r, horizons[-1])[0] + request.notes(work),
+        notes=call.notes(rows[-1])[0],
     )
     return table

@@ -13,6 +13,7 @@ from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
 from hdwn_statsmodels.procedures.adaptive.row import Adaptive
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.shared.input_notes import input_notes
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import check_n_jobs
@@ -95,10 +96,12 @@ class Request:
             "Lower nlags or n_resamples.",
         )
 
-    def workspace(self, residuals: Residuals, nlags: int | None) -> Workspace:
+    def workspace(
+        self, residuals: Residuals, nlags: int | None, seasonal: bool = False
+    ) -> Workspace:
         """It refuses the whole call, before any work, if one test is past the limits."""
-        nlags = _horizon(residuals, nlags)
-        work = Workspace(residuals, replace(self.options, nlags=nlags))
+        seasonal, nlags = seasonal or nlags is None, _horizon(residuals, nlags)
+        work = Workspace(residuals, replace(self.options, nlags=nlags, seasonal=seasonal))
         for key in self.listed:
             PROCEDURES[key].check_size(work)
         return work
@@ -136,3 +139,15 @@ class Call:
         keys = self.request.keys(work)
         rows = (PROCEDURES[key].row(work, self.analyses.get(key)) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)
+
+    def notes(self, rows: list[WhitenessResult]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Notes, where the input shows a sign of trouble, and reminders, where it only could."""
+        work = self.work
+        ran = any(row.key == DEFAULT_VERDICT and row.conclusion != "not available" for row in rows)
+        found = (
+            self.verdict.evidence.findings.get("seasonal_lag")
+            if ran and work.seasonal_lags
+            else None
+        )
+        notes, reminders = input_notes(work, *((found.log_pvalue, found.lag) if found else ()))
+        return work.residuals.notes + notes + self.request.notes(work), reminders

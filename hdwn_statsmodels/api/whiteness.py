@@ -1,13 +1,12 @@
 """``hd_whiteness``: adapt the input, run the tests, build the report."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
-from hdwn_statsmodels.procedures.shared.input_notes import hints
 from hdwn_statsmodels.remedies.advisor import Advisor
 from hdwn_statsmodels.report.contracts import Facts
 from hdwn_statsmodels.report.one_test import WhitenessResult
@@ -15,12 +14,12 @@ from hdwn_statsmodels.report.whiteness_report import WhitenessReport
 from hdwn_statsmodels.support.types import Seed
 
 
-def _facts(call: Call, rows: Sequence[WhitenessResult]) -> Facts:
-    work, r = call.work, call.work.residuals
+def _facts(call: Call, rows: list[WhitenessResult]) -> Facts:
+    r = call.work.residuals
     ran = [row.key for row in rows if row.conclusion != "not available"]
     refits = [call.analyses[key].refits for key in ran if key in call.analyses]
     correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
-    notes, reminders = hints(r, work.options.nlags)
+    notes, reminders = call.notes(rows)
     return Facts(
         r.model.label,
         r.nobs + r.timeline.gaps,
@@ -28,7 +27,7 @@ def _facts(call: Call, rows: Sequence[WhitenessResult]) -> Facts:
         r.n_missing + r.timeline.gaps * r.neqs,
         r.timeline.groups,
         correction,
-        r.notes + notes + call.request.notes(work),
+        notes,
         reminders,
     )
 
@@ -73,7 +72,8 @@ def hd_whiteness(
         other fit need its regressors as ``design``.
     nlags : int, optional
         Lags 1 to ``nlags`` are tested. The default is 10, raised above the
-        model order and lowered for short samples.
+        model order and lowered for short samples. By default the verdict also tests
+        the seasonal lags that the dates imply.
     signif : float
         The significance level.
     adjusted : bool, optional

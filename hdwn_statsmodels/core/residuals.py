@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from hdwn_statsmodels.core.change import Recipe
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
+from hdwn_statsmodels.timeline.axis import Axis
+from hdwn_statsmodels.timeline.sequence import Timeline
 
 
 @dataclass(frozen=True)
@@ -184,14 +184,12 @@ class Residuals:
         The T x m regressors that all equations share.
     names : sequence
         The series' names.
-    labels : Index
-        The rows' labels, or their positions in the data.
+    axis : Axis
+        When the rows are. A row that is missing as a whole has none in ``values``.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
     recipe : Recipe, optional
         How to fit the model with a change.
-    timeline : Timeline
-        The groups, and the gaps where whole rows are missing. Those have no row in ``values``.
     missing : ndarray, optional
         The number of missing cells in each series, in the rows that are there.
     common : Common, optional
@@ -204,13 +202,12 @@ class Residuals:
     scale: Array
     design: Array
     names: Sequence[Hashable]
-    labels: pd.Index
+    axis: Axis
     model: Model
     published: Published = field(default_factory=Published)
     dynamics: Dynamics | None = None
     likelihood: Likelihood = field(default_factory=Likelihood)
     recipe: Recipe | None = None
-    timeline: Timeline = UNBROKEN
     missing: Array | None = None
     common: Common | None = None
     notes: tuple[str, ...] = ()
@@ -256,6 +253,10 @@ class Residuals:
         pending = self.likelihood.pending
         pending = pending and replace(pending, notes=(*notes, *pending.notes))
         return replace(self, notes=(*notes, *self.notes)).with_likelihood(pending=pending)
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.axis.timeline
 
     @property
     def nobs(self) -> int:

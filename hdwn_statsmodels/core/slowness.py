@@ -26,14 +26,17 @@ def _traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
 
 
 class Slowness:
-    """b = tr(MLM) / ||MLM|| at each of ``lags``, for the regressors that are not lags.
+    """b = tr(MLM) / ||MLM|| at each lag, for the regressors that are not lags.
 
     ``basis`` is that of the whole design. It is needed only if the fit has no ``dynamics``, which
-    say what its other regressors are.
+    say what its other regressors are. G sums over the lags ``summed``, but not the ``later`` ones.
     """
 
-    def __init__(self, r: Residuals, basis: Array | None, lags: range) -> None:
-        self._r, self._lags, of_lags = r, lags, 0
+    def __init__(
+        self, r: Residuals, basis: Array | None, summed: range, later: tuple[int, ...]
+    ) -> None:
+        lags, of_lags = [*summed, *later], 0
+        self._r, self._lags, self._summed = r, lags, slice(len(summed))
         if basis is None:
             assert r.dynamics is not None
             terms = [x for x in (r.dynamics.fixed, r.dynamics.restricted) if x is not None]
@@ -54,7 +57,8 @@ class Slowness:
 
     def _shift(self, traces: Array) -> float:
         """In standard deviations, that of a sum of squared products that have these means."""
-        return float(traces @ traces) / math.sqrt(2 * self._squared_norms @ self._squared_norms)
+        traces, norms = traces[self._summed], self._squared_norms[self._summed]
+        return float(traces @ traces) / math.sqrt(2 * norms @ norms)
 
     @property
     def is_ordinary(self) -> bool:
@@ -70,7 +74,7 @@ class Slowness:
         """Seasonal dummies take nothing at lag 1, and count only if they are many."""
         return self._shift(self._traces) > (_NOTICEABLE_SHIFT if self._is_smooth else HARMFUL_SHIFT)
 
-    def lag_bias(self, errors: Array, basis: Array) -> Array:
+    def lag_bias(self, errors: Array, basis: Array) -> dict[int, float]:
         """About the mean, at each lag, that biased lag coefficients leave in a series' products.
 
         The fit projects the autocorrelations off some directions, and with them their means. That
@@ -78,14 +82,14 @@ class Slowness:
         The errors lack the regressors' frequencies, which hides half of it.
         """
         if self._r.likelihood.directions:  # They are not in the design, so nothing is centred.
-            return self._traces
+            return dict(zip(self._lags, self._traces, strict=True))
         r, count = self._r, min(_LONGEST_MEMORY, self._r.nobs // 4)
-        lags = range(1, max(count, self._lags[-1]) + 1)
+        lags = np.union1d(range(1, count + 1), self._lags).tolist()
         pairs = [r.timeline.pairs(lag) for lag in lags]
         explained = np.array([(basis[a].T @ errors[b]).ravel() for a, b in pairs], dtype=float)
         projection = explained @ explained.T / np.vdot(errors, errors)
         bias = 2 * np.abs(projection @ _traces(r, self._basis, lags))
-        return bias[self._lags[0] - 1 : self._lags[-1]]
+        return dict(zip(self._lags, bias[np.isin(lags, self._lags)], strict=True))
 
-    def biases_the_sum(self, bias: Array) -> bool:
-        return self._shift(bias) > _NOTICEABLE_SHIFT
+    def biases_the_sum(self, bias: dict[int, float]) -> bool:
+        return self._shift(np.array(list(bias.values()))) > _NOTICEABLE_SHIFT

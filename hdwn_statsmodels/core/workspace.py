@@ -24,6 +24,8 @@ class Options:
     seed: int = 0
     n_jobs: int | None = None
     progress: bool | None = None
+    # Whether the verdict also counts the seasonal lags beyond ``nlags``.
+    seasonal: bool = False
 
 
 class Workspace:
@@ -45,6 +47,16 @@ class Workspace:
     @property
     def lags(self) -> range:
         return range(self.options.nlags if self.alone else 1, self.options.nlags + 1)
+
+    @property
+    def seasonal_lags(self) -> tuple[int, ...]:
+        """Those of the dates or the model, beyond ``nlags``, that the sample holds three times."""
+        r = self.residuals
+        longest = r.timeline.periods(r.nobs).max() + 1 + r.model.skipped * (r.timeline.groups == 1)
+        lags = {*r.axis.seasons, *r.model.seasons}
+        return tuple(
+            sorted(lag for lag in lags if self.options.nlags < lag <= min(longest / 3, r.nobs - 3))
+        )
 
     @property
     def widest(self) -> "Workspace":
@@ -77,8 +89,8 @@ class Workspace:
 
     @cached_property
     def slowness(self) -> Slowness:
-        r = self.residuals
-        return Slowness(r, self.projection.basis if r.dynamics is None else None, self.lags)
+        r, later = self.residuals, self.seasonal_lags * self.options.seasonal
+        return Slowness(r, self.projection.basis if r.dynamics is None else None, self.lags, later)
 
     @cached_property
     def products(self) -> LaggedProducts:

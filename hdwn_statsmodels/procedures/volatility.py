@@ -102,7 +102,7 @@ class Volatility:
         if not self._keeps_design:
             design = 1.0 * (np.arange(r.nobs)[:, None] == fitted_exactly)
         projection = Projection(orthonormal_basis(design))
-        periods = r.timeline.periods(r.nobs)[:, None]
+        periods = r.axis.clock[:, None]
         means = [periods % s == np.arange(s) for s in (1, *r.model.seasons) if 4 * s <= r.nobs]
         lacking = [x for x in means if np.abs(projection.apply(1.0 * x)).max() > 1e-6]
         design = np.hstack([design, *lacking])

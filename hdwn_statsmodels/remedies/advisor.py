@@ -21,6 +21,7 @@ from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.arguments import default_nlags
 from hdwn_statsmodels.support.errors import WARNING_FILTERS, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Alert
+from hdwn_statsmodels.timeline.axis import Axis
 
 _MOST_COMBINED = 3
 
@@ -44,7 +45,7 @@ class Advisor:
     @cached_property
     def _causes(self) -> list[Cause]:
         require_real(self._work)
-        if self._work.residuals.timeline.is_broken:
+        if self._work.residuals.timeline.groups > 1 or self._work.residuals.timeline.gaps:
             raise UndefinedError(
                 "The causes are ranked only for one sequence without missing rows. Locate the "
                 "fault with by_pattern(), by_lag() and by_series()."
@@ -77,7 +78,7 @@ class Advisor:
             if fitted is None:
                 return _Trial(recipe, gain)
             r = adapt(fitted[0], **fitted[1])
-            r = replace(r, labels=self._labels(recipe, r.nobs), recipe=recipe)
+            r = replace(r, axis=self._axis(recipe, r.nobs), recipe=recipe)
             r = replace(r, names=old.names) if r.neqs == old.neqs else r
             wanted = default_nlags(r.nobs, r.model.order, r.model.seasons)
             nlags = min(max(self._work.options.nlags, wanted), r.nobs - 3)
@@ -89,12 +90,12 @@ class Advisor:
         pvalue = test.row(work, test.analysis(work) if test.analysis else None).pvalue
         return _Trial(recipe, gain, pvalue, Advisor(Verdict(work), self._key))
 
-    def _labels(self, recipe: Recipe, nobs: int) -> pd.Index:
-        """Those of a refit's rows, which end where the recipe's do."""
+    def _axis(self, recipe: Recipe, nobs: int) -> Axis:
+        """That of a refit's rows, which end where the recipe's do."""
         r = self._work.residuals
         assert r.recipe is not None
-        labels = r.labels[: r.nobs - (r.recipe.last_row - recipe.last_row)]
-        return labels[len(labels) - nobs :] if len(labels) >= nobs else pd.RangeIndex(nobs)
+        end = r.nobs - (r.recipe.last_row - recipe.last_row)
+        return r.axis.part(slice(end - nobs, end)) if end >= nobs else Axis.counted(nobs)
 
     def _combined(self, first: _Trial) -> tuple[_Trial, str]:
         """Add the best change for what is left, until the model passes. Also say what is left."""

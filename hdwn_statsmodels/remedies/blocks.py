@@ -21,6 +21,7 @@ class Plan:
     seasonal_lags: list[tuple[int, ...]]
     seasons: list[int]
     powers: list[int]
+    clock: Array
 
     @property
     def reach(self) -> list[int]:
@@ -68,7 +69,9 @@ def blocks(data: Regressions, plan: Plan) -> Iterator[Block]:
         yield Block([Change("seasonal_lag", lags, period=lags[0])], [*map(lagged, lags)])
     lagged.cache_clear()
     for period in plan.seasons:
-        dummies = 1.0 * (time % period == np.arange(1, period)) - 1 / period
+        dummies = (
+            1.0 * (plan.clock[-data.nobs :, None] % period == np.arange(1, period)) - 1 / period
+        )
         yield Block([Change("seasonal_dummies", period=period)], others=[data.left(dummies)])
     for power in plan.powers:
         powers = data.left((time / data.nobs - 0.5) ** np.arange(power + 1))

@@ -17,7 +17,6 @@ from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import name_rows, season
 
 # A block in every equation is tried if it leaves this share of the rows beside the series.
 _SPARE_ROWS = 0.25
@@ -132,7 +131,7 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
     held = history.order or (r.model.used_lags if r.dynamics is None else 0)
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
-    known = season(r.labels)
+    known = r.axis.seasons
     seasons = sorted({*r.model.seasons, *known[:1]} if known else r.model.seasons or (4, 12))
     seasonal = {s for s in seasons if s > held + 1} | (
         {worst_lag} if worst_lag > held + 3 else set()
@@ -147,7 +146,7 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
     left = trend - r.design @ np.linalg.lstsq(r.design, trend, rcond=None)[0]
     lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
-    return Plan(lags, seasonal_lags, [s for s in seasons if 3 * s <= r.nobs], powers)
+    return Plan(lags, seasonal_lags, [s for s in seasons if 3 * s <= r.nobs], powers, r.axis.clock)
 
 
 def ranking_cost(r: Residuals) -> Cost:
@@ -180,7 +179,7 @@ def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
     best: dict[str, Cause] = {}
     for cause in sorted(causes, key=lambda cause: -cause.support):
         row = cause.change.row
-        date = one_line(name_rows(r.labels, np.array([row])))
+        date = one_line(r.axis.name([row]))
         change = replace(cause.change, row=row + r.model.skipped, date=date)
         best.setdefault(change.cause, replace(cause, change=change))
     return list(best.values())

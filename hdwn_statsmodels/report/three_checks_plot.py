@@ -30,15 +30,20 @@ if TYPE_CHECKING:
 
 # Up to this many series get a line each. More are drawn as bands.
 _LINE_COLOURS = (BLUE, "#009E73", "#555555")
-_MOST_POINTS = 2000
+_MOST_POINTS, _MOST_UNITS = 2000, 15
 
 
 @dataclass(frozen=True)
 class Picture:
-    """``values`` are in standard deviations, and NaN if missing. A correlogram is (q, p)."""
+    """``values`` are in standard deviations, and NaN if missing. A correlogram is (q, p).
+
+    No line leads to the rows in ``breaks``. ``units`` are the groups' names, by their first row.
+    """
 
     values: Array
     times: Array
+    breaks: Array
+    units: dict[int, str]
     names: Sequence[Hashable]
     dropped: Array
     correlogram: Array
@@ -64,7 +69,9 @@ class Picture:
 
 
 def _draw_residuals(ax: Axes, picture: Picture) -> None:
-    values, times, neqs = picture.values, picture.times, len(picture.names)
+    breaks, neqs = picture.breaks, len(picture.names)
+    values = np.insert(picture.values, breaks, np.nan, axis=0)
+    times = np.insert(picture.times, breaks, picture.times[breaks])
     handles: list[Any]
     if neqs <= len(_LINE_COLOURS):
         labels = short_labels(picture.names)
@@ -82,9 +89,27 @@ def _draw_residuals(ax: Axes, picture: Picture) -> None:
             ax.fill_between(times, first, third, color=BLUE, linewidth=0),
         ]
     if len(picture.dropped):
-        marks = [ax.axvline(t, color=ORANGE, lw=1.2, zorder=0) for t in times[picture.dropped]]
+        marks = [
+            ax.axvline(t, color=ORANGE, lw=1.2, zorder=0) for t in picture.times[picture.dropped]
+        ]
         handles.append(marks[0])
         labels.append("left out by the verdict")
+    if picture.units:
+        starts, step = (
+            picture.times[list(picture.units)],
+            math.ceil(len(picture.units) / _MOST_UNITS),
+        )
+        ax.vlines(
+            starts[step::step] - 1,
+            0,
+            1,
+            transform=ax.get_xaxis_transform(),
+            color="0.6",
+            linewidth=0.6,
+        )
+        names = short_labels(picture.units.values())
+        ax.set_xticks(starts[::step], names[::step], ha="left", fontsize="small", **PLAIN_TEXT)
+        ax.set_xlabel("The groups, one after another")
     ax.axhline(0, color="0.3", linewidth=0.6)
     ax.set(title="Residuals over time", ylabel="Standard deviations")
     ax.margins(x=0.01, y=0.15)

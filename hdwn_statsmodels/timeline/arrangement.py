@@ -1,4 +1,4 @@
-"""Rows with gaps, or from several trials or units, put on one timeline."""
+"""From row labels to the order in which to test the rows, and their ``Axis``."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,108 +6,195 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Alert, Array, Rows
-from hdwn_statsmodels.timeline import row_order
-from hdwn_statsmodels.timeline.labels import dates_of
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, BrokenTimeline, Timeline
+from hdwn_statsmodels.timeline.axis import Axis, name_rows
+from hdwn_statsmodels.timeline.calendar import calendar_of, instants
+from hdwn_statsmodels.timeline.levels import Reading, group_codes, read
+from hdwn_statsmodels.timeline.sequence import UNBROKEN, BrokenTimeline
+from hdwn_statsmodels.timeline.spelling import as_dates
+
+_CROSSING = Alert(
+    "Warning: the index holds several units, and the model's lags cross from one to the next. Lag "
+    "within each unit, and test the residuals with design= and groups=."
+)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The ``rows`` to test, in order, with their labels. ``skipped`` were trimmed before them.
-
-    ``periods`` are equal where rows of different groups fall in the same period.
-    """
+    """The ``rows`` to test, in order. ``skipped`` rows of the user's data came before them."""
 
     rows: Rows
-    labels: pd.Index
-    timeline: Timeline
+    axis: Axis
     skipped: int
     notes: tuple[str, ...]
-    periods: Array | None = None
 
 
-def group_codes(groups: Any, nobs: int) -> Array:
-    """Number the groups in the order in which they appear."""
-    labels = groups if isinstance(groups, pd.Index | pd.Series) else np.asarray(groups)
-    if labels.shape != (nobs,):
-        raise ValueError(
-            f"groups must hold one label for each of the {nobs} rows, as groups=frame['id'] does, "
-            f"but its shape is {labels.shape}."
-        )
-    codes = pd.factorize(labels)[0]
-    if codes.min() < 0:
-        raise ValueError(f"groups has no label in row {codes.argmin()}. Give each row its group.")
-    return codes
+def _as_labels(rows: Any, nobs: int) -> pd.Index:
+    if rows is None or len(rows) != nobs:
+        return pd.RangeIndex(nobs)
+    labels = (rows if isinstance(rows, pd.Index) else pd.Index(rows)).copy(deep=True)
+    is_named_well = isinstance(labels, pd.PeriodIndex) and str(labels.dtype) != "period[B]"
+    dates = None if is_named_well else as_dates(labels)
+    return labels if dates is None else dates
 
 
-def _by_group(labels: pd.Index, codes: Array, may_sort: bool) -> tuple[Array, tuple[str, ...]]:
-    """Each group's rows together, and in date order."""
-    rows, dates = np.argsort(codes, kind="stable"), dates_of(labels)
-    if dates is None or dates.hasnans:
-        return rows, ()
-    ordered = np.lexsort((dates.asi8, codes))
-    notes: tuple[str, ...] = ()
-    if np.any((np.diff(dates.asi8[ordered]) == 0) & (np.diff(codes[ordered]) == 0)):
-        notes = (
+def _repeats(labels: pd.Index, when: Array, codes: Array) -> tuple[Array, tuple[str, ...]]:
+    """The rows in order of group and time, and a warning if two of them tie."""
+    ordered = np.lexsort((when, codes))
+    ties = (np.diff(when[ordered]) == 0) & (np.diff(codes[ordered]) == 0)
+    if not ties.any():
+        return ordered, ()
+    if codes.any():
+        return ordered, (
             Alert("Some dates are repeated within a group, so a lag is not always one period."),
         )
-    if np.array_equal(rows, ordered):
-        return rows, notes
+    firsts = np.r_[True, ~ties]
+    named = name_rows(labels[ordered[firsts]], np.flatnonzero(np.r_[ties, False][firsts]))
+    return ordered, (
+        Alert(
+            f"Some dates are repeated ({named}), so a lag is not always one period. Give each "
+            "period one row, and each unit its own column, or its own label in an array's groups=."
+        ),
+    )
+
+
+def _order(
+    labels: pd.Index, times: pd.Index | None, codes: Array, may_sort: bool
+) -> tuple[Array, bool, tuple[str, ...]]:
+    """Each group's rows together, and if allowed by time; whether they are by time; and notes."""
+    rows = np.argsort(codes, kind="stable")
+    if times is None:
+        return rows, False, ()
+    when = instants(times)
+    ordered, notes = _repeats(labels, when, codes)
+    known = rows[~np.isnan(when[rows])]
+    steps = np.diff(when[known])[np.diff(codes[known]) == 0]
+    if np.all(steps >= 0):
+        return rows, True, notes
+    if not codes.any() and 2 * times.nunique() <= len(times):  # a panel without its units
+        return rows, False, notes
+    how = "newest first" if np.all(steps <= 0) else "not in date order"
+    how += " within their groups" * bool(codes.any())
     if not may_sort:
-        return rows, (row_order.unsorted_fit("not in date order within their groups"), *notes)
-    return ordered, ("Each group's rows are tested from the oldest to the newest.", *notes)
+        warning = Alert(
+            f"Warning: the rows are {how}, so the model's lags are not the past, and the verdict "
+            "says little about the series. Sort the data, as in data.sort_index(), and fit again."
+        )
+        return rows, False, (warning, *notes)
+    if times.hasnans:
+        raise ValueError(
+            f"The rows are {how}, and row {int(times.isna().argmax())} has no date to sort it "
+            "by. Fill the missing dates, or drop those rows."
+        )
+    return (
+        ordered,
+        True,
+        (f"The rows were {how}, and are tested from the oldest to the newest.", *notes),
+    )
 
 
-def _timeline(codes: Array, present: Array) -> Timeline:
-    """``codes`` are sorted. Each group's periods count from its first row that is ``present``."""
-    places = np.flatnonzero(present)
-    _, first, group = np.unique(codes[places], return_index=True, return_inverse=True)
-    timeline = BrokenTimeline(group, places - places[first][group])
-    return timeline if timeline.groups > 1 or timeline.gaps else UNBROKEN
-
-
-def arrange(labels: pd.Index, present: Array, groups: Any, *, may_sort: bool) -> Layout:
-    """Rows that are not ``present`` are gaps, or are trimmed at the ends of a sequence.
-
-    A model with lags has used the rows as they came, so one ``may_sort`` only without them.
-    """
-    nobs, notes = len(labels), []
-    if groups is None and (groups := row_order.units_of(labels)) is not None:
-        notes.append("The index holds units and periods, so it sets groups: no lag crosses units.")
-    order: Rows
-    if groups is None:
-        codes = np.zeros(nobs, dtype=int)
-        order, more = row_order.date_order(labels, present, may_sort=may_sort)
-    else:
-        codes = group_codes(groups, nobs)
-        order, more = _by_group(labels, codes, may_sort)
-    notes += more
-    if present.all() and not codes.any():
-        return Layout(order, labels[order], UNBROKEN, 0, tuple(notes))
-    rows, timeline = np.arange(nobs)[order][present[order]], _timeline(codes[order], present[order])
-    if timeline.groups == len(rows):
+def _arranged(
+    labels: pd.Index,
+    reading: Reading,
+    groups: tuple[Array, pd.Index] | None,
+    present: Array,
+    places: Array,
+    may_sort: bool,
+    closed: bool,
+) -> Layout:
+    codes = np.zeros(len(labels), dtype=int) if groups is None else groups[0]
+    order, is_timed, notes = _order(labels, reading.times, codes, may_sort)
+    calendar = calendar_of(reading.times) if is_timed else None
+    kept = np.flatnonzero(present[order])
+    rows = order[kept]
+    within = np.diff(codes[rows]) == 0
+    # The periods from one row to the next: by the rows that are missing, and by the calendar.
+    steps = np.diff(kept)
+    if np.all(np.diff(order)[np.diff(codes[order]) == 0] == 1):
+        steps = np.maximum(steps, np.diff(places[rows]))
+    elapsed = steps if calendar is None else np.maximum(steps, np.diff(calendar.period[rows]))
+    absent = (elapsed - steps) * within
+    if absent.any():
+        effect = (
+            "The model's lags close them up"
+            if closed
+            else "They keep their place in time, except in the published tests"
+        )
+        after = name_rows(labels, rows[absent.astype(bool).argmax(), None])
+        notes += (f"{absent.sum()} date(s) are absent, the first after {after}. {effect}.",)
+    group = np.r_[0, np.cumsum(~within)]
+    if group[-1] + 1 == len(rows):
         raise ValueError("Each group has one row, so there is no lag to test. Check groups.")
-    if trimmed := nobs - len(rows) - timeline.gaps:
-        notes.append(f"{trimmed} missing row(s) at the start or the end are trimmed.")
-    labels = labels.rename("row") if isinstance(labels, pd.RangeIndex) else labels
-    times, periods = dates_of(labels), timeline.periods(len(rows))
-    if times is None and isinstance(labels, pd.MultiIndex):
-        times = labels.get_level_values(-1)
-    if times is not None:
-        periods = pd.factorize(times[rows], sort=True, use_na_sentinel=False)[0]
-    return Layout(rows, labels[rows], timeline, int(rows[0]), tuple(notes), periods)
+    period = np.r_[0, np.cumsum(steps if closed else elapsed)]
+    period -= period[np.searchsorted(group, group)]
+    broken = BrokenTimeline(group, period, 0 if closed else int(absent.sum()))
+    if (trimmed := int(places[-1]) + 1 - len(rows) - broken.gaps) > 0:
+        notes += (f"{trimmed} missing row(s) at the start or the end are trimmed.",)
+    is_whole = np.array_equal(rows, np.arange(len(labels)))
+    if isinstance(labels, pd.RangeIndex) and not is_whole:
+        labels = labels.rename("row")
+    times = None if reading.times is None else reading.times[rows]
+    clock = period if calendar is None else calendar.clock[rows]
+    axis = Axis(
+        labels if is_whole else labels[rows],
+        clock - clock.min(),
+        broken if broken.groups > 1 or broken.gaps or broken.absent else UNBROKEN,
+        *(("", ()) if calendar is None else (calendar.frequency, calendar.seasons)),
+        dates=times.tz_localize(None).to_numpy() if isinstance(times, pd.DatetimeIndex) else None,
+        periods=period if times is None else np.unique(instants(times), return_inverse=True)[1],
+        units=groups and groups[1][pd.unique(codes[rows])],
+    )
+    notes = tuple(filter(None, (reading.note, *notes)))
+    return Layout(slice(None) if is_whole else rows, axis, int(places[rows[0]]), notes)
 
 
-def without_missing_cells(values: Array, design: Array) -> Array:
-    """Each series less its regression on the design over its observed cells, and zero elsewhere."""
-    observed = ~np.isnan(values)
-    values = np.where(observed, values, 0)
-    values -= observed * (values.sum(axis=0) / observed.sum(axis=0).clip(1))
-    if design.shape[1] > 1:
-        for i in np.flatnonzero(~observed.all(axis=0) & observed.any(axis=0)):
-            rows = observed[:, i]
-            values[rows, i] = Projection(orthonormal_basis(design[rows])).apply(values[rows, i])
-    return values
+def arrange(
+    rows: Any,
+    present: Array,
+    groups: Any = None,
+    *,
+    may_sort: bool = True,
+    closed: bool = False,
+    dropped: Any = (),
+) -> Layout:
+    """The layout of a table or a regression, whose row labels are ``rows``.
+
+    Parameters
+    ----------
+    present : ndarray of bool
+        The other rows are gaps, or are trimmed at the ends of a sequence.
+    may_sort : bool
+        Not if a model with lags has used the rows as they came.
+    closed : bool
+        Whether its lags have closed up the absent dates.
+    dropped : sequence of int
+        The positions of further missing rows, which have lost their labels.
+    """
+    nobs, places = len(present), np.delete(np.arange(len(present) + len(dropped)), list(dropped))
+    if rows is None and groups is None and present.all() and not len(dropped):
+        return Layout(slice(None), Axis.counted(nobs), 0, ())
+    if len(dropped) and np.size(groups) == nobs + len(dropped):
+        groups = (groups.to_numpy() if isinstance(groups, pd.Series) else np.asarray(groups))[
+            places
+        ]
+    labels = (
+        pd.Index(places, name="row") if rows is None and len(dropped) else _as_labels(rows, nobs)
+    )
+    given = None if groups is None else group_codes(groups, nobs)
+    reading = read(labels, given and given[0])
+    if reading.doubt:
+        raise ValueError(reading.doubt)
+    if reading.units is not None:
+        given = group_codes(reading.units, nobs)
+    return _arranged(labels, reading, given, present, places, may_sort, closed)
+
+
+def of_fit(rows: Any, nobs: int, skipped: int) -> Layout:
+    """A time-series model has used its rows as they came, and has errors after the ``skipped``."""
+    labels = _as_labels(rows, skipped + nobs)[skipped:]
+    reading, counted = read(labels), np.arange(nobs)
+    if reading.times is None or reading.units is not None:
+        notes = (_CROSSING,) * bool(reading.units is not None or reading.doubt)
+        return Layout(slice(None), Axis(labels, counted), skipped, notes)
+    layout = _arranged(labels, reading, None, counted >= 0, counted, False, True)
+    return Layout(slice(None), layout.axis, skipped, layout.notes)

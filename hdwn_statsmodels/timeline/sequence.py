@@ -10,7 +10,7 @@ from hdwn_statsmodels.support.types import Array, Rows
 class Timeline:
     """One unbroken sequence of rows."""
 
-    is_broken, groups, gaps = False, 1, 0
+    is_broken, groups, gaps, absent = False, 1, 0, 0
 
     def pairs(self, lag: int) -> tuple[Rows, Rows]:
         """The rows that have a row ``lag`` periods before them, and those earlier rows."""
@@ -29,21 +29,25 @@ UNBROKEN = Timeline()
 
 
 class BrokenTimeline(Timeline):
-    """Rows sorted by ``group``, and then by ``period``, which starts at 0 and skips the gaps."""
+    """Rows sorted by ``group``, and then by ``period``, which starts at 0.
+
+    It skips the ``gaps``, which are missing rows, and the dates that are ``absent`` from the data.
+    """
 
     is_broken = True
 
-    def __init__(self, group: Array, period: Array) -> None:
-        self.group, self._period = group, period
+    def __init__(self, group: Array, period: Array, absent: int = 0) -> None:
+        self.group, self._period, self.absent = group, period, absent
         last = np.flatnonzero(np.diff(group, append=-1))
         self.lengths = period[last] + 1
-        self.groups, self.gaps = len(last), int(self.lengths.sum()) - len(period)
+        self.groups, self.gaps = len(last), int(self.lengths.sum()) - len(period) - absent
         self._starts = np.cumsum(self.lengths) - self.lengths
+        self.places = self._starts[group] + period
 
     @cached_property
     def _row_at(self) -> Array:
         rows = np.full(self.lengths.sum(), -1)
-        rows[self._starts[self.group] + self._period] = np.arange(len(self.group))
+        rows[self.places] = np.arange(len(self.group))
         return rows
 
     def sources(self, rows: Array, lags: Array) -> Array:

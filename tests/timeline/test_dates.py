@@ -100,6 +100,7 @@ def test_business_days_in_any_zone(dated, build):
         warnings.simplefilter("error")
         text = " ".join(str(hd_whiteness(given, 3)).split())
     assert "business-daily" in text
+    assert "absent" not in text
     assert "2021-03-05 dominates" in text
 
 

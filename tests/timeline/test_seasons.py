@@ -67,11 +67,38 @@ def test_two_seasons_where_the_sample_allows(rng, build, nlags):
     assert hd_whiteness(build(level(rng)), tests="hosking").lags == nlags
 
 
-def test_the_headline_tells_of_an_untested_season(rng):
-    y = pd.Series(seasonal_ar(rng, 0.4), pd.period_range("2000", periods=240, freq="M"))
-    said = headline(hd_whiteness(AutoReg(y, 1).fit()))
-    assert "no evidence" in said
-    assert "not tested, and the residuals are correlated at it. Use nlags=12" in said
+def dated(y, frequency):
+    return pd.Series(y, pd.date_range("2000", periods=len(y), freq=frequency))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "nobs", "lag", "said"),
+    [
+        ("MS", 240, 12, "lag 12 of monthly"),
+        ("W", 400, 52, "lag 52 of weekly"),
+        ("h", 900, 168, "lags 24, 168 of hourly"),
+        ("D", 1400, 364, "lags 364, 365 of daily"),
+    ],
+)
+def test_the_seasons_of_the_dates_count(rng, frequency, nobs, lag, said):
+    y = lfilter(np.r_[1, [0] * (lag - 1), 0.5], [1, -0.4], rng.standard_normal(nobs + lag))[lag:]
+    results = AutoReg(dated(y, frequency), 1).fit()
+    report, undated = hd_whiteness(results), hd_whiteness(AutoReg(y, 1).fit())
+    assert (report.lags, report.notes, report.by_pattern()["lag"].iloc[0]) == (10, (), lag)
+    assert report.pvalue < 1e-4
+    assert f"also tests the seasonal {said}" in " ".join(str(report).split())
+    pd.testing.assert_frame_equal(report.to_frame(), undated.to_frame())
+    explicit = hd_whiteness(results, 10)
+    assert "seasonal_lag" not in explicit.by_pattern().index
+    assert f"not tested, and the residuals are correlated at it. Use nlags={lag}" in headline(
+        explicit
+    )
+
+
+def test_a_season_needs_three_cycles_and_keeps_the_size(rng):
+    assert "168" not in str(hd_whiteness(dated(rng.standard_normal(500), "h")))
+    months = (dated(rng.standard_normal(96), "MS") for _ in range(40))
+    assert_size([hd_whiteness(AutoReg(y, 1).fit(), tests="adaptive").pvalue for y in months])
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
 from hdwn_statsmodels.adapters.likelihood import optimum
 from hdwn_statsmodels.core.residuals import Model, Published, Residuals
 from hdwn_statsmodels.remedies.recipes.one_equation import of_autoreg
-from hdwn_statsmodels.timeline.labels import as_labels
+from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
 def from_autoreg(results: Any) -> Residuals:
@@ -30,24 +30,26 @@ def from_autoreg(results: Any) -> Residuals:
     implied = estimated and lacks_implied_constant(design, endog)
     if implied or not estimated:
         design = np.hstack([np.ones((len(resid), 1)), design[:, : None if estimated else 0]])
+    layout = of_fit(rows, len(resid), len(endog) - len(resid))
     return Residuals(
         series.values,
         series.scale,
         design,
         series.names,
-        as_labels(rows, len(resid), len(endog) - len(resid)),
+        layout.axis,
         Model(
             specification.label(model),
             "fit" if estimated else "applied",
             order,
             lags=tuple(model.ar_lags or ()),
             seasons=specification.seasons(model),
-            skipped=len(endog) - len(resid),
+            skipped=layout.skipped,
         ),
         Published(order, implied_constant=implied),
         dynamics=autoregressive_dynamics(endog, design, order) if estimated else None,
         recipe=of_autoreg(model, endog),
-        notes=screening.closed_gaps(model)
+        notes=layout.notes
+        + screening.closed_gaps(model)
         + series.notes
         + optimum.estimation_notes(estimated, None),
     )

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
 from hdwn_statsmodels.adapters import screening
@@ -19,7 +18,7 @@ from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residual
 from hdwn_statsmodels.remedies.recipes.regressors import TRENDS, frame_columns, given
 from hdwn_statsmodels.remedies.recipes.systems import VarRecipe
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import as_labels
+from hdwn_statsmodels.timeline.arrangement import Layout, of_fit
 
 
 def from_least_squares(
@@ -29,10 +28,9 @@ def from_least_squares(
     order: int,
     *,
     model: str,
-    labels: pd.Index,
+    layout: Layout,
     notes: tuple[str, ...],
     add_constant: bool | None = None,
-    skipped: int | None = None,
 ) -> Residuals:
     """A VAR whose ``design`` ends with the lags. The result holds copies of the arrays."""
     count = design.shape[1] - order * endog.shape[1]
@@ -45,11 +43,11 @@ def from_least_squares(
         series.scale,
         design,
         series.names,
-        labels,
-        Model(model, order=order, skipped=order if skipped is None else skipped),
+        layout.axis,
+        Model(model, order=order, skipped=layout.skipped),
         Published(order * len(series.names) ** 2, implied_constant=add_constant),
         dynamics=Dynamics(endog, order, design[:, : count + add_constant].real),
-        notes=notes + series.notes,
+        notes=layout.notes + notes + series.notes,
     )
 
 
@@ -77,7 +75,7 @@ def from_var(results: Any) -> Residuals:
         design,
         order,
         model=f"{'SVAR' if isinstance(results, SVARResults) else 'VAR'}({order})",
-        labels=as_labels(rows, len(resid), order),
+        layout=of_fit(rows, len(resid), order),
         notes=screening.closed_gaps(model) + date_notes(endog, names),
     )
     assert r.dynamics is not None

@@ -15,8 +15,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns
-from hdwn_statsmodels.timeline.labels import as_labels
-from hdwn_statsmodels.timeline.row_order import fit_notes
+from hdwn_statsmodels.timeline.arrangement import of_fit
 
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
 
@@ -40,7 +39,6 @@ class CommonSample:
         self._endog, self._names = endog[:, varying.kept], list(varying.names)
         self._notes = screening.closed_gaps(model) + date_notes(endog, names) + varying.notes
         self.total_rows, self.neqs = self._endog.shape
-        self._notes += fit_notes(as_labels(self._rows, self.total_rows))
         time = np.linspace(0, 1, self.total_rows)[:, None]
         self._fixed = time ** np.arange(_TREND_TERMS[trend])
         if model.exog is not None:
@@ -77,8 +75,7 @@ class CommonSample:
             design,
             order,
             model=f"VAR({order})",
-            labels=as_labels(self._rows, nobs, presample),
+            layout=of_fit(self._rows, nobs, presample),
             notes=self._notes,
-            skipped=presample,
             add_constant=self._demeaned and not intercept.size,
         )

@@ -10,7 +10,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
 from hdwn_statsmodels.remedies.recipes.regressors import frame_columns, given
 from hdwn_statsmodels.remedies.recipes.systems import VecmRecipe
-from hdwn_statsmodels.timeline.labels import as_labels
+from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
 def from_vecm(results: Any) -> Residuals:
@@ -36,12 +36,13 @@ def from_vecm(results: Any) -> Residuals:
     names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
     series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
+    layout = of_fit(rows, len(resid), order)
     return Residuals(
         series.values,
         series.scale,
         design,
         series.names,
-        as_labels(rows, len(resid), order),
+        layout.axis,
         Model(f"VECM({order - 1}), rank {rank}", order=order, seasons=seasons, skipped=order),
         Published(kept**2 * (order - 1) + kept * rank, centered_cov=False),
         dynamics=Dynamics(
@@ -62,5 +63,8 @@ def from_vecm(results: Any) -> Residuals:
             seasons=int(results.seasons),
             restricted=given("exog_coint", results.exog_coint),
         ),
-        notes=screening.closed_gaps(results.model) + date_notes(endog, names) + series.notes,
+        notes=layout.notes
+        + screening.closed_gaps(results.model)
+        + date_notes(endog, names)
+        + series.notes,
     )

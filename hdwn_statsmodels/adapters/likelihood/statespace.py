@@ -29,7 +29,7 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.remedies.recipes.arima import of_state_space
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import as_labels, name_rows
+from hdwn_statsmodels.timeline.arrangement import of_fit
 
 Outcome = tuple[bool, Array | None]
 """Whether the parameters are this sample's optimum, and the directions that the fit absorbed."""
@@ -65,8 +65,13 @@ def build(
         screening.rounding_level(results.model.endog.dtype),
         design,
     )
-    kept, labels = series.kept, as_labels(screening.row_labels(results.model), nobs, burn)
-    notes = screening.closed_gaps(results.model) + date_notes(data, errors.names) + series.notes
+    kept, layout = series.kept, of_fit(screening.row_labels(results.model), nobs, burn)
+    notes = (
+        layout.notes
+        + screening.closed_gaps(results.model)
+        + date_notes(data, errors.names)
+        + series.notes
+    )
     if burn:
         rows = "row is" if burn == 1 else f"{burn} rows are"
         notes += (f"The first {rows} trimmed, since the filter is still starting up.",)
@@ -74,7 +79,7 @@ def build(
         notes += (f"{count} missing cells count as zero and keep their place in time.",)
     if len(diffuse := np.flatnonzero(np.any(errors.missing[burn:] & ~missing, axis=1))):
         notes += (
-            f"The error in {name_rows(labels, diffuse)} only identifies a diffuse state, so it "
+            f"The error in {layout.axis.name(diffuse)} only identifies a diffuse state, so it "
             "counts as zero.",
         )
     notes += errors.notes
@@ -83,7 +88,7 @@ def build(
         series.scale,
         design,
         series.names,
-        labels,
+        layout.axis,
         Model(
             model,
             order=order,

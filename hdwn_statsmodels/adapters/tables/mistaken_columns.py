@@ -1,39 +1,18 @@
 """Input that runs, but is probably not what its user meant."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.timeline.spelling import LIKELY_DATE, spells_dates
 
-_DATE_NAMES = {"date", "dates", "sasdate", "time", "year", "period"}
-_LIKELY_DATE_NAMES = _DATE_NAMES | {
-    "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
-}  # fmt: skip
 _COUNTER_NAMES = {"index", "level_0", "row_nr", "unnamed: 0"}
-_FIRST_MONTH, _LAST_MONTH = 150001, 220012
 # Neighbouring series can be correlated too. So the nearer to square the data are, the more
 # their columns must look like consecutive periods: (columns a row, excess correlation).
 _TRANSPOSED = ((5, 0.15), (1, 0.75))
-
-
-def has_date_name(name: Hashable) -> bool:
-    return str(name).lower() in _DATE_NAMES
-
-
-def suggests_date(name: Hashable) -> bool:
-    return str(name).lower() in _LIKELY_DATE_NAMES | {"hour", "minute"}
-
-
-def spells_dates(values: Array) -> Array:
-    """Whether each number reads as YYYYMMDD or YYYYMM."""
-    month = np.where(values >= 1e7, values // 100, values)
-    day = np.where(values >= 1e7, values % 100, 1)
-    in_range = (month >= _FIRST_MONTH) & (month <= _LAST_MONTH) & (day >= 1) & (day <= 31)
-    return in_range & (month % 100 >= 1) & (month % 100 <= 12) & (values == np.round(values))
 
 
 def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
@@ -41,10 +20,10 @@ def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
     if np.iscomplexobj(values) or not len(values):
         return []
     named = [] if isinstance(names, range) else [str(name).lower() for name in names]
-    by_name = {i for i, name in enumerate(named) if name in _LIKELY_DATE_NAMES}
-    suspects = np.flatnonzero(values[0] >= _FIRST_MONTH)
-    if len(suspects):
-        suspects = suspects[spells_dates(values[0, suspects].astype(float))]
+    by_name = {i for i, name in enumerate(named) if name in LIKELY_DATE}
+    suspects = np.flatnonzero(
+        spells_dates(np.nan_to_num(values[0].astype(float), posinf=0, neginf=0))
+    )
     found = []
     for i in sorted(by_name.union(suspects.tolist())):
         column = np.nan_to_num(values[:, i].astype(float), posinf=0, neginf=0)
@@ -81,10 +60,10 @@ def date_notes(values: Array, names: Sequence[Hashable]) -> tuple[str, ...]:
     )
 
 
-def transpose_notes(unit: Array, names: Sequence[Hashable], rows: Any) -> tuple[str, ...]:
+def transpose_notes(unit: Array, names: Sequence[Hashable], is_dated: bool) -> tuple[str, ...]:
     """``unit`` has centred columns of unit mean square."""
     nobs, neqs = unit.shape
-    if isinstance(rows, pd.DatetimeIndex | pd.PeriodIndex):
+    if is_dated:
         return ()
     suspect = isinstance(names[0], pd.Timestamp | pd.Period)
     needed = next((excess for ratio, excess in _TRANSPOSED if neqs > ratio * nobs), None)

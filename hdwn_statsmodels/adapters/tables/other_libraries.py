@@ -9,9 +9,9 @@ import pandas as pd
 from hdwn_statsmodels.adapters.tables.mistaken_columns import (
     counter_columns,
     date_columns,
-    spells_dates,
 )
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.timeline.spelling import MONTHS, YEAR, word
 
 _KINDS = {
     "polars": {"DataFrame", "LazyFrame", "Series"},
@@ -95,13 +95,11 @@ def _from_arrow(x: Any) -> pd.DataFrame:
     return frame
 
 
-def _as_dates(column: pd.Series) -> pd.Index:
-    """Numbers such as 20240131 become dates, so that their order and their season count."""
-    if column.dtype.kind == "M" or not spells_dates(column.to_numpy(float)).all():
-        return pd.Index(column)
-    days = column.where(column >= 1e7, 100 * column + 1).astype(int).astype(str)
-    dates = pd.DatetimeIndex(pd.to_datetime(days, format="%Y%m%d", errors="coerce"))
-    return pd.Index(column) if dates.hasnans else dates
+def _calendar_columns(numeric: pd.DataFrame) -> list[Any]:
+    """A year, and its quarter or month, in any order of the rows."""
+    years = [n for n, x in numeric.items() if word(n) in YEAR and x.isin(range(1500, 2201)).all()]
+    parts = [n for n, x in numeric.items() if word(n) in MONTHS and x.isin(range(1, 13)).all()]
+    return years[:1] + parts[:1] if years else []
 
 
 def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, tuple[str, ...]]:
@@ -110,15 +108,19 @@ def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, tuple[str, ...]]:
         return (_from_dataset if type(x).__name__ == "Dataset" else _from_data_array)(x), ()
     frame = _from_polars(x) if package_of(x) == "polars" else _from_arrow(x)
     dates, counters = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"], []
+    labels = dates[:1]
     if numeric_dates:  # In a design, a numeric date is a trend.
         numeric = frame.select_dtypes("number", exclude=["timedelta", "complex"])
         values, names = numeric.to_numpy(float), list(numeric)
-        dates += [names[i] for i in date_columns(values, names)]
+        labels = dates[:1] or _calendar_columns(numeric)
+        dates = list(
+            dict.fromkeys([*labels, *dates, *(names[i] for i in date_columns(values, names))])
+        )
         counters = [names[i] for i in counter_columns(values, names) if names[i] not in dates]
     notes: tuple[str, ...] = ()
     if counters:
         notes += (f"Left out as row numbers: {listing(counters)}.",)
     if dates:
         notes += (f"Left out as dates, which label the rows: {listing(dates)}.",)
-        frame = frame.set_axis(_as_dates(frame[dates[0]]))
+        frame = frame.set_index(labels or dates[0], drop=False)
     return frame.drop(columns=dates + counters), notes

@@ -15,8 +15,8 @@ from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline import arrangement
-from hdwn_statsmodels.timeline.labels import as_labels
+from hdwn_statsmodels.timeline.arrangement import arrange
+from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import Timeline
 
 
@@ -67,6 +67,18 @@ def _centered(values: Array, mean: Array) -> Array:
     return values
 
 
+def _without_missing_cells(values: Array, design: Array) -> Array:
+    """Each series less its regression on the design over its observed cells, and zero elsewhere."""
+    observed = ~np.isnan(values)
+    values = np.where(observed, values, 0)
+    values -= observed * (values.sum(axis=0) / observed.sum(axis=0).clip(1))
+    if design.shape[1] > 1:
+        for i in np.flatnonzero(~observed.all(axis=0) & observed.any(axis=0)):
+            rows = observed[:, i]
+            values[rows, i] = Projection(orthonormal_basis(design[rows])).apply(values[rows, i])
+    return values
+
+
 def _is_exogenous(values: Array, design: Array, timeline: Timeline) -> bool:
     """If the design holds a series' lag, two of its rows give the first one's error exactly."""
     if design.shape[1] <= values.shape[1] or np.iscomplexobj(values):
@@ -94,8 +106,8 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     if skip:
         present = ~(np.isnan(values).all(axis=1) | np.isnan(design).any(axis=1))
     require_rows(int(present.sum()), neqs, design if present.all() else design[present])
-    labels, may_sort = as_labels(table.rows, nobs), not (order and has_design)
-    layout = arrangement.arrange(labels, present, options.groups, may_sort=may_sort)
+    layout = arrange(table.rows, present, options.groups, may_sort=not (order and has_design))
+    timeline = layout.axis.timeline
     values, design = values[layout.rows], design[layout.rows]
     if np.iscomplexobj(values) and not values.imag.any():
         values = values.real
@@ -108,7 +120,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     )
     notes = table.notes + layout.notes + mistaken_columns.date_notes(filled, table.names)
     if missing.any():
-        values = arrangement.without_missing_cells(values, design)
+        values = _without_missing_cells(values, design)
     elif demean:
         values = _centered(values, mean)
     series = screen(
@@ -119,7 +131,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         design if has_design else None,
         overwrite=demean,
     )
-    if count := missing[series.kept].sum() + layout.timeline.gaps * len(series.names):
+    if count := missing[series.kept].sum() + timeline.gaps * len(series.names):
         notes += (f"{count} missing cells are left out and keep their place in time.",)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
@@ -128,22 +140,23 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         series.scale,
         design,
         series.names,
-        layout.labels,
+        layout.axis,
         Model(
             label,
             "residuals" if zero_means else "series",
             order,
             skipped=layout.skipped,
-            exogenous=not order and _is_exogenous(series.values, design, layout.timeline),
+            exogenous=not order and _is_exogenous(series.values, design, timeline),
         ),
         Published(order * len(series.names) ** 2, demeaned=demean),
-        timeline=layout.timeline,
         missing=missing[series.kept],
         notes=notes
         + series.notes
-        + mistaken_columns.transpose_notes(series.values, series.names, table.rows),
+        + mistaken_columns.transpose_notes(
+            series.values, series.names, layout.axis.dates is not None
+        ),
     )
-    return as_panel(r, layout.periods)
+    return as_panel(r)
 
 
 def outline(x: Any, design: Any) -> Residuals | None:
@@ -155,5 +168,5 @@ def outline(x: Any, design: Any) -> Residuals | None:
     if nobs != shapes[1][0] or regressors >= nobs or nobs < MIN_ROWS or not neqs:
         return None
     zeros = [np.broadcast_to(0.0, (nobs, width)) for width in (neqs, regressors)]
-    labels = as_labels(None, nobs)
-    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), labels, Model("", "series"))
+    axis = Axis.counted(nobs)
+    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), axis, Model("", "series"))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.adapters.screening import rounding_level
-from hdwn_statsmodels.adapters.tables import mistaken_columns, other_libraries
+from hdwn_statsmodels.adapters.tables import other_libraries
 from hdwn_statsmodels.support import limits
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.spelling import CERTAIN_DATE, TIME, word
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 
@@ -50,14 +51,10 @@ def _long_frame_remedy(frame: pd.DataFrame, bad: list[Hashable]) -> str:
     units = [
         n for n, c in others.items() if not is_time[n] and 1 < c.astype(str).nunique() <= len(c) / 2
     ]
-    units = [name for name in units if not mistaken_columns.suggests_date(name)]
+    units = [name for name in units if word(name) not in TIME]
     if not units:
         return ""
-    times = [
-        n
-        for n in frame
-        if n != units[0] and (is_time.get(n) or mistaken_columns.suggests_date(n) or n in bad)
-    ]
+    times = [n for n in frame if n != units[0] and (is_time.get(n) or word(n) in TIME or n in bad)]
     unit = units[0]
     given = f"frame.drop(columns={[unit, *times[:1]]!r}), groups=frame[{unit!r}]"
     if times and is_time.get(times[0]):
@@ -87,7 +84,7 @@ def _check_columns(frame: pd.DataFrame, what: str) -> bool:
         is_complex |= kind == "c"
         if kind == "?":
             bad.append(name)
-        elif what == "the data" and mistaken_columns.has_date_name(name):
+        elif what == "the data" and word(name) in CERTAIN_DATE:
             column = frame.iloc[:, i]
             if column.is_monotonic_increasing and column.nunique() > 1:
                 raise ValueError(

@@ -1,6 +1,7 @@
 """The sums behind the adaptive test's parts, on bootstrap refits."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +24,8 @@ class Draws:
         (n, q). The sum of U over the periods and the series.
     pattern_sums, pattern_centers : ndarray
         (n, patterns). Each mean pattern's statistic, and its estimated mean.
+    lags : tuple of int
+        Those of the columns: 1 to q, and then, except in ``unit``, the seasonal ones.
     """
 
     unit: Array
@@ -30,22 +33,29 @@ class Draws:
     own: Array
     pattern_sums: Array
     pattern_centers: Array
+    lags: tuple[int, ...]
+
+    def at(self, draws: Array, lags: Iterable[int]) -> Array:
+        return draws[:, [self.lags.index(lag) for lag in lags]]
 
 
 @dataclass(frozen=True)
 class WhiteSums:
     """All of ``Draws`` but ``unit``, which the corrected test shares."""
 
-    nlags: int
+    lags: tuple[int, ...]
     df: int
     seasons: tuple[int, ...]
+    clock: Array = field(compare=False)
 
     def __call__(self, refits: Refits) -> Fields:
         g = CorrectedG(whiten(refits.values, self.df), refits.projection)
-        lags = range(1, self.nlags + 1)
+        lags = self.lags
         own = g.own_products(lags) - g.own_center(lags)
         fields = {"white": g.excess(lags) / g.nobs**2, "own": own}
         if not refits.are_shocks:
-            terms = np.stack([g.along(y) for y in mean_patterns(g.projection, self.seasons)], -1)
+            terms = np.stack(
+                [g.along(y) for y in mean_patterns(g.projection, self.seasons, self.clock)], -1
+            )
             fields["pattern_sums"], fields["pattern_centers"] = terms
         return fields

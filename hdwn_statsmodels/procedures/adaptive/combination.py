@@ -18,6 +18,7 @@ WEIGHTS = {
     "one_pair": 0.10,
     "shift": 0.04,
     "season": 0.04,
+    "seasonal_lag": 0.08,
 }
 # Quantiles of the weighted harmonic mean over random correct models, and their levels.
 _QUANTILES = np.log([1e-4, 0.008, 0.048, 0.088, 0.2, 0.375, 0.565, 0.735, 0.9, 1.0])

@@ -1,6 +1,7 @@
 """The parts that sum squared correlations: near, spread, common, one_lag, shift and season."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,10 +24,15 @@ class _Scores:
     """The corrected G for any weights on ``lags``, less its mean over the refits' ``draws``."""
 
     def __init__(
-        self, g: CorrectedG, moments: Moments, lags: range, draws: Array | None, biased: bool
+        self,
+        g: CorrectedG,
+        moments: Moments,
+        lags: Sequence[int],
+        draws: Array | None,
+        biased: bool,
     ) -> None:
         self._biased = biased
-        self._g, self._moments, self._draws = g, moments, draws
+        self._g, self._moments, self._draws, self._lags = g, moments, draws, lags
         self._excess = dict(zip(lags, g.excess(lags).tolist(), strict=True))
 
     def __call__(self, weights: Weights, *, skewed: bool = True) -> Score | None:
@@ -39,7 +45,7 @@ class _Scores:
             return None
         if self._draws is None:
             return score
-        drift = sum(u * self._draws[:, lag - 1].mean() for lag, u in weights.items())
+        drift = sum(u * self._draws[:, self._lags.index(lag)].mean() for lag, u in weights.items())
         return score.recentered(
             float(rounded(drift / score.scale)), len(self._draws), biased=self._biased
         )
@@ -54,9 +60,19 @@ def dense_parts(
 ) -> tuple[dict[str, Finding], Array]:
     """The findings at the lags that have ``weights``, and the log p-value of each of ``lags``."""
     white = _Scores(
-        sample.white, sample.white_moments, lags, draws.white if draws else None, biased
+        sample.white,
+        sample.white_moments,
+        lags,
+        draws.at(draws.white, lags) if draws else None,
+        biased,
     )
-    unit = _Scores(sample.unit, sample.unit_moments, lags, draws.unit if draws else None, biased)
+    unit = _Scores(
+        sample.unit,
+        sample.unit_moments,
+        lags,
+        draws.at(draws.unit, lags) if draws else None,
+        biased,
+    )
     findings = {
         "near": _finding(white(weights)),
         "spread": _finding(white(dict.fromkeys(weights, 1.0))),
@@ -75,10 +91,24 @@ def dense_parts(
     return findings, by_lag
 
 
-def mean_parts(sample: Sample, seasons: tuple[int, ...], draws: Draws | None) -> dict[str, Finding]:
+def at_each(sample: Sample, lags: Sequence[int], draws: Draws | None, biased: bool) -> Array:
+    """The log p-value of the whitened G at each of ``lags`` alone."""
+    white = _Scores(
+        sample.white,
+        sample.white_moments,
+        lags,
+        draws.at(draws.white, lags) if draws else None,
+        biased,
+    )
+    return np.array([_finding(white({lag: 1.0})).log_pvalue for lag in lags])
+
+
+def mean_parts(
+    sample: Sample, seasons: tuple[int, ...], clock: Array, draws: Draws | None
+) -> dict[str, Finding]:
     """shift and season: the corrected G with each pattern in place of the past."""
     timeline = sample.white.timeline
-    patterns = list(mean_patterns(sample.projection, seasons, timeline))
+    patterns = list(mean_patterns(sample.projection, seasons, clock))
     rows = [*step_rows(sample.nobs).tolist(), *seasons]
 
     def score_of(i: int, skewed: bool) -> Score | None:

@@ -15,9 +15,10 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
     NOTHING_LEFT,
     WEIGHTS,
     Finding,
+    any_of,
     combine,
 )
-from hdwn_statsmodels.procedures.adaptive.dense_parts import dense_parts, mean_parts
+from hdwn_statsmodels.procedures.adaptive.dense_parts import at_each, dense_parts, mean_parts
 from hdwn_statsmodels.procedures.adaptive.means import season_lengths
 from hdwn_statsmodels.procedures.adaptive.own_drift import drift_index
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
@@ -25,7 +26,6 @@ from hdwn_statsmodels.procedures.adaptive.prepared import Sample
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import season
 
 NEGLIGIBLE_OWN_DRIFT = 0.4
 # Above this p m / T, the whitened G of a VECM drifts upward at every lag.
@@ -58,6 +58,8 @@ class Evidence:
         The lags that the verdict sums over.
     drift : float
         What the bootstrap subtracted from G over those lags.
+    parts : list of str
+        The findings that count.
     """
 
     findings: dict[str, Finding]
@@ -65,11 +67,12 @@ class Evidence:
     by_series: Array
     lags: range
     drift: float
+    parts: list[str]
 
     @property
     def log_pvalue(self) -> float:
-        logs = [self.findings[part].log_pvalue for part in WEIGHTS]
-        return float(combine(logs, list(WEIGHTS.values())))
+        logs = [self.findings[part].log_pvalue for part in self.parts]
+        return float(combine(logs, [WEIGHTS[part] for part in self.parts]))
 
 
 class Parts:
@@ -82,17 +85,46 @@ class Parts:
         self.work, self._measure, r = work, draws, work.residuals
         self._is_slow = work.slowness.moves_a_lag
         self.sample = Sample(r, work.projection, self._is_slow and draws is None)
-        known = season(r.labels)
-        self._seasons = season_lengths(r.nobs, known and known[0], r.spanned_lags)
+        self._seasons = season_lengths(r.nobs, r.axis.seasons, r.spanned_lags)
 
     @cached_property
     def _draws(self) -> Draws | None:
         if self._measure is None:
             return None
-        nlags = self.work.options.nlags
-        white = WhiteSums(nlags, self.sample.df, self._seasons)
-        unit, fields = self._measure(LagExcesses(nlags), white)
-        return Draws(unit["excess"], **fields)
+        work = self.work
+        lags = (*work.lags, *work.seasonal_lags)
+        white = WhiteSums(lags, self.sample.df, self._seasons, work.residuals.axis.clock)
+        unit, fields = self._measure(LagExcesses(work.options.nlags), white)
+        return Draws(unit["excess"], lags=lags, **fields)
+
+    @cached_property
+    def _bias(self) -> dict[int, float] | None:
+        r, slowness = self.work.residuals, self.work.slowness
+        if slowness.is_ordinary or not (r.may_hold_lags or r.likelihood.directions):
+            return None
+        return slowness.lag_bias(self.sample.white.values, self.sample.projection.basis)
+
+    @property
+    def _g_is_biased(self) -> bool:
+        return self._is_slow and self._draws is None and self._bias is not None
+
+    def _own(self, weights: dict[int, float]) -> OwnParts:
+        draws, bias = self._draws, self._bias
+        sums = None if draws is None else draws.at(draws.own, weights)
+        biases = None if bias is None else np.array([bias.get(lag, 0.0) for lag in weights])
+        return OwnParts(self.work.residuals, self.sample, weights, sums, biases)
+
+    def _seasonal(self) -> Finding:
+        """All that is seen at the worst seasonal lag. One that does not count gets no G."""
+        lags = self.work.seasonal_lags
+        dense = np.full(len(lags), np.nan)
+        if self.work.options.seasonal and not self._g_is_biased:
+            dense = at_each(self.sample, lags, self._draws, self._is_slow)
+        logs = combine([dense, *self._own(dict.fromkeys(lags, 1.0)).by_lag], _LAG_WEIGHTS)
+        if np.isnan(logs).all():
+            return NOTHING_LEFT
+        worst = int(np.nanargmin(logs))
+        return Finding(float(any_of(logs[worst] + np.log(len(lags)))), lags[worst])
 
     def _weights(self, lags: range) -> dict[int, float]:
         """u by lag. The design nearly spans the lags below its order, and they drift the most."""
@@ -110,7 +142,7 @@ class Parts:
         elif self._draws is None and (r.may_hold_lags or r.likelihood.absorbed is not None):
             dropped = NEEDS_BOOTSTRAP
         else:
-            return mean_parts(self.sample, self._seasons, self._draws)
+            return mean_parts(self.sample, self._seasons, r.axis.clock, self._draws)
         return {"shift": dropped, "season": dropped}
 
     def _shared(self, means: Residuals, lags: range, alone: bool) -> Finding:
@@ -132,19 +164,19 @@ class Parts:
             )
         if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
             findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
-        bias, slowness = None, self.work.slowness
-        if not slowness.is_ordinary and (r.may_hold_lags or r.likelihood.directions):
-            bias = slowness.lag_bias(self.sample.white.values, self.sample.projection.basis)
-            if self._is_slow and draws is None:
-                findings = dict.fromkeys(findings, NEEDS_BOOTSTRAP)
-                dense_by_lag[:] = np.nan
-            bias = bias[np.array(list(weights)) - 1]
+        if self._g_is_biased:
+            findings = dict.fromkeys(findings, NEEDS_BOOTSTRAP)
+            dense_by_lag[:] = np.nan
         if r.common and r.common.means:
             findings["common"] = self._shared(r.common.means, lags, alone)
-        own = OwnParts(r, self.sample, weights, draws.own if draws else None, bias)
+        own = self._own(weights)
         findings |= own.findings | self._means(alone)
         skipped = np.full((3, len(lags) - len(weights)), np.nan)
         by_lag = combine([dense_by_lag, *np.hstack([skipped, own.by_lag])], _LAG_WEIGHTS)
         used = range(min(weights), lags.stop)
         drift = draws.white[:, used[0] - 1 : used[-1]].mean(axis=0).sum() if draws else 0.0
-        return Evidence(findings, by_lag, own.by_series, used, float(drift))
+        if self.work.seasonal_lags:
+            findings["seasonal_lag"] = self._seasonal()
+        counted = findings.keys() - ({"seasonal_lag"} if not self.work.options.seasonal else set())
+        parts = [part for part in WEIGHTS if part in counted]
+        return Evidence(findings, by_lag, own.by_series, used, float(drift), parts)

@@ -16,7 +16,6 @@ from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import name_rows
 
 # A p-value of one would give a z of minus infinity.
 _LARGEST_LOG = math.log(0.999)
@@ -35,6 +34,7 @@ _LOOKS_FOR = {
     "one_pair": "one follows another",
     "shift": "a shift in the mean",
     "season": "a seasonal mean",
+    "seasonal_lag": "a seasonal lag",
 }
 _WHERE = {
     "near": "spread over many pairs of series, most clearly at lag {lag}",
@@ -47,6 +47,7 @@ _WHERE = {
     "one_pair": "in {series} following {leader}, at lag {lag}",
     "shift": "in a shift of the mean, somewhere near {row}",
     "season": "in a mean that repeats every {rows} periods",
+    "seasonal_lag": "at the seasonal lag {lag}",
 }
 
 
@@ -63,11 +64,14 @@ class AdaptiveDiagnosis:
 
     def _ranked(self) -> list[tuple[str, Finding]]:
         findings = self._verdict.evidence.findings
-        parts = sorted(WEIGHTS, key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1))
+        parts = sorted(
+            self._verdict.evidence.parts,
+            key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1),
+        )
         return [(part, findings[part]) for part in parts]
 
     def _first_row(self, finding: Finding) -> str:
-        return name_rows(self._work.residuals.labels, np.array([finding.rows]))
+        return self._work.residuals.axis.name([finding.rows or 0])
 
     def _remark(self, part: str, finding: Finding) -> str:
         if finding.dropped:
@@ -129,7 +133,7 @@ class AdaptiveDiagnosis:
     def leads(self) -> str:
         r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
         where = _WHERE[part]
-        if r.neqs == 1 and finding.rows is None and part != "spread":
+        if r.neqs == 1 and finding.rows is None and part not in ("spread", "seasonal_lag"):
             where = "at lag {lag}"
         where = where.format(
             lag=lag,
@@ -138,7 +142,11 @@ class AdaptiveDiagnosis:
             rows=finding.rows,
             row=self._first_row(finding) if part == "shift" else "",
         )
-        leading = "" if finding.rows is not None else self._leading_series(finding.series)
+        leading = (
+            ""
+            if finding.rows is not None or part == "seasonal_lag"
+            else self._leading_series(finding.series)
+        )
         return f"The fault is mostly {where}.{leading}"
 
     def caveats(self) -> str:
@@ -152,7 +160,7 @@ class AdaptiveDiagnosis:
         if pvalue > signif * _CLEARLY:
             return ""
         return (
-            f"The pass depends on leaving out {name_rows(self._work.residuals.labels, dropped)}: "
+            f"The pass depends on leaving out {self._work.residuals.axis.name(dropped)}: "
             f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
         )
 

@@ -7,7 +7,6 @@ import numpy as np
 from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
 STEPS = 7
 # With less than this share of a pattern left, the design holds it already.
@@ -20,17 +19,18 @@ def step_rows(nobs: int) -> Array:
     return np.arange(1, STEPS + 1) * nobs // (STEPS + 1)
 
 
-def season_lengths(nobs: int, known: int | None, spanned: int) -> tuple[int, ...]:
-    """That of the row labels, or else those of quarterly and monthly data.
+def season_lengths(nobs: int, known: tuple[int, ...], spanned: int) -> tuple[int, ...]:
+    """The first of the dates' seasons, or else those of quarterly and monthly data.
 
-    A model whose lags cover a season can mimic any pattern in it, so none is looked for.
+    Quarters take both too, so that they get one verdict with their dates and without. A model
+    whose lags cover a season can mimic any pattern in it, so none is looked for.
     """
-    lengths = (known,) if known else (4, 12)
+    lengths = (4, 12) if known in ((), (4,)) else known[:1]
     return tuple(length for length in lengths if spanned < length <= nobs / _FEWEST_CYCLES)
 
 
 def mean_patterns(
-    projection: Projection, seasons: tuple[int, ...], timeline: Timeline = UNBROKEN
+    projection: Projection, seasons: tuple[int, ...], clock: Array
 ) -> Iterator[Array]:
     """Each step, then each set of seasonal dummies: orthonormal columns, or zeros, that M keeps."""
     time = np.arange(projection.nobs)[:, None]
@@ -43,5 +43,5 @@ def mean_patterns(
     sizes = column_dots(steps, steps)[..., None, :]
     yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
     for length in seasons:
-        left = left_of(timeline.periods(len(time))[:, None] % length == np.arange(length))
+        left = left_of(clock[:, None] % length == np.arange(length))
         yield left @ inverse_root(flip(left) @ left, floor=_SPANNED).astype(left.dtype)

@@ -34,7 +34,7 @@ def _less_absorbed(variance: Array, absorbed: Array) -> Array:
 
 
 class OwnParts:
-    """``weights`` are u by lag. ``draws`` are the refits' pooled sums at all lags from 1.
+    """``weights`` are u by lag. ``draws`` are the refits' pooled sums at those lags.
 
     ``bias`` is given where slow regressors bias the lag coefficients.
 
@@ -94,9 +94,7 @@ class OwnParts:
         if draws is None:
             drift = own_drift.bounded(r, self._lags, centers, unit, self._bias)
         else:
-            drift = own_drift.measured(
-                draws[:, np.array(self._lags) - 1] / unit, centers, self._bias is None
-            )
+            drift = own_drift.measured(draws / unit, centers, self._bias is None)
         share = np.nan_to_num(unit, posinf=0) / r.neqs
         sums = np.array([own.sums for own in self._own]) - (drift.shift * share)[:, None]
         z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)

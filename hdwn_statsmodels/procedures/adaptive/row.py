@@ -18,7 +18,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
 )
 from hdwn_statsmodels.support.limits import STEP, Cost
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import name_rows, stretches
+from hdwn_statsmodels.timeline.axis import stretches
 
 
 def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
@@ -55,7 +55,7 @@ def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
 def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
     if not len(found.dropped):
         return ""
-    huge, dropped = (name_rows(r.labels, rows) for rows in (found.dominant, found.dropped))
+    huge, dropped = (r.axis.name(rows) for rows in (found.dominant, found.dropped))
     verb, them = ("dominate", "them") if len(found.dominant) > 1 else ("dominates", "it")
     huge = "R" + huge[1:] if huge.startswith(("row ", "rows ")) else huge
     out = f"out {dropped}" if len(found.dropped) > len(found.dominant) else f"{them} out"

@@ -25,7 +25,7 @@ from hdwn_statsmodels.numerics.linalg import (
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.whitening import ridge
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import stretches
+from hdwn_statsmodels.timeline.axis import stretches
 
 # A wild row can hide a smaller one, so the search is repeated without it.
 _ROUNDS = 3

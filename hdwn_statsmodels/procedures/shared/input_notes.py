@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.dominant_rows import ordinary_limit
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, squared_norm, whitener
+from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Alert
-from hdwn_statsmodels.timeline.labels import season
 
 # How rarely white noise gets one of these notes.
 _FALSE_ALARM = 0.002
@@ -20,19 +21,6 @@ _PASS_THE_FIT = (
     "Residuals of a fit need the fit itself, or its regressors as design; without them the "
     "tests can pass a wrong model or fail a right one."
 )
-
-
-def _shows_at(r: Residuals, lag: int) -> bool:
-    """Whether the own autocorrelations at a lag stand out, singly or together."""
-    now, before = r.timeline.pairs(lag)
-    products = (r.values[now] * r.values[before].conj()).real
-    plain = math.sqrt(max(len(products), 1))
-    z = products.sum(axis=0) / np.sqrt(np.einsum("ti,ti->i", products, products)).clip(plain)
-    pooled = products.sum(axis=1)
-    together = abs(pooled.sum()) / max(math.sqrt(pooled @ pooled), plain)
-    return bool(
-        4 * min(special.ndtr(-together), r.neqs * special.ndtr(-np.abs(z).max())) < _FALSE_ALARM
-    )
 
 
 def _too_white(r: Residuals) -> float:
@@ -58,9 +46,26 @@ def _start_up_rows(r: Residuals) -> int:
     return int(huge[-1]) + 1
 
 
-def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Notes, where the data show a sign of trouble, and reminders, where they only could."""
-    notes, reminders = [], []
+def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> str:
+    r, lags = work.residuals, work.seasonal_lags
+    if log_pvalue is not None and work.options.seasonal:
+        which = f"lag{'s' * (len(lags) > 1)} {listing(lags)}"
+        of_data = f" of {r.axis.frequency} data" * bool(r.axis.frequency)
+        return f"The verdict also tests the seasonal {which}{of_data}."
+    lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
+    untested = f"The seasonal lag of {r.axis.frequency} data was not tested"
+    if (lag or lags[0]) in r.model.seasons:
+        untested = "The model's seasonal lag was not tested"
+    if lag:
+        return Alert(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
+    return f"{untested}; nlags={lags[0]} would test it."
+
+
+def input_notes(
+    work: Workspace, log_pvalue: float | None = None, lag: int | None = None
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Notes and reminders. The last arguments are what the verdict found at the seasonal lags."""
+    r, notes, reminders = work.residuals, [], []
     zero_means = r.model.origin == "residuals"
     if not r.model.fitted and r.regressors == 1 and not r.timeline.is_broken:
         if not r.model.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
@@ -74,15 +79,7 @@ def hints(r: Residuals, nlags: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
                     f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
                 )
             )
-    lag, frequency = season(r.labels) or (0, "")
-    untested = f"The seasonal lag of {frequency} data was not tested"
-    if declared := [length for length in r.model.seasons if nlags < length <= r.nobs / 2]:
-        lag, untested = min(declared), "The model's seasonal lag was not tested"
-    if nlags < lag <= min(r.nobs / 2, r.timeline.periods(r.nobs).max()):
-        if _shows_at(r, lag):
-            notes.append(
-                Alert(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
-            )
-        else:
-            reminders.append(f"{untested}; nlags={lag} would test it.")
+    if work.seasonal_lags:
+        said = _on_seasons(work, log_pvalue, lag)
+        (notes if isinstance(said, Alert) else reminders).append(said)
     return tuple(notes), tuple(reminders)

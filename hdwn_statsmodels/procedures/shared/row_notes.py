@@ -11,7 +11,6 @@ from hdwn_statsmodels.numerics.dominant_rows import dominant_rows, ordinary_limi
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.labels import name_rows
 
 NEGLIGIBLE_DRIFT_INDEX = 0.25
 # Rows dominate a sample if they hold this share of its variance.
@@ -43,7 +42,7 @@ def first_autocorrelations(dynamics: Dynamics) -> Array:
 def _dominant_rows(work: Workspace) -> str:
     r, energy = work.residuals, work.products.energy
     huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
-    return name_rows(r.labels, huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
+    return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
 
 
 def dominance(work: Workspace) -> str:

@@ -91,17 +91,6 @@ def test_residuals_without_their_fit(rng):
     assert hd_whiteness(results.resid, design=results.endog_lagged).notes == ()
 
 
-@pytest.mark.parametrize(("freq", "lag"), [("MS", 12), ("W", 52), ("h", 24)])
-def test_an_untested_seasonal_lag(rng, freq, lag):
-    y = Process(3, [0.3], [0.0] * (lag - 1) + [0.5]).sample(400, rng)
-    results = VAR(pd.DataFrame(y, pd.date_range("1990", periods=400, freq=freq))).fit(1)
-    report = hd_whiteness(results)
-    assert report.lags == 10
-    assert f"nlags={lag}" in report.notes[0]
-    longer = hd_whiteness(results, lag)
-    assert (longer.conclusion, longer.notes) == ("reject", ())
-
-
 @pytest.mark.parametrize("package", ["sktime", "darts"])
 def test_another_packages_wrapper(fitted, package):
     wrapper = type("VAR", (), {"__module__": f"{package}.forecasting.var"})()

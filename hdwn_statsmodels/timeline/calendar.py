@@ -1,0 +1,92 @@
+"""The grid that some times lie on: its frequency, its seasons, and each time's place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels.support.types import Array
+
+_DAY = 86_400
+_IN_MONTHS = {1: ("monthly", (12,)), 3: ("quarterly", (4,)), 6: ("half-yearly", (2,))}
+_IN_A_DAY = {1: "daily", 24: "hourly", 48: "half-hourly", 96: "quarter-hourly"}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """``period`` numbers the times, so that a step above one is a gap.
+
+    ``clock`` also counts a market's holidays, which are no gaps, so it keeps the seasons in place.
+    ``seasons`` are the seasonal lags, the shortest first.
+    """
+
+    period: Array
+    clock: Array
+    frequency: str = ""
+    seasons: tuple[int, ...] = ()
+
+
+def instants(times: pd.Index) -> Array:
+    """Numbers in the order of the times, and NaN for a missing one. Dates give seconds."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.asarray(times, dtype=float)
+    utc = times.tz_convert(None) if times.tz else times
+    return np.asarray((utc.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
+
+
+def _step(x: Array) -> float:
+    steps = np.diff(np.unique(x))
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf
+
+
+def _on_grid(x: Array) -> Calendar | None:
+    """Unless the numbers are off any grid, or leave over half of it empty."""
+    places = (x - x.min()) / _step(x)
+    period = np.round(places).astype(int)
+    is_regular = np.abs(places - period).max() < 0.45 and period.max() < 2 * len(np.unique(x))
+    return Calendar(period, period) if is_regular else None
+
+
+def _open(slots: Array, count: int, span: float) -> Array:
+    """The slots of a day or a week that are in use, judged from a ``span`` of two or more."""
+    used, times = np.unique(slots, return_counts=True)
+    return used[times > times.max() / 5] if span >= 2 else np.arange(count)
+
+
+def _by_days(times: pd.DatetimeIndex, local: Array, step: float) -> Calendar | None:
+    """Daily data, and finer. Hours and weekdays that never occur are not periods."""
+    days, seconds = np.divmod(local + 3 * _DAY, _DAY)  # Day 0 is a Monday.
+    per_day = round(_DAY / step)
+    grid = _on_grid(days if per_day == 1 else instants(times))
+    if per_day > 1 and (per_day * step != _DAY or step < 60):
+        return grid
+    slot, span = seconds // (_DAY / per_day), np.ptp(days)
+    hours, weekdays = _open(slot, per_day, span), _open(days % 7, 7, span / 7)
+    clock = days // 7 * len(weekdays) + np.searchsorted(weekdays, days % 7)
+    clock = (clock * len(hours) + np.searchsorted(hours, slot)).astype(int)
+    week, name = len(weekdays) * len(hours), _IN_A_DAY.get(per_day, "intraday")
+    seasons = (len(hours), week) if per_day > 1 else (week, 52 * week, *[365] * (week == 7))
+    if week == 7 * per_day:
+        return grid and Calendar(grid.period, clock, name, seasons)
+    ranks = np.unique(instants(times), return_inverse=True)[1]
+    if np.ptp(clock) >= 2 * (ranks.max() + 1):
+        return None
+    return Calendar(ranks, clock, f"business-{name}", tuple(s for s in seasons if s > 1))
+
+
+def calendar_of(times: pd.Index | None) -> Calendar | None:
+    """None if the times are unknown or irregular."""
+    if times is None or times.hasnans or times.nunique() < 3:
+        return None
+    if not isinstance(times, pd.DatetimeIndex):
+        return _on_grid(instants(times))
+    wall = times.tz_localize(None)  # The local clock keeps the days and the seasons.
+    local, months = instants(wall), np.asarray(12 * wall.year + wall.month)
+    step = _step(local)
+    if step < 1.5 * _DAY:
+        return _by_days(times, local, step)
+    is_monthly = len(np.unique(months)) == len(np.unique(local)) and step > 27 * _DAY
+    grid = _on_grid(months if is_monthly else local)
+    named = ("weekly", (52,)) if round(step / _DAY) == 7 else ("", ())
+    named = _IN_MONTHS.get(int(_step(months)), named) if is_monthly else named
+    return grid and Calendar(grid.period, grid.clock, *named)

@@ -1,0 +1,137 @@
+"""Which levels of an index are the time, and which the unit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline import spelling
+from hdwn_statsmodels.timeline.spelling import as_dates, as_numbers, is_year, word
+
+
+@dataclass(frozen=True)
+class Reading:
+    """``times`` are dates or numbers, and ``units`` name each row's unit. Either may be unknown.
+
+    ``note`` says how the levels were read, and ``doubt`` why they could not be.
+    """
+
+    times: pd.Index | None = None
+    units: pd.Index | None = None
+    note: str = ""
+    doubt: str = ""
+
+
+def _count(level: pd.Index) -> Array | None:
+    """Numbers as they are, and "Q3" as 3."""
+    if level.inferred_type == "string" and level.str.fullmatch(r"[qQmM]?\d+").all():
+        return np.asarray(level.str.lstrip("qQmM").astype(float))
+    return as_numbers(level)
+
+
+def _is_time(level: pd.Index) -> bool:
+    if word(level.name) in spelling.TIME or isinstance(level, pd.PeriodIndex):
+        return True
+    if level.dtype.kind == "m" or is_year(level):
+        return True
+    return word(level.name) not in spelling.UNIT and as_dates(level) is not None
+
+
+def _months_in(part: pd.Index) -> int:
+    """The months in one count of a level that follows a year; 0 if it is no such part."""
+    count = _count(part)
+    if count is None or not np.isin(count, range(1, 13)).all():
+        return 0
+    if part.name is None:
+        return {4: 3, 12: 1}.get(int(count.max()), 0)
+    return spelling.MONTHS.get(word(part.name), 0)
+
+
+def _one_time(levels: list[pd.Index]) -> pd.Index | None:
+    """One level as it is, a year and its part as dates, and any others by their rank."""
+    if len(levels) == 1:
+        dates, numbers = as_dates(levels[0]), _count(levels[0])
+        if isinstance(levels[0], pd.PeriodIndex) and dates is None:
+            numbers = levels[0].asi8
+        return dates if dates is not None or numbers is None else pd.Index(numbers)
+    year, part, *rest = levels = sorted(levels, key=lambda level: not is_year(level))
+    first, count = as_numbers(year), _count(part)
+    if first is not None and count is not None and is_year(year) and _months_in(part):
+        day = _count(rest[0]) if [word(level.name) for level in rest] == ["day"] else None
+        days = (
+            1e4 * first + 100 * (_months_in(part) * (count - 1) + 1) + (1 if day is None else day)
+        )
+        if (not rest or day is not None) and (dates := as_dates(pd.Index(days))) is not None:
+            return dates
+    if (
+        (dates := as_dates(year)) is not None
+        and count is not None
+        and not rest
+        and word(part.name) == "hour"
+    ):
+        return dates + pd.to_timedelta(count, "h")
+    keys = [_one_time([level]) for level in levels]
+    if any(key is None for key in keys):
+        return None
+    return pd.Index(pd.factorize(pd.MultiIndex.from_arrays(keys), sort=True)[0])
+
+
+def _time_levels(levels: list[pd.Index], groups: Array | None) -> list[int]:
+    places = list(range(len(levels)))
+    if groups is not None:  # A level that is constant within the groups only names them.
+        places = [i for i in places if pd.Series(levels[i]).groupby(groups).nunique().max() > 1]
+    times = [i for i in places if _is_time(levels[i])]
+    years = [i + 1 for i in times if i + 1 in places and is_year(levels[i])]
+    times += [i for i in years if i not in times and _months_in(levels[i])]
+    if times:
+        return sorted(times)
+    left = [i for i in places if word(levels[i].name) not in spelling.UNIT]
+    counts = [i for i in left if as_numbers(levels[i]) is not None] or left
+    # Of two alike, the last is the time only if it is the longer too, as pd.concat leaves it.
+    lengths = [levels[i].nunique() for i in counts]
+    return counts[-1:] if lengths and lengths[-1] > max(lengths[:-1], default=0) else []
+
+
+def read(labels: pd.Index, groups: Array | None = None) -> Reading:
+    """With ``groups``, the codes of the user's own units, only the times are wanted."""
+    if isinstance(labels, pd.RangeIndex):
+        return Reading()
+    levels = [labels.get_level_values(i) for i in range(labels.nlevels)]
+    if len(levels) == 1:
+        return Reading(_one_time(levels) if _is_time(levels[0]) else None)
+    places = _time_levels(levels, groups)
+    times = _one_time([levels[i] for i in places]) if places else None
+    names = [i if level.name is None else level.name for i, level in enumerate(levels)]
+    if groups is not None:
+        return Reading(times)
+    if not places and all(1 < level.nunique() < len(level) for level in levels):
+        return Reading(
+            doubt=f"It is not clear which level of the index ({listing(names)}) is the unit. Name "
+            "the levels, as in rename_axis(['id', 'time']), or pass the unit's level, as in "
+            "groups=index.get_level_values(0)."
+        )
+    time = f"level{'s' * (len(places) > 1)} {listing([names[i] for i in places])}"
+    units = labels.droplevel(places) if len(places) < len(levels) else None
+    if units is None or not 1 < units.nunique() < len(units):
+        is_guess = any(levels[i].name is None for i in places[1:])
+        return Reading(times, note=f"The index's {time} are read as one time." * is_guess)
+    unit = listing([name for i, name in enumerate(names) if i not in places])
+    note = f"The index sets groups: level {unit} is the unit and {time} the time."
+    return Reading(times, units, note)
+
+
+def group_codes(groups: Any, nobs: int) -> tuple[Array, pd.Index]:
+    """Number the groups in the order in which they appear, and give their names."""
+    labels = groups if isinstance(groups, pd.Index | pd.Series) else np.asarray(groups)
+    if labels.shape != (nobs,):
+        raise ValueError(
+            f"groups must hold one label for each of the {nobs} rows, as groups=frame['id'] does, "
+            f"but its shape is {labels.shape}."
+        )
+    codes, names = pd.factorize(labels)
+    if codes.min() < 0:
+        raise ValueError(f"groups has no label in row {codes.argmin()}. Give each row its group.")
+    return codes, pd.Index(names)
