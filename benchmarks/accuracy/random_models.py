@@ -286,7 +286,7 @@ def holt_winters(d):
 
 
 def pmdarima(d):
-    from pmdarima import ARIMA  # Optional: without it these runs count as not fitted.
+    from pmdarima import ARIMA
 
     ar, diff, ma = d.pick([(1, 0, 0), (2, 1, 0), (0, 1, 1), (1, 0, 1)])
     u = lfilter([1, 0.5 * ma], [1], d.shocks(d.shape(1, ar + ma, 500, 50), 1, ar + ma), axis=0)
@@ -365,5 +365,5 @@ def draw(seed, wrong=False, families=FAMILIES, volatility=None):
         warnings.simplefilter("ignore")
         try:
             return d.setting, family(d), d.options
-        except (ImportError, ValueError, np.linalg.LinAlgError):
+        except (ValueError, np.linalg.LinAlgError):
             return d.setting, None, d.options

@@ -6,10 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.linalg import toeplitz
 from scipy.signal import lfilter
-from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.genmod.api import GLM
+from statsmodels.genmod.families import Poisson
+from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from statsmodels.tsa import api as tsa
 
+from benchmarks.accuracy.controls import spline
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.simulation import Process, var_process
@@ -52,6 +56,41 @@ def smoothed(fit, rng, wrong):
     return fit(100 + lfilter([1, -0.5], [1, -1], u)), {}
 
 
+def counts(rate, overdispersed, rng, wrong):
+    """A Poisson fit with a spline of 20 df. A wrong one has a latent AR(1) in its mean."""
+    x = np.column_stack([np.ones(NOBS), spline(NOBS, 20)])
+    latent = Process(1, [0.6]).sample(NOBS, rng)[:, 0] * 0.55 / rate**0.5 * wrong
+    mean = rate * np.exp(x[:, 1:] @ rng.normal(0, 0.4, 20) + latent)
+    y = rng.poisson(mean * (rng.gamma(rate, 1 / rate, NOBS) if overdispersed else 1))
+    return GLM(y, x, Poisson()).fit(), {}
+
+
+def serial(estimated, rng, wrong):
+    x = np.column_stack([np.ones(NOBS), rng.standard_normal((NOBS, 2)).cumsum(axis=0)])
+    y = x.sum(axis=1) + Process(1, [0.6, 0.2 * wrong]).sample(NOBS, rng)[:, 0]
+    if estimated:
+        return GLSAR(y, x, 1).iterative_fit(), {}
+    return GLS(y, x, toeplitz(0.6 ** np.arange(NOBS))).fit(), {}
+
+
+def fit_list(neqs, nobs, kinds, rng, wrong):
+    """One fit a series. The roots differ, and the shocks share a factor of random strength."""
+    share = rng.choice([0, 0.3, 0.7])
+    u = rng.standard_normal((nobs + 50, neqs + 1))
+    u = (1 - share) ** 0.5 * u[:, 1:] + share**0.5 * u[:, :1]
+    u = lfilter([1], [1, 0, -wrong * 4 / (nobs * neqs**0.8) ** 0.5], u, axis=0)
+
+    def fit(kind, shocks):
+        if kind == "ETS":
+            return tsa.ETSModel(100 + lfilter([1, -0.5], [1, -1], shocks)[50:]).fit(disp=False)
+        y = 5 + lfilter([1], [1, -rng.uniform(0, 0.9)], shocks)[50:]
+        if kind == "ARIMA":
+            return tsa.ARIMA(y.cumsum(), order=(1, 1, 0), trend="t").fit(cov_type="none")
+        return tsa.AutoReg(y, 1).fit()
+
+    return [fit(kinds[i % len(kinds)], shocks) for i, shocks in enumerate(u.T)], {}
+
+
 def _pmdarima(y):
     from pmdarima import ARIMA
 
@@ -77,16 +116,24 @@ ROUTES = {
     "The same by pmdarima": partial(smoothed, _pmdarima),
     "The same by ETSModel": partial(smoothed, lambda y: tsa.ETSModel(y).fit(disp=False)),
     "The same by Holt-Winters": partial(smoothed, lambda y: tsa.ExponentialSmoothing(y).fit()),
+    "Poisson GLM, spline, mean 10": partial(counts, 10, False),
+    "Poisson GLM, spline, mean 10, overdispersed": partial(counts, 10, True),
+    "Poisson GLM, spline, mean 1, overdispersed": partial(counts, 1, True),
+    "GLS": partial(serial, False),
+    "GLSAR": partial(serial, True),
+    "5 AutoReg fits, T = 130": partial(fit_list, 5, 130, ["AutoReg"]),
+    "25 AutoReg fits, T = 130": partial(fit_list, 25, 130, ["AutoReg"]),
+    "200 AutoReg fits, T = 130": partial(fit_list, 200, 130, ["AutoReg"]),
+    "6 AutoReg, ARIMA and ETS fits, T = 130": partial(
+        fit_list, 6, 130, ["AutoReg", "ARIMA", "ETS"]
+    ),
 }
 
 
 def pvalue(route, seed, wrong):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            given, options = ROUTES[route](np.random.default_rng([seed, 3]), wrong)
-        except ImportError:
-            return np.nan
+        given, options = ROUTES[route](np.random.default_rng([seed, 3]), wrong)
     return hd_whiteness(given, tests="adaptive", n_jobs=1, progress=False, **options).pvalue
 
 

@@ -117,7 +117,7 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     pvalue = min(_clustering([(_bounded(errors), periods)])[1], _dependence(r, errors, periods)[1])
     if pvalue > _FALSE_ALARM and not _has_no_means(errors, periods):
         return r
-    observed = 1.0 * (r.values != 0) if r.n_missing else np.ones((r.nobs, 1))
+    observed = np.ones((r.nobs, 1)) * r.observed
     values = (
         r.values - (_sums(r.values, periods) / _sums(observed, periods).clip(1))[periods]
     ) * observed
@@ -129,8 +129,8 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     (values, scale), design = unit_columns(values), r.design - _means(r.design, periods)[periods]
     design = design[:, column_rms(design) > 1e-8 * column_rms(r.design)]
     within = replace(r, values=values, scale=r.scale * scale, design=design)
-    # Even independent units share the mean that was taken from them.
-    dependence = max(_dependence(r, _errors(within), periods)[0], r.nobs / (r.nobs - count))
+    # Sparse errors have too few large products to show their variance.
+    dependence = max(_dependence(r, _errors(within), periods)[0], 0.5)
     common = Common(_period_means(r, errors, group, periods), dependence)
     tested = "are tested as a series of their own" if common.means else "are not tested"
     return replace(within, common=common).noting(

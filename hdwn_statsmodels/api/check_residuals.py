@@ -40,18 +40,18 @@ def _picture(verdict: Verdict) -> Picture:
     def correlogram(x: Array) -> Array:
         return np.array([column_dots(x[a], x[b]) for a, b in pairs]) / column_dots(x, x).clip(1e-30)
 
-    errors, observed = projection.apply(r.values), r.values != 0 if r.n_missing else True
+    errors = projection.apply(r.values)
     values = given.values * given.scale / r.scale
     times, breaks, units = r.axis.drawn(r.model.skipped)
     return Picture(
-        values=np.where(given.values == 0, np.nan, values) if r.n_missing else values,
+        values=np.where(given.observed, values, np.nan),
         times=times,
         breaks=breaks,
         units=units,
         names=r.names,
         dropped=found.dropped,
         correlogram=correlogram(errors),
-        size_correlogram=correlogram(size_scores(errors, projection, observed)),
+        size_correlogram=correlogram(size_scores(errors, projection, r.observed)),
     )
 
 

@@ -66,8 +66,9 @@ def hd_whiteness(
     Parameters
     ----------
     results : fitted model or array_like
-        A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL, OLS, WLS, ETSModel,
-        Holt-Winters or state-space model; pmdarima's ARIMA; or
+        A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL, OLS, WLS, GLS, GLSAR, GLM,
+        ETSModel, Holt-Winters or state-space model; pmdarima's ARIMA; a list or dict of
+        one-series fits to the same rows; or
         series with one row a period and one column a series. The residuals of any
         other fit need its regressors as ``design``.
     nlags : int, optional

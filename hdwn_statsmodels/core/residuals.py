@@ -8,7 +8,9 @@ from typing import Any, Literal
 import numpy as np
 
 from hdwn_statsmodels.core.change import Recipe
-from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.absorbed import Absorbed, joint_step
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, ridge, unit_columns
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.axis import Axis
@@ -124,7 +126,7 @@ class Refit:
     """
 
     values: Array
-    absorbed: Array | None
+    absorbed: Absorbed | None
     rows: Array
     missing: Array
     steps: Array
@@ -135,12 +137,14 @@ class Refit:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """What only a likelihood fit has.
+    """What a fit has that is more than a regression on the design.
 
     Attributes
     ----------
-    absorbed : ndarray, optional
-        (n, T, p). Directions outside the design that the fit used; see ``numerics.moments``.
+    absorbed : Absorbed, optional
+        Directions outside the design that the fit used.
+    own : tuple, optional
+        Of several one-series fits: the regressors that not all share, and each one's series.
     pending : Pending, optional
         Set while ``absorbed`` is still unknown, since only some tests need it.
     refit : callable, optional
@@ -149,14 +153,15 @@ class Likelihood:
         The design and dynamics, if the model is an autoregression.
     """
 
-    absorbed: Array | None = None
+    absorbed: Absorbed | None = None
+    own: tuple[Array, Array] | None = None
     pending: Pending | None = None
     refit: Callable[[Array], Refit] | None = None
     regression: tuple[Array, Dynamics] | None = None
 
     @property
     def directions(self) -> int:
-        return 0 if self.absorbed is None else len(self.absorbed)
+        return 0 if self.absorbed is None else self.absorbed.copies
 
 
 @dataclass(frozen=True)
@@ -191,7 +196,7 @@ class Residuals:
     recipe : Recipe, optional
         How to fit the model with a change.
     missing : ndarray, optional
-        The number of missing cells in each series, in the rows that are there.
+        (T, p). True in each missing cell of the rows that are there.
     common : Common, optional
         Set for a panel whose units share their shocks.
     notes : tuple of str
@@ -235,18 +240,34 @@ class Residuals:
     def as_regression(self) -> "Residuals":
         """The errors of one series are orthogonal to their own derivatives, which make a design.
 
-        So a model gets one verdict, whether least squares or a likelihood fitted it.
+        So a model gets one verdict, whether least squares or a likelihood fitted it. Several
+        one-series fits become one system.
         """
         absorbed = self.likelihood.absorbed
+        if self.likelihood.own is not None:
+            return self._fitted_jointly(*self.likelihood.own)
         if absorbed is None or self.neqs > 1:
             return self
         if self.likelihood.regression is not None:
             design, dynamics = self.likelihood.regression
             return replace(self, design=design, dynamics=dynamics, likelihood=Likelihood())
-        directions, sizes, _ = np.linalg.svd(absorbed[..., 0].T, full_matrices=False)
+        directions, sizes, _ = np.linalg.svd(absorbed.paths[..., 0].T, full_matrices=False)
         # A direction is one standard error long, unless the errors' variance identifies it.
         design = np.hstack([self.design, directions[:, sizes > 0.5 * column_rms(self.values)]])
         return replace(self, design=design).with_likelihood(absorbed=None)
+
+    def _fitted_jointly(self, own: Array, owners: Array) -> "Residuals":
+        projection = Projection(orthonormal_basis(self.design))
+        errors, rms = unit_columns(projection.apply(self.values))
+        left = projection.apply(own)
+        is_left = column_rms(left) > 1e-7 * column_rms(own)
+        paths = unit_columns(left)[0] * is_left / self.nobs**0.5
+        errors, absorbed = joint_step(
+            errors, paths, owners, ridge(self.neqs, self.nobs - projection.rank)
+        )
+        values, change = unit_columns(errors * self.observed)
+        joint = replace(self, values=values, scale=self.scale * rms * change)
+        return joint.with_likelihood(absorbed=absorbed.times(1 / change))
 
     def noting(self, *notes: str) -> "Residuals":
         """With these notes first."""
@@ -300,6 +321,10 @@ class Residuals:
     @property
     def n_missing(self) -> int:
         return 0 if self.missing is None else int(self.missing.sum())
+
+    @property
+    def observed(self) -> Array | bool:
+        return True if self.missing is None else ~self.missing
 
     @property
     def is_complex(self) -> bool:

@@ -16,13 +16,13 @@ _ORDINARY = 3
 # Smooth regressors are allowed for from this shift on, which makes a 5% test a 6% one.
 _NOTICEABLE_SHIFT = 0.1
 # The bias of the lag coefficients is summed over at most this many lags.
-_LONGEST_MEMORY = 40
+LONGEST_MEMORY = 40
 
 
 def _traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
-    """tr(Q'LQ) at each lag, for rows on the last axis but one."""
+    """tr(Q'LQ) at each lag."""
     pairs = map(r.timeline.pairs, lags)
-    return np.array([np.vdot(columns[..., a, :], columns[..., b, :]).real for a, b in pairs])
+    return np.array([np.vdot(columns[a], columns[b]).real for a, b in pairs])
 
 
 class Slowness:
@@ -45,8 +45,10 @@ class Slowness:
             # Each lagged regressor adds at most one to a trace.
             of_lags = r.neqs * r.model.order or r.regressors * (not r.model.fitted)
         self._basis, traces = basis, _traces(r, basis, [1, *lags])
-        if r.likelihood.absorbed is not None:
-            traces += _traces(r, r.likelihood.absorbed, [1, *lags]) / r.neqs
+        if (absorbed := r.likelihood.absorbed) is not None:
+            traces += [absorbed.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
+        if r.likelihood.own is not None:
+            of_lags = r.model.order
         traces = (np.abs(traces) - of_lags).clip(0)
         self._is_smooth, self._traces = (
             traces[0] > _ORDINARY,
@@ -83,7 +85,7 @@ class Slowness:
         """
         if self._r.likelihood.directions:  # They are not in the design, so nothing is centred.
             return dict(zip(self._lags, self._traces, strict=True))
-        r, count = self._r, min(_LONGEST_MEMORY, self._r.nobs // 4)
+        r, count = self._r, min(LONGEST_MEMORY, self._r.nobs // 4)
         lags = np.union1d(range(1, count + 1), self._lags).tolist()
         pairs = [r.timeline.pairs(lag) for lag in lags]
         explained = np.array([(basis[a].T @ errors[b]).ravel() for a, b in pairs], dtype=float)

@@ -77,8 +77,9 @@ class Workspace:
 
     @property
     def regression(self) -> "Workspace":
-        """The same, with the derivatives of a one-series likelihood fit as its design."""
-        if self.residuals.likelihood.absorbed is None or self.residuals.neqs > 1:
+        """The same, for ``Residuals.as_regression``."""
+        r = self.residuals
+        if r.likelihood.own is None and (r.likelihood.absorbed is None or r.neqs > 1):
             return self
         whole = self.widest._regression
         return whole if self._parent is None else whole.at(self.options.nlags, self.alone)

@@ -141,3 +141,12 @@ def rough_bases(designs: Array, dtype: type) -> Array:
             careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
             out[:, : careful.shape[1]] = careful
     return bases
+
+
+def ridge(neqs: int, df: int) -> float:
+    """Lambda of docs/adaptive.md.
+
+    Up to p/(T - m) = 0.04 the correlations are good enough to invert as they are.
+    """
+    ratio = neqs / df
+    return 6 * max(ratio - 0.04, 0) ** 2 / (1 + 2 * ratio)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, Past
 from hdwn_statsmodels.numerics.kept_rows import Kept
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, squared_norm
@@ -49,9 +50,8 @@ class Moments:
 
     Parameters
     ----------
-    absorbed : ndarray, optional
-        J, (n, T, p): the directions along which a likelihood fit moved the series, each one
-        standard error long. To first order it turned their covariance Omega into Omega - JJ'.
+    absorbed : Absorbed, optional
+        What a likelihood fit took from the series.
     robust : bool
         Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
         and keep it above half of what periods of independent sizes would give. Sparse data have
@@ -64,7 +64,7 @@ class Moments:
         self,
         g: CorrectedG,
         kept: Kept,
-        absorbed: Array | None = None,
+        absorbed: Absorbed | None = None,
         *,
         robust: bool = False,
         dependence: float = 1.0,
@@ -143,12 +143,12 @@ class Moments:
         g, directions = self._g, self._absorbed
         if directions is None:
             return np.zeros(g.neqs), 1.0
-        image = past.times(directions) - g.projection.apply(d[:, None] * directions)
-        inner = np.tensordot(directions, image, axes=((1, 2), (1, 2)))
         df = g.nobs - g.projection.rank
         cov = g.values.T @ g.values / df
         size = float(self._inflation @ (a * a) @ self._inflation)
         whole = size * (squared_norm(cov) - float(np.trace(cov)) ** 2 / df)
-        lost = 2 * float(np.vdot(image @ cov, image)) - squared_norm(inner)
+        shift, lost = directions.under(
+            lambda x: past.times(x) - g.projection.apply(d[:, None] * x), cov
+        )
         share = min(max(1 - lost / whole, LEAST_SHARE), 1.0) if whole > 0 else 1.0
-        return column_dots(directions, image).sum(axis=0), share
+        return shift, share

@@ -23,7 +23,7 @@ def _complete_rows(work: Workspace) -> tuple[Array, Array, str]:
     require_real(work)
     require_invertible(work)
     r = work.residuals
-    x = r.values[np.all(r.values != 0, axis=1)] if r.n_missing else r.values
+    x = r.values if r.missing is None else r.values[~r.missing.any(axis=1)]
     if len(x) < max(8, r.neqs + 1):
         raise UndefinedError(
             f"It needs {max(8, r.neqs + 1)} complete rows, and there are {len(x)}."

@@ -78,8 +78,7 @@ class Volatility:
     @cached_property
     def _scores(self) -> Array:
         r, projection = self._fit.residuals, self._fit.projection
-        observed = r.values != 0 if r.n_missing else True
-        return size_scores(projection.apply(r.values), projection, observed)
+        return size_scores(projection.apply(r.values), projection, r.observed)
 
     @cached_property
     def _keeps_design(self) -> bool:

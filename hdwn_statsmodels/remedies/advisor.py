@@ -19,7 +19,7 @@ from hdwn_statsmodels.remedies.ranking import Cause, rank
 from hdwn_statsmodels.remedies.recipes.arima import Described
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.arguments import default_nlags
-from hdwn_statsmodels.support.errors import WARNING_FILTERS, TooLargeError, UndefinedError
+from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError, quiet_fit
 from hdwn_statsmodels.support.types import Alert
 from hdwn_statsmodels.timeline.axis import Axis
 
@@ -73,7 +73,7 @@ class Advisor:
     def _try(self, recipe: Recipe, gain: float) -> _Trial:
         old = self._work.residuals
         try:
-            with WARNING_FILTERS:
+            with quiet_fit():
                 fitted = recipe.fit()
             if fitted is None:
                 return _Trial(recipe, gain)

@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, row_dots
+from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, ridge, row_dots
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.adaptive.whitening import ridge
 from hdwn_statsmodels.support.types import Array
 
 # A regressor with less than this share of its square left by the design is rounding noise.

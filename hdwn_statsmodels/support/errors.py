@@ -1,9 +1,20 @@
 """Why a call, or one test of it, gives no number."""
 
 import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 WARNING_FILTERS = threading.RLock()
 """Held around a fit, which swaps the filters for a while. Two at once could leave them swapped."""
+
+
+@contextmanager
+def quiet_fit() -> Iterator[None]:
+    """The warnings of a fit that the user never asked for would only mislead."""
+    with WARNING_FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 class UndefinedError(ValueError):

@@ -1,6 +1,6 @@
 """From row labels to the order in which to test the rows, and their ``Axis``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -198,3 +198,28 @@ def of_fit(rows: Any, nobs: int, skipped: int) -> Layout:
         return Layout(slice(None), Axis(labels, counted), skipped, notes)
     layout = _arranged(labels, reading, None, counted >= 0, counted, False, True)
     return Layout(slice(None), layout.axis, skipped, layout.notes)
+
+
+def common_rows(axes: list[Axis]) -> tuple[list[Array], Axis]:
+    """The rows that all have, by their dates or else their labels: each one's, and their axis."""
+    is_dated = [axis.dates is not None for axis in axes]
+    keys = [pd.Index(axis.dates) if all(is_dated) else axis.labels for axis in axes]
+    ends = {key[-1] for key in keys if isinstance(key, pd.RangeIndex)}
+    if any(is_dated) != all(is_dated) or len(ends) > 1:
+        raise ValueError(
+            "The fits cannot be aligned: their data differ in length, or only some have dates. Fit "
+            "each model to a pandas Series with the same kind of dates."
+        )
+    if any(
+        axis.timeline.groups > 1 or not key.is_unique for axis, key in zip(axes, keys, strict=True)
+    ):
+        raise ValueError("Each fit must have one row a period. Give each unit its own fit.")
+    shared = keys[0]
+    for key in keys[1:]:
+        shared = shared if shared.equals(key) else shared[shared.isin(key)]
+    rows, first = [key.get_indexer(shared) for key in keys], axes[0]
+    if not len(shared):
+        raise ValueError("The fits have no row in common. Fit them to the same periods.")
+    period = first.timeline.periods(len(keys[0]))[rows[0]]
+    broken = BrokenTimeline(0 * period, period - period[0])
+    return rows, replace(first.part(rows[0]), timeline=broken if broken.gaps else UNBROKEN)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Rows
 from hdwn_statsmodels.timeline.sequence import UNBROKEN, BrokenTimeline, Timeline
 
 _MOST_NAMED = 5
@@ -84,8 +84,8 @@ class Axis:
     def name(self, rows: Array | list[int]) -> str:
         return name_rows(self.labels, np.asarray(rows))
 
-    def part(self, rows: slice) -> "Axis":
-        """Consecutive rows of one sequence, closed up."""
+    def part(self, rows: Rows) -> "Axis":
+        """Some rows of one sequence, closed up."""
         dates = None if self.dates is None else self.dates[rows]
         return replace(
             self, labels=self.labels[rows], clock=self.clock[rows], timeline=UNBROKEN, dates=dates

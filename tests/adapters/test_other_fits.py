@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pmdarima
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -107,7 +108,7 @@ def test_a_result_in_arima_res(frame):
 
 
 def test_pmdarima(frame):
-    model = pytest.importorskip("pmdarima").ARIMA((1, 0, 0))
+    model = pmdarima.ARIMA((1, 0, 0))
     with pytest.raises(TypeError, match="not fitted"):
         hd_whiteness(model)
     assert hd_whiteness(model.fit(frame["a"])) == hd_whiteness(model.arima_res_)

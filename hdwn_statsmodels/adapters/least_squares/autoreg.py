@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.ardl import UECM
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
+    checked,
     lacks_implied_constant,
     screen_least_squares,
 )
-from hdwn_statsmodels.adapters.likelihood import optimum
 from hdwn_statsmodels.core.residuals import Model, Published, Residuals
 from hdwn_statsmodels.remedies.recipes.one_equation import of_autoreg
 from hdwn_statsmodels.timeline.arrangement import of_fit
@@ -21,17 +22,15 @@ def from_autoreg(results: Any) -> Residuals:
     screening.require_data(model.endog, model._x)
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
     design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
-    # In statsmodels 0.14, a UECM's own resid takes fitted differences from levels.
-    resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
+    resid = np.array(results.resid, dtype=float).reshape(-1, 1)
+    if isinstance(model, UECM):  # In statsmodels 0.14 it takes fitted differences from levels.
+        resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
-    # Results of apply and append keep the parameters of another sample.
-    estimated = optimum.regression_at_optimum(resid, design, None)
-    implied = estimated and lacks_implied_constant(design, endog)
-    if implied or not estimated:
-        design = np.hstack([np.ones((len(resid), 1)), design[:, : None if estimated else 0]])
+    if implied := lacks_implied_constant(design, endog):
+        design = np.hstack([np.ones((len(resid), 1)), design])
     layout = of_fit(rows, len(resid), len(endog) - len(resid))
-    return Residuals(
+    r = Residuals(
         series.values,
         series.scale,
         design,
@@ -39,17 +38,14 @@ def from_autoreg(results: Any) -> Residuals:
         layout.axis,
         Model(
             specification.label(model),
-            "fit" if estimated else "applied",
-            order,
+            order=order,
             lags=tuple(model.ar_lags or ()),
             seasons=specification.seasons(model),
             skipped=layout.skipped,
         ),
         Published(order, implied_constant=implied),
-        dynamics=autoregressive_dynamics(endog, design, order) if estimated else None,
+        dynamics=autoregressive_dynamics(endog, design, order),
         recipe=of_autoreg(model, endog),
-        notes=layout.notes
-        + screening.closed_gaps(model)
-        + series.notes
-        + optimum.estimation_notes(estimated, None),
+        notes=layout.notes + screening.closed_gaps(model) + series.notes,
     )
+    return checked(r, series)

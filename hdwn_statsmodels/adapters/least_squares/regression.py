@@ -1,85 +1,148 @@
-"""OLS and WLS, whose regressors are the design."""
+"""OLS, WLS, GLS, GLSAR and GLM, whose weighted regressors are the design."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import GLSAR
 
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
+    checked,
     lacks_implied_constant,
     screen_least_squares,
 )
+from hdwn_statsmodels.adapters.likelihood.optimum import regression_at_optimum
 from hdwn_statsmodels.adapters.panels import as_panel
+from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.core.residuals import Model, Published, Residuals
+from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.remedies.recipes.arima import Described
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import Layout, arrange
-from hdwn_statsmodels.timeline.sequence import Timeline
 
 _LONGEST_LAG = 60
 
 
-def _lag_columns(y: Array, x: Array, timeline: Timeline) -> dict[int, int]:
+@dataclass(frozen=True)
+class _Weighted:
+    """A fit as ordinary least squares, on all but the first ``lost`` rows of its data.
+
+    ``x`` holds the regressors as given, and ``past`` the forms in which a lag may be among them.
+    A fit that ``is_ordered`` has itself lagged its rows, and ``order`` such lags are in ``design``.
+    """
+
+    endog: Array
+    resid: Array
+    design: Array
+    x: Array
+    past: list[Array]
+    present: Array
+    lost: int = 0
+    order: int = 0
+    is_ordered: bool = False
+
+
+def _linear(results: Any) -> _Weighted:
+    model, y = results.model, np.asarray(results.model.endog, dtype=float)
+    screening.require_data(model.wexog)
+    # A lasso's refit holds the regressors that it dropped too.
+    used = (
+        np.asarray(results.params) != 0 if getattr(results, "regularized", False) else slice(None)
+    )
+    design, x = (np.array(a, dtype=float)[:, used] for a in (model.wexog, model.exog))
+    present = np.broadcast_to(getattr(model, "weights", 1), len(y)) > 0
+    fit = _Weighted(np.array(model.wendog), np.array(results.wresid), design, x, [y], present)
+    if not isinstance(model, GLSAR):
+        return replace(fit, is_ordered=np.ndim(getattr(model, "sigma", 0)) == 2)
+    # Rho is the coefficient of the lagged errors, whether it was estimated here or beforehand.
+    lags = lag_matrix(np.asarray(results.resid, dtype=float)[:, None], model.order)
+    is_estimated = len(getattr(results, "history", {}).get("rho", ())) > 1 or regression_at_optimum(
+        fit.resid[:, None], lags, None
+    )
+    if is_estimated:
+        design = np.hstack([design, lags])
+        fit = replace(fit, design=design, order=model.order)
+    return replace(fit, present=np.arange(len(y)) >= model.order, lost=model.order, is_ordered=True)
+
+
+def _generalized(results: Any) -> _Weighted:
+    """The last step of its iteration is a weighted regression, which leaves Pearson's residuals."""
+    model, mean = results.model, np.asarray(results.mu, dtype=float)
+    y, x = np.asarray(model.endog, dtype=float), np.asarray(model.exog, dtype=float)
+    weights = np.broadcast_to(model.iweights * model.n_trials, len(y))
+    root = np.sqrt(weights / model.family.variance(mean))
+    used = (
+        np.asarray(results.params) != 0 if getattr(results, "regularized", False) else slice(None)
+    )
+    design = x[:, used] * (root / model.family.link.deriv(mean))[:, None]
+    with np.errstate(all="ignore"):
+        past = [y, np.log(y), np.log1p(y)]
+    return _Weighted(root * y, root * (y - mean), design, x[:, used], past, weights > 0)
+
+
+def _lag_columns(fit: _Weighted, layout: Layout) -> dict[int, int]:
     """By lag, the regressor that is the dependent variable at that lag."""
-    found = {}
-    for lag in range(1, min(_LONGEST_LAG, len(y) // 2) + 1):
-        now, before = (np.arange(len(y))[rows][:200] for rows in timeline.pairs(lag))
-        matches = np.flatnonzero(np.all(x[now] == y[before, None], axis=0))
-        if len(matches) and len(now) and np.ptp(y[before]):
-            found[lag] = int(matches[0])
+    found, rows = {}, np.arange(len(fit.x))[layout.rows]
+    for lag in range(1, min(_LONGEST_LAG, len(rows) // 2) + 1):
+        now, before = (rows[some][:200] for some in layout.axis.timeline.pairs(lag))
+        for y in fit.past:
+            matches = np.flatnonzero(
+                np.all(np.isclose(fit.x[now], y[before, None], 1e-12, 0), axis=0)
+            )
+            if len(matches) and np.any(y[before] != y[before[:1]]):
+                found[lag] = int(matches[0])
     return found
 
 
-def _lags_and_layout(model: Any, groups: Any) -> tuple[dict[int, int], Layout]:
+def _lags_and_layout(model: Any, fit: _Weighted, groups: Any) -> tuple[dict[int, int], Layout]:
     """Rows that were dropped as missing, or have no weight, are gaps.
 
     A regressor may be a lag by the rows as they came, or by the calendar.
     """
-    y, x = np.asarray(model.endog, dtype=float), np.asarray(model.exog, dtype=float)
-    present = np.broadcast_to(model.weights, len(y)) > 0
     dropped = getattr(model.data, "missing_row_idx", None) or ()
-    arranged = partial(arrange, screening.row_labels(model), present, groups, dropped=dropped)
-    for layout in arranged(may_sort=False, closed=True), arranged():
-        if lags := _lag_columns(y[layout.rows], x[layout.rows], layout.axis.timeline):
-            break
-    return lags, layout
+    arranged = partial(arrange, screening.row_labels(model), fit.present, groups, dropped=dropped)
+    layout = arranged(may_sort=False, closed=True)
+    lags = _lag_columns(fit, layout)
+    if lags or fit.is_ordered:
+        return lags, layout
+    layout = arranged()
+    return _lag_columns(fit, layout), layout
 
 
 def from_regression(results: Any, groups: Any) -> Residuals:
-    model = results.model
-    screening.require_data(model.endog, model.exog, model.wexog)
+    model, label = results.model, class_name(results.model)
+    screening.require_data(model.endog, model.exog)
     if np.ndim(model.endog) > 1:
         raise ValueError(
             "This regression has several dependent variables. Pass its residuals as an array, "
             "with its regressors as design."
         )
-    lags, layout = _lags_and_layout(model, groups)
-    rows = np.arange(len(model.endog))[layout.rows]
-    design, endog = np.array(model.wexog, dtype=float)[rows], np.array(model.wendog)[rows, None]
-    resid = endog - design @ np.asarray(results.params, dtype=float)[:, None]
-    names = screening.series_names(model, 1)
-    series = screen_least_squares(endog, resid, design, names, None)
+    fit = _generalized(results) if label == "GLM" else _linear(results)
+    lags, layout = _lags_and_layout(model, fit, groups)
+    rows = np.arange(len(fit.x))[layout.rows] - fit.lost
+    design, endog, names = fit.design[rows], fit.endog[rows, None], screening.series_names(model, 1)
+    series = screen_least_squares(endog, fit.resid[rows, None], design, names, None)
     if implied := not model.k_constant and lacks_implied_constant(design, endog):
         design = np.hstack([np.ones((len(design), 1)), design])
-    label = "OLS" if isinstance(model, OLS) else "WLS"
+    every = sorted({*lags, *range(1, fit.order + 1)})
     r = Residuals(
         series.values,
         series.scale,
-        design,
+        design[:, : design.shape[1] - fit.order],
         series.names,
         layout.axis,
-        Model(label, order=len(lags), lags=tuple(lags), skipped=layout.skipped),
-        Published(len(lags), implied_constant=implied),
+        Model(label, order=len(every), lags=tuple(every), skipped=layout.skipped),
+        Published(len(every), implied_constant=implied),
         recipe=Described(label),
         notes=layout.notes + series.notes,
     )
-    if lags and max(lags) == len(lags) and not r.timeline.is_broken:
-        presample = np.asarray(model.exog, dtype=float)[rows[0], [*lags.values()][::-1], None]
-        r = replace(
-            r, dynamics=autoregressive_dynamics(np.vstack([presample, endog]), design, len(lags))
-        )
-    return as_panel(r)
+    if lags and max(lags) == len(lags) and not r.timeline.is_broken and label != "GLM":
+        presample = fit.x[rows[0], [*lags.values()][::-1], None]
+        dynamics = autoregressive_dynamics(np.vstack([presample, endog]), design, len(lags))
+        r = replace(r, dynamics=dynamics)
+    r = checked(r, series)
+    # Rho comes from the Yule-Walker equations, which leave the errors only nearly orthogonal.
+    return as_panel(replace(r, design=design) if r.model.estimated else r)

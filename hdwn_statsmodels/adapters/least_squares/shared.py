@@ -7,11 +7,18 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.likelihood.optimum import estimation_notes, regression_at_optimum
 from hdwn_statsmodels.adapters.screening import Screened
-from hdwn_statsmodels.core.residuals import Dynamics
+from hdwn_statsmodels.core.residuals import Dynamics, Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.support.types import Array
+
+_UNEVEN = (
+    "The regressors differ so much in scale that statsmodels did not reach the least-squares fit. "
+    "The adaptive and corrected tests take that fit, and the other rows test the residuals as they "
+    "are. Rescale the series and fit again."
+)
 
 
 def screen_least_squares(
@@ -43,12 +50,7 @@ def screen_least_squares(
         resid, magnitude, names, noise, design if doubtful else None, scale=size
     )
     if uneven and np.abs((design[:, used] / units).T @ series.values).max() > 1e-3 * nobs:
-        note = (
-            "The regressors differ so much in scale that statsmodels did not reach the "
-            "least-squares fit. The adaptive and corrected tests take that fit, and the other "
-            "rows test the residuals as they are. Rescale the series and fit again."
-        )
-        return replace(series, notes=(*series.notes, note))
+        return replace(series, notes=(*series.notes, _UNEVEN))
     return series
 
 
@@ -70,3 +72,27 @@ def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Dynamics
     if not matches.any(axis=1).all():
         return None
     return Dynamics(recent, order, design[:, ~matches.any(axis=0)])
+
+
+def is_orthogonal(series: Screened, design: Array) -> bool:
+    """Whether the residuals are those of least squares on ``design``, or near enough."""
+    if np.iscomplexobj(series.values) or not design.size:
+        return True
+    probe = series.values @ np.cos(np.arange(len(series.names)))
+    if np.all(np.abs(probe @ design) <= 1e-6 * len(design) * column_rms(design)):
+        return True
+    return _UNEVEN in series.notes or regression_at_optimum(series.values, design, None)
+
+
+def checked(r: Residuals, series: Screened) -> Residuals:
+    """Errors that the design did not leave are tested as they are. So are those of ``apply``."""
+    if is_orthogonal(series, r.design[:, r.published.implied_constant :]):
+        return r
+    return replace(
+        r,
+        design=np.ones((r.nobs, 1)),
+        model=replace(r.model, origin="applied"),
+        published=replace(r.published, implied_constant=False),
+        dynamics=None,
+        notes=r.notes + estimation_notes(False, None),
+    )

@@ -9,6 +9,7 @@ from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.least_squares.shared import (
+    checked,
     lacks_implied_constant,
     screen_least_squares,
 )
@@ -88,4 +89,4 @@ def from_var(results: Any) -> Residuals:
         columns=frame_columns(model.data.orig_endog) and names,
         tested=tuple(np.flatnonzero(series.kept).tolist()),
     )
-    return replace(r, recipe=recipe)
+    return checked(replace(r, recipe=recipe), series)

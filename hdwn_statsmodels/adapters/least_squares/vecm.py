@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
-from hdwn_statsmodels.adapters.least_squares.shared import screen_least_squares
+from hdwn_statsmodels.adapters.least_squares.shared import checked, screen_least_squares
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
 from hdwn_statsmodels.remedies.recipes.regressors import frame_columns, given
@@ -37,7 +37,7 @@ def from_vecm(results: Any) -> Residuals:
     series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
     layout = of_fit(rows, len(resid), order)
-    return Residuals(
+    r = Residuals(
         series.values,
         series.scale,
         design,
@@ -68,3 +68,4 @@ def from_vecm(results: Any) -> Residuals:
         + date_notes(endog, names)
         + series.notes,
     )
+    return checked(r, series)

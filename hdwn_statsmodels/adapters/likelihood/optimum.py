@@ -36,7 +36,7 @@ def has_converged(results: Any) -> bool | None:
     if outcome is None:  # ARIMA's other estimators leave only this.
         return None if getattr(results, "fit_details", None) is None else True
     if "converged" in outcome or "llf" not in outcome:
-        return bool(outcome.get("converged", True))
+        return bool(outcome.get("converged", outcome.get("success", True)))
     # The EM algorithm reports only its steps.
     settings, path = results.mle_settings, outcome["llf"][: outcome["iter"]]
     if outcome["iter"] < settings["maxiter"]:

@@ -9,6 +9,7 @@ import numpy as np
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.core.residuals import Refit
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.support.types import Array
 
 # A wild error is cured if no more than this share of its square turns up in later errors.
@@ -49,6 +50,12 @@ class Refitter:
     scale: Array
     directions: Directions
     treated: dict[int, str] = field(default_factory=dict)
+
+    def reproduces(self) -> bool:
+        """Whether our copy of the model gives the errors of the user's fit."""
+        burn, errors = self.errors.burn, self.errors.tested
+        gap = (self.private.errors() * ~self.errors.missing)[burn:] - errors
+        return bool(np.all(np.abs(gap[:, self.series]) <= 1e-4 * self.scale))
 
     def _squares(self, private: Forecaster) -> Array:
         """Each row's sum of squared errors."""
@@ -96,7 +103,9 @@ class Refitter:
         directions = self.directions(private, errors)
         return Refit(
             values=errors.tested[:, self.series] / self.scale,
-            absorbed=None if directions is None else directions[..., self.series] / self.scale,
+            absorbed=None
+            if directions is None
+            else Absorbed(directions[..., self.series] / self.scale),
             rows=np.array(sorted(treated)) - burn,
             missing=np.array(sorted(t for t in treated if treated[t] == "missing"), int) - burn,
             steps=np.array(sorted(t for t in treated if treated[t] == "step"), int) - burn,

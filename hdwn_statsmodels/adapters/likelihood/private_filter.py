@@ -10,7 +10,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from hdwn_statsmodels.support.errors import WARNING_FILTERS
+from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
 
@@ -140,7 +140,7 @@ class Filter:
             return None
         if not self.free:
             return self
-        with np.errstate(all="ignore"), WARNING_FILTERS:
+        with quiet_fit():
             try:
                 params = self._fit(_copy(self.model, self.model.endog))
                 gain = self.run(params).llf - self.run(self.params).llf

@@ -1,6 +1,7 @@
 """ETSModel and Holt-Winters: recursions without a Kalman filter."""
 
 import contextlib
+import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -15,7 +16,7 @@ from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
-from hdwn_statsmodels.support.errors import WARNING_FILTERS
+from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.limits import STEP, Cost
 from hdwn_statsmodels.support.types import Array
 
@@ -41,13 +42,19 @@ class _Ets:
         return np.asarray(ETSModel(y, **self.options).smooth(params, return_raw=True)[0])
 
     def fit(self, y: Array) -> Array:
-        model = ETSModel(y, **self.options)
+        model = ETSModel(y, **copy.deepcopy(self.options))  # A fit writes to its bounds.
         with model.fix_params(self.fixed) if self.fixed else contextlib.nullcontext():
             return np.asarray(model.fit(disp=False, return_params=True, warn_convergence=False))
 
 
-def _flat(params: dict[str, Any]) -> Array:
+def _flat(results: Any) -> Array:
     """Holt-Winters' parameters as a vector, with NaN for those that the model lacks."""
+    model, params = results.model, dict(results.params)
+    if params["remove_bias"] and not (model.trend or model.seasonal) and params["lamda"] is None:
+        params["initial_level"] -= np.mean(results.resid)  # It adds the bias to the levels too.
+    if model.trend == "mul" and (phi := params["damping_trend"]) > 0:
+        # statsmodels damps the first trend in place, and then undoes that as if it were additive.
+        params["initial_trend"] = (params["initial_trend"] * phi) ** (1 / phi)
     named = [params[name] for name in (*_WEIGHTS, *_STARTS)]
     return np.array([*named, *params["initial_seasons"]], dtype=float)
 
@@ -59,23 +66,31 @@ class _HoltWinters:
 
     def forecasts(self, y: Array, params: Array) -> Array:
         named = dict(zip((*_WEIGHTS, *_STARTS), params, strict=False))
-        named |= {"initial_seasons": params[len(named) :]}
-        box_cox = self.options["use_boxcox"]
-        named |= {"use_boxcox": box_cox, "lamda": box_cox or None}
-        return np.asarray(ExponentialSmoothing(y, **self.options).predict(named, 0, len(y) - 1))
+        named |= {"initial_seasons": params[len(named) :], "use_boxcox": self.options["use_boxcox"]}
+        # The start is among the parameters, so the model need not work one out.
+        start = {"initial_level": 1.0, "initial_trend": 1.0 if self.options["trend"] else None}
+        start["initial_seasonal"] = named["initial_seasons"] if self.options["seasonal"] else None
+        options = self.options | start | {"initialization_method": "known"}
+        return np.asarray(ExponentialSmoothing(y, **options).predict(named, 0, len(y) - 1))
 
     def fit(self, y: Array) -> Array:
-        return _flat(ExponentialSmoothing(y, **self.options).fit(**self.fixed).params)
+        model = ExponentialSmoothing(y, **self.options)
+        with model.fix_params(self.fixed):
+            return _flat(model.fit())
 
 
 @dataclass(frozen=True)
 class Smoother:
-    """What ``Refitter`` asks of a filter. A missing value is replaced by its forecast."""
+    """What ``Refitter`` asks of a filter. A missing value is replaced by its forecast.
+
+    Parameters that were given, and not ``fitted``, are never fitted again.
+    """
 
     family: _Family
     endog: Array
     params: Array
     is_relative: bool
+    fitted: bool
     repeats = ()
 
     def _filled(self) -> Array:
@@ -101,8 +116,10 @@ class Smoother:
 
     def refitted(self) -> "Smoother | None":
         """Twice, since the first fit's forecasts of the missing values are distorted."""
+        if not self.fitted:
+            return None
         fitted = self
-        with np.errstate(all="ignore"), WARNING_FILTERS:
+        with quiet_fit():
             try:
                 for _ in range(2):
                     fitted = replace(self, params=self.family.fit(fitted._filled()))
@@ -127,7 +144,7 @@ class Smoother:
 
 
 def _residuals(results: Any, private: Smoother, converged: bool | None, count: int) -> Residuals:
-    model, values = results.model, private.errors()
+    model, values = results.model, np.array(results.resid, dtype=float).reshape(-1, 1)
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     screening.require_finite(private.endog, "the model's data", names, rows)
     screening.require_finite(values, "the model's residuals", names, rows)
@@ -136,6 +153,8 @@ def _residuals(results: Any, private: Smoother, converged: bool | None, count: i
     )
     label = specification.class_name(model)
     r, kept = statespace.build(results, errors, model=label, order=count, df_used=count)
+    if not private.fitted:
+        r = r.noting("The parameters were given, not fitted, and stay as they are.")
     refit = Refitter(private, errors, kept, r.scale, Smoother.directions)
     cost = Cost(4 * r.nobs * len(private.params), len(private.params) * (10 * STEP + 3e5 * r.nobs))
     find = partial(_outcome, private, errors)
@@ -151,25 +170,35 @@ def _endog(model: Any) -> Array:
     return np.array(model.endog, dtype=float).reshape(-1, 1)
 
 
+def _options(model: Any, prefix: str) -> dict[str, Any]:
+    """Copies of the arguments that made the model, which keeps some of them under a ``prefix``."""
+    names = ["bounds", "initialization_method"]
+    if getattr(model, f"{prefix}initialization_method") == "known":
+        names += [*_STARTS, "initial_seasonal"]
+    options = {name: getattr(model, prefix + name, None) for name in names}
+    return copy.deepcopy(options | {name: getattr(model, name) for name in _COMPONENTS})
+
+
 def from_ets(results: Any, converged: bool | None) -> Residuals:
     model, params = results.model, np.array(results.params, dtype=float)
-    options = {name: getattr(model, name) for name in ("error", *_COMPONENTS)}
-    options["initialization_method"] = model.initialization_method
-    if model.initialization_method == "known":
-        options |= {name: getattr(model, name, None) for name in (*_STARTS, "initial_seasonal")}
     named = dict(zip(model.param_names, params.tolist(), strict=True))
     fixed = {name: named[name] for name in results.fixed_params}
-    private = Smoother(_Ets(options, fixed), _endog(model), params, model.error == "mul")
+    options = _options(model, "") | {"error": model.error}
+    # A fit adds bounds for parameters that the model lacks.
+    options["bounds"] = {name: x for name, x in options["bounds"].items() if name in named}
+    family = _Ets(options, fixed)
+    private = Smoother(family, _endog(model), params, model.error == "mul", converged is not None)
     count = sum(name in _WEIGHTS and name not in fixed for name in named)
     return _residuals(results, private, converged, count)
 
 
-def from_holt_winters(results: Any) -> Residuals:
-    model, params = results.model, results.params
-    options = {name: getattr(model, name) for name in _COMPONENTS}
-    options["use_boxcox"] = float(params["lamda"]) if params["use_boxcox"] is not False else False
-    table = results.params_formatted
-    weights = table[table.index.isin(_WEIGHTS)]
-    fixed = weights.loc[~weights["optimized"].astype(bool), "param"].to_dict()
-    private = Smoother(_HoltWinters(options, fixed), _endog(model), _flat(params), False)
-    return _residuals(results, private, None, len(weights) - len(fixed))
+def from_holt_winters(results: Any, converged: bool | None) -> Residuals:
+    model, power, table = results.model, results.params["lamda"], results.params_formatted
+    options = _options(model, "_") | {"use_boxcox": False if power is None else float(power)}
+    is_free, is_weight = table["optimized"].to_numpy(bool), table.index.isin(_WEIGHTS)
+    is_held = ~is_free & (is_weight | (options["initialization_method"] == "estimated"))
+    fixed = {n.replace("seasons.", "seasonal."): x for n, x in table["param"][is_held].items()}
+    private = Smoother(
+        _HoltWinters(options, fixed), _endog(model), _flat(results), False, is_free.any()
+    )
+    return _residuals(results, private, converged, int(np.sum(is_free & is_weight)))

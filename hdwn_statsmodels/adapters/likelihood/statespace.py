@@ -23,6 +23,7 @@ from hdwn_statsmodels.core.residuals import (
     Published,
     Residuals,
 )
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
@@ -99,7 +100,7 @@ def build(
         Published(round(df_used * kept.mean() ** 2)),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
         recipe=of_state_space(results.model),
-        missing=missing[:, kept].sum(axis=0),
+        missing=missing[:, kept] if count else None,
         notes=notes,
     )
     return residuals, kept
@@ -117,8 +118,12 @@ def settled(r: Residuals, at_optimum: bool, converged: bool | None) -> Residuals
 def _finish(
     r: Residuals, kept: Array, converged: bool | None, find: Callable[[], Outcome]
 ) -> Residuals:
+    refit = r.likelihood.refit
+    if isinstance(refit, Refitter) and not refit.reproduces():
+        note = "We could not reproduce the fit's errors, so they are tested as they are."
+        return replace(settled(r, False, converged), notes=(*r.notes, note))
     at_optimum, directions = find()
-    absorbed = None if directions is None else directions[..., kept] / r.scale
+    absorbed = None if directions is None else Absorbed(directions[..., kept] / r.scale)
     return settled(r.with_likelihood(absorbed=absorbed), at_optimum, converged)
 
 

@@ -111,7 +111,8 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     values, design = values[layout.rows], design[layout.rows]
     if np.iscomplexobj(values) and not values.imag.any():
         values = values.real
-    missing = np.isnan(values).sum(axis=0) if skip else np.zeros(neqs, dtype=int)
+    absent = np.isnan(values) if skip else None
+    missing = np.zeros(neqs, dtype=int) if absent is None else absent.sum(axis=0)
     filled = np.nan_to_num(values) if missing.any() else values
     mean = (
         np.full(len(values), 1 / len(values))
@@ -149,7 +150,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
             exogenous=not order and _is_exogenous(series.values, design, timeline),
         ),
         Published(order * len(series.names) ** 2, demeaned=demean),
-        missing=missing[series.kept],
+        missing=None if absent is None else absent[:, series.kept],
         notes=notes
         + series.notes
         + mistaken_columns.transpose_notes(

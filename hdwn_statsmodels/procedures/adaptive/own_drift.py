@@ -7,13 +7,18 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.drift import rounded
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.slowness import LONGEST_MEMORY
+from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.procedures.adaptive.prepared import Sample
 from hdwn_statsmodels.support.types import Array
 
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.
 _TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
 _ROOT_ERROR = 0.25
+# What the correction for own lags leaves in the sum of a series' products, at most.
+_OWN_LAG_RISK = 0.7
 # In a VECM the pooled z drifts by about this times p^1.5 / sqrt(T).
 _VECM_RISK = 0.3
 # With many regressors it drifts by up to this times p m / T, whatever its centre.
@@ -68,3 +73,22 @@ def bounded(
     if r.dynamics is not None and r.dynamics.rank is not None:
         least = max(least, _VECM_RISK * drift_index(r))
     return OwnDrift(none, none, np.maximum(risk, least))
+
+
+def with_own_lags(
+    drift: OwnDrift, sample: Sample, lags: list[int], unit: Array, order: int
+) -> OwnDrift:
+    """Fitting a series' own lags moves its products by about one, which many series add up.
+
+    With Pi the projection that the fit applies to the autocorrelations, the constant's -1 at each
+    lag comes back as a row sum of Pi. And J'LJ, a diagonal sum of Pi, was not taken from them.
+    """
+    assert sample.directions is not None
+    x, reach = sample.white.values, range(1, min(LONGEST_MEMORY, sample.nobs // 4) + 1)
+    pasts = (lagged(x, [lag], timeline=sample.white.timeline) for lag in [*reach, *lags])
+    dots = np.array([sample.directions.dots(past).sum(axis=1) for past in pasts])
+    pi = dots @ dots[: len(reach)].T / sample.nobs
+    shift = pi[len(reach) :].sum(axis=1) + [np.trace(pi[: len(reach)], lag) for lag in lags]
+    is_near = np.array(lags) <= order + 1
+    risk = np.maximum(drift.risk, _OWN_LAG_RISK * is_near * sample.neqs / unit)
+    return OwnDrift(drift.shift + shift / unit, drift.error, risk)

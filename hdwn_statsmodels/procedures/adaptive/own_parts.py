@@ -62,17 +62,19 @@ class OwnParts:
         # The parts with many terms do not spend their level on a lag that the next repeats.
         self._later = [i for i, lag in enumerate(weights) if lag > r.spanned_lags] or [len(u) - 1]
         self.by_lag, self.by_series = np.full((3, len(u)), np.nan), np.full((2, r.neqs), np.nan)
-        self._take_products()
+        # Fits of one series each have used up their first own lags, but not those of the others.
+        self._take_products(r.model.used_lags if r.likelihood.own else 0)
         parts = "own_pooled", "own_mixed", "one_series", "one_pair"
         self.findings = dict.fromkeys(parts, NOTHING_LEFT)
         if np.isfinite(self._variances).any():
             self.findings = dict(zip(parts, self._find(r, draws), strict=True))
 
-    def _take_products(self) -> None:
+    def _take_products(self, used: int) -> None:
         """One pass a lag, so that only one W is held at a time."""
         sample, nobs, neqs = self._sample, self._sample.nobs, self._sample.neqs
         paired = neqs <= _PAIR_SERIES or len(self._later) * nobs * neqs**2 <= _PAIR_WORK
-        mixed = self._later[: int(_MIXED_WORK / (sample.white_moments.size**2 * neqs))]
+        mixed = [i for i in self._later if self._lags[i] > used] or self._later
+        mixed = mixed[: int(_MIXED_WORK / (sample.white_moments.size**2 * neqs))]
         self._own, self._terms, self._leaders = [], {}, {}
         weight = sample.projection.inverse_diagonal * sample.dependence
         scaled = sample.white.values * np.sqrt(weight)[:, None]
@@ -95,12 +97,15 @@ class OwnParts:
             drift = own_drift.bounded(r, self._lags, centers, unit, self._bias)
         else:
             drift = own_drift.measured(draws / unit, centers, self._bias is None)
+        is_bounded = drift.risk[self._later].max() <= _MAX_RISK
+        if r.likelihood.own is not None:
+            drift = own_drift.with_own_lags(drift, self._sample, self._lags, unit, r.model.order)
         share = np.nan_to_num(unit, posinf=0) / r.neqs
         sums = np.array([own.sums for own in self._own]) - (drift.shift * share)[:, None]
         z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)
         sums /= np.sqrt(1 + (drift.risk * share)[:, None] ** 2 / self._variances)
         return [
-            self._pooled(z) if drift.risk[self._later].max() <= _MAX_RISK else NEEDS_BOOTSTRAP,
+            self._pooled(z) if is_bounded else NEEDS_BOOTSTRAP,
             self._mixed(sums),
             self._one_series(sums / np.sqrt(_less_absorbed(self._variances, self._absorbed))),
             self._one_pair(),

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures.adaptive.prepared import Sample
 from hdwn_statsmodels.support.types import Array
@@ -78,15 +79,15 @@ class Products:
         np.square(terms, out=terms)
         variances = self._floored(squares)
         raised = variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100)
-        directions = np.zeros((0, *terms.shape)) if sample.directions is None else sample.directions
-        shift = column_dots(directions[:, now], directions[:, before]).sum(axis=0)
+        directions = sample.directions or Absorbed(np.zeros((0, *terms.shape)))
+        shift = directions.lagged(now, before)
         return Own(
             sums=column_dots(sample.white.values, self._past) + shift,
             squares=squares,
             fourths=column_dots(terms, terms).astype(float),
             variances=variances,
             pooled_variance=float(pooled @ pooled) * raised,
-            absorbed=column_dots(directions, self._past),
+            absorbed=directions.dots(self._past),
             restored=float(shift.sum()),
         )
 

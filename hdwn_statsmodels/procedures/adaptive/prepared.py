@@ -6,13 +6,13 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.drift import precision
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
 from hdwn_statsmodels.numerics.kept_rows import all_rows, sample_rows
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.moments import Moments, too_little_variation
 from hdwn_statsmodels.numerics.projection import FINE, Projection
 from hdwn_statsmodels.procedures.adaptive.whitening import whiten, whitening
-from hdwn_statsmodels.support.types import Array
 
 # Variances are summed over the pairs of this many rows, at a cost that grows with its cube.
 _PAIR_ROWS = 600
@@ -31,7 +31,7 @@ class Sample:
     unit, white : CorrectedG
         The engine on E and on X.
     unit_moments, white_moments : Moments
-    directions : ndarray or None
+    directions : Absorbed or None
         What a likelihood fit absorbed, in the coordinates of X.
     kept : Kept
         The periods whose pairs are summed.
@@ -46,10 +46,10 @@ class Sample:
         dtype, absorbed, unit = precision(r), r.likelihood.absorbed, projection.apply(r.values)
         rms = column_rms(unit)
         unit = np.divide(unit, rms, out=unit).astype(dtype, copy=False)
-        self.directions: Array | None = None
+        self.directions: Absorbed | None = None
         if absorbed is not None:
-            absorbed = projection.apply(absorbed) / rms
-            self.directions = absorbed @ whitening(unit, self.df)
+            absorbed = absorbed.off(projection).times(1 / rms)
+            self.directions = absorbed.times(whitening(unit, self.df))
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
         self.unit = engine(unit, self.projection, FINE, r.timeline)
         self.white = engine(whiten(unit, self.df), self.projection, FINE, r.timeline)

@@ -19,11 +19,11 @@ from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     inverse_root,
     orthonormal_basis,
+    ridge,
     row_dots,
     squared_norm,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.adaptive.whitening import ridge
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.axis import stretches
 
@@ -48,10 +48,10 @@ class Trimmed:
     refit: Refit | None
 
 
-def _excess(errors: Array, df: int, complete: bool) -> Array:
-    """Each row's size, as a multiple of the largest ordinary one. A zero is a missing cell."""
+def _excess(errors: Array, df: int, counted: Array, complete: bool) -> Array:
+    """Each row's size, as a multiple of the largest ordinary one, over its ``counted`` cells."""
     nobs, neqs = errors.shape
-    scale = np.abs(errors).sum(axis=0) / np.count_nonzero(errors, axis=0).clip(1)
+    scale = np.abs(errors).sum(axis=0) / counted.sum(axis=0).clip(1)
     scale = scale.clip(1e-12)
     size = np.sqrt(np.einsum("ti,ti,i->t", errors, errors, scale**-2))
     size /= typical(size)
@@ -82,10 +82,11 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
         basis, kept = projection.basis, np.delete(np.arange(r.nobs), dropped)
         errors -= basis @ np.linalg.lstsq(basis[kept], errors[kept], rcond=1e-12)[0]
     # Rows that the user's own dummies fit, and missing cells, have no size.
-    errors *= (projection.inverse_diagonal > 0)[:, None] & (r.values != 0 if r.n_missing else True)
+    counted = (projection.inverse_diagonal > 0)[:, None] & r.observed
+    errors *= counted
     if not errors.any():
         return dropped
-    return dominant_rows(_excess(errors, r.nobs - projection.rank, not r.n_missing))
+    return dominant_rows(_excess(errors, r.nobs - projection.rank, counted, not r.n_missing))
 
 
 def with_dummies(r: Residuals, rows: Array) -> Residuals | None:
@@ -104,13 +105,14 @@ def with_dummies(r: Residuals, rows: Array) -> Residuals | None:
     rms = column_rms(projected)
     if np.any(rms <= 1e-7 * before + 1e-12) or 4 * design.shape[1] > 3 * r.nobs:
         return None
-    return replace(
+    without = replace(
         r,
-        values=projected * (values != 0 if r.n_missing else 1) / rms,
+        values=projected * r.observed / rms,
         scale=r.scale * rms,
         design=design,
         dynamics=dynamics,
-    ).with_likelihood(absorbed=None if absorbed is None else absorbed / rms)
+    ).with_likelihood(absorbed=absorbed and absorbed.times(1 / rms))
+    return without.as_regression() if r.likelihood.own else without
 
 
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:

@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
+from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, ridge, standardized
 from hdwn_statsmodels.support.types import Array
-
-
-def ridge(neqs: int, df: int) -> float:
-    """Lambda. Up to p/(T - m) = 0.04 the correlations are good enough to invert as they are."""
-    ratio = neqs / df
-    return 6 * max(ratio - 0.04, 0) ** 2 / (1 + 2 * ratio)
 
 
 def whitening(unit: Array, df: int) -> Array:

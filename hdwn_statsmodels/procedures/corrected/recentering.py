@@ -29,8 +29,9 @@ class _SeriesExcesses:
 
 def corrected_for(work: Workspace) -> Workspace:
     """Slow regressors of a likelihood fit must be in the design to be allowed for."""
-    is_slow = work.residuals.likelihood.directions and work.slowness.moves_the_sum
-    return work.regression if is_slow else work
+    likelihood = work.residuals.likelihood
+    is_slow = likelihood.directions and work.slowness.moves_the_sum
+    return work.regression if is_slow or likelihood.own else work
 
 
 def n_refits(work: Workspace) -> int:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG, Past
 from hdwn_statsmodels.numerics.kept_rows import all_rows, sample_rows
 from hdwn_statsmodels.numerics.lagged import window_sum
@@ -34,7 +35,7 @@ class Statistic:
     """The scores of ``g`` at lags up to ``nlags``. The other arguments are as in ``Moments``."""
 
     def __init__(
-        self, g: CorrectedG, nlags: int, absorbed: Array | None = None, dependence: float = 1.0
+        self, g: CorrectedG, nlags: int, absorbed: Absorbed | None = None, dependence: float = 1.0
     ) -> None:
         self._dependence = dependence
         self._g, self._absorbed, self._lags = g, absorbed, range(1, nlags + 1)
@@ -46,11 +47,11 @@ class Statistic:
     ) -> "Statistic":
         """E is M times the residuals, each series at unit mean square over its observed cells."""
         values, absorbed = projection.apply(r.values), r.likelihood.absorbed
-        rms = column_rms(values) / np.sqrt(1 if r.missing is None else 1 - r.missing / r.nobs)
+        rms = column_rms(values) / np.sqrt(1 if r.missing is None else 1 - r.missing.mean(axis=0))
         stretch = (rms > 0) / np.where(rms > 0, rms, 1.0)
         values *= stretch
         if absorbed is not None:
-            absorbed = projection.apply(absorbed) * stretch
+            absorbed = absorbed.off(projection).times(stretch)
         engine = CenteredG if centered else CorrectedG
         return cls(engine(values, projection, EXACT, r.timeline), nlags, absorbed, r.dependence)
 

@@ -37,8 +37,7 @@ _ARGUMENTS = {
     },
     "ExponentialSmoothing": _SMOOTHING,
     "ETSModel": _SMOOTHING,
-    "OLS": _REGRESSION,
-    "WLS": _REGRESSION,
+    **dict.fromkeys(["OLS", "WLS", "GLS", "GLSAR"], _REGRESSION),
 }
 
 

@@ -1,0 +1,114 @@
+"""J of docs/method.md: the directions along which a fit moved its errors.
+
+Each is one standard error long, so to first order the errors' covariance is Omega - JJ'.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hdwn_statsmodels.numerics.linalg import (
+    column_dots,
+    inverse_root,
+    row_dots,
+    squared_norm,
+    unit_columns,
+)
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.types import Array, Rows
+
+
+@dataclass(frozen=True)
+class Absorbed:
+    """``paths`` are (n, T, p)."""
+
+    paths: Array
+
+    @property
+    def copies(self) -> int:
+        """Its size, in copies of the errors."""
+        return len(self.paths)
+
+    def off(self, projection: Projection) -> "Absorbed":
+        return replace(self, paths=projection.apply(self.paths))
+
+    def times(self, x: Array) -> "Absorbed":
+        """For the series times a matrix, or each times its own factor."""
+        return replace(self, paths=self.paths @ x if x.ndim == 2 else self.paths * x)
+
+    def lagged(self, now: Rows, before: Rows) -> Array:
+        """(p,): what the fit took from each series' sum of products of these rows."""
+        return column_dots(self.paths[:, now], self.paths[:, before]).sum(axis=0)
+
+    def dots(self, x: Array) -> Array:
+        """(n, p): each direction's products with each series of x."""
+        return column_dots(self.paths, x)
+
+    def under(self, a: Callable[[Array], Array], cov: Array) -> tuple[Array, float]:
+        """For the matrix A that ``a`` applies: each series' J'AJ, and half the variance lost."""
+        image = a(self.paths)
+        inner = np.tensordot(self.paths, image, axes=((1, 2), (1, 2)))
+        lost = 2 * float(np.vdot(image @ cov, image)) - squared_norm(inner)
+        return column_dots(self.paths, image).sum(axis=0), lost
+
+
+@dataclass(frozen=True)
+class AbsorbedBySeries(Absorbed):
+    """Direction j is the sum over a of ``mixing[a, j]`` times ``paths[:, a] loadings[a]'``.
+
+    The shapes are (n, n), (T, n) and (n, p), so hundreds of series take little more than one.
+    """
+
+    loadings: Array
+    mixing: Array
+    mixing_squared: Array
+
+    @property
+    def copies(self) -> int:
+        return -(-len(self.loadings) // self.loadings.shape[1])
+
+    def times(self, x: Array) -> "AbsorbedBySeries":
+        return replace(self, loadings=self.loadings @ x if x.ndim == 2 else self.loadings * x)
+
+    def _by_series(self, products: Array) -> Array:
+        return column_dots((self.mixing_squared * products) @ self.loadings, self.loadings)
+
+    def lagged(self, now: Rows, before: Rows) -> Array:
+        return self._by_series(self.paths[now].T @ self.paths[before])
+
+    def dots(self, x: Array) -> Array:
+        return self.mixing @ (self.paths.T @ x * self.loadings)
+
+    def under(self, a: Callable[[Array], Array], cov: Array) -> tuple[Array, float]:
+        image, loadings = a(self.paths), self.loadings
+        products = self.paths.T @ image
+        inner = self.mixing_squared @ (products * (loadings @ loadings.T))
+        cross = np.vdot(self.mixing_squared, (image.T @ image) * (loadings @ cov @ loadings.T))
+        return self._by_series(products), 2 * float(cross) - float(np.vdot(inner, inner.T))
+
+
+def joint_step(
+    errors: Array, paths: Array, owners: Array, ridge: float
+) -> tuple[Array, AbsorbedBySeries]:
+    """One step of GLS in regressors that each belong to one series, and what it absorbs.
+
+    Fits made one by one ignore the series' correlations, so their own error would show in the
+    whitened products. ``errors`` have unit mean square, and ``paths`` unit length or none.
+    """
+    (nobs, neqs), gram = errors.shape, paths.T @ paths
+    loadings = np.eye(neqs)[owners]
+
+    def step(errors: Array, weight: Array) -> tuple[Array, Array]:
+        root = inverse_root(gram * weight[np.ix_(owners, owners)])
+        coefs = root @ (root @ column_dots(paths, (errors @ weight)[:, owners]))
+        return errors - (paths * coefs) @ loadings, root
+
+    # Least squares comes first, since rows may have been dropped since the fits.
+    errors, rms = unit_columns(step(errors, np.eye(neqs))[0])
+    weight = np.linalg.inv(errors.T @ errors / nobs + (ridge + 1e-8) * np.eye(neqs))
+    stepped, mixing = step(errors, weight)
+    # The weight is the inverse covariance only up to this factor, which each row tells of the rest.
+    sizes = row_dots(errors @ weight, errors)
+    mixing = mixing * np.sqrt(min(np.mean(sizes / (1 - sizes / nobs).clip(0.1)) / neqs, 1))
+    return stepped * rms, AbsorbedBySeries(paths, loadings * rms, mixing, mixing @ mixing)

@@ -1,0 +1,81 @@
+"""One fit for each series."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from reference import assert_size
+from statsmodels.tsa import api as tsa
+
+from benchmarks.accuracy import routes
+from hdwn_statsmodels import check_residuals, hd_whiteness
+from hdwn_statsmodels.numerics.absorbed import Absorbed, joint_step
+from hdwn_statsmodels.simulation import Process
+
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+
+
+@pytest.fixture
+def dated(frame):
+    return frame.set_axis(pd.period_range("1980Q1", periods=150, freq="Q"))
+
+
+def test_directions_by_series_are_the_dense_ones(rng):
+    errors, paths, a = (rng.standard_normal(shape) for shape in ((30, 3), (30, 4), (30, 30)))
+    turn, a = rng.standard_normal((3, 3)), a + a.T
+    some = joint_step(errors, paths / 30**0.5, np.array([0, 0, 1, 2]), 0.1)[1].times(turn)
+    dense = Absorbed(np.einsum("aj,ta,ai->jti", some.mixing, some.paths, some.loadings))
+    for ask in (
+        lambda j: j.lagged(slice(2, None), slice(-2)),
+        lambda j: j.dots(errors),
+        lambda j: np.r_[j.under(lambda x: a @ x, turn @ turn.T)],
+    ):
+        np.testing.assert_allclose(ask(some), ask(dense))
+
+
+def test_a_var_by_its_equations_is_the_var(dated):
+    fits = [tsa.ARDL(dated[n], 2, dated.drop(columns=n), 2, causal=True).fit() for n in dated]
+    ours, theirs = hd_whiteness(fits), hd_whiteness(tsa.VAR(dated).fit(2))
+    assert ours.pvalue == pytest.approx(theirs.pvalue, rel=1e-4)
+    np.testing.assert_allclose(ours.to_frame()["pvalue"], theirs.to_frame()["pvalue"], rtol=1e-4)
+    assert set(ours.by_series().index) == set(dated)
+
+
+def test_mixed_fits_are_aligned_by_their_dates(dated):
+    fits = {
+        "one": tsa.AutoReg(dated["a"], 3).fit(),
+        "two": tsa.ARIMA(dated["b"][10:], order=(1, 0, 1)).fit(),
+        "three": tsa.ETSModel(dated["c"][:-5]).fit(disp=False),
+        "four": sm.OLS(dated["d"].cumsum(), np.ones(150)).fit(),
+    }
+    report = check_residuals(fits).whiteness
+    assert (report.nobs, report.neqs, report.by_series().index[0]) == (134, 4, "four")
+    assert "134 rows that they have in common" in report.notes[0]
+    assert hd_whiteness(pd.Series(fits)) == report
+    assert report.remedies()["gain"].max() > 0.1
+
+
+def test_fits_that_do_not_go_together(frame, dated, fitted):
+    one = tsa.AutoReg(dated["a"], 1).fit()
+    for fits, message in (
+        ([one, tsa.AutoReg(frame["b"], 1).fit()], "only some have dates"),
+        ([tsa.AutoReg(frame["b"].to_numpy()[n:], 1).fit() for n in (0, 5)], "differ in length"),
+        ({"a": one, "all": fitted}, "'all' has several series"),
+        ({"a": one, "b": one.model}, "'b'.*not fitted"),
+    ):
+        with pytest.raises((TypeError, ValueError), match=message):
+            hd_whiteness(fits)
+
+
+def test_size_and_power():
+    route = "25 AutoReg fits, T = 130"
+    assert_size([routes.pvalue(route, seed, False) for seed in range(20)])
+    assert np.median([routes.pvalue(route, seed, 1.5) for seed in range(3)]) < 0.05
+
+
+def test_more_series_than_rows_with_a_wild_row(rng):
+    def pvalue():
+        y = Process(80, [0.8]).sample(60, rng) + 30 * (np.arange(60) == 40)[:, None]
+        return hd_whiteness([tsa.AutoReg(x, 1).fit() for x in y.T], 5, tests="adaptive").pvalue
+
+    assert_size([pvalue() for _ in range(6)])
