@@ -29,7 +29,7 @@ from hdwn_statsmodels.timeline.axis import stretches
 
 # A wild row can hide a smaller one, so the search is repeated without it.
 _ROUNDS = 3
-# Rows that move a series' mean by this many standard deviations of the rest are no data.
+# Rows that lower a series' mean by this many standard deviations of the rest are codes, like -999.
 _MISSING_VALUE_CODE = 30
 NO_ROWS = np.zeros(0, dtype=int)
 
@@ -126,7 +126,8 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     pull, several = total / r.nobs, np.abs(events).max(axis=0) < 0.8 * total
     # The rest has an autocorrelation of up to pull^2, against a standard error of 1/sqrt(T).
     harmful = pull**2 * r.nobs**0.5 > HARMFUL_SHIFT
-    return bool(np.any(several & harmful & (pull < _MISSING_VALUE_CODE)))
+    is_code = (pull > _MISSING_VALUE_CODE) & (events.sum(axis=0) < 0)
+    return bool(np.any(several & harmful & ~is_code))
 
 
 def rows_after(r: Residuals, rows: Array, lags: Iterable[int]) -> Array:
