@@ -80,15 +80,17 @@ def with_own_lags(
 ) -> OwnDrift:
     """Fitting a series' own lags moves its products by about one, which many series add up.
 
-    With Pi the projection that the fit applies to the autocorrelations, the constant's -1 at each
-    lag comes back as a row sum of Pi. And J'LJ, a diagonal sum of Pi, was not taken from them.
+    With Pi the projection that those lags apply to the products, their means mu become
+    (I - Pi) mu, while all of mu was subtracted. And J'LJ, a diagonal sum of Pi, was never taken.
     """
     assert sample.directions is not None
     x, reach = sample.white.values, range(1, min(LONGEST_MEMORY, sample.nobs // 4) + 1)
     pasts = (lagged(x, [lag], timeline=sample.white.timeline) for lag in [*reach, *lags])
     dots = np.array([sample.directions.dots(past).sum(axis=1) for past in pasts])
     pi = dots @ dots[: len(reach)].T / sample.nobs
-    shift = pi[len(reach) :].sum(axis=1) + [np.trace(pi[: len(reach)], lag) for lag in lags]
+    measured = dict(zip(lags, drift.shift * np.nan_to_num(unit, posinf=0), strict=True))
+    means = (sample.white.own_center(reach) + [measured.get(lag, 0) for lag in reach]) / sample.neqs
+    shift = [np.trace(pi[: len(reach)], lag) for lag in lags] - pi[len(reach) :] @ means
     is_near = np.array(lags) <= order + 1
     risk = np.maximum(drift.risk, _OWN_LAG_RISK * is_near * sample.neqs / unit)
     return OwnDrift(drift.shift + shift / unit, drift.error, risk)
