@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR
 
@@ -13,7 +13,15 @@ from hdwn_statsmodels.simulation import var_process
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The test workers start after this, and would otherwise each take all the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+# The examples are seeds of simulations, which shrinking would not make plainer.
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.generate],
+)
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent

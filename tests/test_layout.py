@@ -41,7 +41,7 @@ def test_no_cycle():
         ("report", set()),
         ("bootstrap", {"numerics", "core"}),
         ("core", {"numerics", "timeline", "bootstrap"}),
-        ("adapters", {"numerics", "timeline", "core", "remedies"}),
+        ("adapters", {"numerics", "timeline", "core"}),
         ("procedures", {"numerics", "timeline", "core", "bootstrap", "report"}),
     ],
 )

@@ -1,12 +1,12 @@
 """Random wrong models whose cause is known, and whether ``remedies()`` names and cures it."""
 
-import re
 import warnings
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.tsatools import lagmat
 
@@ -29,6 +29,8 @@ FAULTS = {
     "all differenced twice": "levels",
     "some differenced twice": "levels",
     "cointegrated": "levels",
+    "not logged": "log",
+    "not differenced": "difference",
 }
 # These can be added to random walks, and so to a VECM.
 IN_SHOCKS = list(FAULTS)[:6]
@@ -76,6 +78,10 @@ def _series(rng, fault, kind, u):
         y += rng.uniform(1.2, 2) * rng.standard_normal(neqs) * (time >= date)
     if fault == "cointegrated":
         y = y @ np.linalg.qr(rng.standard_normal((neqs, neqs)))[0]
+    if fault == "not logged":  # Growth with a season, as in airline passengers.
+        y = np.exp(0.02 * y + rng.uniform(2, 3.5) * time / length + 0.2 * np.cos(np.pi * time / 6))
+    if fault == "not differenced":
+        y = np.cumsum(y + rng.uniform(0, 0.3), axis=0)
     if FAULTS[fault] == "levels":
         some = max(neqs // 4, 1) if fault.startswith("some") else neqs
         y[1:, :some] = np.diff(y[:, :some], axis=0)
@@ -88,10 +94,16 @@ def draw(seed, neqs=None):
     fault = rng.choice(list(FAULTS))
     kind = rng.choice(["plain", "GARCH", "2020", *["random walks"] * (fault in IN_SHOCKS)])
     neqs, nobs = neqs or rng.choice([1, 2, 4, 8, 12, 20, 50]), int(rng.integers(200, 400))
+    if FAULTS[fault] in ("log", "difference"):
+        neqs = min(neqs, rng.choice([1, 1, 4]))
     u, exog = _shocks(rng, fault, kind, nobs, neqs), None
     family = "VECM" if kind == "random walks" and 1 < neqs < 50 and rng.random() < 0.5 else "VAR"
     if neqs == 1:
         family = rng.choice(["AutoReg", "ARDL"] if FAULTS[fault] != "levels" else ["AutoReg"])
+    if fault == "not differenced":
+        family = "VAR(0)" if neqs > 1 else rng.choice(["MA(1)", "OLS"])
+    if fault == "not logged":
+        family = "airline" if neqs == 1 else "seasonal VAR"
     if family == "ARDL":
         exog = rng.standard_normal(u.shape)
         u, exog = u + exog, exog[BURN:]
@@ -103,31 +115,46 @@ def draw(seed, neqs=None):
         "VECM": lambda: tsa.VECM(data, k_ar_diff=0, coint_rank=1, deterministic="ci").fit(),
         "AutoReg": lambda: tsa.AutoReg(data, 1).fit(),
         "ARDL": lambda: tsa.ARDL(data, 1, exog, 0).fit(),
+        "VAR(0)": lambda: tsa.VAR(data).fit(0),
+        "MA(1)": lambda: tsa.ARIMA(data, order=(0, 0, 1)).fit(),
+        "OLS": lambda: OLS(data, np.ones(nobs)).fit(),
+        "airline": lambda: tsa.ARIMA(
+            data, order=(1, 0, 0), seasonal_order=(0, 1, 1, 12), trend="t"
+        ).fit(),
+        "seasonal VAR": lambda: tsa.VAR(data, np.eye(12)[months.month - 1, 1:]).fit(1, trend="ct"),
     }[family]()
     setting = {"fault": fault, "kind": kind, "family": family, "p": neqs, "T": nobs}
     return setting, fit, {"data": data, "exog": exog}
 
 
-def run_how(how, names, nlags=None):
-    """The report on what ``how`` gives, run as a user would run it."""
-    names = {**vars(tsa), "np": np, "lagmat": lagmat, **names}
-    options = re.search(r"test these residuals with (.*?model_order=\d+)", how)
-    options = eval(f"dict({options[1]})", names) if options else {}
+def evaluate(how, names):
+    """What ``how`` gives, run as a user would run it."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        fitted = eval(how, names)
-    return hd_whiteness(fitted, nlags, tests="adaptive", n_jobs=1, **options)
+        return eval(how, {**vars(tsa), "np": np, "lagmat": lagmat, "OLS": OLS, **names})
+
+
+def run_how(how, names, nlags=None):
+    return hd_whiteness(evaluate(how, names), nlags, tests="adaptive", n_jobs=1)
 
 
 def run(seed):
-    setting, fit, names = draw(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        setting, fit, _ = draw(seed)
     report = hd_whiteness(fit, NLAGS, tests="adaptive", n_jobs=1, progress=False)
     record = {"seed": seed, **setting, "rejected": report.conclusion == "reject"}
     if not record["rejected"]:
         return record
-    first = report.remedies().iloc[0]
-    passes = run_how(first["how"], names).conclusion == "fail to reject"
-    return record | {"first": first.name, "gain": first["gain"], "passes": passes}
+    # The first row's model is tested by itself, which spares fitting the others.
+    first = report._remedies._causes[0]
+    try:
+        passes = (
+            hd_whiteness(report.refit(first.change.cause), tests="adaptive", n_jobs=1).pvalue > 0.05
+        )
+    except ValueError:
+        passes = False
+    return record | {"first": first.change.cause, "gain": first.gain, "passes": passes}
 
 
 def study(args):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
@@ -113,7 +114,7 @@ def series_names(model: Any, neqs: int) -> list[Hashable]:
     names = getattr(getattr(data, "orig_endog", None), "columns", None)
     if names is None:
         names = getattr(data, "ynames", None)
-    if isinstance(names, str):
+    if not pd.api.types.is_list_like(names) and names is not None:
         names = [names]
     if names is None or len(names) != neqs:
         names = [f"y{i + 1}" for i in range(neqs)]

@@ -95,7 +95,7 @@ def check_residuals(
     options = {"design": design, "model_order": model_order, "missing": missing, "groups": groups}
     work = request.open(results, nlags, **options)
     call, adaptive = Call(request, work), PROCEDURES["adaptive"]
-    whiteness = report_of(call)
+    whiteness = report_of(call, results)
     volatility = replace(adaptive, key="volatility", label="Volatility", title="Volatility test")
     rows = [
         whiteness["adaptive"]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.remedies.advisor import Advisor
+from hdwn_statsmodels.remedies.recipes.from_results import recipe_of
 from hdwn_statsmodels.report.contracts import Facts
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport
@@ -32,7 +33,7 @@ def _facts(call: Call, rows: list[WhitenessResult]) -> Facts:
     )
 
 
-def report_of(call: Call) -> WhitenessReport:
+def report_of(call: Call, results: Any) -> WhitenessReport:
     rows, request = call.rows(), call.request
     call.work.release()
     keys = [row.key for row in rows]
@@ -40,7 +41,8 @@ def report_of(call: Call) -> WhitenessReport:
         call.analyses.get(key, call.analyses["g_corrected"]).diagnosis
         for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
     ]
-    facts, advisor = _facts(call, rows), Advisor(call.verdict, keys[0])
+    recipe = recipe_of(results, call.work.residuals)
+    facts, advisor = _facts(call, rows), Advisor(call.verdict, recipe, keys[0])
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 
@@ -130,4 +132,4 @@ def hd_whiteness(
     work = request.open(
         results, nlags, design=design, model_order=model_order, missing=missing, groups=groups
     )
-    return report_of(Call(request, work))
+    return report_of(Call(request, work), results)

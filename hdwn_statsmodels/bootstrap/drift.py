@@ -182,10 +182,10 @@ class Bootstrap:
         basis = refits.projection.basis[0]
         return refits.values[0], Projection(basis[:, basis.any(axis=0)])
 
-    def samples(self) -> tuple[Array, Array, Projection]:
-        """All the samples with their presample rows, their residuals, and their residual maker."""
+    def samples(self, count: int) -> tuple[Array, Array, Projection]:
+        """Some samples with their presample rows, their residuals, and their residual maker."""
         surrogate = self._refitter.surrogate
-        samples = surrogate.simulate(self._signs)
+        samples = surrogate.simulate(self._signs[:: self.count // count][:count])
         targets, designs = surrogate.regression(samples)
         projection = Projection(rough_bases(designs, float))
         loadings = np.eye(samples.shape[2]) if surrogate.loadings is None else surrogate.loadings

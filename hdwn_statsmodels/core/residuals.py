@@ -7,7 +7,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hdwn_statsmodels.core.change import Recipe
 from hdwn_statsmodels.numerics.absorbed import Absorbed, joint_step
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, ridge, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
@@ -193,8 +192,6 @@ class Residuals:
         When the rows are. A row that is missing as a whole has none in ``values``.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
-    recipe : Recipe, optional
-        How to fit the model with a change.
     missing : ndarray, optional
         (T, p). True in each missing cell of the rows that are there.
     common : Common, optional
@@ -212,7 +209,6 @@ class Residuals:
     published: Published = field(default_factory=Published)
     dynamics: Dynamics | None = None
     likelihood: Likelihood = field(default_factory=Likelihood)
-    recipe: Recipe | None = None
     missing: Array | None = None
     common: Common | None = None
     notes: tuple[str, ...] = ()

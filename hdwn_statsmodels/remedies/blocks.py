@@ -6,22 +6,26 @@ from functools import cache
 
 import numpy as np
 
-from hdwn_statsmodels.core.change import Change
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures.adaptive.means import step_rows
+from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.support.types import Array
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What to look for: the next lags, the seasonal ones, seasons, and powers of time."""
+    """What to look for: the next lags, the seasonal ones, seasons, and powers of time.
+
+    Only the ``known`` lags are called seasonal.
+    """
 
     lags: list[tuple[int, ...]]
     seasonal_lags: list[tuple[int, ...]]
     seasons: list[int]
     powers: list[int]
     clock: Array
+    known: set[int]
 
     @property
     def reach(self) -> list[int]:

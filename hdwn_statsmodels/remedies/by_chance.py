@@ -6,26 +6,29 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.drift import Bootstrap
 from hdwn_statsmodels.bootstrap.surrogate import random_signs
-from hdwn_statsmodels.core.change import History
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
+from hdwn_statsmodels.remedies.change import History
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.support.types import Array
 
-NULL_SAMPLES = 8
 _STREAM = 4
 
 
 def history_of(r: Residuals) -> History:
     """The series that the model has lags of: for a VECM their differences, or else the errors."""
-    if r.recipe and r.recipe.history:
-        return r.recipe.history
     if r.dynamics is None:
         return History(r.values * r.scale, 0)
     if r.dynamics.rank is None:
         return History(r.dynamics.endog, r.dynamics.order)
     return History(np.diff(r.dynamics.endog, axis=0), r.dynamics.order - 1)
+
+
+def null_samples(r: Residuals) -> int:
+    """With many series, one sample is much like another."""
+    return min(max(round(200 / r.neqs), 2), 8)
 
 
 def null_rows(r: Residuals) -> int:
@@ -46,24 +49,29 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
     return replace(r, values=cut(r.values), design=cut(r.design), dynamics=dynamics)
 
 
-def observed(r: Residuals, history: History) -> Regressions:
-    projection = Projection(orthonormal_basis(r.design))
+def observed(work: Workspace, history: History) -> Regressions:
+    r, projection = work.residuals, work.projection
     errors = projection.apply(r.values)[None]
     return Regressions(errors, projection, (history.endog / r.scale)[None], history.inputs)
 
 
-def correct(r: Residuals, history: History, seed: int) -> Regressions:
+def correct(work: Workspace, history: History) -> Regressions:
     """Bootstrap samples, or else the errors with random signs."""
+    r, seed = work.residuals, work.options.seed
     inputs = [
         (x[r.nobs - null_rows(r) :] / column_rms(x[:, None]).clip(1e-300), last)
         for x, last in history.inputs
     ]
-    r = _last_rows(r, null_rows(r))
-    projection = Projection(orthonormal_basis(r.design))
+    if null_rows(r) < r.nobs:
+        work = work.on(_last_rows(r, null_rows(r)))
+    r, projection = work.residuals, work.projection
     if r.dynamics is None:
-        signs = random_signs(NULL_SAMPLES, r.nobs, np.random.default_rng([seed, _STREAM]))
+        signs = random_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * r.values
         return Regressions(projection.apply(shocks), projection, shocks, inputs)
-    series, errors, projection = Bootstrap(r, projection, NULL_SAMPLES, seed).samples()
+    # The verdict's own samples serve, if it has drawn enough.
+    is_drawn = n_refits(work) >= null_samples(r)
+    bootstrap = work.bootstrap if is_drawn else Bootstrap(r, projection, null_samples(r), seed)
+    series, errors, projection = bootstrap.samples(null_samples(r))
     series = series if r.dynamics.rank is None else np.diff(series, axis=1)
     return Regressions(errors, projection, series, inputs)

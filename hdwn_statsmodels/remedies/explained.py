@@ -97,12 +97,20 @@ class Regressions:
     def own(self, blocks: list[Array], *, whitened: bool) -> Array:
         """(places, n, blocks, p): z of each series' own column, given the blocks before it."""
         errors = self.errors
-        done: list[Array] = []
         if whitened:
             root, errors = self._whitening
             blocks = [x @ root for x in blocks]
-        for x in map(_unit, blocks):
-            for earlier in done:
-                x -= earlier * column_dots(earlier, x)[..., None, :]
-            done.append(_unit(x, _SPANNED))
-        return np.stack([column_dots(x, errors) for x in done], axis=-2) * self.df**0.5
+        # Gram-Schmidt on the products alone, which spares copies of the columns.
+        gram = [
+            [column_dots(x, y) for y in [*blocks[: i + 1], errors]] for i, x in enumerate(blocks)
+        ]
+        lower: list[list[Array]] = []
+        for i, (*products, last) in enumerate(gram):
+            row: list[Array] = []
+            for j, earlier in enumerate(lower):
+                row.append((products[j] - sum(map(np.multiply, row, earlier))) / earlier[j])
+            left = products[i] - sum(x * x for x in row)
+            size = np.sqrt(np.where(left > _SPANNED * products[i], left, np.inf))
+            z = (last - sum(x * earlier[-1] for x, earlier in zip(row, lower, strict=True))) / size
+            lower.append([*row, size, z])
+        return np.stack([row[-1] for row in lower], axis=-2) * self.df**0.5

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.change import Change, History
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, rows_after, with_dummies
 from hdwn_statsmodels.remedies import by_chance
 from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
+from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import Regressions
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.remedies.transforms import has_unit_root, log_cause
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
@@ -22,17 +24,6 @@ from hdwn_statsmodels.support.types import Array
 _SPARE_ROWS = 0.25
 # The bootstrap's model is not the truth, so this share of its drift is doubted.
 _DOUBT = 0.25
-EVEN_ODDS = 3.0
-"""The support at which a fault is as likely as not, since about e^3 forms are tried."""
-
-
-@dataclass(frozen=True)
-class Cause:
-    """``support`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
-
-    change: Change
-    support: float
-    gain: float
 
 
 def support(statistic: float, mean: float, df: float) -> float:
@@ -133,9 +124,7 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
     seasons = sorted({*r.model.seasons, *known[:1]} if known else r.model.seasons or (4, 12))
-    seasonal = {s for s in seasons if s > held + 1} | (
-        {worst_lag} if worst_lag > held + 3 else set()
-    )
+    seasonal = {s for s in seasons if s > held + 1} | {*[worst_lag] * (worst_lag > held + 3)}
     seasonal_lags = [
         tuple(range(s, s + width + 1))
         for s in sorted(seasonal)
@@ -146,26 +135,55 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
     left = trend - r.design @ np.linalg.lstsq(r.design, trend, rcond=None)[0]
     lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
-    return Plan(lags, seasonal_lags, [s for s in seasons if 3 * s <= r.nobs], powers, r.axis.clock)
+    return Plan(
+        lags,
+        seasonal_lags,
+        [s for s in seasons if 3 * s <= r.nobs],
+        powers,
+        r.axis.clock,
+        {*seasons, *known},
+    )
 
 
 def ranking_cost(r: Residuals) -> Cost:
-    rows, width = r.nobs + by_chance.NULL_SAMPLES * by_chance.null_rows(r), r.neqs + r.regressors
+    rows, width = r.nobs + by_chance.null_samples(r) * by_chance.null_rows(r), r.neqs + r.regressors
     numbers = rows * (40 * r.neqs + 2 * r.regressors) + 50 * r.neqs**2
     return Cost(numbers, rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3)
 
 
-def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
-    """The best form of each cause that applies. ``worst_lag`` is tried as a season too."""
-    r = trimmed.work.residuals
+def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
+    """A unit root is the simplest form of any fault in the lags, so it goes before the best."""
+    if not (rooted := has_unit_root(r.values)).any():
+        return []
+    best = max((c for c in causes if c.change.lags), key=lambda cause: cause.support)
+    change = Change("difference", series=tuple(np.flatnonzero(rooted).tolist()))
+    return [Cause(change, 1.001 * best.support, best.gain)]
+
+
+def _placed(cause: Cause, r: Residuals, plan: Plan) -> Cause:
+    """With its row in the user's data, and its season as the dates have it."""
+    change = cause.change
+    if change.cause in ("shift", "break"):
+        date = one_line(r.axis.name([change.row]))
+        change = replace(change, row=change.row + r.model.skipped, date=date)
+    if change.cause == "seasonal_lag" and change.period not in plan.known:
+        change = replace(change, period=0)
+    if change.cause == "seasonal_dummies":
+        change = replace(change, phase=r.axis.phase(change.period))
+    return replace(cause, change=change)
+
+
+def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
+    """The best form of each cause that applies. ``worst_lag`` is tried beside the seasons."""
+    fit = r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes", "Use fewer series.")
-    history = by_chance.history_of(r)
+    history = recipe.history or by_chance.history_of(r)
     plan = _plan(r, history, worst_lag)
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     if len(later := np.setdiff1d(rows_after(r, trimmed.dominant, plan.reach), trimmed.dropped)):
         r = with_dummies(r, later) or r
-    data = by_chance.observed(r, history)
-    null = by_chance.correct(r, history, trimmed.work.options.seed)
+    work = trimmed.work.on(r)
+    data, null = by_chance.observed(work, history), by_chance.correct(work, history)
     ranking = _Ranking(data, null)
     causes = [ranking.shift()]
     # A fit on past noise takes a share m/T out of any correlation with the past.
@@ -176,10 +194,18 @@ def rank(trimmed: Trimmed, worst_lag: int) -> list[Cause]:
         if found.others or r.neqs > 1:
             forms += ranking.shared(found, chance)
         causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
+    causes += [
+        replace(cause, change=replace(cause.change, cause="own_lags"))
+        for cause in causes
+        if cause.change.cause == "lags" and cause.change.own
+    ]
+    causes += [*_difference_cause(fit, causes), *filter(None, [log_cause(fit, recipe)])]
     best: dict[str, Cause] = {}
     for cause in sorted(causes, key=lambda cause: -cause.support):
-        row = cause.change.row
-        date = one_line(r.axis.name([row]))
-        change = replace(cause.change, row=row + r.model.skipped, date=date)
-        best.setdefault(change.cause, replace(cause, change=change))
-    return list(best.values())
+        if cause.change.cause not in best:
+            placed = _placed(cause, r, plan)
+            best |= {cause.change.cause: placed} if recipe.changed(placed.change) else {}
+    own, ranked = best.pop("own_lags", None), list(best.values())
+    if own and "lags" in best:
+        ranked.insert(list(best).index("lags") + 1, own)
+    return ranked

@@ -1,8 +1,9 @@
-"""The ranked causes as a sentence of advice."""
+"""The ranked causes, and the advice, in words."""
 
-from hdwn_statsmodels.core.change import Change
+import pandas as pd
+
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.remedies.ranking import EVEN_ODDS, Cause
+from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
 from hdwn_statsmodels.support.arguments import listing
 
 # A second cause is named if it has this share of the first one's support.
@@ -10,56 +11,70 @@ _CLOSE = 0.8
 _SMALL_GAIN = 0.01
 
 
-def _levels(change: Change, r: Residuals) -> tuple[str, str]:
+def _series(change: Change, r: Residuals) -> str:
+    is_all = len(change.series) in (0, r.neqs)
+    return "the series" if is_all else listing([r.names[i] for i in change.series], 4)
+
+
+def _levels(change: Change, r: Residuals) -> str:
     if r.dynamics is not None and r.dynamics.rank is not None:
-        return "the cointegration rank is too low", "raising it"
+        return "the cointegration rank is too low"
     if not change.series and r.neqs > 1:
-        return "the series are cointegrated, or were differenced once too often", "fitting levels"
-    if r.neqs == 1:
-        return "the series was differenced once too often", "one difference fewer"
-    names = listing([r.names[i] for i in change.series], 4)
+        return "the series are cointegrated, or were differenced once too often"
     verb = "were" if len(change.series) > 1 else "was"
-    return f"{names} {verb} differenced once too often", "undoing that"
+    return f"{_series(change, r)} {verb} differenced once too often"
 
 
-def _words(change: Change, r: Residuals) -> tuple[str, str]:
-    """The cause, and the change."""
-    is_likelihood = r.recipe is not None and r.recipe.history is None and r.dynamics is None
-    if change.cause == "levels":
-        return _levels(change, r)
-    if change.cause == "lags":
-        if is_likelihood:
-            return "the model lacks an AR or MA term", "adding it"
-        return "the model needs more lags", f"going up to lag {max(change.lags)}"
-    if change.cause == "seasonal_lag":
-        term = f"a seasonal {'MA' if change.negative else 'AR'} term at " * is_likelihood
-        return f"the model lacks {term}lag {change.period}", "adding it"
+def cause_words(change: Change, r: Residuals) -> str:
+    lag = f"{'the seasonal ' * bool(change.period)}lag {min(change.lags, default=0)}"
     return {
-        "seasonal_dummies": (
-            f"the model lacks a seasonal mean of period {change.period}",
-            "a seasonal term" if is_likelihood else "seasonal dummies",
-        ),
-        "trend": (f"the model lacks a {'trend' if change.power else 'constant'}", "adding it"),
-        "shift": (f"the mean shifts near {change.date}", "a step dummy"),
-        "break": (f"the coefficients change near {change.date}", "allowing for that"),
+        "lags": "the model needs more lags",
+        "seasonal_lag": f"the model lacks {lag}",
+        "seasonal_dummies": f"the model lacks a seasonal mean of period {change.period}",
+        "trend": f"the model lacks a {'trend' if change.power else 'constant'}",
+        "shift": f"the mean shifts near {change.date}",
+        "break": f"the coefficients change near {change.date}",
+        "levels": _levels(change, r),
+        "log": f"the errors grow with the level of {_series(change, r)}, which calls for logs",
+        "difference": f"a unit root is left in {_series(change, r)}, which calls for differences",
     }[change.cause]
 
 
-def advice(causes: list[Cause], r: Residuals) -> str:
-    best = causes[0]
+def headline(causes: list[Cause], r: Residuals) -> str:
+    """It says what the fault is in this sample, and promises no forecast."""
+    best, *others = (cause for cause in causes if cause.change.cause != "own_lags")
     if best.support < EVEN_ODDS:
         return "None of the usual causes stands out; remedies() tries each."
-    cause, change = _words(best.change, r)
+    text = f"Most likely {cause_words(best.change, r)}."
+    if best.change.cause == "log" and not best.gain >= _SMALL_GAIN:
+        return f"{text} See remedies()."  # Its harm is in the errors' spread, more than their size.
     if best.gain < _SMALL_GAIN:
-        text = (
-            f"The fault is real but small. Most likely {cause}; {change} would cut the "
-            "forecast-error variance by under 1%."
-        )
+        text = f"The fault is real but small. {text} It holds under 1% of the residual variance."
     else:
-        text = (
-            f"Most likely {cause}; {change} would cut the forecast-error variance by about "
-            f"{best.gain:.0%}."
-        )
-    if len(causes) > 1 and causes[1].support >= _CLOSE * best.support:
-        text += f" About as likely, {_words(causes[1].change, r)[0]}."
+        text += f" That fault holds about {best.gain:.0%} of the residual variance."
+    if others and others[0].support >= _CLOSE * best.support and best.change.cause != "difference":
+        text += f" About as likely, {cause_words(others[0].change, r)}."
     return f"{text} See remedies()."
+
+
+def advice(table: pd.DataFrame, inference: str | None, forecasts: str | None, signif: float) -> str:
+    """Both answers. The other arguments are the rows to take, if any."""
+
+    def row(cause: str) -> str:
+        return f"{table.loc[cause, 'change']} (row '{cause}')"
+
+    first = "no cause stands out, so keep your model or look at by_pattern()"
+    if inference:
+        first = row(inference)
+        if table.loc[inference, "pvalue"] <= signif:
+            is_cured = "combined" in table.index and table.loc["combined", "pvalue"] > signif
+            first += ". Some autocorrelation is then left" + ", which row 'combined' removes" * int(
+                is_cured
+            )
+    second = "keep your model; no change did clearly better in a backtest"
+    if forecasts:
+        gain = table.loc[forecasts, "forecast_gain"]
+        second = f"{row(forecasts)}. In a backtest it cut the squared errors by {gain:.0%}"
+    elif table["forecast_gain"].isna().all():
+        second = "no change could be backtested, so try one on later data before you rely on it"
+    return f"For impulse responses and tests: {first}. For forecasts: {second}."

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -34,7 +34,11 @@ class Remedies(Protocol):
 
     def advice(self) -> str: ...
 
+    def on_logs(self) -> str: ...
+
     def remedies(self) -> pd.DataFrame: ...
+
+    def refit(self, cause: str) -> Any: ...
 
 
 class Diagnosis(Protocol):

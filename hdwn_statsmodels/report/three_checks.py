@@ -120,6 +120,8 @@ class ResidualChecks:
         leads = [
             lead.replace("See remedies()", "See .whiteness.remedies()") for lead in report._leads()
         ]
+        if self["volatility"].conclusion == "reject" and "calls for logs" not in " ".join(leads):
+            leads.append(report._remedies.on_logs())
         return summarize(
             "Residual checks",
             report._fact_cells(),

@@ -138,21 +138,38 @@ class WhitenessReport(WhitenessResult):
     def remedies(self) -> pd.DataFrame:
         """What to fit instead: the causes that apply, the best supported first.
 
-        The index holds "lags", "seasonal_lag", "seasonal_dummies", "trend", "shift", "break"
-        and "levels", and last "combined" if no single change passes. The columns are:
+        The index holds "lags", "own_lags", "seasonal_lag", "seasonal_dummies", "trend", "shift",
+        "break", "levels", "log" and "difference", and last "combined" if the first change
+        does not pass alone. The columns are:
 
         ``gain``
-            The share of the one-step forecast-error variance that the change removes, on
-            average over the series and net of chance.
+            The share of the residual variance that the fault holds in this sample, on
+            average over the series and net of chance. It is no promise of a better forecast.
         ``pvalue``
-            The verdict on the model refitted with it; NaN where we cannot refit it. It
-            follows a search, so it describes the new fit and does not confirm it.
+            The verdict on the changed model; NaN where we cannot refit it. It follows a
+            search, so it describes the new fit and does not confirm it.
         ``how``
-            The statsmodels call, with ``data`` and ``exog`` for what you gave the model.
+            The statsmodels call, with ``data`` and ``exog`` for what you gave the model, or
+            the reason why there is none.
+        ``forecast_gain``
+            The share by which that model cuts your model's squared one-step errors in a backtest
+            on the last third of the sample. It can be negative, and is NaN without a backtest.
+        ``change``
+            The change in a few words.
 
+        ``attrs["advice"]`` says what to fit for inference and what for forecasts. Those rows are
+        ``attrs["for_inference"]`` and ``attrs["for_forecasts"]``, or None to keep your model.
         If nothing passes, ``attrs["note"]`` and the last ``how`` say what is left.
         """
         return self._remedies.remedies()
+
+    def refit(self, cause: str) -> Any:
+        """Fit the model of one row of ``remedies()``, on a copy of your data.
+
+        It returns the statsmodels result that the row's ``how`` gives; for own lags of a VAR, a
+        list of them. It raises ``ValueError`` if the row has no model.
+        """
+        return self._remedies.refit(cause)
 
     def plot(self, fig: Figure | None = None) -> Figure:
         """Draw the patterns, the lags, the worst series and the lagged correlations.

@@ -84,6 +84,14 @@ class Axis:
     def name(self, rows: Array | list[int]) -> str:
         return name_rows(self.labels, np.asarray(rows))
 
+    def phase(self, season: int) -> str:
+        """The attribute of dates that gives a row's place in a season, if its position does not."""
+        if np.all(np.diff(self.clock) == 1) or (season,) != self.seasons[:1]:
+            return ""
+        return {4: "quarter", 5: "day_of_week", 7: "day_of_week", 12: "month", 24: "hour"}.get(
+            season, ""
+        )
+
     def part(self, rows: Rows) -> "Axis":
         """Some rows of one sequence, closed up."""
         dates = None if self.dates is None else self.dates[rows]

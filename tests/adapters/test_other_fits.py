@@ -29,7 +29,7 @@ def test_ols_has_its_regressors_as_the_design(frame):
         acorr_breusch_godfrey(results, 4)[0]
     )
     assert report.conclusion == "reject"
-    assert "ARDL or SARIMAX" in report.remedies().loc["lags", "how"]
+    assert report.refit("lags").model.exog_names == ["const", "b", "c"]
 
 
 def test_ols_on_lags_is_autoreg(frame):

@@ -119,6 +119,11 @@ def test_absent_dates_keep_the_weekdays(weekends, fit):
     assert report.remedies().loc["seasonal_dummies", "gain"] == pytest.approx(0.33, abs=0.07)
 
 
+def test_the_weekday_dummies_follow_the_calendar(weekends):
+    report = hd_whiteness(AutoReg(weekends, 1).fit())
+    assert hd_whiteness(report.refit("seasonal_dummies")).conclusion == "fail to reject"
+
+
 def test_an_absent_date_is_a_missing_row(weekends):
     assert pvalue(weekends) == pytest.approx(pvalue(weekends.asfreq("D"), missing="skip"), abs=0)
 

@@ -13,7 +13,6 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
     screen_least_squares,
 )
 from hdwn_statsmodels.core.residuals import Model, Published, Residuals
-from hdwn_statsmodels.remedies.recipes.one_equation import of_autoreg
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
@@ -45,7 +44,6 @@ def from_autoreg(results: Any) -> Residuals:
         ),
         Published(order, implied_constant=implied),
         dynamics=autoregressive_dynamics(endog, design, order),
-        recipe=of_autoreg(model, endog),
         notes=layout.notes + screening.closed_gaps(model) + series.notes,
     )
     return checked(r, series)

@@ -19,7 +19,6 @@ from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.core.residuals import Model, Published, Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.remedies.recipes.arima import Described
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import Layout, arrange
 
@@ -136,7 +135,6 @@ def from_regression(results: Any, groups: Any) -> Residuals:
         layout.axis,
         Model(label, order=len(every), lags=tuple(every), skipped=layout.skipped),
         Published(len(every), implied_constant=implied),
-        recipe=Described(label),
         notes=layout.notes + series.notes,
     )
     if lags and max(lags) == len(lags) and not r.timeline.is_broken and label != "GLM":

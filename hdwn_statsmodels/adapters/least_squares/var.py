@@ -1,7 +1,6 @@
 """VAR and SVAR."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,6 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
-from hdwn_statsmodels.remedies.recipes.regressors import TRENDS, frame_columns, given
-from hdwn_statsmodels.remedies.recipes.systems import VarRecipe
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import Layout, of_fit
 
@@ -79,14 +76,4 @@ def from_var(results: Any) -> Residuals:
         layout=of_fit(rows, len(resid), order),
         notes=screening.closed_gaps(model) + date_notes(endog, names),
     )
-    assert r.dynamics is not None
-    recipe = VarRecipe(
-        data=r.dynamics.endog if series.kept.all() else endog.astype(dtype),
-        lags=tuple(range(1, order + 1)),
-        trend=getattr(results, "trend", None)
-        or ("n", *TRENDS)[results.k_trend],  # An SVAR lacks it.
-        terms=given("exog", model.exog),
-        columns=frame_columns(model.data.orig_endog) and names,
-        tested=tuple(np.flatnonzero(series.kept).tolist()),
-    )
-    return checked(replace(r, recipe=recipe), series)
+    return checked(r, series)

@@ -8,8 +8,6 @@ from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.least_squares.shared import checked, screen_least_squares
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
-from hdwn_statsmodels.remedies.recipes.regressors import frame_columns, given
-from hdwn_statsmodels.remedies.recipes.systems import VecmRecipe
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
@@ -51,17 +49,6 @@ def from_vecm(results: Any) -> Residuals:
             fixed=short_run[:, neqs * (order - 1) :].astype(float),
             restricted=levels[:, neqs : None if rank else neqs].astype(float),
             rank=rank,
-        ),
-        recipe=VecmRecipe(
-            data=endog.astype(float),
-            lags=tuple(range(1, order)),
-            trend=results.deterministic,
-            terms=given("exog", results.exog),
-            columns=frame_columns(results.model.data.orig_endog),
-            tested=tuple(np.flatnonzero(series.kept).tolist()),
-            rank=rank,
-            seasons=int(results.seasons),
-            restricted=given("exog_coint", results.exog_coint),
         ),
         notes=layout.notes
         + screening.closed_gaps(results.model)

@@ -48,6 +48,21 @@ def _copy(model: Any, endog: Array, start: Any = None) -> Any:
     return copy.deepcopy(model, {id(ssm): fresh, id(model.endog): endog})
 
 
+def _cost(model: Any, passes: int, complex_step: bool = False) -> Cost:
+    factor, has_gaps = 2 if complex_step else 1, np.isnan(model.endog).any()
+    stored = 3 * model.k_endog**2 + 6 * model.k_states + 2 * model.k_states**2 * int(has_gaps)
+    a_row = 7 * factor**2 * (model.k_states + model.k_endog) ** 3 + 100_000
+    return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
+
+
+def is_affordable(model: Any, free: int | None = None) -> bool:
+    """Whether a fit of this many parameters, or of all, would take under a minute."""
+    passes = (
+        4 if isinstance(model, DynamicFactorMQ) else (model.k_params if free is None else free) + 1
+    )
+    return _cost(model, _FIT_STEPS * passes).operations <= _MAX_FIT_OPERATIONS
+
+
 class Filter:
     """The conventional filter at ``params``, of which those at ``free`` were fitted."""
 
@@ -86,10 +101,7 @@ class Filter:
         return Filter(_copy(self.model, endog), self.params, self.free)
 
     def cost(self, passes: int, complex_step: bool = False) -> Cost:
-        model, factor = self.model, 2 if complex_step else 1
-        stored = 3 * model.k_endog**2 + 6 * model.k_states + 2 * model.k_states**2 * self._gaps
-        a_row = 7 * factor**2 * (model.k_states + model.k_endog) ** 3 + 100_000
-        return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
+        return _cost(self.model, passes, complex_step)
 
     def run(self, params: Array) -> Any:
         """One pass, which stores no more than is needed."""
@@ -135,8 +147,7 @@ class Filter:
 
     def refitted(self) -> "Filter | None":
         """The model fitted to its data by statsmodels; None if that fails or takes too long."""
-        passes = 4 if isinstance(self.model, DynamicFactorMQ) else len(self.free) + 1
-        if self.cost(_FIT_STEPS * passes).operations > _MAX_FIT_OPERATIONS:
+        if not is_affordable(self.model, len(self.free)):
             return None
         if not self.free:
             return self

@@ -27,7 +27,6 @@ from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.remedies.recipes.arima import of_state_space
 from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import of_fit
@@ -99,7 +98,6 @@ def build(
         ),
         Published(round(df_used * kept.mean() ** 2)),
         dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
-        recipe=of_state_space(results.model),
         missing=missing[:, kept] if count else None,
         notes=notes,
     )

@@ -1,169 +1,148 @@
-"""Models that we do not refit: ARIMA gets its new call, and the others a sentence."""
+"""ARIMA and SARIMAX."""
 
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-from statsmodels.tsa.arima.model import ARIMA
-from statsmodels.tsa.statespace.sarimax import SARIMAX
-from statsmodels.tsa.statespace.tools import prepare_trend_spec
+import numpy
 
-from hdwn_statsmodels.adapters.specification import class_name, lag_lists
-from hdwn_statsmodels.core.change import Change, Recipe
-from hdwn_statsmodels.remedies.recipes.regressors import call, dummies_code, written
+from hdwn_statsmodels.adapters.likelihood.private_filter import is_affordable
+from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.recipes.code import Code, np, value
+from hdwn_statsmodels.remedies.recipes.recipe import (
+    TREND_WORDS,
+    Recipe,
+    lag_words,
+    trend_code,
+    written,
+)
+from hdwn_statsmodels.support.errors import quiet_fit
 
-_SENTENCES = {
-    "lags": "Add AR or MA terms, up to lag {last}",
-    "seasonal_lag": "Add a seasonal AR or MA term at lag {period}",
-    "seasonal_dummies": "Add a seasonal mean with period {period}",
-    "trend": "Add a {trend}",
-    "shift": "Add a step dummy from {date} on",
-    "break": "Fit the rows before {date} and those from it apart",
-    "levels": "Take one difference fewer, or fit the levels",
-}
-# Where each model takes that change.
-_SMOOTHING = {"lags": "an ARIMA model", "seasonal_dummies": "seasonal", "trend": "trend"}
-_REGRESSION = dict.fromkeys(["lags", "seasonal_lag"], "ARDL or SARIMAX with these regressors")
-_ARGUMENTS = {
-    "VARMAX": {"lags": "order", "seasonal_dummies": "exog", "trend": "trend", "shift": "exog"},
-    "DynamicFactor": {"lags": "factor_order or error_order", "shift": "exog"},
-    "DynamicFactorMQ": {"lags": "factor_orders or idiosyncratic_ar1"},
-    "UnobservedComponents": {
-        "lags": "autoregressive",
-        "seasonal_lag": "a stochastic seasonal",
-        "seasonal_dummies": "seasonal",
-        "trend": "level",
-        "shift": "exog",
-    },
-    "ExponentialSmoothing": _SMOOTHING,
-    "ETSModel": _SMOOTHING,
-    **dict.fromkeys(["OLS", "WLS", "GLS", "GLSAR"], _REGRESSION),
-}
+_AR, _MA, _SEASONAL_AR, _SEASONAL_MA = range(4)
 
 
-@dataclass(frozen=True)
-class Described:
-    """``model`` is the name of a statsmodels class, if there is one."""
+@dataclass(frozen=True, kw_only=True)
+class Arima(Recipe):
+    """``held`` are the AR, MA, seasonal AR and seasonal MA lags, the last two in seasons.
 
-    model: str = ""
-    sentence: str = ""
-    history, last_row = None, 0
-
-    def changed(self, change: Change) -> "Described":
-        text = _SENTENCES[change.cause].format(
-            last=max(change.lags, default=0),
-            period=change.period,
-            trend=("constant", "linear trend", "quadratic trend")[change.power],
-            date=change.date,
-        )
-        argument = _ARGUMENTS.get(self.model, {}).get(change.cause)
-        return replace(self, sentence=f"{text}, through {argument}." if argument else f"{text}.")
-
-    def how(self) -> str:
-        return self.sentence
-
-    def fit(self) -> None:
-        return None
-
-
-@dataclass(frozen=True)
-class Arima:
-    """``lags`` are the AR, MA, seasonal AR and seasonal MA ones, the last two in seasons.
-
-    ``power`` is that of the trend in the differences, or -1 if there is none.
+    ``powers`` are those of time in the differences. ``fitting`` are the options of its fit, and
+    ``fixed`` the parameters that it held.
     """
 
-    model: str
-    nobs: int
-    lags: tuple[list[int], ...]
-    differences: int
-    seasonal_differences: int
-    period: int
-    power: int
-    exog: tuple[str, ...]
-    data: str = "data"
-    rows: str = ""
-    remark: str = ""
-    history, last_row = None, 0
+    held: tuple[tuple[int, ...], ...] = ((), (), (), ())
+    differences: int = 0
+    seasonal_differences: int = 0
+    period: int = 0
+    powers: tuple[int, ...] = ()
+    fitting: dict[str, Any] = field(default_factory=dict)
+    fixed: dict[str, float] = field(default_factory=dict)
 
-    def _with_more(self, which: int, count: int = 1, **changes: Any) -> "Arima":
-        last, lags = max(self.lags[which], default=0), list(self.lags)
-        lags[which] = [*lags[which], *range(last + 1, last + count + 1)]
-        return replace(self, lags=tuple(lags), **changes)
+    def _holding(self, which: int, lags: Any) -> "Arima":
+        """statsmodels refuses a lag that is in both polynomials, so the seasonal one keeps it."""
+        held = list(self.held)
+        held[which] = tuple(sorted({*held[which], *lags}))
+        for plain in _AR, _MA:
+            seasonal = {lag * self.period for lag in held[plain + 2]}
+            held[plain] = tuple(lag for lag in held[plain] if lag not in seasonal)
+        return replace(self, held=tuple(held))
 
-    def _seasonal(self, change: Change) -> "Arima":
-        if self.period not in (0, change.period):
-            if change.cause == "seasonal_lag":
-                return replace(self, lags=([*self.lags[0], change.period], *self.lags[1:]))
-            return replace(self, exog=(*self.exog, dummies_code(change, self.nobs)))
-        seasonal = replace(self, period=change.period)
-        if change.cause == "seasonal_dummies":
-            remark = "a seasonal difference and a seasonal MA term, which cover a seasonal mean"
-            power = max(self.power - 1, -1)
-            return seasonal._with_more(3, seasonal_differences=1, power=power, remark=remark)
-        kind = "MA" if change.negative else "AR"
-        return seasonal._with_more(2 + change.negative, remark=f"a seasonal {kind} term")
+    def _next(self, which: int, count: int = 1) -> list[int]:
+        taken = {*self.held[which], *(lag * self.period for lag in self.held[2] if which == _AR)}
+        return list(
+            itertools.islice((lag for lag in itertools.count(1) if lag not in taken), count)
+        )
 
-    def changed(self, change: Change) -> "Arima":
-        if change.cause == "lags":
-            held = len(self.lags[0]) + len(self.lags[1])
-            return self._with_more(0, max(max(change.lags) - held, 1), remark="more AR terms")
-        if change.cause == "trend":
-            return replace(self, power=max(change.power, self.power + 1))
-        if change.cause == "shift":
-            # The regressor is differenced along with the series.
-            code = dummies_code(change, self.nobs)
-            code = f"np.cumsum({code}, axis=0)" if self.differences else code
-            return replace(self, exog=(*self.exog, code), remark=f"a shift at {change.date}")
-        if change.cause == "break":
-            return replace(
-                self, rows=f"[{change.row}:]", remark=f"the regime from {change.date} on"
-            )
-        if change.cause == "levels":
-            fewer = (
-                {"differences": self.differences - 1}
-                if self.differences
-                else {"data": "data.cumsum()"}
-            )
-            return self._with_more(
-                0, 1, power=max(self.power, 0), remark="one difference fewer", **fewer
-            )
-        return self._seasonal(change)
+    def lags(self, change: Change) -> "Arima":
+        more = self._next(_AR, max(change.lags[-1] - sum(map(len, self.held)), 1))
+        return self._holding(_AR, more).saying(f"add AR {lag_words(more)}")
 
-    def how(self) -> str:
-        ar, ma, seasonal_ar, seasonal_ma = map(written, self.lags)
-        seasonal = seasonal_ar, self.seasonal_differences, seasonal_ma, self.period
+    def seasonal_lag(self, change: Change) -> "Arima":
+        lag, kind = change.lags[0], _MA if change.negative else _AR
+        name = "MA" if change.negative else "AR"
+        if change.period and self.period in (0, change.period):
+            seasonal = replace(self, period=change.period)
+            more = seasonal._holding(kind + 2, seasonal._next(kind + 2))
+            return more.saying(f"add a seasonal {name} term")
+        if lag in self.held[kind] or lag in (x * self.period for x in self.held[kind + 2]):
+            kind, name = 1 - kind, "AR" if change.negative else "MA"
+        return self._holding(kind, [lag]).saying(f"add {name} lag {lag}")
+
+    def seasonal_dummies(self, change: Change) -> Recipe | None:
+        """A seasonal difference with an MA term covers a seasonal mean, even one that moves."""
+        if self.seasonal_differences and self.period % change.period == 0:
+            return None
+        if self.period not in (0, change.period) or change.phase:
+            return super().seasonal_dummies(change)
+        lower = tuple(power - 1 for power in self.powers if power)
+        more = replace(self, period=change.period, seasonal_differences=1, powers=lower)
+        return more._holding(_SEASONAL_MA, [1]).saying(
+            f"difference at lag {change.period}, with MA"
+        )
+
+    def trend(self, change: Change) -> "Arima":
+        power = max(change.power, max(self.powers, default=-1) + 1)
+        if self.has_constant_input and not self.differences + self.seasonal_differences:
+            power = max(power, 1)
+        words = TREND_WORDS[power] if power < 3 else "a higher trend"
+        words = "a drift" if not power and self.differences + self.seasonal_differences else words
+        return self.saying(f"add {words}", powers=(*self.powers, power))
+
+    def shift(self, change: Change) -> Recipe | None:
+        """A regressor is differenced along with the series, so the step is integrated as often."""
+        step = (self.time >= change.row) * 1.0
+        for _ in range(self.seasonal_differences):
+            step = np.convolve(step, np.logical_not(self.time % self.period))[
+                : Code("len")(self.data)
+            ]
+        for _ in range(self.differences):
+            step = np.cumsum(step)
+        return self.with_regressors(step[:, None], f"step{change.row}_").saying(
+            f"add a step at {change.date}"
+        )
+
+    def levels(self, change: Change) -> Recipe | None:
+        if self.differences:
+            fewer = replace(self, differences=self.differences - 1)
+        else:
+            sums = {name: np.cumsum(code, axis=0) for name, code in self.inputs.items()}
+            fewer = replace(self.summed(change)[0], inputs=sums)
+        constant = () if fewer.has_constant_input else (0,)
+        fewer = replace(fewer, powers=(*constant, *(power + 1 for power in self.powers)))
+        return fewer._holding(_AR, fewer._next(_AR)).saying("take one difference fewer")
+
+    def difference(self, change: Change) -> Recipe | None:
+        """The differences keep a constant, as a drift, if their mean is clearly not zero."""
+        y = self.numbers(self.data)[:, 0]
+        for lag in [1] * (self.differences + 1) + [self.period] * self.seasonal_differences:
+            y = y[lag:] - y[:-lag]
+        drifts = abs(numpy.nanmean(y)) * len(y) ** 0.5 > numpy.nanstd(y)
+        powers = sorted({*(power - 1 for power in self.powers if power), *[0] * int(drifts)})
+        return self.saying(
+            "take one more difference", differences=self.differences + 1, powers=tuple(powers)
+        )
+
+    def unfitted(self) -> Code:
+        ar, ma, seasonal_ar, seasonal_ma = map(written, self.held)
         # ARIMA's trend is that of the levels, and SARIMAX's that of the differences.
         lost = (self.differences + self.seasonal_differences) * (self.model == "ARIMA")
-        terms = [0] * lost + [1] * (self.power + 1) if self.power >= 0 else []
-        trend = {(): "n", (1,): "c", (0, 1): "t", (1, 1): "ct"}.get(tuple(terms), terms)
-        model = call(
-            self.model,
-            self.data + self.rows,
-            exog=f"np.column_stack([{', '.join(self.exog)}]){self.rows}" if self.exog else None,
+        trend = trend_code([power + lost for power in self.powers])
+        default = "c" if self.model == "ARIMA" and not lost else "n"
+        seasonal = seasonal_ar, self.seasonal_differences, seasonal_ma, self.period
+        return Code(self.model)(
+            self.data,
+            **self.inputs,
             order=(ar, self.differences, ma),
             seasonal_order=seasonal if self.period else None,
-            trend=repr(trend),
+            trend=None if trend == default else [1, 1, 1] if trend == "ctt" else trend,
+            **self.options,
         )
-        return f"{model}.fit()" + (f"  # {self.remark}" if self.remark else "")
 
-    def fit(self) -> None:
-        return None
+    def fit_if_affordable(self) -> Any:
+        with quiet_fit():
+            model = value(self.unfitted(), self.names)
+        return self.fit() if is_affordable(model) else None
 
-
-def of_state_space(model: Any) -> Recipe:
-    if not isinstance(model, SARIMAX):
-        return Described(class_name(model))
-    is_arima, seasonal = isinstance(model, ARIMA), model.seasonal_order
-    polynomial = prepare_trend_spec(model.trend)[0]
-    power = np.flatnonzero(polynomial).max(initial=-1) - is_arima * (model.order[1] + seasonal[1])
-    return Arima(
-        model="ARIMA" if is_arima else "SARIMAX",
-        nobs=len(model.data.orig_endog),
-        lags=tuple(lag_lists(model)),
-        differences=int(model.order[1]),
-        seasonal_differences=int(seasonal[1]),
-        period=int(seasonal[3]) if any(seasonal[:3]) else 0,
-        power=max(int(power), -1),
-        exog=("exog",) if model.k_exog else (),
-    )
+    def call(self) -> Code:
+        if self.fixed:
+            return self.unfitted().fit_constrained(self.fixed, **self.fitting)
+        return self.unfitted().fit(**self.fitting)

@@ -1,142 +1,123 @@
 """VAR and VECM."""
 
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
-import numpy as np
-from statsmodels.tsa.tsatools import lagmat
-from statsmodels.tsa.vector_ar.var_model import VAR
-from statsmodels.tsa.vector_ar.vecm import VECM
+import pandas as pd
 
-from hdwn_statsmodels.core.change import Change
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns
-from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.remedies.recipes.regressors import LeastSquares, Term, call, dummies
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.recipes.autoregression import Autoregression
+from hdwn_statsmodels.remedies.recipes.code import INDEX, Code, each, np
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe, lag_words
 
 # The shares of the rows that a full model's regressors may take: where own lags would do, and
 # where they would not.
 _COMFORTABLE, _POSSIBLE = 0.25, 0.6
 
 
-def _some_lags(x: Array, code: str, lags: tuple[int, ...]) -> Term:
-    """Consecutive lags of all the series as regressors, with zeros before the sample."""
-    first = (lags[0] - 1) * x.shape[1]
-    return Term(
-        f"lagmat(np.asarray({code}), {lags[-1]})[:, {first}:]", lagmat(x, lags[-1])[:, first:]
-    )
+@dataclass(frozen=True, kw_only=True)
+class _System(Autoregression):
+    def _share(self, order: int) -> float:
+        """That of the rows that the regressors of a full model of this order would take."""
+        nobs, neqs = self.numbers(self.data).shape
+        others = sum(self.numbers(code).shape[1] for code in self.inputs.values())
+        return (order * neqs + others + 1) / max(nobs - order, 1)
+
+    def _lagged(self) -> Code:
+        return np.asarray(self.data)
+
+    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
+        """Where the order cannot reach them, these lags alone become regressors."""
+        order, neqs = lags[-1], self.numbers(self.data).shape[1]
+        if self._share(order) <= _POSSIBLE:
+            return self.saying(f"go up to lag {order}", held=tuple(range(1, order + 1)))
+        if self._share(self.order + len(lags)) > _POSSIBLE:
+            why = f"The sample is too short for {lag_words(lags)} of all {neqs} series."
+            return self.saying(f"add {lag_words(lags)}", refusal=why)
+        columns = Code("lagmat")(self._lagged(), order)[:, (lags[0] - 1) * neqs :]
+        more = self.with_regressors(columns, f"lag{lags[0]}_").on_rows(slice(order + 1, None))
+        return more.saying(f"add {lag_words(lags)} as exog")
 
 
 @dataclass(frozen=True, kw_only=True)
-class VarRecipe(LeastSquares):
-    """With ``own`` lags beyond the shared ones, it is fitted equation by equation."""
+class Var(_System):
+    """With ``own`` lags beyond the shared ones, it is a list of one fit a series."""
 
     own: tuple[int, ...] = ()
 
-    def with_lags(self, change: Change) -> "VarRecipe":
-        order = max(change.lags)
-        if self.can_afford(order, _COMFORTABLE if change.own else _POSSIBLE):
-            return replace(self, lags=tuple(range(1, order + 1)))
-        why = f"a VAR({order}) would need {self.regressors(order)} regressors in each equation"
-        if change.own:
-            own = tuple(sorted({*self.own, *change.lags}))
-            return self.remarking(f"{why}, and each series' own lags will do", own=own)
-        term = _some_lags(self.endog, self.endog_code(), change.lags)
-        return self.remarking(why, terms=(*self.terms, term), start=max(self.start, order))
+    def own_lags(self, change: Change) -> "Var":
+        own = tuple(sorted({*self.own, *change.lags}))
+        return self.saying(f"add own {lag_words(change.lags)}", own=own)
 
-    @property
-    def _own(self) -> list[int]:
-        return [lag for lag in self.own if lag > self.order]
+    def seasonal_lag(self, change: Change) -> Recipe | None:
+        if change.own and self._share(change.lags[-1]) > _COMFORTABLE:
+            return self.own_lags(change)
+        return super().seasonal_lag(change)
 
-    def how(self) -> str:
-        data, exog = self.rows_code(self.endog_code()), self.exog_code()
-        trend = None if self.trend == "c" else repr(self.trend)
-        if not self._own:
-            fit = call("fit", self.order, trend=trend)
-            return self.with_remarks(f"{call('VAR', data, exog=exog)}.{fit}")
-        others = ["np.delete(y, i, axis=1)", self.order] if self.order else []
-        causal = True if self.order else None
-        lags = [*self.lags, *self._own]
-        model = call("ARDL", "y[:, i]", lags, *others, trend=trend, fixed=exog, causal=causal)
-        code = f"[{model}.fit().resid for y in [np.asarray({data})] for i in range(y.shape[1])]"
-        shared = [f"lagmat(np.asarray({data}), {self.order})"] * bool(self.order)
-        shared += [f"np.arange({len(self.rows(self.data))}) ** {i}" for i in self._powers[1:]]
-        design = f"np.column_stack([{', '.join(filter(None, [*shared, exog]))}])[{lags[-1]}:]"
-        test = f"test these residuals with design={design}, model_order={self.order}"
-        recipe = self.remarking(test) if shared or exog else self
-        return recipe.with_remarks(f"np.column_stack({code})")
+    def _equation(self) -> tuple[Code, Code]:
+        """Series i and the others, with their names if they have any."""
+        given = self.names["data"]
+        if isinstance(given, pd.DataFrame) and given.columns.is_unique:
+            data = self.data
+            if not all(isinstance(name, str) for name in given.columns):  # ARDL needs text.
+                data = data.set_axis(data.columns.map(Code("str")), axis=1)
+            return data[data.columns[INDEX]], data[Code("list")(np.delete(data.columns, INDEX))]
+        return np.asarray(self.data)[:, INDEX], np.delete(self.data, INDEX, axis=1)
 
-    @property
-    def _powers(self) -> range:
-        return range(len(self.trend.strip("n")))
-
-    def fit(self) -> tuple[Any, dict[str, Any]]:
-        y, exog = self.rows(self.endog), self.exog()
-        if not self._own:
-            return VAR(y, exog).fit(self.order, trend=self.trend), {}
-        skip, neqs = self._own[-1], y.shape[1]
-        lags, time = lagmat(y, skip)[skip:], np.arange(skip, len(y))[:, None] ** self._powers
-        fixed = time[:, :0] if exog is None else exog[skip:]
-        shared = np.hstack([time, fixed, lags[:, : self.order * neqs]])
-        projection = Projection(orthonormal_basis(shared))
-        resid = projection.apply(y[skip:])
-        for i, column in enumerate(resid.T):
-            own = unit_columns(projection.apply(lags[:, (np.array(self._own) - 1) * neqs + i]))[0]
-            column -= own @ np.linalg.lstsq(own, column, rcond=None)[0]
-        design = shared[:, bool(self._powers) :]
-        return resid, {"design": design, "model_order": self.order} if design.size else {}
+    def call(self) -> Code:
+        trend, own = (
+            None if self.terms == "c" else self.terms,
+            [x for x in self.own if x > self.order],
+        )
+        if not own:
+            return Code("VAR")(self.data, **self.inputs, **self.options).fit(
+                self.order, trend=trend
+            )
+        (series, others), lags = self._equation(), [*self.held, *own]
+        exog, neqs = self.inputs.get("exog"), self.numbers(self.data).shape[1]
+        if self.order:
+            model = Code("ARDL")(
+                series, lags, others, self.order, trend=trend, fixed=exog, causal=True
+            )
+        else:
+            model = Code("AutoReg")(series, lags, trend=trend, exog=exog)
+        return each(model.fit(), neqs)
 
 
 @dataclass(frozen=True, kw_only=True)
-class VecmRecipe(LeastSquares):
-    """``lags`` are those of the differences, and ``trend`` is statsmodels' ``deterministic``."""
+class Vecm(_System):
+    """``held`` are the lags of the differences, and ``terms`` is statsmodels' ``deterministic``."""
 
-    rank: int
-    seasons: int
-    restricted: tuple[Term, ...]
+    def _lagged(self) -> Code:
+        return np.diff(self.data, axis=0, prepend=0)
 
-    def with_trend(self, power: int) -> "VecmRecipe":
-        linear = "lo" if power or "lo" in self.trend else "li" * ("li" in self.trend)
-        return replace(self, trend=f"co{linear}")
+    def with_trend(self, power: int) -> "Vecm":
+        linear = "lo" if power or "lo" in self.terms else "li" * ("li" in self.terms)
+        return replace(self, terms=f"co{linear}")
 
-    def with_lags(self, change: Change) -> "VecmRecipe":
-        order = max(change.lags)
-        if self.can_afford(order, _POSSIBLE):
-            return replace(self, lags=tuple(range(1, order + 1)))
-        steps = np.diff(self.data, axis=0, prepend=0)
-        term = _some_lags(steps, "np.diff(data, axis=0, prepend=0)", change.lags)
-        why = f"k_ar_diff={order} would need {self.regressors(order)} regressors in each equation"
-        return self.remarking(why, terms=(*self.terms, term), start=max(self.start, order + 1))
+    def trend(self, change: Change) -> Recipe | None:
+        return None if change.power > 1 else super().trend(change)
 
-    def with_dummies(self, change: Change) -> "VecmRecipe":
-        if change.cause == "seasonal_dummies":
-            return replace(self, seasons=change.period)
-        return super().with_dummies(change)
+    def seasonal_dummies(self, change: Change) -> Recipe | None:
+        """Its own seasonal dummies are centred, so they add no constant."""
+        if not change.phase and change.period % self.options.get("seasons", 1) == 0:
+            more = self.with_options(seasons=change.period)
+        else:
+            more = self.with_regressors(self.dummies(change) + -1 / change.period, "season")
+        return more.saying(f"add dummies of period {change.period}")
 
-    def in_levels(self, change: Change) -> Any:
-        terms = (*self.terms, *self.restricted)
-        if self.seasons:
-            terms += (dummies(Change("seasonal_dummies", period=self.seasons), len(self.data)),)
-        shared = {field.name: getattr(self, field.name) for field in fields(LeastSquares)}
-        return VarRecipe(**shared).remarking(
-            "the cointegration rank is too low, and a VAR in levels imposes none",
-            lags=tuple(range(1, self.order + 2)),
-            trend="ct" if "l" in self.trend else "c",
-            terms=terms,
-        )
+    def difference(self, change: Change) -> None:
+        return None
 
-    @property
-    def _options(self) -> dict[str, Any]:
-        options = {"k_ar_diff": self.order, "coint_rank": self.rank, "deterministic": self.trend}
-        return options | ({"seasons": self.seasons} if self.seasons else {})
+    def levels(self, change: Change) -> Recipe | None:
+        """The cointegration rank is too low, and a VAR in levels imposes none."""
+        shared = self.shared(model="VAR", inputs={}, options={})
+        var = Var(**shared, held=tuple(range(1, self.order + 2)), terms="n")
+        for name, code in self.inputs.items():
+            var = var.with_regressors(code, name)
+        if period := self.options.get("seasons"):
+            var = var.with_regressors(self.dummies(replace(change, period=period)), "season")
+        return var.with_trend(int("l" in self.terms)).saying("fit a VAR in levels")
 
-    def how(self) -> str:
-        options = {name: repr(value) for name, value in self._options.items()}
-        inside = replace(self, terms=self.restricted).exog_code()
-        data = self.rows_code("data")
-        model = call("VECM", data, exog=self.exog_code(), exog_coint=inside, **options)
-        return self.with_remarks(f"{model}.fit()")
-
-    def fit(self) -> tuple[Any, dict[str, Any]]:
-        inside = replace(self, terms=self.restricted).exog()
-        return VECM(self.rows(self.data), self.exog(), inside, **self._options).fit(), {}
+    def call(self) -> Code:
+        terms = {"k_ar_diff": self.order, "deterministic": self.terms}
+        return Code("VECM")(self.data, **self.inputs, **terms, **self.options).fit()

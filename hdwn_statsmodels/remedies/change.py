@@ -1,7 +1,6 @@
-"""A change to a model, and the recipe that turns it into a statsmodels call."""
+"""What a cause asks of a model, whatever its family."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
 
 from hdwn_statsmodels.support.types import Array
 
@@ -15,13 +14,15 @@ class Change:
     lags : tuple of int
         The lags to add. They are each series' ``own`` if that will do.
     period : int
-        The length of the season.
+        The length of the season. It is 0 for a late lag that is no season.
+    phase : str
+        The attribute of the dates that gives a row's place in the season, if some are absent.
     power : int
         The highest power of time in the trend.
     row, date : int and str
         The first row after a shift or a break, as a position in the data and in words.
     series : tuple of int
-        The tested series that were differenced too often; none if they are cointegrated.
+        The tested series to sum, difference or log; none for all of them.
     negative : bool
         Whether the correlation at the first of ``lags`` is negative.
     """
@@ -30,6 +31,7 @@ class Change:
     lags: tuple[int, ...] = ()
     own: bool = False
     period: int = 0
+    phase: str = ""
     power: int = 0
     row: int = 0
     date: str = ""
@@ -50,21 +52,14 @@ class History:
     inputs: list[tuple[Array, int]] = field(default_factory=list)
 
 
-class Recipe(Protocol):
-    """How the user's model was made, with any changes since. It holds copies of the data."""
+EVEN_ODDS = 3.0
+"""The support at which a fault is as likely as not, since about e^3 forms are tried."""
 
-    @property
-    def history(self) -> History | None:
-        """None if the dynamics or the errors must serve."""
 
-    @property
-    def last_row(self) -> int:
-        """The position in the data after the last row that is used."""
+@dataclass(frozen=True)
+class Cause:
+    """``support`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
 
-    def changed(self, change: Change) -> "Recipe": ...
-
-    def how(self) -> str:
-        """A Python expression in ``data`` and ``exog``, or else a sentence."""
-
-    def fit(self) -> tuple[Any, dict[str, Any]] | None:
-        """What ``how`` gives, and the options to test it with; None if we cannot fit it."""
+    change: Change
+    support: float
+    gain: float

@@ -1,0 +1,99 @@
+"""Expressions that are both printed and computed, so a model's code and its fit are one thing."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy
+from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.ardl import ARDL, UECM
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.tsatools import lagmat
+from statsmodels.tsa.vector_ar.var_model import VAR
+from statsmodels.tsa.vector_ar.vecm import VECM
+
+_KNOWN = (ARDL, ARIMA, AutoReg, OLS, SARIMAX, UECM, VAR, VECM, lagmat, len, list, range, str, type)
+_NAMES: dict[str, Any] = {"np": numpy} | {known.__name__: known for known in _KNOWN}
+
+
+def _call(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    return function(*arguments, **options)
+
+
+def _operator(symbol: str, function: Callable[[Any, Any], Any]) -> Callable[["Code", Any], "Code"]:
+    def apply(self: "Code", other: Any) -> "Code":
+        return Code(f"{_tight(self)} {symbol} {_tight(other)}", function, (self, other), loose=True)
+
+    return apply
+
+
+class Code:
+    """A name, or a ``function`` of ``parts``. Use it as you would use its value."""
+
+    def __init__(
+        self, text: str, function: Any = None, parts: tuple[Any, ...] = (), loose: bool = False
+    ) -> None:
+        self._text, self._function, self._parts, self._loose = text, function, parts, loose
+
+    def __getattr__(self, name: str) -> "Code":
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return Code(f"{_tight(self)}.{name}", getattr, (self, name))
+
+    def __getitem__(self, key: Any) -> "Code":
+        inside = ", ".join(map(text, key)) if isinstance(key, tuple) else text(key)
+        return Code(f"{_tight(self)}[{inside}]", operator.getitem, (self, key))
+
+    def __call__(self, *arguments: Any, **options: Any) -> "Code":
+        """Options that are None are left out."""
+        options = {name: x for name, x in options.items() if x is not None}
+        inside = [*map(text, arguments), *(f"{name}={text(x)}" for name, x in options.items())]
+        return Code(f"{self._text}({', '.join(inside)})", _call, (self, arguments, options))
+
+    __add__, __mul__ = _operator("+", operator.add), _operator("*", operator.mul)
+    __mod__, __pow__ = _operator("%", operator.mod), _operator("**", operator.pow)
+    __ge__ = _operator(">=", operator.ge)
+
+
+np, DATA, EXOG, INDEX = Code("np"), Code("data"), Code("exog"), Code("i")
+
+
+def each(body: Code, count: int) -> Code:
+    """A list of ``body`` for each ``INDEX`` below ``count``."""
+    return Code(f"[{text(body)} for i in range({count})]", each, (body, count))
+
+
+def _tight(x: Any) -> str:
+    return f"({text(x)})" if isinstance(x, Code) and x._loose else text(x)
+
+
+def text(x: Any) -> str:
+    if isinstance(x, Code):
+        return x._text
+    if isinstance(x, slice):
+        return ":".join("" if end is None else text(end) for end in (x.start, x.stop))
+    if isinstance(x, dict):
+        return f"{{{', '.join(f'{text(key)}: {text(item)}' for key, item in x.items())}}}"
+    if isinstance(x, list | tuple):
+        inside = ", ".join(map(text, x))
+        return f"[{inside}]" if isinstance(x, list) else f"({inside}{',' * (len(x) == 1)})"
+    return repr(x.item() if isinstance(x, numpy.generic) else x)
+
+
+def value(x: Any, names: dict[str, Any]) -> Any:
+    """``names`` hold the user's objects, such as ``data``."""
+    if isinstance(x, slice):
+        return slice(value(x.start, names), value(x.stop, names))
+    if isinstance(x, dict):
+        return {value(key, names): value(item, names) for key, item in x.items()}
+    if isinstance(x, list | tuple):
+        return type(x)(value(item, names) for item in x)
+    if not isinstance(x, Code):
+        return x
+    if x._function is None:
+        return (_NAMES | names)[x._text]
+    if x._function is each:
+        return [value(x._parts[0], names | {"i": i}) for i in range(x._parts[1])]
+    return x._function(*value(x._parts, names))

@@ -1,0 +1,200 @@
+"""``Recipe``: the user's own call of statsmodels, and the changes that every family shares."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+import numpy
+import pandas as pd
+
+from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.remedies.change import Change, History
+from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, text, value
+from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.types import Array
+
+_R = TypeVar("_R", bound="Recipe")
+FAILURES = ValueError, TypeError, IndexError, AttributeError, numpy.linalg.LinAlgError
+"""What statsmodels raises for a model that the sample cannot carry."""
+TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
+TREND_WORDS = "a constant", "a linear trend", "a quadratic trend"
+
+
+def written(lags: Sequence[int]) -> int | list[int]:
+    """Lags as statsmodels takes them: their number if they are consecutive."""
+    return len(lags) if list(lags) == list(range(1, len(lags) + 1)) else list(lags)
+
+
+def lag_words(lags: Sequence[int]) -> str:
+    return f"lag {lags[0]}" if len(lags) == 1 else f"lags {lags[0]} to {lags[-1]}"
+
+
+def trend_code(powers: Sequence[int]) -> str | list[int]:
+    named = [name for name, some in TRENDS.items() if some == tuple(sorted(powers))]
+    return named[0] if named else [int(power in powers) for power in range(max(powers) + 1)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """A model as code. A subclass gives the ``call``, and its own way to make some changes.
+
+    Attributes
+    ----------
+    model : str
+        The name of its statsmodels class.
+    names : dict
+        Copies of what the user gave it, under the names that the code uses.
+    data : Code
+        Its series, as they are after the changes so far.
+    inputs : dict of Code
+        Its other arguments that have a row for each period. New regressors join ``joins``.
+    options : dict
+        Its remaining arguments, where they are not the defaults.
+    tested : tuple of int
+        The positions of the series that the report tested. ``logged`` have become logarithms.
+    words : str
+        The last change. ``refusal`` says why no model can be fitted with it.
+    """
+
+    model: str = ""
+    names: dict[str, Any] = field(default_factory=dict)
+    data: Code = DATA
+    inputs: dict[str, Code] = field(default_factory=dict)
+    joins: str = "exog"
+    options: dict[str, Any] = field(default_factory=dict)
+    tested: tuple[int, ...] = (0,)
+    logged: tuple[int, ...] = ()
+    reaches_the_end: bool = True
+    words: str = ""
+    refusal: str = ""
+
+    def call(self) -> Code:
+        raise NotImplementedError
+
+    def how(self) -> str:
+        return self.refusal or text(self.call())
+
+    def fit(self, without: int = 0) -> Any:
+        """The result of ``how``, on a copy of the data ``without`` its last rows."""
+        names = copy.deepcopy(self.names)
+        with quiet_fit():
+            return value(
+                self.call(), {n: x[:-without] for n, x in names.items()} if without else names
+            )
+
+    def fit_if_affordable(self) -> Any:
+        """None if the fit would take too long."""
+        return self.fit()
+
+    def numbers(self, code: Code) -> Array:
+        x = numpy.asarray(value(code, self.names), dtype=float)
+        return x.reshape(len(x), -1)
+
+    @property
+    def history(self) -> History | None:
+        """None if the dynamics or the errors must serve."""
+        return None
+
+    @property
+    def time(self) -> Code:
+        return np.arange(Code("len")(self.data))
+
+    @property
+    def has_constant_input(self) -> bool:
+        columns = (x for code in self.inputs.values() for x in self.numbers(code).T)
+        return any(x[0] != 0 and numpy.ptp(x) == 0 for x in columns)
+
+    def shared(self, **changes: Any) -> dict[str, Any]:
+        """These fields, for a model of another class."""
+        return {each.name: getattr(self, each.name) for each in fields(Recipe)} | changes
+
+    def saying(self: _R, words: str, **changes: Any) -> _R:
+        return replace(self, words=words, **changes)
+
+    def with_options(self: _R, **options: Any) -> _R:
+        return replace(self, options=self.options | options)
+
+    def with_regressors(self: _R, columns: Code, name: str) -> _R:
+        """A frame of regressors stays one, so that they keep their names."""
+        old = self.inputs.get(self.joins)
+        if old is not None and isinstance(
+            given := value(old, self.names), pd.DataFrame | pd.Series
+        ):
+            old = old.to_frame() if given.ndim == 1 else old
+            columns = (
+                old.join(Code("type")(old)(columns, old.index).add_prefix(name))
+                if given.index.is_unique
+                else np.column_stack([old, columns])
+            )
+        elif old is not None:
+            columns = np.column_stack([old, columns])
+        return replace(self, inputs=self.inputs | {self.joins: columns})
+
+    def on_rows(self: _R, rows: slice) -> _R:
+        inputs = {name: code[rows] for name, code in self.inputs.items()}
+        return replace(self, data=self.data[rows], inputs=inputs)
+
+    def _chosen(self, change: Change) -> tuple[list[int], Code | None]:
+        """The positions of its series in the data, and ones at them unless that is all."""
+        some, neqs = (
+            [self.tested[i] for i in change.series] or list(self.tested),
+            self.numbers(self.data).shape[1],
+        )
+        return some, None if len(some) == neqs else np.isin(Code("range")(neqs), some) * 1
+
+    def _others(self, chosen: Code) -> Code:
+        return np.multiply(self.data, np.logical_not(chosen))
+
+    def summed(self: _R, change: Change) -> tuple[_R, bool]:
+        """With the running sums of some series; and whether those grow steadily."""
+        some, chosen = self._chosen(change)
+        data = np.cumsum(self.data, axis=0)
+        if chosen is not None:
+            data = np.cumsum(np.multiply(self.data, chosen), axis=0) + self._others(chosen)
+        sums = numpy.nancumsum(self.numbers(self.data)[:, some], axis=0)
+        line = numpy.linspace(sums[0], sums[-1], len(sums))
+        grows = numpy.any(numpy.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
+        return self.saying("fit the levels", data=data), bool(grows)
+
+    def dummies(self, change: Change) -> Code:
+        phase = getattr(self.data.index, change.phase) if change.phase else self.time
+        return np.eye(change.period)[phase % change.period, 1:]
+
+    # One method a cause. Each gives None if the model has that already.
+
+    def seasonal_dummies(self, change: Change) -> "Recipe | None":
+        more = self.with_regressors(self.dummies(change), f"season{change.period}_")
+        return more.saying(f"add dummies of period {change.period}")
+
+    def shift(self, change: Change) -> "Recipe | None":
+        step = (self.time[:, None] >= change.row) * 1.0
+        return self.with_regressors(step, f"step{change.row}_").saying(
+            f"add a step at {change.date}"
+        )
+
+    def split(self, change: Change) -> "Recipe | None":
+        """The longer regime, since a short one would pass for want of power."""
+        if 2 * change.row > len(self.numbers(self.data)):
+            return self.on_rows(slice(change.row)).saying(
+                f"fit before {change.date}", reaches_the_end=False
+            )
+        return self.on_rows(slice(change.row, None)).saying(f"fit from {change.date} on")
+
+    def log(self, change: Change) -> "Recipe | None":
+        some, chosen = self._chosen(change)
+        data = (
+            np.log(self.data)
+            if chosen is None
+            else np.log(np.power(self.data, chosen)) + self._others(chosen)
+        )
+        return self.saying("take logarithms", data=data, logged=tuple(some))
+
+    def difference(self, change: Change) -> "Recipe | None":
+        chosen, before = self._chosen(change)[1], np.asarray(self.data)[:-1]
+        data = np.subtract(self.data[1:], before if chosen is None else before * chosen)
+        return self.on_rows(slice(1, None)).saying("take differences", data=data)
+
+    def changed(self, change: Change) -> "Recipe | None":
+        way = getattr(self, {"break": "split"}.get(change.cause, change.cause), None)
+        return None if way is None else way(change)

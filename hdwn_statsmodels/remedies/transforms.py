@@ -1,0 +1,86 @@
+"""Two causes that are no omitted regressor: data that need logarithms, or differences."""
+
+import numpy as np
+
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.linalg import column_rms, standardized
+from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
+from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
+from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.types import Array
+
+_WORTH_A_FIT = 1.0
+_ROOT_LAGS = 5
+# Dickey and Fuller's t rejects a unit root at 1% below this. The root must be near one too.
+_STATIONARY, _NEAR_ONE = -3.45, 0.85
+
+
+def _likelihood_ratio(errors: Array, relative: Array, level: Array) -> Array:
+    """Its log by series, for ``relative`` errors against steady ones; less for heavy tails."""
+    scaled = relative * np.exp(np.log(level).mean(axis=0))
+    ratio = len(errors) * np.log(column_rms(errors) / column_rms(scaled))
+    return ratio / np.maximum((np.mean(standardized(relative) ** 4, axis=0) - 1) / 2, 1)
+
+
+def _errors_in_logs(recipe: Recipe, nobs: int) -> Array | None:
+    """Those of the last ``nobs`` rows, if the logged model can be fitted."""
+    try:
+        results = None if recipe.refusal else recipe.fit_if_affordable()
+        with quiet_fit():
+            r = None if results is None else adapt(results)
+    except FAILURES:
+        return None
+    if r is None or r.neqs != len(recipe.tested):
+        return None
+    return np.pad(r.values * r.scale, ((max(nobs - r.nobs, 0), 0), (0, 0)), constant_values=np.nan)[
+        -nobs:
+    ]
+
+
+def log_cause(r: Residuals, recipe: Recipe) -> Cause | None:
+    """If the data are positive, and the errors grow with their level.
+
+    The logged model is then fitted for its likelihood and its gain. Where we cannot fit it, the
+    errors over the level stand for its errors, and the gain is unknown.
+    """
+    if "data" not in recipe.names or recipe.logged or r.timeline.groups > 1:
+        return None
+    data = recipe.numbers(recipe.data)[:, list(recipe.tested)]
+    some = np.flatnonzero(np.nanmin(data, axis=0) > 0)
+    y, errors = data[len(data) - r.nobs :, some], (r.values * r.scale)[:, some]
+    used = np.isfinite(y).all(axis=1) & np.any(np.abs(r.values) > 1e-9, axis=1)
+    level = np.maximum(y - errors, np.nanmin(data, axis=0)[some])[used]
+    supports = _likelihood_ratio(errors[used], errors[used] / level, level)
+    grows = supports > _WORTH_A_FIT
+    change, gain = Change("log", series=tuple(some[grows].tolist())), np.nan
+    if not grows.any() or (logged := recipe.changed(change)) is None:
+        return None
+    support = supports[grows].sum()
+    if (new := _errors_in_logs(logged, r.nobs)) is not None:
+        used &= np.isfinite(new).all(axis=1)
+        y, errors, new = (x[used][:, grows] for x in (y, errors, new[:, some]))
+        support = _likelihood_ratio(errors, new, y).sum()
+        gain = (
+            np.sum(1 - (column_rms(y * np.expm1(-new.clip(-50))) / column_rms(errors)) ** 2)
+            / r.neqs
+        )
+    return Cause(change, float(support), float(gain)) if support > EVEN_ODDS else None
+
+
+def has_unit_root(errors: Array) -> Array:
+    """By series, whether an augmented Dickey-Fuller regression leaves one."""
+    found = np.zeros(errors.shape[1], dtype=bool)
+    slow = errors[1:] + errors[:-1]  # An MA term near one leaves errors that also alternate.
+    for i in np.flatnonzero(np.sum(slow[1:] * slow[:-1], axis=0) > 0.7 * np.sum(slow**2, axis=0)):
+        steps = np.diff(errors[:, [i]], axis=0)
+        y, before = steps[_ROOT_LAGS:, 0], errors[_ROOT_LAGS:-1, i]
+        if len(y) < 4 * _ROOT_LAGS:
+            break
+        x = np.column_stack([before, np.ones(len(y)), lag_matrix(steps, _ROOT_LAGS)])
+        inverse = np.linalg.pinv(x)
+        coefs = inverse @ y
+        error = np.std(y - x @ coefs, ddof=x.shape[1]) * np.linalg.norm(inverse[0])
+        found[i] = coefs[0] > max(_STATIONARY * error, _NEAR_ONE - 1)
+    return found
