@@ -53,6 +53,8 @@ def df_reasons(work: Workspace, df: float) -> list[str]:
     r = work.residuals
     if r.model.order and r.drift_index > 0.5:
         return ["with this many series for the sample, it rejects correct models too often"]
+    if r.regressors > 1 and work.slowness.moves_the_sum:
+        return ["with regressors that move this slowly, it rejects correct models too often"]
     if r.neqs >= 0.1 * r.nobs:
         return ["with this many series for the sample, its chi-square limit fails"]
     if r.published.df_used and not r.model.estimated:

@@ -65,6 +65,10 @@ def test_size(rng, name):
         assert_size(pvalues)
 
 
+def test_the_published_tests_are_doubted(rng):
+    assert "move this slowly" in hd_whiteness(ols(ar(rng, 200), spline(200, 20)))["hosking"].note
+
+
 def test_power_beside_a_spline(rng):
     fits = (ols(ar(rng, 400, 0.3), spline(400, 20)) for _ in range(12))
     assert_power([hd_whiteness(fit, tests="adaptive").pvalue for fit in fits], 0.95)
