@@ -18,7 +18,7 @@ import numpy as np
 from statsmodels.tsa.api import VAR
 
 from benchmarks.common import HERE
-from hdwn_statsmodels import hd_whiteness, max_correlation_test
+from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
 from hdwn_statsmodels.api.request import Request
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process, var_process
@@ -96,17 +96,23 @@ def maximum(neqs: int) -> tuple[Work, Work | None]:
     return work, (lambda: left @ right) if neqs == 100 else None
 
 
-def cases() -> Iterator[tuple[str, str, str, Callable[[], tuple[Work, Work | None]]]]:
+def checks(neqs: int, nobs: int) -> tuple[Work, Work]:
+    results = fitted(neqs, nobs)
+    return partial(check_residuals, results), partial(hd_whiteness, results)
+
+
+def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]:
+    for shape in (3, 200), (20, 720), (48, 15_000):
+        yield f"`check_residuals` {shape}", "`hd_whiteness`", partial(checks, *shape)
     for shape in (200, 1000), (500, 2000):
         build = partial(against_statsmodels, *shape, tests=("hosking", "li_mcleod"))
-        yield f"Hosking and Li-McLeod {shape}", "`test_whiteness`", "0.5x", build
-    targets = {(200, 1000): "3x", (500, 2000): "2x", (10, 100_000): "10x, 500 MB"}
-    for shape, target in targets.items():
-        yield f"Four rows {shape}", "`test_whiteness`", target, partial(against_statsmodels, *shape)
-    yield "Ten times the rows (10, 100000)", "the same at T = 10,000", "12x", tenfold
-    yield "Wide array (10000, 500)", "`x @ x.T`", "4x", wide
-    yield "Max correlation (100, 400)", "1000 x 400 by 400 x 20,000", "1x", partial(maximum, 100)
-    yield "Max correlation (300, 400)", "", "500 MB", partial(maximum, 300)
+        yield f"Hosking and Li-McLeod {shape}", "`test_whiteness`", build
+    for shape in (200, 1000), (500, 2000), (10, 100_000):
+        yield f"Four rows {shape}", "`test_whiteness`", partial(against_statsmodels, *shape)
+    yield "Ten times the rows (10, 100000)", "the same at T = 10,000", tenfold
+    yield "Wide array (10000, 500)", "`x @ x.T`", wide
+    yield "Max correlation (100, 400)", "1000 x 400 by 400 x 20,000", partial(maximum, 100)
+    yield "Max correlation (300, 400)", "", partial(maximum, 300)
 
 
 def line(*cells: object) -> None:
@@ -173,12 +179,12 @@ def cost_row(shape: tuple, budget: float) -> None:
     line(shape, *ratios)
 
 
-def named_row(name: str, against: str, target: str, works: list[Work], budget: float) -> None:
+def named_row(name: str, against: str, works: list[Work], budget: float) -> None:
     times, peaks = seconds(works, budget), [peak_megabytes(work) for work in works]
     theirs = ratio = ""
     if len(works) == 2:
         theirs, ratio = f"{duration(times[1])}, {peaks[1]:.0f} MB", f"{times[0] / times[1]:.2f}x"
-    line(name, duration(times[0]), f"{peaks[0]:.0f} MB", against, theirs, ratio, target)
+    line(name, duration(times[0]), f"{peaks[0]:.0f} MB", against, theirs, ratio)
 
 
 def header(*names: str) -> None:
@@ -200,10 +206,10 @@ def main() -> None:
     for shape in DEFAULT_SHAPES:
         if args.only in f"Default {shape}":
             default_row(shape, args.seconds, baseline)
-    header("Work (p, T)", "Time", "Peak memory", "Against", "Its time, memory", "Ratio", "Target")
-    for name, against, target, build in cases():
+    header("Work (p, T)", "Time", "Peak memory", "Against", "Its time, memory", "Ratio")
+    for name, against, build in cases():
         if args.only in f"Named {name}":
-            named_row(name, against, target, [w for w in build() if w is not None], args.seconds)
+            named_row(name, against, [w for w in build() if w is not None], args.seconds)
     header("Estimate over time", "`adaptive`", "`g_corrected`", "`hosking`")
     for shape in COST_SHAPES:
         if args.only in f"Estimate {shape}":

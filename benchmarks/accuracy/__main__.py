@@ -24,6 +24,7 @@ CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", 
 PARTS = {
     "size": (cells.size_cells, 100, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
     "power": (faults.panel_cells, 200, DEFAULT),
+    "panel_size": (faults.right_cells, 1000, DEFAULT),
     "family_size": (families.size_cells, 100, DEFAULT),
     "family_power": (families.power_cells, 100, DEFAULT),
     "observed": (

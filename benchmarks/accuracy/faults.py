@@ -72,6 +72,11 @@ def panel_cells():
     ]
 
 
+def right_cells():
+    """The panel's correct models, for more runs than its faults need."""
+    return [Scenario(f"p={p}", right_model(p), NOBS, 1, NLAGS) for p in (5, 20, 50)]
+
+
 def observed_cells():
     """The paper's alternatives and a sparse one, at T = 100 and q = 3."""
     cells = []

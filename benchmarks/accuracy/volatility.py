@@ -1,8 +1,12 @@
 """The volatility test and ARCH-LM on random correct models: with i.i.d. shocks, and without."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR, AutoReg
 
 from benchmarks.accuracy.laws import VOLATILITIES
 from benchmarks.accuracy.random_models import draw
@@ -10,18 +14,62 @@ from benchmarks.accuracy.sweep import BATCH, by_group
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import check_residuals
 
-SIZE_RUNS, POWER_RUNS = 1200, 300
+SIZE_RUNS, POWER_RUNS, CASE_RUNS, NOBS = 1200, 300, 400, 250
 
 
 def run(seed, steady):
     volatility = "steady" if steady else VOLATILITIES[1 + seed % (len(VOLATILITIES) - 1)]
     setting, given, options = draw(seed, volatility=volatility)
     record = {"seed": seed, **setting, "fitted": given is not None}
-    try:
-        checks = check_residuals(given, n_jobs=1, progress=False, **options)
+    try:  # The volatility test has no bootstrap, and the verdict's is not needed here.
+        checks = check_residuals(given, method="analytic", n_jobs=1, progress=False, **options)
     except (TypeError, ValueError):
         return record | {"pvalue": np.nan}
     return record | {"pvalue": checks["volatility"].pvalue, "arch_lm": checks["arch_lm"].pvalue}
+
+
+def shared_garch(rng, neqs):
+    """One GARCH(1,1) variance, with alpha 0.1 and beta 0.85, for all the series."""
+    u, variance = rng.standard_normal((NOBS + 100, neqs)), 1.0
+    for row in u:
+        row *= variance**0.5
+        variance = 0.05 + 0.1 * row[0] ** 2 + 0.85 * variance
+    return u[100:]
+
+
+def scaled(scale, rng, neqs):
+    return rng.standard_normal((NOBS, neqs)) * scale[:, None]
+
+
+TIME = np.arange(NOBS) / NOBS
+CASES = {
+    "One GARCH for 3 series": (shared_garch, 3),
+    "One GARCH for 15 series": (shared_garch, 15),
+    "The s.d. of 8 series rises by a fifth": (partial(scaled, 1 + 0.2 * (TIME >= 0.5)), 8),
+    "The s.d. of one series doubles gradually": (partial(scaled, 1 + TIME), 1),
+    "The s.d. of 3 series is 40% higher every fourth row": (
+        partial(scaled, 1 + 0.4 * (np.arange(NOBS) % 4 == 0)),
+        3,
+    ),
+}
+
+
+def run_case(case, seed):
+    """On an autoregression of order one."""
+    shocks, neqs = CASES[case]
+    y = lfilter([1], [1, -0.5], shocks(np.random.default_rng([seed, 5]), neqs), axis=0)
+    fit = VAR(y).fit(1) if neqs > 1 else AutoReg(y, 1).fit()
+    checks = check_residuals(fit, method="analytic", n_jobs=1, progress=False)
+    return {key: checks[key].pvalue for key in ("volatility", "arch_lm")}
+
+
+def cases(args):
+    def compute(case):
+        seeds = range(args.first_seed, args.first_seed + (4 if args.quick else CASE_RUNS))
+        runs = pd.DataFrame(Parallel(args.jobs)(delayed(run_case)(case, seed) for seed in seeds))
+        return (runs <= 0.05).where(runs.notna()).astype(float).mean().to_frame().T
+
+    print(markdown(resume(args, "volatility_cases.csv", CASES, compute).set_index("cell"), 2))
 
 
 def study(args):
@@ -38,6 +86,7 @@ def study(args):
         for start in range(0, batch if args.quick else runs, batch)
     ]
     report(resume(args, "volatility.csv", cells, compute))
+    cases(args)
 
 
 def report(runs):

@@ -128,7 +128,13 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
         )
     (values, scale), design = unit_columns(values), r.design - _means(r.design, periods)[periods]
     design = design[:, column_rms(design) > 1e-8 * column_rms(r.design)]
-    within = replace(r, values=values, scale=r.scale * scale, design=design)
+    within = replace(
+        r,
+        values=values,
+        scale=r.scale * scale,
+        design=design,
+        removed_means=r.removed_means / scale,
+    )
     # Sparse errors have too few large products to show their variance.
     dependence = max(_dependence(r, _errors(within), periods)[0], 0.5)
     common = Common(_period_means(r, errors, group, periods), dependence)

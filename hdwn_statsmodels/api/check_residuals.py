@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request
 from hdwn_statsmodels.api.whiteness import report_of
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures import PROCEDURES, arch_lm, normality
@@ -18,9 +20,16 @@ from hdwn_statsmodels.procedures.volatility import Volatility, size_scores
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.three_checks import CheckResult, ResidualChecks
 from hdwn_statsmodels.report.three_checks_plot import Picture
-from hdwn_statsmodels.support.arguments import check_int
+from hdwn_statsmodels.support.arguments import check_int, listing
 from hdwn_statsmodels.support.errors import TooLargeError
 from hdwn_statsmodels.support.types import Array, Seed
+
+# ARCH-LM runs unasked unless it takes more operations than this, and than half of the verdict.
+_QUICK = 2e10
+_DEFERRED = (
+    'It would take much longer than the rest, so it runs only if you ask: checks["arch_lm"].'
+)
+_FALSE_ALARM = 0.001
 
 
 def _row(test: Procedure, work: Workspace, analysis: OwnTest | None = None) -> WhitenessResult:
@@ -30,6 +39,28 @@ def _row(test: Procedure, work: Workspace, analysis: OwnTest | None = None) -> W
     except TooLargeError as error:
         return test.result(work, {"note": str(error)})
     return test.row(work, analysis)
+
+
+def _on_means(r: Residuals) -> str:
+    """A sentence, if the errors' means are clearly not zero. Autocorrelation widens their error."""
+    if r.is_complex:
+        return ""
+    counts = np.broadcast_to(r.observed, r.values.shape).sum(axis=0)
+    left = r.values.sum(axis=0) / counts
+    x, (now, before) = (r.values - left) * r.observed, r.timeline.pairs(1)
+    squares = column_dots(x, x).clip(1e-30)
+    means = (left + r.removed_means) / np.sqrt(squares / counts)
+    rho = (column_dots(x[now], x[before]) / squares).clip(0, 0.99)
+    z = np.abs(means) * np.sqrt(counts * (1 - rho) / (1 + rho))
+    far = np.flatnonzero(2 * r.neqs * special.stdtr(counts - 1, -z) < _FALSE_ALARM)
+    if not len(far):
+        return ""
+    far = far[np.argsort(-z[far])]
+    which = f" of {listing([r.names[i] for i in far.tolist()], 4)}" * (r.neqs > 1)
+    return (
+        f"The mean of the errors{which} is clearly not zero: {'up to ' * (len(far) > 1)}"
+        f"{means[far[0]]:.2g} standard deviations. A constant in the model would cure that bias."
+    )
 
 
 def _picture(verdict: Verdict) -> Picture:
@@ -97,15 +128,25 @@ def check_residuals(
     call, adaptive = Call(request, work), PROCEDURES["adaptive"]
     whiteness = report_of(call, results)
     volatility = replace(adaptive, key="volatility", label="Volatility", title="Volatility test")
+    arch, lagged = (
+        arch_lm.PROCEDURE,
+        Workspace(work.residuals, replace(work.options, nlags=arch_lags)),
+    )
+    cost = arch.cost(lagged)[0]
+    is_slow = cost.is_allowed and cost.operations > max(
+        adaptive.cost(work)[0].operations / 2, _QUICK
+    )
     rows = [
         whiteness["adaptive"]
         if "adaptive" in whiteness
         else _row(adaptive, work, call.analyses["adaptive"]),
         _row(volatility, work, Volatility(call.verdict)),
-        _row(arch_lm.PROCEDURE, Workspace(work.residuals, replace(work.options, nlags=arch_lags))),
+        arch.result(lagged, {"note": _DEFERRED}) if is_slow else _row(arch, lagged),
         _row(normality.DOORNIK_HANSEN, work),
         _row(normality.JARQUE_BERA, work),
     ]
     work.release()
     picture = None if work.residuals.is_complex else partial(_picture, call.verdict)
-    return ResidualChecks(whiteness, [rows[0], *map(CheckResult.of, rows[1:])], picture)
+    deferred: dict[str, Any] = {"arch_lm": partial(_row, arch, lagged)} if is_slow else {}
+    rows = [rows[0], *map(CheckResult.of, rows[1:])]
+    return ResidualChecks(whiteness, rows, picture, deferred, _on_means(work.residuals))

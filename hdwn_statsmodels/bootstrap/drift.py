@@ -139,30 +139,21 @@ def _with_control(draws: Fields, controls: Fields) -> Fields:
 class Bootstrap:
     """``count`` samples like the data. They depend on ``seed`` alone, never on the workers.
 
-    ``projection`` is the residual maker of the fit. The samples keep the data's volatility, unless
-    their shocks are ``permuted``.
+    ``projection`` is the residual maker of the fit. The samples keep the data's volatility.
     """
 
-    def __init__(
-        self,
-        residuals: Residuals,
-        projection: Projection,
-        count: int,
-        seed: int,
-        *,
-        permuted: bool = False,
-    ) -> None:
+    def __init__(self, residuals: Residuals, projection: Projection, count: int, seed: int) -> None:
         r = residuals
         assert r.dynamics is not None
         shocks = projection.apply(r.values) * r.scale
         shocks *= np.sqrt(projection.inverse_diagonal)[:, None]
         rng = np.random.default_rng([seed, _MATCHING_STREAM])
         if r.dynamics.rank is None:
-            surrogate = Surrogate(r.dynamics, shocks, rng, permuted)
+            surrogate = Surrogate(r.dynamics, shocks, rng)
         else:
-            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection, permuted)
+            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection)
         self.count = count
-        self._refitter = _Refitter(surrogate, is_controlled(r) and not permuted)
+        self._refitter = _Refitter(surrogate, is_controlled(r))
         self._dtype, self._stack = precision(r), stack_size(r)
         self._signs = np.vstack(
             [

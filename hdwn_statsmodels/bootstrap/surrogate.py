@@ -66,15 +66,12 @@ def _components(x: Array) -> Array:
 class Surrogate:
     """The matched model of a VAR. ``shocks`` are in the data's units.
 
-    A sample gives each shock a random sign, or if ``permuted`` a random place.
-
-    A sample holds the components, and ``loadings`` maps them to the series.
+    A sample gives each shock a random sign. It holds the components, and ``loadings`` maps them
+    to the series.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator, permuted: bool = False
-    ) -> None:
-        self.nobs, self._permuted = len(shocks), permuted
+    def __init__(self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator) -> None:
+        self.nobs = len(shocks)
         self.loadings: Array | None = None
         self._order = order = dynamics.order
         self._fixed = orthonormal_basis(dynamics.fixed)
@@ -131,8 +128,7 @@ class Surrogate:
         self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
 
     def shocks(self, draws: Array) -> Array:
-        draws = draws[:, : self.nobs]
-        return self._shocks[draws] if self._permuted else draws[..., None] * self._shocks
+        return draws[:, : self.nobs, None] * self._shocks
 
     def _matched_samples(self, shocks: Array) -> Array:
         if self._order == 0:
@@ -142,12 +138,7 @@ class Surrogate:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """All that is random in ``count`` samples, a row for each."""
-        if not self._permuted:
-            return random_signs(count, self.nobs, rng)
-        # A row that is fitted exactly has no shock, and stays where it is.
-        rows, live = np.tile(np.arange(self.nobs), (count, 1)), self._shocks.any(axis=1)
-        rows[:, live] = rng.permuted(rows[:, live], axis=1)
-        return rows
+        return random_signs(count, self.nobs, rng)
 
     def simulate(self, draws: Array) -> Array:
         return self._matched_samples(self.shocks(draws))

@@ -26,9 +26,8 @@ class VecmSurrogate(Surrogate):
         shocks: Array,
         rng: np.random.Generator,
         projection: Projection,
-        permuted: bool = False,
     ) -> None:
-        super().__init__(dynamics, shocks, rng, permuted)
+        super().__init__(dynamics, shocks, rng)
         self._rank = dynamics.rank or 0
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
         order, levels = self._order, self._levels

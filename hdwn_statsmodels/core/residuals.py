@@ -194,6 +194,8 @@ class Residuals:
         How to refit the model, if the bootstrap can.
     missing : ndarray, optional
         (T, p). True in each missing cell of the rows that are there.
+    removed_means : ndarray or float
+        What the adapter took from ``values``.
     common : Common, optional
         Set for a panel whose units share their shocks.
     notes : tuple of str
@@ -210,6 +212,7 @@ class Residuals:
     dynamics: Dynamics | None = None
     likelihood: Likelihood = field(default_factory=Likelihood)
     missing: Array | None = None
+    removed_means: Array | float = 0.0
     common: Common | None = None
     notes: tuple[str, ...] = ()
 

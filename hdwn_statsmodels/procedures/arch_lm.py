@@ -4,7 +4,13 @@ import numpy as np
 
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import checked_whitener, orthonormal_basis, squared_norm
+from hdwn_statsmodels.numerics.linalg import (
+    ROUGH_INFLATION,
+    checked_whitener,
+    orthonormal_basis,
+    squared_norm,
+    whitener,
+)
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
@@ -46,7 +52,11 @@ def _fields(work: Workspace) -> Fields:
     now = orthonormal_basis(now[:, now.std(axis=0) > 1e-9 / r.nobs])
     if now.shape[1] < width:
         raise UndefinedError("The residuals' products are constant or linearly dependent.")
-    statistic = rows * squared_norm(orthonormal_basis(past).T @ now)
+    root, inflation = whitener(past.T @ past)
+    overlap = (
+        root.T @ (past.T @ now) if inflation < ROUGH_INFLATION else orthonormal_basis(past).T @ now
+    )
+    statistic = rows * squared_norm(overlap)
     reasons = ["with this many products for the rows it rejects too rarely"] * (
         2 * nlags * width > rows
     )
@@ -58,7 +68,9 @@ def _cost(work: Workspace) -> tuple[Cost, str]:
     rows, width = _shape(work)
     added = work.options.nlags * width
     added *= added < rows  # Otherwise the test does not exist, which is seen before any work.
-    return Cost(4 * rows * added, 6 * rows * added**2), "Lower arch_lags, or use fewer series."
+    return Cost(
+        4 * rows * added, 2 * rows * added**2 + added**3
+    ), "Lower arch_lags, or use fewer series."
 
 
 PROCEDURE = Procedure("arch_lm", "ARCH-LM", "ARCH-LM test", _fields, _cost)

@@ -23,8 +23,8 @@ _ANSWERS = {
     "Autocorrelation": (
         "found",
         "no evidence",
-        "Autocorrelation means that the model misses dynamics. Its forecasts can be improved, "
-        "and its coefficients, impulse responses and standard errors may all be wrong.",
+        "Autocorrelation means that the model misses dynamics, so its coefficients, impulse "
+        "responses and standard errors may all be wrong.",
     ),
     "Volatility": (
         "changes over time",
@@ -88,13 +88,20 @@ class ResidualChecks:
         whiteness: WhitenessReport,
         rows: Sequence[WhitenessResult],
         picture: Callable[[], three_checks_plot.Picture] | None,
+        deferred: dict[str, Callable[[], WhitenessResult]],
+        on_means: str,
     ) -> None:
+        """The ``deferred`` rows are computed when they are asked for by key."""
         self.whiteness, self._picture = whiteness, picture
+        self._deferred, self._on_means = deferred, on_means
         self._rows = {row.key: row for row in rows}
 
     def __getitem__(self, key: str) -> WhitenessResult:
         if key not in self._rows:
             raise KeyError(f"{key!r} is not among the checks, which are {listing(list(self))}.")
+        if key in self._deferred:
+            self._rows[key] = CheckResult.of(self._deferred[key]())
+            del self._deferred[key]
         return self._rows[key]
 
     def __iter__(self) -> Iterator[str]:
@@ -115,7 +122,7 @@ class ResidualChecks:
         failed = [_ANSWERS[name][2] for name, row in deciding.items() if row.conclusion == "reject"]
         legend = (
             f"H_0: no autocorrelation, and unpredictable sizes, up to lag {report.lags} "
-            f"({self['arch_lm'].lags} for ARCH-LM); normal residuals."
+            f"({self._rows['arch_lm'].lags} for ARCH-LM); normal residuals."
         )
         leads = [
             lead.replace("See remedies()", "See .whiteness.remedies()") for lead in report._leads()
@@ -126,7 +133,7 @@ class ResidualChecks:
             "Residual checks",
             report._fact_cells(),
             list(self._rows.values()),
-            [*leads, *failed],
+            [self._on_means, *leads, *failed],
             notes=report._footnotes(),
             answers=[_answer(name, row) for name, row in deciding.items()],
             legend=legend,

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,13 +11,20 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from reference import assert_size
+from reference import assert_power, assert_size, skewed_tail
+from scipy import stats
+from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
 from statsmodels.tsa.api import SARIMAX, VAR, VECM
 
 from benchmarks.accuracy import volatility
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.core.workspace import Options, Workspace
+from hdwn_statsmodels.procedures import arch_lm
+from hdwn_statsmodels.procedures.volatility import parts
 from hdwn_statsmodels.simulation import Process, var_process
+from hdwn_statsmodels.support.limits import Cost
 
 ROWS = ["adaptive", "volatility", "arch_lm", "doornik_hansen", "jarque_bera"]
 PUBLISHED = ROWS[2:]
@@ -76,13 +85,54 @@ def test_volatility_on_random_models():
     assert_size([run["pvalue"] for run in runs if run["fitted"]])
 
 
-def test_refits_centre_it_for_many_random_walks(rng):
+def test_it_holds_for_many_random_walks(rng):
     def pvalue(noise):
         fit = VAR(var_process(25, "random_walk", noise=noise).sample(150, rng)).fit(1)
-        return check_residuals(fit, 5, n_resamples=10)["volatility"].pvalue
+        return check_residuals(fit, 5, method="analytic")["volatility"].pvalue
 
     assert_size([pvalue("gamma") for _ in range(20)])
     assert np.median([pvalue("garch") for _ in range(5)]) < 0.05
+
+
+@pytest.mark.parametrize("case", volatility.CASES)
+def test_the_common_cases_are_found(case):
+    assert_power([volatility.run_case(case, seed)["volatility"] for seed in range(8)], 0.9)
+
+
+def test_the_level_parts_match_their_definitions(rng):
+    x, lags = rng.standard_normal(300) * np.linspace(1, 1.3, 300), np.arange(1, 6)
+    s = 1 - np.exp(-((x - x.mean()) ** 2) / x.var() / 16)
+    s, w, n = (s - s.mean()) / s.std(), lags**-0.5, 300 - lags
+    total = sum(w * ([s[lag:] @ s[:-lag] for lag in lags] + n / 300))
+    triangles = sum(w[i - 1] * w[j - 1] * w[i + j - 1] for i in lags for j in lags if i + j < 6)
+    skew = (w**3 @ n * np.mean(s**3) ** 2 + 6 * n[-1] * triangles) / (w**2 @ n) ** 1.5
+    found = parts(Workspace(adapt(x), Options(5)))
+    assert np.exp(found["level"]) == pytest.approx(skewed_tail(total / np.sqrt(w**2 @ n), skew))
+    largest = (np.abs(s.cumsum()).max() + 0.5826) / 300**0.5
+    assert np.exp(found["drift"]) == pytest.approx(stats.kstwobign.sf(largest))
+
+
+def test_a_slow_arch_lm_runs_only_when_asked(fitted, monkeypatch):
+    expected = check_residuals(fitted)["arch_lm"]
+    monkeypatch.setattr(
+        arch_lm, "PROCEDURE", replace(arch_lm.PROCEDURE, cost=lambda work: (Cost(0, 1e12), ""))
+    )
+    checks = check_residuals(fitted)
+    assert 'checks["arch_lm"]' in " ".join(str(checks).split())
+    assert checks["arch_lm"] == expected
+    assert checks.to_frame().loc["arch_lm", "pvalue"] == expected.pvalue
+
+
+def test_a_mean_that_is_not_zero(rng):
+    x = 5 + rng.standard_normal(200)
+    for errors in (
+        x,
+        SARIMAX(x, order=(0, 0, 0)).fit(disp=False),
+        OLS(x, np.cos(np.arange(200))).fit(),
+    ):
+        assert re.search(r"clearly not zero: [45]", " ".join(str(check_residuals(errors)).split()))
+    for errors in x - 5, OLS(x, np.ones(200)).fit():
+        assert "not zero" not in " ".join(str(check_residuals(errors)).split())
 
 
 def test_a_test_that_does_not_exist_is_not_available(rng):

@@ -150,6 +150,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
             exogenous=not order and _is_exogenous(series.values, design, timeline),
         ),
         Published(order * len(series.names) ** 2, demeaned=demean),
+        removed_means=demean * mean[series.kept] / series.scale,
         missing=None if absent is None else absent[:, series.kept],
         notes=notes
         + series.notes

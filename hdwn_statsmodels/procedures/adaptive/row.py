@@ -3,7 +3,7 @@
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.score import Score
-from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, n_refits
+from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.prepared import pair_rows
 from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed
@@ -67,9 +67,9 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
     )
 
 
-def verdict_fields(evidence: Evidence, work: Workspace, refits: int) -> Fields:
+def verdict_fields(log_pvalue: float, work: Workspace, refits: int) -> Fields:
     """Under the null, -2 ln p is chi-square with two degrees of freedom."""
-    score = Score(-2 * evidence.log_pvalue, 2.0, 2.0, skew=2.0)
+    score = Score(-2 * log_pvalue, 2.0, 2.0, skew=2.0)
     return score_fields(score, work.options.signif) | {
         "method": "bootstrap" if refits else "analytic"
     }
@@ -95,7 +95,7 @@ class Adaptive:
             found.work.at(work.options.nlags, work.alone), self.refits > 0
         )
         note = row_notes.join(_on_dropped_rows(work.residuals, found), *limits)
-        return verdict_fields(evidence, work, self.refits) | {"note": note}
+        return verdict_fields(evidence.log_pvalue, work, self.refits) | {"note": note}
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:
