@@ -14,7 +14,7 @@ from hdwn_statsmodels.remedies.change import History
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.support.types import Array
 
-_STREAM = 4
+_MOST_SAMPLES, _STREAM = 8, 4
 
 
 def history_of(r: Residuals) -> History:
@@ -28,7 +28,7 @@ def history_of(r: Residuals) -> History:
 
 def null_samples(r: Residuals) -> int:
     """With many series, one sample is much like another."""
-    return min(max(round(200 / r.neqs), 2), 8)
+    return min(max(round(200 / r.neqs), 2), _MOST_SAMPLES)
 
 
 def null_rows(r: Residuals) -> int:
@@ -69,8 +69,8 @@ def correct(work: Workspace, history: History) -> Regressions:
         signs = random_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * r.values
         return Regressions(projection.apply(shocks), projection, shocks, inputs)
-    # The verdict's own samples serve, if it has drawn enough.
-    is_drawn = n_refits(work) >= null_samples(r)
+    # With many series the bootstrap's model is costly to match, so the verdict's own serves.
+    is_drawn = null_samples(r) <= min(n_refits(work), _MOST_SAMPLES - 1)
     bootstrap = work.bootstrap if is_drawn else Bootstrap(r, projection, null_samples(r), seed)
     series, errors, projection = bootstrap.samples(null_samples(r))
     series = series if r.dynamics.rank is None else np.diff(series, axis=1)

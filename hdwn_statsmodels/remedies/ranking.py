@@ -32,7 +32,8 @@ def support(statistic: float, mean: float, df: float) -> float:
     It is the log Bayes factor of a normal prior with the best scale, so it compares blocks of
     any size. Without an excess it goes below zero, to keep the order.
     """
-    excess = (statistic - mean - _DOUBT * max(mean - df, 0)) / max(min(df, mean), 1e-9)
+    # A fit can shrink the statistic. But a mean of a few draws is also small by chance.
+    excess = (statistic - mean - _DOUBT * max(mean - df, 0)) / min(df, mean + df**0.5 / 2)
     return df / 2 * (excess - math.log1p(excess)) if excess > 0 else excess
 
 
@@ -193,6 +194,9 @@ def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
         forms = [*ranking.own(found, chance)] if of_series else []
         if found.others or r.neqs > 1:
             forms += ranking.shared(found, chance)
+        # A late lag that is no season was the worst of all those up to it.
+        search = math.log(late) if (late := found.changes[0].period) not in {0, *plan.known} else 0
+        forms = [replace(form, support=form.support - search) for form in forms]
         causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
     causes += [
         replace(cause, change=replace(cause.change, cause="own_lags"))

@@ -5,12 +5,13 @@ import numpy as np
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import column_rms, standardized
+from hdwn_statsmodels.numerics.linalg import column_dots, column_rms, standardized
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
 
+# Logs are worth a fit if the level doubles, and the sizes follow it by this many standard errors.
 _WORTH_A_FIT = 1.0
 _ROOT_LAGS = 5
 # Dickey and Fuller's t rejects a unit root at 1% below this. The root must be near one too.
@@ -52,12 +53,13 @@ def log_cause(r: Residuals, recipe: Recipe) -> Cause | None:
     y, errors = data[len(data) - r.nobs :, some], (r.values * r.scale)[:, some]
     used = np.isfinite(y).all(axis=1) & np.any(np.abs(r.values) > 1e-9, axis=1)
     level = np.maximum(y - errors, np.nanmin(data, axis=0)[some])[used]
-    supports = _likelihood_ratio(errors[used], errors[used] / level, level)
-    grows = supports > _WORTH_A_FIT
+    sizes, logs = (standardized(x - x.mean(axis=0)) for x in (np.abs(errors[used]), np.log(level)))
+    grows = column_dots(sizes, logs) > _WORTH_A_FIT * len(level) ** 0.5
+    grows &= level.max(axis=0) > 2 * level.min(axis=0)
     change, gain = Change("log", series=tuple(some[grows].tolist())), np.nan
     if not grows.any() or (logged := recipe.changed(change)) is None:
         return None
-    support = supports[grows].sum()
+    support = _likelihood_ratio(errors[used], errors[used] / level, level)[grows].sum()
     if (new := _errors_in_logs(logged, r.nobs)) is not None:
         used &= np.isfinite(new).all(axis=1)
         y, errors, new = (x[used][:, grows] for x in (y, errors, new[:, some]))

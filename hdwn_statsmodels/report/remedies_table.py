@@ -21,7 +21,7 @@ class RemediesTable(pd.DataFrame):  # type: ignore[misc]
         if set(table.columns) != {*_PRINTED, "how"}:
             return repr(table)
         text = table[_PRINTED].to_string(
-            float_format="{:.3f}".format, max_colwidth=34, index_names=False
+            float_format="{:.3f}".format, max_colwidth=32, index_names=False
         )
         below = f"{self.attrs.get('advice', '')} The column 'how' has the code.".strip()
         return f"{text}\n\n{textwrap.fill(below, WIDTH)}"

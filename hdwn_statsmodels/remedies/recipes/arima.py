@@ -108,7 +108,9 @@ class Arima(Recipe):
             fewer = replace(self.summed(change)[0], inputs=sums)
         constant = () if fewer.has_constant_input else (0,)
         fewer = replace(fewer, powers=(*constant, *(power + 1 for power in self.powers)))
-        return fewer._holding(_AR, fewer._next(_AR)).saying("take one difference fewer")
+        return fewer._holding(_AR, fewer._next(_AR)).saying(
+            "take one difference fewer" if self.differences else "fit the running sums"
+        )
 
     def difference(self, change: Change) -> Recipe | None:
         """The differences keep a constant, as a drift, if their mean is clearly not zero."""
