@@ -6,7 +6,6 @@ The folder holds FRED-MD or FRED-QD files named fred*.csv, as examples/fred.py r
 
 import runpy
 import warnings
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -25,16 +24,15 @@ WINDOWS, BATCH = 240, 20
 SHAPES = {"M": (180, 420, 120, [1, 2, 3]), "Q": (90, 170, 60, [1, 1, 2])}
 
 
-@cache
-def panels(folder):
+def read_panels(folder):
     read = runpy.run_path(str(HERE.parent / "examples" / "fred.py"))["read_panel"]
     return [read(path).loc[:"2019"] for path in sorted(Path(folder).glob("fred*.csv"))]
 
 
-def window(folder, seed):
+def window(panels, seed):
     """The data with their later rows, the number of those, and the order to fit."""
     rng = np.random.default_rng([seed, 4])
-    panel = panels(folder)[rng.integers(len(panels(folder)))]
+    panel = panels[rng.integers(len(panels))]
     fewest, most, later, orders = SHAPES[panel.index.freqstr[0]]
     length = later + rng.integers(fewest, most + 1)
     start = rng.integers(len(panel) - length + 1)
@@ -69,8 +67,7 @@ def later_gain(how, data, order, later):
     return 1 - np.mean(np.mean(errors**2, axis=0) / old)
 
 
-def run(folder, seed):
-    data, later, order = window(folder, seed)
+def run(seed, data, later, order):
     fit = VAR(data[:-later]).fit(order)
     report = hd_whiteness(fit, tests="adaptive", n_jobs=1, progress=False)
     if report.conclusion != "reject":
@@ -91,13 +88,14 @@ def main():
     parser.add_argument("folder")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     args = parser.parse_args()
-    if not panels(args.folder):
+    panels = read_panels(args.folder)
+    if not panels:
         parser.error(f"{args.folder} holds no file named fred*.csv")
     batch, windows = (4, 4) if args.quick else (BATCH, WINDOWS)
 
     def compute(cell):
         seeds = range(int(cell.split()[1]), int(cell.split()[1]) + batch)
-        runs = Parallel(args.jobs)(delayed(run)(args.folder, seed) for seed in seeds)
+        runs = Parallel(args.jobs)(delayed(run)(seed, *window(panels, seed)) for seed in seeds)
         return pd.DataFrame([record for records in runs for record in records])
 
     cells = [f"from {args.first_seed + start}" for start in range(0, windows, batch)]
