@@ -73,6 +73,16 @@ def test_size_and_power():
     assert np.median([routes.pvalue(route, seed, 1.5) for seed in range(3)]) < 0.05
 
 
+def test_a_strong_factor_singles_out_no_series_at_a_fitted_lag(rng):
+    def pvalue():
+        y = rng.standard_normal((130, 25)) + 2 * rng.standard_normal((130, 1))
+        report = hd_whiteness([tsa.AutoReg(x, 1).fit() for x in y.T], 2, tests="adaptive")
+        return report.by_pattern().loc["one_series", "pvalue"]
+
+    # The mean of uniform p-values, less two standard errors.
+    assert np.mean([pvalue() for _ in range(30)]) > 0.5 - 2 * (12 * 30) ** -0.5
+
+
 def test_more_series_than_rows_with_a_wild_row(rng):
     def pvalue():
         y = Process(80, [0.8]).sample(60, rng) + 30 * (np.arange(60) == 40)[:, None]

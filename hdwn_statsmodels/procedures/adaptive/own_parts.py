@@ -104,10 +104,12 @@ class OwnParts:
         sums = np.array([own.sums for own in self._own]) - (drift.shift * share)[:, None]
         z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)
         sums /= np.sqrt(1 + (drift.risk * share)[:, None] ** 2 / self._variances)
+        # Fits made one by one are not efficient, so a series loses less variance than J says.
+        left = _less_absorbed(self._variances, self._absorbed * (r.likelihood.own is None))
         return [
             self._pooled(z) if is_bounded else NEEDS_BOOTSTRAP,
             self._mixed(sums),
-            self._one_series(sums / np.sqrt(_less_absorbed(self._variances, self._absorbed))),
+            self._one_series(sums / np.sqrt(left)),
             self._one_pair(),
         ]
 
