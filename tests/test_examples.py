@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.forecasts import later_gain
 from hdwn_statsmodels.simulation import var_process
 
 ROOT = Path(__file__).parent.parent
@@ -50,6 +51,15 @@ def test_notebook(monkeypatch):
     assert "The fault is mostly" in tables[0]
     assert "no evidence" in tables[1]
     assert any("image/png" in out for out in outputs)
+    assert re.search(r"errors fall by [1-9]", notebook.cells[-3].outputs[0].text)
+
+
+def test_the_readmes_advice_comes_true_on_the_later_years():
+    names = {}
+    exec("\n".join(blocks(PAGES[0], "python")), names)
+    table, growth = names["report"].remedies(), names["growth"]
+    gains = [later_gain(table["how"][row], growth, 1, 39) for row in ("own_lags", "lags")]
+    assert gains == pytest.approx([0.015, -0.12], abs=0.005)
 
 
 @pytest.fixture
