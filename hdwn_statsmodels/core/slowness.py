@@ -19,7 +19,7 @@ _NOTICEABLE_SHIFT = 0.1
 LONGEST_MEMORY = 40
 
 
-def _traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
+def lag_traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
     """tr(Q'LQ) at each lag."""
     pairs = map(r.timeline.pairs, lags)
     return np.array([np.vdot(columns[a], columns[b]).real for a, b in pairs])
@@ -44,7 +44,7 @@ class Slowness:
         elif r.may_hold_lags or r.likelihood.absorbed is not None:
             # Each lagged regressor adds at most one to a trace.
             of_lags = r.neqs * r.model.order or r.regressors * (not r.model.fitted)
-        self._basis, traces = basis, _traces(r, basis, [1, *lags])
+        self._basis, traces = basis, lag_traces(r, basis, [1, *lags])
         if (absorbed := r.likelihood.absorbed) is not None:
             traces += [absorbed.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
         if r.likelihood.own is not None:
@@ -90,7 +90,7 @@ class Slowness:
         pairs = [r.timeline.pairs(lag) for lag in lags]
         explained = np.array([(basis[a].T @ errors[b]).ravel() for a, b in pairs], dtype=float)
         projection = explained @ explained.T / np.vdot(errors, errors)
-        bias = 2 * np.abs(projection @ _traces(r, self._basis, lags))
+        bias = 2 * np.abs(projection @ lag_traces(r, self._basis, lags))
         return dict(zip(self._lags, bias[np.isin(lags, self._lags)], strict=True))
 
     def biases_the_sum(self, bias: dict[int, float]) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.drift import rounded
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.core.slowness import LONGEST_MEMORY
+from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.procedures.adaptive.prepared import Sample
@@ -63,10 +63,7 @@ def bounded(
     if not r.may_hold_lags and r.likelihood.absorbed is None:
         return OwnDrift(none, none, none)
     fixed = orthonormal_basis(np.ones((r.nobs, 1)) if r.dynamics is None else r.dynamics.fixed)
-    pairs = map(r.timeline.pairs, lags)
-    risk = np.abs(
-        centers + r.neqs * np.array([np.vdot(fixed[a], fixed[b]) for a, b in pairs]) / unit
-    )
+    risk = np.abs(centers + r.neqs * lag_traces(r, fixed, lags) / unit)
     if bias is not None:
         risk = (risk if r.dynamics else np.minimum(risk, drift_index(r))) + r.neqs * bias / unit
     least = _LARGE_MODEL_RISK * r.drift_index * r.may_hold_lags
