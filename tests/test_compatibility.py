@@ -1,8 +1,8 @@
-"""The names, arguments and numbers of commits e30add3, 10cabe0 and 02e1588, which later ones keep.
+"""The names, arguments and numbers of the released commits, which later ones keep.
 
-released.json is what ``snapshot()`` returned at the first, released_10cabe0.json what
-``later_snapshot()`` returned at the second, and released_02e1588.json what ``third_snapshot()``
-returned at the third. Never write them again.
+released.json is what ``snapshot()`` returned at e30add3. The files named after 10cabe0, 02e1588 and
+3b22af9 hold ``later_snapshot()``, ``third_snapshot()`` and ``fourth_snapshot()`` as they were
+there. Never write them again.
 """
 
 import inspect
@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from statsmodels.datasets import macrodata
-from statsmodels.regression.linear_model import OLS, WLS
+from statsmodels.genmod.api import GLM, families
+from statsmodels.regression.linear_model import GLSAR, OLS, WLS
 from statsmodels.tsa.api import ARDL, SARIMAX, VAR, VARMAX, VECM, AutoReg, DynamicFactorMQ
 
 import hdwn_statsmodels as hd
@@ -180,6 +181,41 @@ def third_snapshot():
     return {"signatures": signatures(), "names": third_names(), "values": third_values()}
 
 
+def fourth_names():
+    report = hd.hd_whiteness(VAR(data()[1].iloc[:, :3]).fit(1))
+    refits = {cause: report.refit(cause) for cause in ("lags", "own_lags", "shift")}
+    kinds = [f"{cause}: {type(fit).__name__}" for cause, fit in refits.items()]
+    return third_names() | {"refits": kinds, "parts": list(report.by_pattern().index)}
+
+
+def fourth_values():
+    """GLMs, GLSAR, slow regressors, a panel and a list of fits; and two changed models."""
+    growth, rng = data()[1].to_numpy(), np.random.default_rng(0)
+    x = np.column_stack([np.ones(202), growth[:, 1:3]])
+    years = np.eye(26)[np.arange(202) // 8]
+    panel = rng.standard_normal((12, 30)) + rng.standard_normal(30)
+    inputs = {
+        "GLM": (GLM(rng.poisson(4, 202), x, families.Poisson()).fit(), {}),
+        "GLSAR": (GLSAR(growth[:, 0], x, 1).iterative_fit(), {}),
+        "years": (OLS(growth[:, 0], years).fit(), {}),
+        "panel": (panel.ravel(), {"groups": np.arange(360) // 30}),
+    }
+    found = {}
+    for name, (given, options) in inputs.items():
+        report = hd.hd_whiteness(given, tests=["g_corrected", "ljung_box"], **options)
+        found[name] = report.to_frame()[NUMBERS]
+    fits = [AutoReg(y, 2).fit() for y in growth.T]
+    found["list"] = hd.hd_whiteness(fits, tests=ROWS[1:]).to_frame()[NUMBERS]
+    report = hd.hd_whiteness(VAR(growth[:, :3]).fit(1), tests="hosking")
+    found["refit"] = report.refit("trend").params
+    found["backtest"] = report.remedies().loc[["trend", "shift"], "forecast_gain"]
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+def fourth_snapshot():
+    return {"signatures": signatures(), "names": fourth_names(), "values": fourth_values()}
+
+
 def stored(name):
     return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
@@ -190,7 +226,8 @@ def released():
 
 
 @pytest.mark.parametrize(
-    "name", ["released.json", "released_10cabe0.json", "released_02e1588.json"]
+    "name",
+    ["released.json", "released_10cabe0.json", "released_02e1588.json", "released_3b22af9.json"],
 )
 def test_signatures(name):
     now = signatures()
@@ -212,14 +249,16 @@ def test_names(name):
             assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then
 
 
-def test_third_names():
-    now = third_names()
-    for kind, then in stored("released_02e1588.json")["names"].items():
+@pytest.mark.parametrize("commit", ["02e1588", "3b22af9"])
+def test_later_names(commit):
+    now = fourth_names()
+    for kind, then in stored(f"released_{commit}.json")["names"].items():
         assert set(then) <= set(now[kind]), kind
 
 
 @pytest.mark.parametrize(
-    ("compute", "commit"), [(later_values, "10cabe0"), (third_values, "02e1588")]
+    ("compute", "commit"),
+    [(later_values, "10cabe0"), (third_values, "02e1588"), (fourth_values, "3b22af9")],
 )
 def test_later_values(compute, commit):
     now = compute()
