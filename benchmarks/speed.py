@@ -22,7 +22,7 @@ from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
 from hdwn_statsmodels.api.request import Request
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process, var_process
-from hdwn_statsmodels.support.limits import OPERATIONS_PER_SECOND
+from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
 
 PACKAGE = "hdwn_statsmodels"
 FOUR_ROWS = ("g_corrected", "g", "hosking", "li_mcleod")

@@ -101,7 +101,7 @@ def main():
             given.write_bytes(pickle.dumps([case for case in inputs() if case[1] is not None]))
     cases = pickle.loads(given.read_bytes())
     jobs = (delayed(answers)(i, *case[1:]) for i, case in enumerate(cases))
-    found = dict(zip((case[0] for case in cases), Parallel(-1)(jobs), strict=True))
+    found = dict(zip((case[0] for case in cases), Parallel(-1, max_nbytes=None)(jobs), strict=True))
     if not recorded.exists():
         recorded.write_bytes(pickle.dumps(found))
         print(f"Recorded {len(found)} inputs.")

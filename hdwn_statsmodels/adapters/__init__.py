@@ -21,15 +21,16 @@ from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from hdwn_statsmodels.adapters.fit_lists import from_fits
-from hdwn_statsmodels.adapters.least_squares.autoreg import from_autoreg
 from hdwn_statsmodels.adapters.least_squares.regression import from_regression
-from hdwn_statsmodels.adapters.least_squares.var import from_var
-from hdwn_statsmodels.adapters.least_squares.vecm import from_vecm
-from hdwn_statsmodels.adapters.likelihood.factor import from_dynamic_factor, from_dynamic_factor_mq
+from hdwn_statsmodels.adapters.least_squares.var import from_autoreg, from_var, from_vecm
+from hdwn_statsmodels.adapters.likelihood.multivariate import (
+    from_dynamic_factor,
+    from_dynamic_factor_mq,
+    from_varmax,
+)
 from hdwn_statsmodels.adapters.likelihood.optimum import has_converged
 from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
-from hdwn_statsmodels.adapters.likelihood.varmax import from_varmax
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.other_libraries import package_of

@@ -10,7 +10,7 @@ from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import common_rows
 

@@ -10,7 +10,7 @@ from hdwn_statsmodels.core.residuals import Common, Model, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Alert, Array
 from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import BrokenTimeline

@@ -1,1 +1,1 @@
-"""Samples like the data, and the drift that a refit leaves in any statistic."""
+"""Samples like the data, and the bias that a refit leaves in any statistic."""

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.absorbed import Absorbed, joint_step
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, ridge, unit_columns
+from hdwn_statsmodels.numerics.jacobian import Jacobian, joint_step
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.numerics.whitening import ridge
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import Timeline
@@ -125,7 +126,7 @@ class Refit:
     """
 
     values: Array
-    absorbed: Absorbed | None
+    absorbed: Jacobian | None
     rows: Array
     missing: Array
     steps: Array
@@ -140,7 +141,7 @@ class Likelihood:
 
     Attributes
     ----------
-    absorbed : Absorbed, optional
+    absorbed : Jacobian, optional
         Directions outside the design that the fit used.
     own : tuple, optional
         Of several one-series fits: the regressors that not all share, and each one's series.
@@ -152,7 +153,7 @@ class Likelihood:
         The design and dynamics, if the model is an autoregression.
     """
 
-    absorbed: Absorbed | None = None
+    absorbed: Jacobian | None = None
     own: tuple[Array, Array] | None = None
     pending: Pending | None = None
     refit: Callable[[Array], Refit] | None = None
@@ -291,7 +292,7 @@ class Residuals:
         return int(self.design.shape[1])
 
     @property
-    def drift_index(self) -> float:
+    def load(self) -> float:
         """p m / T. The harm that the fit does to a test grows with it."""
         return self.neqs * self.regressors / self.nobs
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import Bootstrap, Fields, Statistic, default_refits
+from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums, default_refits
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
@@ -127,7 +127,7 @@ class Workspace:
     def bootstrap(self) -> Bootstrap:
         return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
 
-    def draws(self, *statistics: Statistic) -> list[Fields]:
+    def draws(self, *statistics: Statistic) -> list[Sums]:
         """Each statistic on the bootstrap's refits."""
         return self.widest.bootstrap.draws(list(statistics), self.options.n_jobs, self.progress)
 

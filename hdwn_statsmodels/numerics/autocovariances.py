@@ -6,7 +6,7 @@ import numpy as np
 
 from hdwn_statsmodels.numerics.lagged import cross_products, prefers_gram, window_sum
 from hdwn_statsmodels.numerics.linalg import checked_whitener, row_dots
-from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.types import Array
 
 # Blocks of a triangle: thinner ones skip more of its zeros, thicker ones suit BLAS.
@@ -103,7 +103,7 @@ class LaggedProducts:
         return self.values - self.mean if np.abs(self.mean).max() > 1e-13 else self.values
 
     @cached_property
-    def energy(self) -> Array:
+    def squared_norms(self) -> Array:
         """Each row's sum of squares."""
         return row_dots(self.values, self.values.conj()).real
 
@@ -113,7 +113,7 @@ class LaggedProducts:
 
         Zero unless it is three standard errors above what constant variance gives.
         """
-        relative = self.energy / self.energy.mean() - 1
+        relative = self.squared_norms / self.squared_norms.mean() - 1
         count = self.nobs * len(self.lags)
         excess = float(relative @ window_sum(relative, self.lags)) / count
         return excess if excess > 3 * (relative @ relative) / self.nobs / count**0.5 else 0.0

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gram
-from hdwn_statsmodels.numerics.linalg import column_dots, flip, row_dots
+from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, transpose
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
 from hdwn_statsmodels.support.types import Array, Rows
 from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
 
 @dataclass(frozen=True)
-class Past:
+class LaggedGram:
     """W, by what is asked of it: its diagonal, a square block, and Wy for a y that M keeps."""
 
     diagonal: Array
@@ -26,9 +26,9 @@ class Past:
     times: Callable[[Array], Array]
 
 
-def fixed_past(y: Array) -> Past:
+def fixed_gram(y: Array) -> LaggedGram:
     """W = yy': columns that M keeps, in place of the lagged series."""
-    return Past(row_dots(y, y), lambda rows: y[rows] @ y[rows].T, lambda z: y @ (y.T @ z))
+    return LaggedGram(row_dots(y, y), lambda rows: y[rows] @ y[rows].T, lambda z: y @ (y.T @ z))
 
 
 def _without_diagonal(square: Array) -> Array:
@@ -59,8 +59,8 @@ class CorrectedG:
         self.values, self.projection, self.timeline = values, projection, timeline
         self._tolerance = EXACT if tolerance == EXACT else ROUGH
         self.nobs, self.neqs = values.shape[-2:]
-        self.energy = row_dots(values, values)
-        self.variances = projection.solve(self.energy, tolerance)
+        self.squared_norms = row_dots(values, values)
+        self.variances = projection.solve(self.squared_norms, tolerance)
         self._kept_gram: Array | None = None
         # By lag: Q'LE, and the diagonal of W at that lag alone.
         self._loadings: dict[int, Array] = {}
@@ -78,7 +78,7 @@ class CorrectedG:
 
     def _gram(self) -> Array:
         """K. It is kept only if it is smaller than E."""
-        gram = self.values @ flip(self.values) if self._kept_gram is None else self._kept_gram
+        gram = self.values @ transpose(self.values) if self._kept_gram is None else self._kept_gram
         self._kept_gram = gram if self.nobs <= self.neqs else None
         return gram
 
@@ -87,19 +87,19 @@ class CorrectedG:
         """F, with B = K + QF' + FQ' off the diagonal."""
         return self.projection.factor(self.variances)
 
-    def present(self, rows: Rows) -> Array:
+    def gram_block(self, rows: Rows) -> Array:
         """A block of B."""
         block = self._gram() if isinstance(rows, slice) else self.values[rows] @ self.values[rows].T
         return self.off_diagonal(block, self._factor[rows], rows)
 
-    def excess(self, lags: Sequence[int]) -> Array:
+    def centered(self, lags: Sequence[int]) -> Array:
         """Step 3, at each lag alone: V = sum(A o B), which equals sum(LKL' o B).
 
         As LKL' is symmetric, K + 2QF' serves for B.
         """
         x, basis, factor = self.values, self.projection.basis, self._factor
         if prefers_gram(self.nobs, self.neqs, len(lags), self.projection.rank):
-            k, b = self._gram(), basis @ flip(2 * factor)
+            k, b = self._gram(), basis @ transpose(2 * factor)
             b = _without_diagonal(np.add(b, k, out=b))
             pairs = map(self.timeline.pairs, lags)
             rows = (row_dots(b[_square(now)], k[_square(before)]) for now, before in pairs)
@@ -107,9 +107,9 @@ class CorrectedG:
         own, left, right = cross_products([x, basis, factor], x, lags, self.timeline)
         self._loadings.update(zip(lags, np.moveaxis(left, -3, 0), strict=True))
         whole = row_dots(own, own).sum(-1, float) + 2 * row_dots(left, right).sum(-1, float)
-        energy = self.energy.astype(float)
-        diagonal = energy + 2 * row_dots(basis, factor)
-        return whole - self._traces(diagonal[..., None], energy[..., None], lags)
+        squares = self.squared_norms.astype(float)
+        diagonal = squares + 2 * row_dots(basis, factor)
+        return whole - self._traces(diagonal[..., None], squares[..., None], lags)
 
     def centered_lag(self, x: Array, lag: int) -> Array:
         """M (L - diag d) x, where (M o M) d = diag(MLM), for an x that M keeps.
@@ -126,8 +126,8 @@ class CorrectedG:
         return self.projection.apply(past)
 
     def along(self, y: Array) -> tuple[Array, Array]:
-        """tr(KW) and its estimated mean s'diag(W), for ``fixed_past(y)``. V is their difference."""
-        raw = np.square(flip(self.values) @ y).sum(axis=(-2, -1), dtype=float)
+        """tr(KW) and its estimated mean s'diag(W), for ``fixed_gram(y)``. V is their difference."""
+        raw = np.square(transpose(self.values) @ y).sum(axis=(-2, -1), dtype=float)
         return raw, row_dots(self.variances, row_dots(y, y))
 
     def _traces(self, a: Array, b: Array, lags: Sequence[int]) -> Array:
@@ -148,21 +148,21 @@ class CorrectedG:
         basis, factor = self.projection.basis, self._factor
         return -self._traces(basis, factor, lags) - self._traces(factor, basis, lags)
 
-    def series_terms(self, past: Past) -> tuple[Array, Array]:
+    def series_terms(self, past: LaggedGram) -> tuple[Array, Array]:
         """Each series' e'We and its estimated mean. Their difference, e'Ae, is its share of V."""
         x, d = self.values, self.solve(past.diagonal)
         # What a rough solve leaves on the diagonal of A would count at first order.
         d = d + past.diagonal - self.projection.square_times(d)
         return column_dots(x, past.times(x)), column_dots(x * d[..., None], x)
 
-    def past(self, weights: dict[int, float], kept: int = 0) -> Past:
+    def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
         """Step 1: W = M (the sum over lags of u LKL') M, for the ``weights`` u by lag.
 
         It is YY' with Y = M [sqrt(u) LE ...], and is kept as Y unless the ``kept`` rows of that,
         whose block will be wanted, are larger than W itself.
         """
         if max(kept, 1) * len(weights) * self.neqs > self.nobs**2:
-            return self._dense_past(weights)
+            return self._dense_gram(weights)
         x, basis, lags = self.values, self.projection.basis, list(weights)
 
         def block(rows: Rows) -> Array:
@@ -176,34 +176,36 @@ class CorrectedG:
             for lag, u in weights.items():
                 now, before = self.timeline.pairs(lag)
                 earlier = x[..., before, :]
-                total[..., now, :] += earlier @ (u * (flip(earlier) @ z[..., now, :]))
+                total[..., now, :] += earlier @ (u * (transpose(earlier) @ z[..., now, :]))
             return self.projection.apply(total)
 
-        diagonal = np.zeros_like(self.energy)
+        diagonal = np.zeros_like(self.squared_norms)
         for lag, u in weights.items():
             diagonal += u * self._diagonal_at(lag)
-        return Past(diagonal, block, times)
+        return LaggedGram(diagonal, block, times)
 
     def _diagonal_at(self, lag: int) -> Array:
         if lag not in self._diagonals:
             now, before = self.timeline.pairs(lag)
             basis, earlier = self.projection.basis, self.values[..., before, :]
             if lag not in self._loadings:
-                self._loadings[lag] = flip(basis[..., now, :]) @ earlier
+                self._loadings[lag] = transpose(basis[..., now, :]) @ earlier
             y = basis @ self._loadings[lag]
             y[..., now, :] -= earlier
             self._diagonals[lag] = row_dots(y, y)
         return self._diagonals[lag]
 
-    def _dense_past(self, weights: dict[int, float]) -> Past:
+    def _dense_gram(self, weights: dict[int, float]) -> LaggedGram:
         basis, k = self.projection.basis, self._gram()
         w = np.zeros_like(k)
         for lag, u in weights.items():
             now, before = map(_square, self.timeline.pairs(lag))
             w[now] += k[before] if u == 1 else u * k[before]
         image = w @ basis
-        w -= self.projection.crossed(image - basis @ (flip(basis) @ image) / 2)
-        return Past(w.diagonal(0, -2, -1).copy(), lambda rows: w[rows][:, rows], lambda z: w @ z)
+        w -= self.projection.crossed(image - basis @ (transpose(basis) @ image) / 2)
+        return LaggedGram(
+            w.diagonal(0, -2, -1).copy(), lambda rows: w[rows][:, rows], lambda z: w @ z
+        )
 
 
 class CenteredG(CorrectedG):
@@ -226,8 +228,8 @@ class CenteredG(CorrectedG):
             self._pasts[lag] = self.centered_lag(self._root, lag)
         return self._pasts[lag]
 
-    def excess(self, lags: Sequence[int]) -> Array:
+    def centered(self, lags: Sequence[int]) -> Array:
         return np.array([np.subtract(*self.along(self._at(lag))) for lag in lags])
 
-    def past(self, weights: dict[int, float], kept: int = 0) -> Past:
-        return fixed_past(np.hstack([u**0.5 * self._at(lag) for lag, u in weights.items()]))
+    def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
+        return fixed_gram(np.hstack([u**0.5 * self._at(lag) for lag, u in weights.items()]))

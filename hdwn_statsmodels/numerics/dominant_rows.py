@@ -21,18 +21,18 @@ def typical(size: Array) -> float:
     return float(np.partition(size, len(size) // 2)[len(size) // 2])
 
 
-def dominant_rows(excess: Array) -> Array:
+def dominant_rows(outlyingness: Array) -> Array:
     """The positions of the rows that stand far above the rest, and weigh against all of it.
 
-    ``excess`` is each row's size as a multiple of the largest ordinary one. For noise with a
+    ``outlyingness`` is each row's size as a multiple of the largest ordinary one. For noise with a
     finite variance, a long sample has no such row.
     """
-    if not excess.max() > 1:
+    if not outlyingness.max() > 1:
         return np.zeros(0, dtype=int)
-    count = most_rows(len(excess))
-    largest = np.argpartition(-excess, count)[: count + 1]
-    order = largest[np.argsort(-excess[largest], kind="stable")]
-    squares = excess[order] ** 2
-    below = np.cumsum(squares[::-1])[::-1][1:] + np.sum(np.delete(excess, order) ** 2)
+    count = most_rows(len(outlyingness))
+    largest = np.argpartition(-outlyingness, count)[: count + 1]
+    order = largest[np.argsort(-outlyingness[largest], kind="stable")]
+    squares = outlyingness[order] ** 2
+    below = np.cumsum(squares[::-1])[::-1][1:] + np.sum(np.delete(outlyingness, order) ** 2)
     passing = squares[:count] > np.maximum(max(1, 4 * squares[count]), 0.1 * below)
     return np.sort(order[: np.flatnonzero(passing).max(initial=-1) + 1])

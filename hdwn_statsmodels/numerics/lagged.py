@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import flip
-from hdwn_statsmodels.support.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.numerics.linalg import transpose
+from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
 from hdwn_statsmodels.support.types import Array, Rows
 from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
 
@@ -43,7 +43,7 @@ def cross_products(
     for start in range(0, y.shape[-2], step):
         rows = slice(start, start + step)
         past = lagged(y, lags, rows, timeline)
-        parts = [flip(x[..., rows, :]) @ past for x in lefts]
+        parts = [transpose(x[..., rows, :]) @ past for x in lefts]
         totals = list(map(np.add, totals, parts)) if totals else parts
     return [x.reshape(*x.shape[:-1], len(lags), y.shape[-1]).swapaxes(-2, -3) for x in totals]
 

@@ -19,7 +19,7 @@ ROUGH_INFLATION = 1e6
 _SMALLEST_HALF = 16
 
 
-def flip(x: Array) -> Array:
+def transpose(x: Array) -> Array:
     return x.swapaxes(-1, -2)
 
 
@@ -67,7 +67,7 @@ def inverse_root(gram: Array, ridge: float = 0.0, floor: float = 1e-10) -> Array
     eigenvalues, vectors = np.linalg.eigh(gram.astype(float, copy=False))
     live = eigenvalues > floor
     factors = live / np.sqrt(np.where(live, eigenvalues + ridge, 1.0))
-    return (vectors * factors[..., None, :]) @ flip(vectors)
+    return (vectors * factors[..., None, :]) @ transpose(vectors)
 
 
 def _invert_lower(lower: Array) -> Array:
@@ -141,12 +141,3 @@ def rough_bases(designs: Array, dtype: type) -> Array:
             careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
             out[:, : careful.shape[1]] = careful
     return bases
-
-
-def ridge(neqs: int, df: int) -> float:
-    """Lambda of docs/adaptive.md.
-
-    Up to p/(T - m) = 0.04 the correlations are good enough to invert as they are.
-    """
-    ratio = neqs / df
-    return 6 * max(ratio - 0.04, 0) ** 2 / (1 + 2 * ratio)

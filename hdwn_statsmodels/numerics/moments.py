@@ -1,19 +1,56 @@
 """Step 4 of the corrected G test: the variance and skewness of V. See docs/method.md."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.absorbed import Absorbed
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG, Past
-from hdwn_statsmodels.numerics.kept_rows import Kept
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, squared_norm
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Rows
 
 LEAST_SHARE = 0.25
 """A first-order term cannot be trusted to remove nearly all of a variance."""
+
+
+@dataclass(frozen=True)
+class Kept:
+    """Some ``rows``, and how many each stands for."""
+
+    rows: Rows
+    inflation: Array
+
+
+def all_rows(nobs: int) -> Kept:
+    return Kept(slice(None), np.ones(nobs))
+
+
+def sample_rows(importance: Array, target: int) -> Kept:
+    """Keep about ``target`` rows, each with a probability in proportion to its ``importance``.
+
+    The uniforms are a fixed sequence: they are a quadrature rule, and the same
+    data always give the same rows.
+    """
+    importance = importance + 0.05 * importance.mean()
+    certain = np.zeros(len(importance), dtype=bool)
+    while True:
+        room = target - np.count_nonzero(certain)
+        probability = importance * (room / importance[~certain].sum())
+        more = certain | (probability >= 1)
+        if np.array_equal(more, certain):
+            break
+        certain = more
+    probability[certain] = 1
+    rows = np.flatnonzero(np.random.default_rng(0).random(len(importance)) < probability)
+    weight = 1 / np.minimum(probability[rows], 1)
+    drawn = ~certain[rows]
+    if drawn.any():
+        # Remove the noise that comes from how many rows happened to be drawn.
+        weight[drawn] *= room / np.count_nonzero(drawn)
+    return Kept(rows, weight)
 
 
 def too_little_variation(nobs: int, rank: int) -> UndefinedError:
@@ -50,7 +87,7 @@ class Moments:
 
     Parameters
     ----------
-    absorbed : Absorbed, optional
+    jacobian : Jacobian, optional
         What a likelihood fit took from the series.
     robust : bool
         Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
@@ -64,25 +101,26 @@ class Moments:
         self,
         g: CorrectedG,
         kept: Kept,
-        absorbed: Absorbed | None = None,
+        jacobian: Jacobian | None = None,
         *,
         robust: bool = False,
         dependence: float = 1.0,
     ) -> None:
         self._dependence = dependence
-        self._g, self._kept, self._absorbed, self._robust = g, kept, absorbed, robust
+        self._g, self._kept, self._jacobian, self._robust = g, kept, jacobian, robust
         self.size = len(kept.inflation)
         self._inflation = inflation = kept.inflation.astype(g.values.dtype)
         self._weight = g.projection.inverse_diagonal[kept.rows] * inflation
-        self._present = b = g.present(kept.rows)
+        self._gram = b = g.gram_block(kept.rows)
         self._mean_square = float(inflation @ (b * b) @ inflation) / g.nobs**2 if robust else 0.0
         b *= np.sqrt(self._weight)
         b *= np.sqrt(self._weight)[:, None]
 
-    def _matrix(self, past: Past) -> tuple[Array, Array]:
+    def _matrix(self, past: LaggedGram) -> tuple[Array, Array]:
         """A on the kept rows, and d."""
         g, rows = self._g, self._kept.rows
-        if past.diagonal.sum() <= (1e-10 + 100 * np.finfo(g.values.dtype).eps) * g.energy.sum():
+        rounding = 1e-10 + 100 * np.finfo(g.values.dtype).eps
+        if past.diagonal.sum() <= rounding * g.squared_norms.sum():
             raise UndefinedError(
                 "The regressors already span the lagged residuals, so nothing is "
                 "left to test. Raise nlags."
@@ -90,43 +128,43 @@ class Moments:
         d = g.solve(past.diagonal)
         return g.off_diagonal(past.block(rows), g.projection.factor(d, rows), rows), d
 
-    def _calibration(self, past: Past, energy: Array) -> Array:
-        """The sum of W_tt energy_t / M_tt, as a multiple of its estimate from the kept rows."""
+    def _calibration(self, past: LaggedGram, squares: Array) -> Array:
+        """The sum of W_tt squares_t / M_tt, as a multiple of its estimate from the kept rows."""
         rows = self._kept.rows
-        estimate = (past.diagonal[rows] * self._weight) @ energy[rows]
-        whole = (past.diagonal * self._g.projection.inverse_diagonal) @ energy
+        estimate = (past.diagonal[rows] * self._weight) @ squares[rows]
+        whole = (past.diagonal * self._g.projection.inverse_diagonal) @ squares
         return whole.astype(float) / np.where(estimate > 0, estimate, 1.0)
 
-    def score(self, past: Past, excess: float, *, skewed: bool = True) -> Score:
-        """For V = ``excess``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
+    def score(self, past: LaggedGram, centered: float, *, skewed: bool = True) -> Standardized:
+        """For V = ``centered``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
         g, (a, d) = self._g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
         least = (
             self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square / 2
         )
-        pairs = np.multiply(a, self._present, out=a)
+        pairs = np.multiply(a, self._gram, out=a)
         squares = _sum_of_products(pairs, pairs)
         if self._robust:
-            squares = max(squares * float(self._calibration(past, g.energy)) ** 2, least)
+            squares = max(squares * float(self._calibration(past, g.squared_norms)) ** 2, least)
         # With too few residual degrees of freedom, A or B is zero up to rounding.
-        noise = (1e-7 + 10 * np.finfo(a.dtype).eps) * float(past.diagonal @ g.energy) / g.neqs
-        if not math.sqrt(squares) > noise:
+        typical = float(past.diagonal @ g.squared_norms) / g.neqs
+        if not math.sqrt(squares) > (1e-7 + 10 * np.finfo(a.dtype).eps) * typical:
             raise too_little_variation(g.nobs, g.projection.rank)
         center, unit = float(g.variances @ past.diagonal), g.nobs**2
-        return Score(
-            raw=(center + excess) / unit,
+        return Standardized(
+            raw=(center + centered) / unit,
             center=self._dependence * (center - float(shift.sum())) / unit,
             scale=self._dependence * math.sqrt(2 * squares * share) / unit,
             skew=skewness(pairs) / math.sqrt(share) if skewed else 0.0,
         )
 
-    def series_scores(self, past: Past) -> list[Score]:
+    def series_scores(self, past: LaggedGram) -> list[Standardized]:
         """Each series' share e'Ae of V: is it predictable from the past of all of them?"""
         g, rows, (a, d) = self._g, self._kept.rows, self._matrix(past)
         raw, center = g.series_terms(past)
         shift, share = self._lost_to_fit(past, a, d)
-        a, energy = a.astype(float, copy=False), g.values**2
-        weight = energy[rows] * self._weight[:, None] * self._calibration(past, energy)
+        a, squares = a.astype(float, copy=False), g.values**2
+        weight = squares[rows] * self._weight[:, None] * self._calibration(past, squares)
         square, average = a * a, weight.mean(axis=1)
         variance, typical = 2 * column_dots(square @ weight, weight), 2 * average @ square @ average
         variance = np.where(variance > 1e-14 * typical, variance, np.nan)
@@ -136,18 +174,18 @@ class Moments:
         skew = 8 * triangles / (variance * math.sqrt(typical * share))
         columns = np.column_stack([raw, center - shift, np.sqrt(variance * share)]) / g.nobs**2
         columns[:, 1:] *= self._dependence
-        return [Score(*row) for row in np.column_stack([columns, skew]).tolist()]
+        return [Standardized(*row) for row in np.column_stack([columns, skew]).tolist()]
 
-    def _lost_to_fit(self, past: Past, a: Array, d: Array) -> tuple[Array, float]:
+    def _lost_to_fit(self, past: LaggedGram, a: Array, d: Array) -> tuple[Array, float]:
         """The mean that J took out of each e'Ae, and the share of the variance that it left."""
-        g, directions = self._g, self._absorbed
-        if directions is None:
+        g, jacobian = self._g, self._jacobian
+        if jacobian is None:
             return np.zeros(g.neqs), 1.0
         df = g.nobs - g.projection.rank
         cov = g.values.T @ g.values / df
         size = float(self._inflation @ (a * a) @ self._inflation)
         whole = size * (squared_norm(cov) - float(np.trace(cov)) ** 2 / df)
-        shift, lost = directions.under(
+        shift, lost = jacobian.under(
             lambda x: past.times(x) - g.projection.apply(d[:, None] * x), cov
         )
         share = min(max(1 - lost / whole, LEAST_SHARE), 1.0) if whole > 0 else 1.0

@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import flip, row_dots
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import MAX_SQUARE_ROWS
+from hdwn_statsmodels.numerics.linalg import row_dots, transpose
+from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS, UndefinedError
 from hdwn_statsmodels.support.types import Array, Rows
 
 EXACT, FINE, ROUGH = 1e-10, 1e-5, 1e-3
@@ -32,20 +31,20 @@ class Projection:
 
     def apply(self, x: Array) -> Array:
         """Mx."""
-        fitted = self.basis @ (flip(self.basis) @ x)
+        fitted = self.basis @ (transpose(self.basis) @ x)
         return np.subtract(x, fitted, out=fitted)
 
     def factor(self, d: Array, rows: Rows = slice(None)) -> Array:
         """Some rows of the F with M diag(d) M = diag(d) - QF' - FQ'."""
         scaled = self.basis * d[..., None]
-        factor = self.basis[..., rows, :] @ (-0.5 * (flip(self.basis) @ scaled))
+        factor = self.basis[..., rows, :] @ (-0.5 * (transpose(self.basis) @ scaled))
         factor += scaled[..., rows, :]
         return factor
 
     def crossed(self, factor: Array, rows: Rows = slice(None)) -> Array:
         """QF' + FQ' on some rows and the same columns."""
         basis = self.basis[..., rows, :]
-        return np.concatenate([basis, factor], -1) @ flip(np.concatenate([factor, basis], -1))
+        return np.concatenate([basis, factor], -1) @ transpose(np.concatenate([factor, basis], -1))
 
     def square_times(self, d: Array) -> Array:
         """(M o M) d, which is the diagonal of M diag(d) M."""
@@ -62,7 +61,7 @@ class Projection:
             or self.nobs * (self.rank + 100) > 2 * products * self.rank**2
         ):
             return None
-        square = self.basis @ flip(self.basis)
+        square = self.basis @ transpose(self.basis)
         time = np.arange(self.nobs)
         square[..., time, time] = self.diagonal
         return np.square(square, out=square)

@@ -4,15 +4,13 @@ from collections.abc import Iterable
 
 from hdwn_statsmodels.procedures import (
     adaptive,
-    breusch_godfrey,
     corrected,
-    johansen_lr,
+    lm_tests,
     mahdi_mcleod,
     max_correlation,
     paper_g,
     portmanteau,
     rank,
-    rao_f,
 )
 from hdwn_statsmodels.support.arguments import listing
 
@@ -29,9 +27,9 @@ PROCEDURES = {
         portmanteau.LJUNG_BOX,
         max_correlation.PLAIN,
         max_correlation.PCA,
-        breusch_godfrey.PROCEDURE,
-        rao_f.PROCEDURE,
-        johansen_lr.PROCEDURE,
+        lm_tests.BREUSCH_GODFREY,
+        lm_tests.RAO_F,
+        lm_tests.JOHANSEN_LR,
         mahdi_mcleod.PROCEDURE,
         rank.PROCEDURE,
     )

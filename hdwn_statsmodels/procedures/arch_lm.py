@@ -18,8 +18,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     chi_square_fields,
     require_real,
 )
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
 
 
 def _shape(work: Workspace) -> tuple[int, int]:

@@ -17,8 +17,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
 
 # A pivot below this is rounding noise.
 _SMALLEST_PIVOT = 1e-5

@@ -19,8 +19,8 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_real,
 )
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.limits import Cost
 from hdwn_statsmodels.support.types import Array
 
 DEFAULT_DRAWS = 1000

@@ -13,8 +13,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_invertible,
     require_real,
 )
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array
 
 

@@ -8,7 +8,7 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
 from hdwn_statsmodels.procedures.shared.procedure import (
@@ -60,7 +60,7 @@ class PaperG:
         q, c = self._q, self._c
         return q * self._n * (c * s1) ** 2, (1 if self._complex else 2) * q * (c * s2) ** 2
 
-    def feasible(self) -> Score:
+    def feasible(self) -> Standardized:
         """G(q,1)."""
         if not self._s2 > 1e-9 * self._c * self._s1**2:
             raise UndefinedError(
@@ -68,18 +68,18 @@ class PaperG:
                 "or too few. Use a longer sample."
             )
         center, variance = self._null(self._s1, self._s2)
-        return Score(self._g, center, math.sqrt(variance))
+        return Standardized(self._g, center, math.sqrt(variance))
 
-    def finite_sample(self, kurtosis: float) -> Score:
+    def finite_sample(self, kurtosis: float) -> Standardized:
         """G*(q,1)."""
         if self._complex:
             raise UndefinedError("G*(q,1) has no complex form. Use G(q,1).")
         plain = self.feasible()
         term = self._c * (2 * self._s2 + (kurtosis - 3) * self._sd2)
         variance = plain.scale**2 + self._q * term**2 / self._n
-        return Score(self._g, plain.center - self._q * term / self._n, math.sqrt(variance))
+        return Standardized(self._g, plain.center - self._q * term / self._n, math.sqrt(variance))
 
-    def known(self, cov: Array, kurtosis: float) -> Score:
+    def known(self, cov: Array, kurtosis: float) -> Standardized:
         """G_q for a known covariance and fourth moment."""
         with np.errstate(over="ignore", invalid="ignore"):
             cov = cov / self.unit / self.unit
@@ -91,7 +91,7 @@ class PaperG:
         energy = (kurtosis - 2) * sd2 + s2 if self._complex else (kurtosis - 3) * sd2 + 2 * s2
         center, variance = self._null(s1, s2)
         variance += 4 * self._q**2 * self._c**3 * s1**2 * energy
-        return Score(self._g, center, math.sqrt(variance))
+        return Standardized(self._g, center, math.sqrt(variance))
 
 
 def _is_improper(values: Array) -> bool:
@@ -126,7 +126,7 @@ def _statistic(work: Workspace) -> PaperG:
     return PaperG(work.products, r.scale, r.nobs - r.published.demeaned)
 
 
-def _fields(work: Workspace, score: Score) -> Fields:
+def _fields(work: Workspace, score: Standardized) -> Fields:
     unit = float(work.residuals.scale.max())
     return score_fields(score, work.options.signif, unit) | {"note": _note(work)}
 

@@ -51,7 +51,7 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
 def df_reasons(work: Workspace, df: float) -> list[str]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
-    if r.model.order and r.drift_index > 0.5:
+    if r.model.order and r.load > 0.5:
         return ["with this many series for the sample, it rejects correct models too often"]
     if r.regressors > 1 and work.slowness.moves_the_sum:
         return ["with regressors that move this slowly, it rejects correct models too often"]

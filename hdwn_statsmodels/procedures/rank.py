@@ -9,8 +9,7 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.procedure import SMALLER, Fields, Procedure, require_real
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array
 
 _KEPT_SHARE = 0.75

@@ -10,16 +10,16 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     column_rms,
-    flip,
     squared_norm,
     standardized,
+    transpose,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.whitening import whiten
 from hdwn_statsmodels.procedures.adaptive.combination import any_of, combine
 from hdwn_statsmodels.procedures.adaptive.row import verdict_fields
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.adaptive.whitening import whiten
 from hdwn_statsmodels.procedures.shared.procedure import Fields, require_real
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
@@ -102,7 +102,7 @@ class _Clustering:
             return math.nan
         triangles = 6 * self._counts[-1] * (np.convolve(w, w)[: len(w) - 1] @ w[1:])
         skew = float(w**3 @ self._counts * third + triangles * cube) / variance**1.5
-        return Score(total, 0.0, math.sqrt(variance * self._inflation), skew).log_pvalue
+        return Standardized(total, 0.0, math.sqrt(variance * self._inflation), skew).log_pvalue
 
     def by_series(self, w: Array) -> Array:
         squares, cubes = (np.sum(self._x**power, axis=0) / self._rows for power in (2, 3))
@@ -111,7 +111,7 @@ class _Clustering:
 
     def pooled(self, w: Array) -> float:
         x, squares = self._x, column_dots(self._x, self._x) / self._rows
-        gram = flip(x) @ x if x.shape[1] <= len(x) else x @ flip(x)
+        gram = transpose(x) @ x if x.shape[1] <= len(x) else x @ transpose(x)
         # The squared covariances of distinct series each hold 1/T of noise.
         noise = (squares.sum() ** 2 - squares @ squares) / self._rows
         second = max(squared_norm(gram) / self._rows**2 - noise, float(squares @ squares))

@@ -19,7 +19,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.remedies.transforms import log_cause
 from hdwn_statsmodels.remedies.trials import Trial, Trials
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.report.remedies_table import RemediesTable
+from hdwn_statsmodels.report.summary import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Alert

@@ -1,11 +1,25 @@
-"""What a block of omitted regressors explains, in a batch of samples."""
+"""What a block of omitted regressors explains: in the data, and in samples of a correct model."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, ridge, row_dots
+from hdwn_statsmodels.bootstrap.model import wild_signs
+from hdwn_statsmodels.bootstrap.refits import Bootstrap
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.linalg import (
+    column_dots,
+    column_rms,
+    inverse_root,
+    row_dots,
+    transpose,
+)
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.whitening import ridge
+from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
+from hdwn_statsmodels.remedies.change import History
 from hdwn_statsmodels.support.types import Array
 
 # A regressor with less than this share of its square left by the design is rounding noise.
@@ -38,7 +52,7 @@ class Regressions:
         sizes = np.sqrt(column_dots(errors, errors))[:, None]
         self.history = (history - history.mean(axis=1, keepdims=True)) / sizes
         self.inputs = [((x - x.mean())[None, :, None], last) for x, last in inputs]
-        self._cov = flip(self.errors) @ self.errors + 1e-8 * np.eye(self.neqs)
+        self._cov = transpose(self.errors) @ self.errors + 1e-8 * np.eye(self.neqs)
         # With many series, the determinant of their correlations is mostly noise.
         self._cov += ridge(self.neqs, self.df) * (2 * self.neqs > self.df) * np.eye(self.neqs)
 
@@ -67,10 +81,12 @@ class Regressions:
     def shared(self, blocks: list[Array]) -> tuple[Array, Array, float]:
         """For regressors in every equation: the chi-square, the share explained, and its df."""
         x = _unit(np.concatenate(blocks, axis=-1))
-        gram = flip(x) @ x
-        products = flip(x) @ self.errors
+        gram = transpose(x) @ x
+        products = transpose(x) @ self.errors
         added = int(np.count_nonzero(gram[0, 0].diagonal()))
-        explained = flip(products) @ np.linalg.solve(gram + 1e-9 * np.eye(x.shape[-1]), products)
+        explained = transpose(products) @ np.linalg.solve(
+            gram + 1e-9 * np.eye(x.shape[-1]), products
+        )
         log_ratio = self._logdet - np.linalg.slogdet(self._cov - explained)[1]
         share = np.trace(explained, axis1=-2, axis2=-1) / self.neqs
         return self._ratio(log_ratio, added), share, float(added * self.neqs)
@@ -91,7 +107,7 @@ class Regressions:
 
     @cached_property
     def _whitening(self) -> tuple[Array, Array]:
-        root = inverse_root(flip(self.errors) @ self.errors, ridge(self.neqs, self.df))
+        root = inverse_root(transpose(self.errors) @ self.errors, ridge(self.neqs, self.df))
         return root, _unit(self.errors @ root)
 
     def own(self, blocks: list[Array], *, whitened: bool) -> Array:
@@ -114,3 +130,66 @@ class Regressions:
             z = (last - sum(x * earlier[-1] for x, earlier in zip(row, lower, strict=True))) / size
             lower.append([*row, size, z])
         return np.stack([row[-1] for row in lower], axis=-2) * self.df**0.5
+
+
+_MOST_SAMPLES, _STREAM = 8, 4
+
+
+def history_of(r: Residuals) -> History:
+    """The series that the model has lags of: for a VECM their differences, or else the errors."""
+    if r.dynamics is None:
+        return History(r.values * r.scale, 0)
+    if r.dynamics.rank is None:
+        return History(r.dynamics.endog, r.dynamics.order)
+    return History(np.diff(r.dynamics.endog, axis=0), r.dynamics.order - 1)
+
+
+def null_samples(r: Residuals) -> int:
+    """With many series, one sample is much like another."""
+    return min(max(round(200 / r.neqs), 2), _MOST_SAMPLES)
+
+
+def null_rows(r: Residuals) -> int:
+    """What chance explains hardly depends on T once that is long, so the samples are cut."""
+    return min(r.nobs, max(1000, 20 * r.regressors))
+
+
+def _last_rows(r: Residuals, count: int) -> Residuals:
+    def cut(x: Array) -> Array:
+        return x[r.nobs - count :]
+
+    dynamics = r.dynamics
+    if dynamics is not None:
+        restricted = None if dynamics.restricted is None else cut(dynamics.restricted)
+        dynamics = replace(
+            dynamics, endog=cut(dynamics.endog), fixed=cut(dynamics.fixed), restricted=restricted
+        )
+    return replace(r, values=cut(r.values), design=cut(r.design), dynamics=dynamics)
+
+
+def observed(work: Workspace, history: History) -> Regressions:
+    r, projection = work.residuals, work.projection
+    errors = projection.apply(r.values)[None]
+    return Regressions(errors, projection, (history.endog / r.scale)[None], history.inputs)
+
+
+def correct(work: Workspace, history: History) -> Regressions:
+    """Bootstrap samples, or else the errors with random signs."""
+    r, seed = work.residuals, work.options.seed
+    inputs = [
+        (x[r.nobs - null_rows(r) :] / column_rms(x[:, None]).clip(1e-300), last)
+        for x, last in history.inputs
+    ]
+    if null_rows(r) < r.nobs:
+        work = work.on(_last_rows(r, null_rows(r)))
+    r, projection = work.residuals, work.projection
+    if r.dynamics is None:
+        signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
+        shocks = signs[..., None] * r.values
+        return Regressions(projection.apply(shocks), projection, shocks, inputs)
+    # With many series the bootstrap's model is costly to match, so the verdict's own serves.
+    is_drawn = null_samples(r) <= min(n_refits(work), _MOST_SAMPLES - 1)
+    bootstrap = work.bootstrap if is_drawn else Bootstrap(r, projection, null_samples(r), seed)
+    series, errors, projection = bootstrap.samples(null_samples(r))
+    series = series if r.dynamics.rank is None else np.diff(series, axis=1)
+    return Regressions(errors, projection, series, inputs)

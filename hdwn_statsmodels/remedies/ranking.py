@@ -10,14 +10,20 @@ from scipy import special
 
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, rows_after, with_dummies
-from hdwn_statsmodels.remedies import by_chance
 from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
-from hdwn_statsmodels.remedies.explained import Regressions
+from hdwn_statsmodels.remedies.explained import (
+    Regressions,
+    correct,
+    history_of,
+    null_rows,
+    null_samples,
+    observed,
+)
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import has_unit_root, log_cause
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 
 # A block in every equation is tried if it leaves this share of the rows beside the series.
@@ -147,7 +153,7 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
 
 
 def ranking_cost(r: Residuals) -> Cost:
-    rows, width = r.nobs + by_chance.null_samples(r) * by_chance.null_rows(r), r.neqs + r.regressors
+    rows, width = r.nobs + null_samples(r) * null_rows(r), r.neqs + r.regressors
     numbers = rows * (40 * r.neqs + 2 * r.regressors) + 50 * r.neqs**2
     return Cost(numbers, rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3)
 
@@ -178,13 +184,13 @@ def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
     """The best form of each cause that applies. ``worst_lag`` is tried beside the seasons."""
     fit = r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes", "Use fewer series.")
-    history = recipe.history or by_chance.history_of(r)
+    history = recipe.history or history_of(r)
     plan = _plan(r, history, worst_lag)
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     if len(later := np.setdiff1d(rows_after(r, trimmed.dominant, plan.reach), trimmed.dropped)):
         r = with_dummies(r, later) or r
     work = trimmed.work.on(r)
-    data, null = by_chance.observed(work, history), by_chance.correct(work, history)
+    data, null = observed(work, history), correct(work, history)
     ranking = _Ranking(data, null)
     causes = [ranking.shift()]
     # A fit on past noise takes a share m/T out of any correlation with the past.

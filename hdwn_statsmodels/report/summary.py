@@ -1,4 +1,4 @@
-"""The summary table, as text, HTML, LaTeX and CSV."""
+"""The printed tables: the summary as text, HTML, LaTeX and CSV, and that of the remedies."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
@@ -248,3 +249,24 @@ def summarize(
     answers = answers or [_verdict(rows[0])]
     head = [*answers, *filter(None, leads)]
     return WhitenessSummary(title, top, cells, head, [*filter(None, foot)], len(answers))
+
+
+_PRINTED = ["change", "gain", "pvalue", "forecast_gain"]
+
+
+class RemediesTable(pd.DataFrame):  # type: ignore[misc]
+    """A DataFrame. Its column ``how`` is too wide to print, and would hide the others."""
+
+    @property
+    def _constructor(self) -> type:
+        return RemediesTable
+
+    def __repr__(self) -> str:
+        table = pd.DataFrame(self)
+        if set(table.columns) != {*_PRINTED, "how"}:
+            return repr(table)
+        text = table[_PRINTED].to_string(
+            float_format="{:.3f}".format, max_colwidth=32, index_names=False
+        )
+        below = f"{self.attrs.get('advice', '')} The column 'how' has the code.".strip()
+        return f"{text}\n\n{textwrap.fill(below, WIDTH)}"

@@ -1,13 +1,66 @@
-"""VARMA processes to simulate from."""
+"""Processes to simulate from: their innovations, VARMAs, and the paper's models."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels.simulation.noise import NOISES
 from hdwn_statsmodels.support.arguments import check_int, listing
 from hdwn_statsmodels.support.types import Array, Seed
+
+Noise = Callable[[np.random.Generator, int, int, int], Array]
+"""(rng, burn-in rows, kept rows, series) -> all the rows."""
+
+
+def _gaussian(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    return rng.standard_normal((burn + nobs, neqs))
+
+
+def _gamma(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    """Gamma(4, 0.5) - 2, with fourth moment 4.5."""
+    return rng.gamma(4, 0.5, (burn + nobs, neqs)) - 2
+
+
+def _t5(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    """Multivariate t: one chi-square draw a period."""
+    return _gaussian(rng, burn, nobs, neqs) * np.sqrt(3 / rng.chisquare(5, (burn + nobs, 1)))
+
+
+def _garch(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    """Each series is GARCH(1,1) with alpha 0.1 and beta 0.85."""
+    shocks = _gaussian(rng, burn, nobs, neqs)
+    variance = np.ones(neqs)
+    for row in shocks:
+        row *= np.sqrt(variance)
+        variance = 0.05 + 0.1 * row**2 + 0.85 * variance
+    return shocks
+
+
+def _volatility(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    """One log variance for all series: AR(1) with root 0.95 and standard deviation 0.8."""
+    level = 0.8 * rng.standard_normal(burn + nobs)
+    for t in range(1, len(level)):
+        level[t] = 0.95 * level[t - 1] + math.sqrt(1 - 0.95**2) * level[t]
+    return _gaussian(rng, burn, nobs, neqs) * np.exp(level / 2 - 0.16)[:, None]
+
+
+def _break(rng: np.random.Generator, burn: int, nobs: int, neqs: int) -> Array:
+    """The standard deviation halves mid-sample."""
+    shocks = _gaussian(rng, burn, nobs, neqs)
+    shocks[burn + nobs // 2 :] /= 2
+    return shocks
+
+
+NOISES: dict[str, Noise] = {
+    "gaussian": _gaussian,
+    "gamma": _gamma,
+    "t5": _t5,
+    "garch": _garch,
+    "volatility": _volatility,
+    "break": _break,
+}
+
 
 _BURN_IN = 100
 Coefficient = Array | float
@@ -134,3 +187,53 @@ def var_process(
     distance = np.abs(np.subtract.outer(np.arange(neqs), np.arange(neqs)))
     cov = {"toeplitz": 0.6**distance, "factor": 0.7 ** (distance > 0), "none": np.eye(neqs)}
     return Process(neqs, ar[:order], root=np.linalg.cholesky(cov[correlation]), noise=noise)
+
+
+def _random_root(neqs: int, rank: int, rng: np.random.Generator) -> Array:
+    """The symmetric square root of (4/p) E E', with E uniform on (-1, 1)."""
+    left, singular, _ = np.linalg.svd(rng.uniform(-1, 1, (neqs, rank)), full_matrices=False)
+    return (left * singular * 2 / np.sqrt(neqs)) @ left.T
+
+
+def paper_process(
+    neqs: int,
+    noise: str = "I",
+    cov: str = "III",
+    *,
+    ar: float = 0.0,
+    ma: float = 0.0,
+    ma_rank: float = 0.0,
+    rng: Seed = 0,
+) -> Process:
+    """One of the paper's models.
+
+    Parameters
+    ----------
+    neqs : int
+        The number of series.
+    noise : {"I", "II"}
+        Gaussian, or Gamma(4, 0.5) - 2 with fourth moment 4.5.
+    cov : {"III", "IV"}
+        The identity, or (4/p) A A' with A uniform on (-1, 1).
+    ar : float
+        a in the VAR(1) alternative, A = a I.
+    ma : float
+        a in model (V), A1 = a I.
+    ma_rank : float
+        r in model (VI): A1 is random, of rank max(1, [p r]).
+    rng : int, numpy.random.Generator or None
+        Seeds the random matrices of (IV) and (VI).
+    """
+    neqs = check_int(neqs, "neqs", 1)
+    check_choice(noise, "noise", ("I", "II"))
+    check_choice(cov, "cov", ("III", "IV"))
+    if not 0 <= ma_rank <= 1:
+        raise ValueError(f"ma_rank is a share of the series, between 0 and 1, not {ma_rank}.")
+    if ma and ma_rank:
+        raise ValueError("ma is model (V) and ma_rank is model (VI). Pass one of them.")
+    generator = np.random.default_rng(rng)
+    root = _random_root(neqs, neqs, generator) if cov == "IV" else 1.0
+    moving: list[Coefficient] = [ma] if ma else []
+    if ma_rank:
+        moving = [_random_root(neqs, max(1, round(neqs * ma_rank)), generator)]
+    return Process(neqs, [ar] if ar else [], moving, root, "gaussian" if noise == "I" else "gamma")

@@ -1,9 +1,10 @@
-"""Why a call, or one test of it, gives no number."""
+"""Why a call, or one test of it, gives no number. One that would cost too much is refused early."""
 
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 WARNING_FILTERS = threading.RLock()
 """Held around a fit, which swaps the filters for a while. Two at once could leave them swapped."""
@@ -31,3 +32,37 @@ class SingularError(UndefinedError):
 
 class TooLargeError(ValueError):
     """The call is past the limits on memory or work."""
+
+
+MAX_BYTES = 8e9
+MAX_OPERATIONS = 5e13
+OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
+"""Any work is counted as the operations that two cores could do in its time."""
+MAX_SQUARE_ROWS = 8000
+"""No T x T matrix is formed for a longer sample, unless the data are larger still."""
+
+# The estimates' coefficients are fitted to timings, so they count passes over memory and the
+# interpreter's own work too. One small step of that is worth this many operations.
+STEP = 2e7
+
+
+@dataclass(frozen=True)
+class Cost:
+    numbers: float
+    operations: float
+
+    @property
+    def is_allowed(self) -> bool:
+        return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
+
+    def require(self, task: str, remedy: str) -> None:
+        needs = []
+        if 8 * self.numbers > MAX_BYTES:
+            gigabytes = 8 * self.numbers / 1e9
+            needs.append(f"{gigabytes:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB")
+        if self.operations > MAX_OPERATIONS:
+            needs.append(f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}")
+        if not needs:
+            return
+        need = ", and ".join(needs)
+        raise TooLargeError(f"{task} would need about {need}. {remedy}")

@@ -9,7 +9,7 @@ from statsmodels.tsa import api as tsa
 
 from benchmarks.accuracy import routes
 from hdwn_statsmodels import check_residuals, hd_whiteness
-from hdwn_statsmodels.numerics.absorbed import Absorbed, joint_step
+from hdwn_statsmodels.numerics.jacobian import Jacobian, joint_step
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -24,7 +24,7 @@ def test_directions_by_series_are_the_dense_ones(rng):
     errors, paths, a = (rng.standard_normal(shape) for shape in ((30, 3), (30, 4), (30, 30)))
     turn, a = rng.standard_normal((3, 3)), a + a.T
     some = joint_step(errors, paths / 30**0.5, np.array([0, 0, 1, 2]), 0.1)[1].times(turn)
-    dense = Absorbed(np.einsum("aj,ta,ai->jti", some.mixing, some.paths, some.loadings))
+    dense = Jacobian(np.einsum("aj,ta,ai->jti", some.mixing, some.paths, some.loadings))
     for ask in (
         lambda j: j.lagged(slice(2, None), slice(-2)),
         lambda j: j.dots(errors),

@@ -24,7 +24,7 @@ from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import arch_lm
 from hdwn_statsmodels.procedures.volatility import parts
 from hdwn_statsmodels.simulation import Process, var_process
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 
 ROWS = ["adaptive", "volatility", "arch_lm", "doornik_hansen", "jarque_bera"]
 PUBLISHED = ROWS[2:]

@@ -4,7 +4,7 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 from hdwn_statsmodels import compare_lags, compare_orders, hd_whiteness
-from hdwn_statsmodels.bootstrap.drift import Bootstrap
+from hdwn_statsmodels.bootstrap.refits import Bootstrap
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process
 

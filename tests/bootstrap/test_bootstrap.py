@@ -8,7 +8,7 @@ from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.bootstrap import drift
+from hdwn_statsmodels.bootstrap import refits as bootstrap_refits
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.numerics.linalg import rough_bases
 from hdwn_statsmodels.numerics.projection import Projection
@@ -24,9 +24,9 @@ def walks():
 
 def simulate_and_refit(results, rng):
     work = Workspace(adapt(results), Options(10, method="bootstrap"))
-    surrogate = work.bootstrap._refitter.surrogate
-    samples = surrogate.simulate(surrogate.draw(1, rng))
-    targets, designs = surrogate.regression(samples)
+    model = work.bootstrap._refitter.model
+    samples = model.simulate(model.draw(1, rng))
+    targets, designs = model.regression(samples)
     return samples[0], Projection(rough_bases(designs, float)).apply(targets)[0]
 
 
@@ -118,7 +118,7 @@ def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
         return [hd_whiteness(results, rng=seed, **options).test_statistic for seed in range(12)]
 
     plain = scores()
-    monkeypatch.setattr(drift, "_CONTROLLED_WORK", 0)
+    monkeypatch.setattr(bootstrap_refits, "_CONTROLLED_WORK", 0)
     controlled = scores()
     assert np.std(controlled) < np.std(plain) / 2
     assert np.mean(controlled) == pytest.approx(np.mean(plain), abs=3.5 / np.sqrt(120))
@@ -126,7 +126,7 @@ def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
 
 def test_single_precision_changes_little(walks, monkeypatch):
     double = hd_whiteness(walks)
-    monkeypatch.setattr(drift, "_SINGLE_PRECISION_WORK", 0)
+    monkeypatch.setattr(bootstrap_refits, "_SINGLE_PRECISION_WORK", 0)
     single = hd_whiteness(walks)
     for key in "adaptive", "g_corrected":
         assert single[key].pvalue == pytest.approx(double[key].pvalue, abs=0.003)
@@ -134,8 +134,8 @@ def test_single_precision_changes_little(walks, monkeypatch):
 
 def test_a_long_order_does_not_derail_the_surrogate():
     results = VAR(Process(4, [0.9]).sample(260, 0)).fit(12)
-    surrogate = Workspace(adapt(results), Options(14, method="auto")).bootstrap._refitter.surrogate
-    assert np.abs(surrogate._coefs[1:]).max() < 0.5
+    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._refitter.model
+    assert np.abs(model._coefs[1:]).max() < 0.5
 
 
 class Sink:

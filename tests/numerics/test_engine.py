@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hdwn_statsmodels.numerics import corrected_g
+from hdwn_statsmodels.numerics.autoregression import own_lag_recursion, var_recursion
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
-from hdwn_statsmodels.numerics.linalg import flip, rough_bases
+from hdwn_statsmodels.numerics.linalg import rough_bases, transpose
 from hdwn_statsmodels.numerics.moments import skewness
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
-from hdwn_statsmodels.numerics.recursion import own_lag_recursion, var_recursion
 
 seeds = st.integers(0, 2**32)
 
@@ -23,14 +23,14 @@ def test_a_batch_of_refits(rng, monkeypatch, dense, nobs, rank):
     projection = Projection(rough_bases(rng.standard_normal((2, nobs, rank)), float))
     x = projection.apply(rng.standard_normal((2, nobs, 3)) * np.linspace(0.5, 1.5, nobs)[:, None])
     g, lags = CorrectedG(x, projection), range(1, 5)
-    shares = np.subtract(*g.series_terms(g.past(dict.fromkeys(lags, 1.0), 10**4 * dense)))
+    shares = np.subtract(*g.series_terms(g.lagged_gram(dict.fromkeys(lags, 1.0), 10**4 * dense)))
     for i, (e, basis) in enumerate(zip(x, projection.basis, strict=True)):
         k, shifts = e @ e.T, [np.eye(nobs, k=-lag) for lag in lags]
         m = np.eye(nobs) - basis @ basis.T
         a, b = (reference.off_diagonal(m, y) for y in (sum(s @ k @ s.T for s in shifts), k))
         # Each tolerance is a hundredth of the statistic's standard deviation.
         squared = [np.sum(b * (shift @ k @ shift.T)) for shift in shifts]
-        np.testing.assert_allclose(g.excess(lags)[i], squared, atol=0.04 * nobs)
+        np.testing.assert_allclose(g.centered(lags)[i], squared, atol=0.04 * nobs)
         np.testing.assert_allclose(shares[i], np.diag(e.T @ a @ e), atol=0.04 * nobs)
         pooled = (g.own_products(lags) - g.own_center(lags))[i]
         np.testing.assert_allclose(pooled, [np.sum(b * s) for s in shifts], atol=0.017 * nobs**0.5)
@@ -44,7 +44,7 @@ def test_the_past_in_either_form(seed, nobs, first, count, dense):
     weights = {lag: rng.random() for lag in range(first, first + count)}
     y = projection.apply(np.hstack([u**0.5 * np.eye(nobs, k=-j) @ e for j, u in weights.items()]))
     rows = np.sort(rng.choice(nobs, 10, replace=False))
-    past = CorrectedG(e, projection).past(weights, 10**5 * dense)
+    past = CorrectedG(e, projection).lagged_gram(weights, 10**5 * dense)
     np.testing.assert_allclose(past.times(x), y @ (y.T @ x), atol=1e-8)
     np.testing.assert_allclose(past.block(rows), y[rows] @ y[rows].T, atol=1e-9)
     np.testing.assert_allclose(past.diagonal, np.sum(y**2, axis=1), atol=1e-9)
@@ -54,7 +54,7 @@ def test_the_past_in_either_form(seed, nobs, first, count, dense):
 def test_solve(seed, rank, kind):
     (batch, tolerance), rng = kind, np.random.default_rng(seed)
     basis = np.linalg.qr(rng.standard_normal((*batch, 80, rank)).cumsum(axis=-2))[0]
-    b, square = rng.random((*batch, 80)), (np.eye(80) - basis @ flip(basis)) ** 2
+    b, square = rng.random((*batch, 80)), (np.eye(80) - basis @ transpose(basis)) ** 2
     d = Projection(basis).solve(b, tolerance)
     assert np.linalg.norm((square @ d[..., None])[..., 0] - b) < 10 * tolerance * np.linalg.norm(b)
 

@@ -1,13 +1,15 @@
-"""VAR and SVAR."""
+"""The autoregressions: VAR, SVAR, VECM, AutoReg, ARDL and UECM."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from statsmodels.tsa.ardl import UECM
 from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
-from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.least_squares.shared import (
+    autoregressive_dynamics,
     checked,
     lacks_implied_constant,
     screen_least_squares,
@@ -75,5 +77,85 @@ def from_var(results: Any) -> Residuals:
         model=f"{'SVAR' if isinstance(results, SVARResults) else 'VAR'}({order})",
         layout=of_fit(rows, len(resid), order),
         notes=screening.closed_gaps(model) + date_notes(endog, names),
+    )
+    return checked(r, series)
+
+
+def from_vecm(results: Any) -> Residuals:
+    screening.require_data(results.y_all, results._y_lag1, results._delta_x)
+    order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
+    endog = np.asarray(results.y_all).T
+    levels, short_run = results._y_lag1.T, results._delta_x.T
+    if rank:
+        resid = np.asarray(results.resid)
+        relations = levels @ np.vstack([results.beta, results.det_coef_coint])
+    else:  # statsmodels' own resid fails here if there is a restricted term.
+        coefs = np.hstack([results.gamma, results.det_coef.reshape(neqs, -1)])
+        resid, relations = endog[order:] - levels[:, :neqs] - short_run @ coefs.T, levels[:, :0]
+    # The residuals are orthogonal to the relations beta'y, not to the raw levels.
+    design = np.hstack([relations.real, short_run]).astype(float)
+    screening.require_rows(len(resid), neqs, design)
+    if np.iscomplexobj(resid) and np.any(np.abs(resid.imag) > 1e-10 * np.abs(resid).max(axis=0)):
+        raise ValueError(
+            f"The VECM has complex residuals, a sign of overfitting: {len(resid)} rows of "
+            f"{neqs} series, with {design.shape[1]} parameters in each equation. Use fewer "
+            "lags or series."
+        )
+    names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
+    series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
+    kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
+    layout = of_fit(rows, len(resid), order)
+    r = Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        layout.axis,
+        Model(f"VECM({order - 1}), rank {rank}", order=order, seasons=seasons, skipped=order),
+        Published(kept**2 * (order - 1) + kept * rank, centered_cov=False),
+        dynamics=Dynamics(
+            endog[:, series.kept].astype(float),
+            order,
+            fixed=short_run[:, neqs * (order - 1) :].astype(float),
+            restricted=levels[:, neqs : None if rank else neqs].astype(float),
+            rank=rank,
+        ),
+        notes=layout.notes
+        + screening.closed_gaps(results.model)
+        + date_notes(endog, names)
+        + series.notes,
+    )
+    return checked(r, series)
+
+
+def from_autoreg(results: Any) -> Residuals:
+    model = results.model
+    screening.require_data(model.endog, model._x)
+    endog = np.array(model.endog, dtype=float).reshape(-1, 1)
+    design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
+    resid = np.array(results.resid, dtype=float).reshape(-1, 1)
+    if isinstance(model, UECM):  # In statsmodels 0.14 it takes fitted differences from levels.
+        resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
+    names, rows = screening.series_names(model, 1), screening.row_labels(model)
+    series = screen_least_squares(endog, resid, design, names, rows)
+    if implied := lacks_implied_constant(design, endog):
+        design = np.hstack([np.ones((len(resid), 1)), design])
+    layout = of_fit(rows, len(resid), len(endog) - len(resid))
+    r = Residuals(
+        series.values,
+        series.scale,
+        design,
+        series.names,
+        layout.axis,
+        Model(
+            specification.label(model),
+            order=order,
+            lags=tuple(model.ar_lags or ()),
+            seasons=specification.seasons(model),
+            skipped=layout.skipped,
+        ),
+        Published(order, implied_constant=implied),
+        dynamics=autoregressive_dynamics(endog, design, order),
+        notes=layout.notes + screening.closed_gaps(model) + series.notes,
     )
     return checked(r, series)

@@ -18,7 +18,7 @@ from hdwn_statsmodels.numerics.linalg import (
     squared_norm,
     unit_columns,
 )
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 
 # Parameters count as estimated here if they absorb 70% of what an exact fit would.

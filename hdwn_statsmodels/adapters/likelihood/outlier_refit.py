@@ -9,7 +9,7 @@ import numpy as np
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.core.residuals import Refit
-from hdwn_statsmodels.numerics.absorbed import Absorbed
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.support.types import Array
 
 # A wild error is cured if no more than this share of its square turns up in later errors.
@@ -105,7 +105,7 @@ class Refitter:
             values=errors.tested[:, self.series] / self.scale,
             absorbed=None
             if directions is None
-            else Absorbed(directions[..., self.series] / self.scale),
+            else Jacobian(directions[..., self.series] / self.scale),
             rows=np.array(sorted(treated)) - burn,
             missing=np.array(sorted(t for t in treated if treated[t] == "missing"), int) - burn,
             steps=np.array(sorted(t for t in treated if treated[t] == "step"), int) - burn,

@@ -10,8 +10,7 @@ from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
-from hdwn_statsmodels.support.errors import quiet_fit
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, quiet_fit
 from hdwn_statsmodels.support.types import Array
 
 _UNUSED = (

@@ -16,8 +16,7 @@ from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
-from hdwn_statsmodels.support.errors import quiet_fit
-from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.errors import STEP, Cost, quiet_fit
 from hdwn_statsmodels.support.types import Array
 
 # A parameter was fitted freely if the likelihood pulls it by less than this many standard errors.

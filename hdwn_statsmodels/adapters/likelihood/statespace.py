@@ -23,11 +23,11 @@ from hdwn_statsmodels.core.residuals import (
     Published,
     Residuals,
 )
-from hdwn_statsmodels.numerics.absorbed import Absorbed
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
@@ -121,7 +121,7 @@ def _finish(
         note = "We could not reproduce the fit's errors, so they are tested as they are."
         return replace(settled(r, False, converged), notes=(*r.notes, note))
     at_optimum, directions = find()
-    absorbed = None if directions is None else Absorbed(directions[..., kept] / r.scale)
+    absorbed = None if directions is None else Jacobian(directions[..., kept] / r.scale)
     return settled(r.with_likelihood(absorbed=absorbed), at_optimum, converged)
 
 

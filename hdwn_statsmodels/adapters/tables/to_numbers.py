@@ -9,8 +9,8 @@ import pandas as pd
 
 from hdwn_statsmodels.adapters.screening import rounding_level
 from hdwn_statsmodels.adapters.tables import other_libraries
-from hdwn_statsmodels.support import limits
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.spelling import CERTAIN_DATE, TIME, word
 
@@ -68,7 +68,7 @@ def _check_shape(shape: tuple[int, ...], what: str) -> None:
             f"{what.capitalize()} must have one row a period and one column a series, but the "
             f"shape is {shape}.{_on_trials(*shape) if len(shape) == 3 else ''}"
         )
-    limits.data_cost(*shape).require(
+    Cost(4 * shape[0] * shape[1], 0).require(
         f"Testing {shape[0]:,} rows of {shape[1]:,} series", "Use fewer rows or series."
     )
 

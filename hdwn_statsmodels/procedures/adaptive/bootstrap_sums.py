@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import Fields, Refits
+from hdwn_statsmodels.bootstrap.refits import Refits, Sums
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.whitening import whiten
 from hdwn_statsmodels.procedures.adaptive.means import mean_patterns
-from hdwn_statsmodels.procedures.adaptive.whitening import whiten
 from hdwn_statsmodels.support.types import Array
 
 
@@ -48,11 +48,11 @@ class WhiteSums:
     seasons: tuple[int, ...]
     clock: Array = field(compare=False)
 
-    def __call__(self, refits: Refits) -> Fields:
+    def __call__(self, refits: Refits) -> Sums:
         g = CorrectedG(whiten(refits.values, self.df), refits.projection)
         lags = self.lags
         own = g.own_products(lags) - g.own_center(lags)
-        fields = {"white": g.excess(lags) / g.nobs**2, "own": own}
+        fields = {"white": g.centered(lags) / g.nobs**2, "own": own}
         if not refits.are_shocks:
             terms = np.stack(
                 [g.along(y) for y in mean_patterns(g.projection, self.seasons, self.clock)], -1

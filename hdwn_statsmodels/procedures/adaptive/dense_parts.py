@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import rounded
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG, fixed_past
+from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, fixed_gram
 from hdwn_statsmodels.numerics.moments import Moments
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.adaptive.bootstrap_sums import Draws
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.means import STEPS, mean_patterns, step_rows
@@ -33,11 +33,11 @@ class _Scores:
     ) -> None:
         self._biased = biased
         self._g, self._moments, self._draws, self._lags = g, moments, draws, lags
-        self._excess = dict(zip(lags, g.excess(lags).tolist(), strict=True))
+        self._excess = dict(zip(lags, g.centered(lags).tolist(), strict=True))
 
-    def __call__(self, weights: Weights, *, skewed: bool = True) -> Score | None:
+    def __call__(self, weights: Weights, *, skewed: bool = True) -> Standardized | None:
         """None where the regressors leave nothing at these lags to test."""
-        past = self._g.past(weights, self._moments.size)
+        past = self._g.lagged_gram(weights, self._moments.size)
         excess = sum(u * self._excess[lag] for lag, u in weights.items())
         try:
             score = self._moments.score(past, excess, skewed=skewed)
@@ -47,11 +47,11 @@ class _Scores:
             return score
         drift = sum(u * self._draws[:, self._lags.index(lag)].mean() for lag, u in weights.items())
         return score.recentered(
-            float(rounded(drift / score.scale)), len(self._draws), biased=self._biased
+            float(rounded(drift / score.scale)), len(self._draws), noncentral=self._biased
         )
 
 
-def _finding(score: Score | None) -> Finding:
+def _finding(score: Standardized | None) -> Finding:
     return Finding(score.log_pvalue) if score else NOTHING_LEFT
 
 
@@ -111,9 +111,9 @@ def mean_parts(
     patterns = list(mean_patterns(sample.projection, seasons, clock))
     rows = [*step_rows(sample.nobs).tolist(), *seasons]
 
-    def score_of(i: int, skewed: bool) -> Score | None:
+    def score_of(i: int, skewed: bool) -> Standardized | None:
         raw, center = sample.white.along(patterns[i])
-        past, excess = fixed_past(patterns[i]), float(raw - center)
+        past, excess = fixed_gram(patterns[i]), float(raw - center)
         try:
             score = sample.white_moments.score(past, excess, skewed=skewed)
         except UndefinedError:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import Fields, LagExcesses
+from hdwn_statsmodels.bootstrap.refits import LagExcesses, Sums
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures.adaptive.bootstrap_sums import Draws, WhiteSums
@@ -81,7 +81,7 @@ class Parts:
     ``draws`` measures statistics on the refits, if there are any.
     """
 
-    def __init__(self, work: Workspace, draws: Callable[..., list[Fields]] | None) -> None:
+    def __init__(self, work: Workspace, draws: Callable[..., list[Sums]] | None) -> None:
         self.work, self._measure, r = work, draws, work.residuals
         self._is_slow = work.slowness.moves_a_lag
         self.sample = Sample(r, work.projection, self._is_slow and draws is None)
@@ -162,7 +162,7 @@ class Parts:
                 "The regressors already span the lagged residuals, or leave too little variation, "
                 "so nothing is left to test. Raise nlags, or use a longer sample."
             )
-        if draws is None and r.dynamics and r.dynamics.rank and r.drift_index > _VECM_DRIFT_INDEX:
+        if draws is None and r.dynamics and r.dynamics.rank and r.load > _VECM_DRIFT_INDEX:
             findings |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
         if self._g_is_biased:
             findings = dict.fromkeys(findings, NEEDS_BOOTSTRAP)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import score_tables
@@ -51,9 +51,9 @@ _WHERE = {
 }
 
 
-def _normal_scores(log_pvalues: Array) -> list[Score]:
+def _normal_scores(log_pvalues: Array) -> list[Standardized]:
     z = -special.ndtri_exp(np.minimum(log_pvalues, _LARGEST_LOG))
-    return [Score(value, 0.0, 1.0) for value in z.tolist()]
+    return [Standardized(value, 0.0, 1.0) for value in z.tolist()]
 
 
 class AdaptiveDiagnosis:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_dots, flip, inverse_root, standardized
+from hdwn_statsmodels.numerics.linalg import column_dots, inverse_root, standardized, transpose
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
@@ -44,4 +44,4 @@ def mean_patterns(
     yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
     for length in seasons:
         left = left_of(clock[:, None] % length == np.arange(length))
-        yield left @ inverse_root(flip(left) @ left, floor=_SPANNED).astype(left.dtype)
+        yield left @ inverse_root(transpose(left) @ left, floor=_SPANNED).astype(left.dtype)

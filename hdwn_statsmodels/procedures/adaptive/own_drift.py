@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import rounded
+from hdwn_statsmodels.bootstrap.refits import rounded
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.lagged import lagged
@@ -66,7 +66,7 @@ def bounded(
     risk = np.abs(centers + r.neqs * lag_traces(r, fixed, lags) / unit)
     if bias is not None:
         risk = (risk if r.dynamics else np.minimum(risk, drift_index(r))) + r.neqs * bias / unit
-    least = _LARGE_MODEL_RISK * r.drift_index * r.may_hold_lags
+    least = _LARGE_MODEL_RISK * r.load * r.may_hold_lags
     if r.dynamics is not None and r.dynamics.rank is not None:
         least = max(least, _VECM_RISK * drift_index(r))
     return OwnDrift(none, none, np.maximum(risk, least))

@@ -7,7 +7,7 @@ import numpy as np
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import squared_norm
 from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.adaptive import own_drift
 from hdwn_statsmodels.procedures.adaptive.combination import (
     NEEDS_BOOTSTRAP,
@@ -136,7 +136,7 @@ class OwnParts:
         squares = np.array([self._own[i].squares for i in used])
         center = np.sum(factors * (squares - np.sum(self._absorbed[used] ** 2, axis=1)))
         scale = math.sqrt(max(2 * squared_norm(pairs), least))
-        score = Score(np.sum(factors * sums[used] ** 2), center, scale, skewness(pairs))
+        score = Standardized(np.sum(factors * sums[used] ** 2), center, scale, skewness(pairs))
         return Finding(score.log_pvalue)
 
     def _one_series(self, z: Array) -> Finding:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.numerics.absorbed import Absorbed
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures.adaptive.prepared import Sample
 from hdwn_statsmodels.support.types import Array
@@ -79,7 +79,7 @@ class Products:
         np.square(terms, out=terms)
         variances = self._floored(squares)
         raised = variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100)
-        directions = sample.directions or Absorbed(np.zeros((0, *terms.shape)))
+        directions = sample.directions or Jacobian(np.zeros((0, *terms.shape)))
         shift = directions.lagged(now, before)
         return Own(
             sums=column_dots(sample.white.values, self._past) + shift,

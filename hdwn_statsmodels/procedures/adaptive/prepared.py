@@ -4,15 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.drift import precision
+from hdwn_statsmodels.bootstrap.refits import precision
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.numerics.absorbed import Absorbed
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
-from hdwn_statsmodels.numerics.kept_rows import all_rows, sample_rows
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_rms
-from hdwn_statsmodels.numerics.moments import Moments, too_little_variation
+from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows, too_little_variation
 from hdwn_statsmodels.numerics.projection import FINE, Projection
-from hdwn_statsmodels.procedures.adaptive.whitening import whiten, whitening
+from hdwn_statsmodels.numerics.whitening import whiten, whitening
 
 # Variances are summed over the pairs of this many rows, at a cost that grows with its cube.
 _PAIR_ROWS = 600
@@ -31,7 +30,7 @@ class Sample:
     unit, white : CorrectedG
         The engine on E and on X.
     unit_moments, white_moments : Moments
-    directions : Absorbed or None
+    directions : Jacobian or None
         What a likelihood fit absorbed, in the coordinates of X.
     kept : Kept
         The periods whose pairs are summed.
@@ -46,7 +45,7 @@ class Sample:
         dtype, absorbed, unit = precision(r), r.likelihood.absorbed, projection.apply(r.values)
         rms = column_rms(unit)
         unit = np.divide(unit, rms, out=unit).astype(dtype, copy=False)
-        self.directions: Absorbed | None = None
+        self.directions: Jacobian | None = None
         if absorbed is not None:
             absorbed = absorbed.off(projection).times(1 / rms)
             self.directions = absorbed.times(whitening(unit, self.df))
@@ -55,7 +54,7 @@ class Sample:
         self.white = engine(whiten(unit, self.df), self.projection, FINE, r.timeline)
         self.kept = all_rows(r.nobs)
         if r.nobs > pair_rows(r):
-            energy = self.white.energy.astype(float)
+            energy = self.white.squared_norms.astype(float)
             self.kept = sample_rows(energy * (1 + np.roll(energy, 1) / r.neqs), pair_rows(r))
         moments = partial(Moments, robust=True, dependence=r.dependence)
         self.unit_moments = moments(self.unit, self.kept, absorbed)

@@ -2,21 +2,21 @@
 
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.prepared import pair_rows
 from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import row_notes
-from hdwn_statsmodels.procedures.shared.bootstrap_cost import with_bootstrap
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
     score_fields,
+    with_bootstrap,
 )
-from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.axis import stretches
 
@@ -69,7 +69,7 @@ def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
 
 def verdict_fields(log_pvalue: float, work: Workspace, refits: int) -> Fields:
     """Under the null, -2 ln p is chi-square with two degrees of freedom."""
-    score = Score(-2 * log_pvalue, 2.0, 2.0, skew=2.0)
+    score = Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0)
     return score_fields(score, work.options.signif) | {
         "method": "bootstrap" if refits else "analytic"
     }

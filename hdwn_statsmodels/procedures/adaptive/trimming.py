@@ -8,22 +8,22 @@ import numpy as np
 from hdwn_statsmodels.core.residuals import Refit, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.autoregression import vecm_design
 from hdwn_statsmodels.numerics.dominant_rows import (
     dominant_rows,
     most_rows,
     ordinary_limit,
     typical,
 )
-from hdwn_statsmodels.numerics.johansen import vecm_design
 from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     inverse_root,
     orthonormal_basis,
-    ridge,
     row_dots,
     squared_norm,
 )
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.whitening import ridge
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.axis import stretches
 

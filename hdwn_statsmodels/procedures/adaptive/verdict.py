@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts, n_refits
 from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, trimmed
@@ -49,10 +49,10 @@ class Verdict:
     def series_logs(self) -> Array:
         """The log p-value of all that was seen in each series."""
         sample, found = self.parts.sample, self.evidence
-        past = sample.white.past(dict.fromkeys(found.lags, 1.0), sample.white_moments.size)
+        past = sample.white.lagged_gram(dict.fromkeys(found.lags, 1.0), sample.white_moments.size)
         share = found.drift / sample.neqs
         predictable = [
-            Score(score.raw - share, score.center, score.scale, score.skew).log_pvalue
+            Standardized(score.raw - share, score.center, score.scale, score.skew).log_pvalue
             for score in sample.white_moments.series_scores(past)
         ]
         return combine([np.array(predictable), *found.by_series], _SERIES_WEIGHTS)

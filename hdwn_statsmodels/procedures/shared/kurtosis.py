@@ -11,8 +11,7 @@ import numpy as np
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures.shared.procedure import naming_series
-from hdwn_statsmodels.support.errors import SingularError, UndefinedError
-from hdwn_statsmodels.support.limits import STEP, Cost
+from hdwn_statsmodels.support.errors import STEP, Cost, SingularError, UndefinedError
 from hdwn_statsmodels.support.types import Array
 
 DEFAULT_SPLITS = 50

@@ -8,15 +8,15 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.bootstrap.refits import bootstrap_cost, excess_operations
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autocovariances import products_cost
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.report.contracts import Diagnosis
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import SingularError, UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost, SingularError, UndefinedError
 
 Fields = dict[str, Any]
 SMALLER = "Lower nlags, or use fewer rows or series."
@@ -152,7 +152,7 @@ def chi_square_fields(statistic: float, df: float, signif: float) -> Fields:
     }
 
 
-def score_fields(score: Score, signif: float, unit: float = 1.0) -> Fields:
+def score_fields(score: Standardized, signif: float, unit: float = 1.0) -> Fields:
     """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         raw, center, scale = (
@@ -168,3 +168,19 @@ def score_fields(score: Score, signif: float, unit: float = 1.0) -> Fields:
         "center": float(center),
         "scale": float(scale),
     }
+
+
+def with_bootstrap(
+    analytic: Cost, work: Workspace, count: int, statistics: int = 1
+) -> tuple[Cost, str]:
+    """Add ``count`` refits, each with this many G statistics, and say how to lower the cost."""
+    if not count or not analytic.is_allowed:
+        return analytic, SMALLER
+    nlags = work.options.nlags
+    operations = statistics * excess_operations(work.residuals, nlags)
+    refits = bootstrap_cost(work.residuals, count, operations)
+    cost = Cost(
+        analytic.numbers + refits.numbers + 3 * count * nlags * statistics,
+        analytic.operations + refits.operations,
+    )
+    return cost, f'Lower n_resamples (now {count:,}), or use method="analytic".'

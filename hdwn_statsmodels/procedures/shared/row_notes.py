@@ -12,7 +12,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED
 from hdwn_statsmodels.support.types import Array
 
-NEGLIGIBLE_DRIFT_INDEX = 0.25
+NEGLIGIBLE_LOAD = 0.25
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
@@ -28,7 +28,7 @@ def untrusted(reasons: list[str]) -> str:
 
 def may_drift(r: Residuals) -> bool:
     """Whether the lagged regressors can move the mean of an analytic corrected G."""
-    return r.may_hold_lags and r.drift_index > NEGLIGIBLE_DRIFT_INDEX
+    return r.may_hold_lags and r.load > NEGLIGIBLE_LOAD
 
 
 def first_autocorrelations(dynamics: Dynamics) -> Array:
@@ -40,7 +40,7 @@ def first_autocorrelations(dynamics: Dynamics) -> Array:
 
 
 def _dominant_rows(work: Workspace) -> str:
-    r, energy = work.residuals, work.products.energy
+    r, energy = work.residuals, work.products.squared_norms
     huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
     return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.score import Score
+from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.support.types import Array
 
 
@@ -21,7 +21,9 @@ def holm(pvalues: Array) -> Array:
     return adjusted
 
 
-def _frame(scores: list[Score], index: pd.Index, signif: float, floor: float) -> pd.DataFrame:
+def _frame(
+    scores: list[Standardized], index: pd.Index, signif: float, floor: float
+) -> pd.DataFrame:
     """No adjusted p-value is below ``floor``."""
     pvalues = np.array([score.pvalue for score in scores])
     return pd.DataFrame(
@@ -40,10 +42,10 @@ def worst_first(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.iloc[np.lexsort((-frame["test_statistic"].to_numpy(), frame["pvalue"].to_numpy()))]
 
 
-def by_lag(work: Workspace, scores: list[Score], floor: float = 0.0) -> pd.DataFrame:
+def by_lag(work: Workspace, scores: list[Standardized], floor: float = 0.0) -> pd.DataFrame:
     return _frame(scores, pd.RangeIndex(1, len(scores) + 1, name="lag"), work.options.signif, floor)
 
 
-def by_series(work: Workspace, scores: list[Score], floor: float = 0.0) -> pd.DataFrame:
+def by_series(work: Workspace, scores: list[Standardized], floor: float = 0.0) -> pd.DataFrame:
     index = pd.Index(list(work.residuals.names), name="series", tupleize_cols=False)
     return worst_first(_frame(scores, index, work.options.signif, floor))

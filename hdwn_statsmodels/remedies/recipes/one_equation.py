@@ -8,9 +8,8 @@ import numpy
 
 from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.arima import Arima
-from hdwn_statsmodels.remedies.recipes.autoregression import Autoregression
 from hdwn_statsmodels.remedies.recipes.code import Code, np, value
-from hdwn_statsmodels.remedies.recipes.recipe import Recipe, lag_words, written
+from hdwn_statsmodels.remedies.recipes.recipe import Autoregression, Recipe, lag_words, written
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.autoregression import Autoregression
 from hdwn_statsmodels.remedies.recipes.code import INDEX, Code, each, np
-from hdwn_statsmodels.remedies.recipes.recipe import Recipe, lag_words
+from hdwn_statsmodels.remedies.recipes.recipe import Autoregression, Recipe, lag_words
 
 # The shares of the rows that a full model's regressors may take: where own lags would do, and
 # where they would not.

@@ -14,7 +14,7 @@ from hdwn_statsmodels.adapters.likelihood.forecast_errors import one_step_errors
 from hdwn_statsmodels.adapters.likelihood.optimum import likelihood_directions
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.simulation import Process
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.support.errors import Cost
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 

@@ -1,4 +1,4 @@
-"""The drift that lagged regressors leave in a statistic, measured on refitted samples."""
+"""The bias that lagged regressors leave in a statistic, measured on refitted samples."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,15 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.surrogate import Surrogate
-from hdwn_statsmodels.bootstrap.vecm_surrogate import VecmSurrogate
+from hdwn_statsmodels.bootstrap.model import BootstrapModel, VecmBootstrapModel
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.lagged import product_costs
 from hdwn_statsmodels.numerics.linalg import rough_bases, standardized
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.extras import Progress, run_jobs
-from hdwn_statsmodels.support.limits import STEP, Cost
 from hdwn_statsmodels.support.types import Array
 
 _MATCHING_STREAM, _SIGN_STREAM = 0, 1
@@ -80,8 +79,8 @@ class Refits:
     are_shocks: bool = False
 
 
-Fields = dict[str, Array]
-Statistic = Callable[[Refits], Fields]
+Sums = dict[str, Array]
+Statistic = Callable[[Refits], Sums]
 """Any hashable function that returns named arrays, with one row for each refit."""
 
 
@@ -91,44 +90,44 @@ class LagExcesses:
 
     nlags: int
 
-    def __call__(self, refits: Refits) -> Fields:
+    def __call__(self, refits: Refits) -> Sums:
         g = CorrectedG(refits.values, refits.projection)
-        return {"excess": g.excess(range(1, self.nlags + 1)) / g.nobs**2}
+        return {"excess": g.centered(range(1, self.nlags + 1)) / g.nobs**2}
 
 
 @dataclass(frozen=True)
 class _Refitter:
-    surrogate: Surrogate
+    model: BootstrapModel
     controlled: bool
 
     def refit(self, signs: Array, dtype: type) -> Refits:
-        targets, designs = self.surrogate.regression(self.surrogate.simulate(signs))
+        targets, designs = self.model.regression(self.model.simulate(signs))
         projection = Projection(rough_bases(designs, dtype))
         values = projection.apply(targets.astype(dtype, copy=False))
         return Refits(self._as_series(values), projection)
 
     def _as_series(self, components: Array) -> Array:
-        if self.surrogate.loadings is not None:
-            components = components @ self.surrogate.loadings.astype(components.dtype)
+        if self.model.loadings is not None:
+            components = components @ self.model.loadings.astype(components.dtype)
         return standardized(components)
 
     def measure(
         self, statistics: list[Statistic], signs: Array, dtype: type
-    ) -> list[tuple[Fields, Fields]]:
+    ) -> list[tuple[Sums, Sums]]:
         """Each statistic on the refits, and on their shocks if those serve as a control."""
         refits = self.refit(signs, dtype)
         if not self.controlled:
             return [(statistic(refits), {}) for statistic in statistics]
-        values = self._as_series(self.surrogate.shocks(signs).astype(dtype))
+        values = self._as_series(self.model.shocks(signs).astype(dtype))
         shocks = Refits(values, Projection(values[..., :0]), are_shocks=True)
         return [(statistic(refits), statistic(shocks)) for statistic in statistics]
 
 
-def _joined(parts: tuple[Fields, ...]) -> Fields:
+def _joined(parts: tuple[Sums, ...]) -> Sums:
     return {name: np.concatenate([part[name] for part in parts], dtype=float) for name in parts[0]}
 
 
-def _with_control(draws: Fields, controls: Fields) -> Fields:
+def _with_control(draws: Sums, controls: Sums) -> Sums:
     """Take from the refits' mean what the shocks' mean says is noise, wherever the two agree."""
     for name, control in controls.items():
         agree = (draws[name] - control).var(axis=0) < draws[name].var(axis=0) / 2
@@ -149,22 +148,22 @@ class Bootstrap:
         shocks *= np.sqrt(projection.inverse_diagonal)[:, None]
         rng = np.random.default_rng([seed, _MATCHING_STREAM])
         if r.dynamics.rank is None:
-            surrogate = Surrogate(r.dynamics, shocks, rng)
+            model = BootstrapModel(r.dynamics, shocks, rng)
         else:
-            surrogate = VecmSurrogate(r.dynamics, shocks, rng, projection)
+            model = VecmBootstrapModel(r.dynamics, shocks, rng, projection)
         self.count = count
-        self._refitter = _Refitter(surrogate, is_controlled(r))
+        self._refitter = _Refitter(model, is_controlled(r))
         self._dtype, self._stack = precision(r), stack_size(r)
         self._signs = np.vstack(
             [
-                surrogate.draw(
+                model.draw(
                     min(_SIGNS_PER_SEED, count - start),
                     np.random.default_rng([seed, _SIGN_STREAM, start]),
                 )
                 for start in range(0, count, _SIGNS_PER_SEED)
             ]
         )
-        self._draws: dict[Statistic, Fields] = {}
+        self._draws: dict[Statistic, Sums] = {}
 
     @cached_property
     def example(self) -> tuple[Array, Projection]:
@@ -175,16 +174,16 @@ class Bootstrap:
 
     def samples(self, count: int) -> tuple[Array, Array, Projection]:
         """Some samples with their presample rows, their residuals, and their residual maker."""
-        surrogate = self._refitter.surrogate
-        samples = surrogate.simulate(self._signs[:: self.count // count][:count])
-        targets, designs = surrogate.regression(samples)
+        model = self._refitter.model
+        samples = model.simulate(self._signs[:: self.count // count][:count])
+        targets, designs = model.regression(samples)
         projection = Projection(rough_bases(designs, float))
-        loadings = np.eye(samples.shape[2]) if surrogate.loadings is None else surrogate.loadings
+        loadings = np.eye(samples.shape[2]) if model.loadings is None else model.loadings
         return samples @ loadings, projection.apply(targets) @ loadings, projection
 
     def draws(
         self, statistics: list[Statistic], n_jobs: int | None, progress: Progress
-    ) -> list[Fields]:
+    ) -> list[Sums]:
         """Each statistic on every refit. The new ones share one pass, and all are kept."""
         new = [statistic for statistic in statistics if statistic not in self._draws]
         if new:

@@ -20,7 +20,7 @@ from hdwn_statsmodels.support.types import Array, Rows
 
 
 @dataclass(frozen=True)
-class Absorbed:
+class Jacobian:
     """``paths`` are (n, T, p)."""
 
     paths: Array
@@ -30,10 +30,10 @@ class Absorbed:
         """Its size, in copies of the errors."""
         return len(self.paths)
 
-    def off(self, projection: Projection) -> "Absorbed":
+    def off(self, projection: Projection) -> "Jacobian":
         return replace(self, paths=projection.apply(self.paths))
 
-    def times(self, x: Array) -> "Absorbed":
+    def times(self, x: Array) -> "Jacobian":
         """For the series times a matrix, or each times its own factor."""
         return replace(self, paths=self.paths @ x if x.ndim == 2 else self.paths * x)
 
@@ -54,7 +54,7 @@ class Absorbed:
 
 
 @dataclass(frozen=True)
-class AbsorbedBySeries(Absorbed):
+class JacobianBySeries(Jacobian):
     """Direction j is the sum over a of ``mixing[a, j]`` times ``paths[:, a] loadings[a]'``.
 
     The shapes are (n, n), (T, n) and (n, p), so hundreds of series take little more than one.
@@ -68,7 +68,7 @@ class AbsorbedBySeries(Absorbed):
     def copies(self) -> int:
         return -(-len(self.loadings) // self.loadings.shape[1])
 
-    def times(self, x: Array) -> "AbsorbedBySeries":
+    def times(self, x: Array) -> "JacobianBySeries":
         return replace(self, loadings=self.loadings @ x if x.ndim == 2 else self.loadings * x)
 
     def _by_series(self, products: Array) -> Array:
@@ -90,7 +90,7 @@ class AbsorbedBySeries(Absorbed):
 
 def joint_step(
     errors: Array, paths: Array, owners: Array, ridge: float
-) -> tuple[Array, AbsorbedBySeries]:
+) -> tuple[Array, JacobianBySeries]:
     """One step of GLS in regressors that each belong to one series, and what it absorbs.
 
     Fits made one by one ignore the series' correlations, so their own error would show in the
@@ -111,4 +111,4 @@ def joint_step(
     # The weight is the inverse covariance only up to this factor, which each row tells of the rest.
     sizes = row_dots(errors @ weight, errors)
     mixing = mixing * np.sqrt(min(np.mean(sizes / (1 - sizes / nobs).clip(0.1)) / neqs, 1))
-    return stepped * rms, AbsorbedBySeries(paths, loadings * rms, mixing, mixing @ mixing)
+    return stepped * rms, JacobianBySeries(paths, loadings * rms, mixing, mixing @ mixing)

@@ -1,6 +1,6 @@
 """A model that is as persistent as the data, to draw bootstrap samples from.
 
-The drift of the corrected test depends on the roots of the true VAR. The fitted
+The bias of the corrected test depends on the roots of the true VAR. The fitted
 VAR has them too small and too scattered. Own-lag autoregressions are right only
 when the dynamics are diagonal: one unit root shared by all series looks like p
 of them. So the series are rotated into components ordered by persistence, each
@@ -12,6 +12,12 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hdwn_statsmodels.core.residuals import Dynamics
+from hdwn_statsmodels.numerics.autoregression import (
+    companion,
+    own_lag_recursion,
+    var_recursion,
+    vecm_design,
+)
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import (
     ROUGH_INFLATION,
@@ -20,7 +26,6 @@ from hdwn_statsmodels.numerics.linalg import (
     orthonormal_basis,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.recursion import own_lag_recursion
 from hdwn_statsmodels.support.types import Array
 
 MATCHING_STEPS = 6
@@ -30,7 +35,7 @@ SAMPLES_PER_STEP = 2
 _FEWEST_POOLED = 8
 
 
-def random_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
+def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
     """(count, T). A sign for each row of the residuals keeps the data's volatility."""
     return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
@@ -41,8 +46,8 @@ def _partial_autocorrelations(x: Array, order: int) -> Array:
     forward = backward = x
     for j in range(order):
         forward, backward = forward[1:], backward[:-1]
-        energy = column_dots(forward, forward) + column_dots(backward, backward)
-        out[j] = 2 * column_dots(forward, backward) / np.where(energy > 0, energy, 1.0)
+        squares = column_dots(forward, forward) + column_dots(backward, backward)
+        out[j] = 2 * column_dots(forward, backward) / np.where(squares > 0, squares, 1.0)
         if j + 1 < order:
             forward, backward = forward - out[j] * backward, backward - out[j] * forward
     return out
@@ -63,7 +68,7 @@ def _components(x: Array) -> Array:
     return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
-class Surrogate:
+class BootstrapModel:
     """The matched model of a VAR. ``shocks`` are in the data's units.
 
     A sample gives each shock a random sign. It holds the components, and ``loadings`` maps them
@@ -102,7 +107,7 @@ class Surrogate:
         order, width = target.shape
         self._adopt(partial)
         for _ in range(MATCHING_STEPS):
-            signs = random_signs(SAMPLES_PER_STEP, self.nobs, rng)
+            signs = wild_signs(SAMPLES_PER_STEP, self.nobs, rng)
             seen = [
                 _partial_autocorrelations(_components(self._trend.apply(y[order:])), order)
                 for y in self._matched_samples(signs[..., None] * self._shocks)
@@ -138,7 +143,7 @@ class Surrogate:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """All that is random in ``count`` samples, a row for each."""
-        return random_signs(count, self.nobs, rng)
+        return wild_signs(count, self.nobs, rng)
 
     def simulate(self, draws: Array) -> Array:
         return self._matched_samples(self.shocks(draws))
@@ -148,3 +153,56 @@ class Surrogate:
         fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
         design = np.concatenate([fixed, lag_matrix(samples, self._order)], axis=2)
         return samples[:, self._order :], design
+
+
+class VecmBootstrapModel(BootstrapModel):
+    """That of a VECM. ``projection`` is the residual maker of the fit.
+
+    A VECM's bias also depends on how its adjustment relates to the shocks, which a large model does
+    not pin down. In simulations the matched model, with its unit roots imposed, gave the high end
+    of the bias, and the fitted VECM the low end. So each supplies half of the samples.
+    """
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        shocks: Array,
+        rng: np.random.Generator,
+        projection: Projection,
+    ) -> None:
+        super().__init__(dynamics, shocks, rng)
+        self._rank = dynamics.rank or 0
+        # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
+        order, levels = self._order, self._levels
+        steps = np.diff(levels, axis=0)[order - 1 :]
+        fitted = levels[order:] - projection.apply(steps)
+        lags = lag_matrix(levels, order)
+        self._fitted_coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
+        self._fitted_mean = fitted - lags @ self._fitted_coefs
+        radius = np.abs(np.linalg.eigvals(companion(self._fitted_coefs))).max()
+        self._fitted_explodes = radius > 1 + 5 / len(fitted)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """The last column is 1 where the sample comes from the fitted VECM."""
+        half = (count + int(rng.integers(2))) // 2 * (not self._fitted_explodes)
+        draws = np.vstack([super().draw(half, rng), super().draw(count - half, rng)])
+        return np.column_stack([draws, np.arange(count) < half])
+
+    def simulate(self, draws: Array) -> Array:
+        fitted = draws[:, -1] == 1
+        samples = np.empty((len(draws), *self._levels.shape))
+        if fitted.any():
+            inputs = self.shocks(draws[fitted]) + self._fitted_mean
+            start = self._levels[: self._order]
+            samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
+        if not fitted.all():
+            samples[~fitted] = super().simulate(draws[~fitted])
+        return samples
+
+    def regression(self, samples: Array) -> tuple[Array, Array]:
+        terms = self._order, self._rank, self._fixed, self._restricted
+        designs = [vecm_design(y, *terms) for y in samples]
+        stack = np.zeros((len(samples), self.nobs, max(design.shape[1] for design in designs)))
+        for out, design in zip(stack, designs, strict=True):
+            out[:, : design.shape[1]] = design
+        return np.diff(samples, axis=1)[:, self._order - 1 :], stack

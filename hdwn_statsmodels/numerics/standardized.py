@@ -10,7 +10,7 @@ _NEGLIGIBLE_SKEW = 1e-6
 
 
 @dataclass(frozen=True)
-class Score:
+class Standardized:
     """A statistic with the centre, scale and skewness of its null distribution."""
 
     raw: float
@@ -51,15 +51,17 @@ class Score:
             return float(-special.ndtri(signif))
         return float((special.chdtri(df, signif) - df) / math.sqrt(2 * df))
 
-    def recentered(self, drift: float, n_resamples: int, *, biased: bool = False) -> "Score":
-        """Remove a drift in z that is the mean of ``n_resamples`` draws, with its noise.
+    def recentered(
+        self, bias: float, n_resamples: int, *, noncentral: bool = False
+    ) -> "Standardized":
+        """Remove a bias in z that is the mean of ``n_resamples`` draws, with its noise.
 
-        If the squared products are ``biased``, the drift is a chi-square's non-centrality, and
-        raises its variance too.
+        If it is ``noncentral``, the products that were squared have a mean. The bias is then a
+        chi-square's non-centrality, and raises its variance too.
         """
-        spread = 1 + biased * max(drift, 0) * max(self.skew, 0)
+        spread = 1 + noncentral * max(bias, 0) * max(self.skew, 0)
         return replace(
             self,
-            center=self.center + drift * self.scale,
+            center=self.center + bias * self.scale,
             scale=self.scale * math.sqrt(spread * (1 + 1 / n_resamples)),
         )

@@ -1,8 +1,10 @@
-"""The regression of the residuals on their own lags, which the LM tests share."""
+"""The tests that regress the residuals on their own lags, as R's vars and JMulTi print them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
@@ -15,9 +17,14 @@ from hdwn_statsmodels.numerics.linalg import (
 )
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.shared import row_notes
-from hdwn_statsmodels.procedures.shared.procedure import SMALLER, require_real
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.limits import Cost
+from hdwn_statsmodels.procedures.shared.procedure import (
+    SMALLER,
+    Fields,
+    Procedure,
+    chi_square_fields,
+    require_real,
+)
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array
 
 # The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
@@ -128,7 +135,72 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     persistence = 0.1
     if r.dynamics is not None and r.dynamics.rank is None:
         persistence = float(np.mean(row_notes.first_autocorrelations(r.dynamics) ** 10))
-    drift = r.may_hold_lags * r.drift_index * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
+    drift = r.may_hold_lags * r.load * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
     if drift > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")
     return reasons
+
+
+def _breusch_godfrey(work: Workspace) -> Fields:
+    """T (p - tr S0^-1 S1)."""
+    r, fit = work.residuals, auxiliary(work)
+    reasons = shared_reasons(work)
+    # It counts T rows where the regressors leave T - m, which raises its mean in proportion.
+    free = fit.free + fit.added
+    if (r.nobs / free - 1) * (fit.df / 2) ** 0.5 > HARMFUL_SHIFT:
+        reasons.insert(0, "with this many regressors it rejects correct models too often")
+    elif fit.added + r.neqs > 0.4 * free:
+        reasons.insert(0, "with this many lagged residuals it rejects too rarely")
+    fields = chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work.options.signif)
+    return fields | {"note": row_notes.untrusted(reasons)}
+
+
+BREUSCH_GODFREY = Procedure(
+    "breusch_godfrey",
+    "Breusch-Godf.",
+    "Breusch-Godfrey LM test",
+    _breusch_godfrey,
+    cost,
+    single_lag=True,
+)
+
+
+def _johansen_lr(work: Workspace) -> Fields:
+    """The likelihood ratio, with Bartlett's correction."""
+    neqs, fit = work.residuals.neqs, auxiliary(work)
+    reasons = likelihood_ratio_reasons(work)
+    # The next term in the mean of Wilks' statistic, in standard deviations.
+    excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
+    if excess > HARMFUL_SHIFT:
+        reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
+    fields = chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work.options.signif)
+    return fields | {"note": row_notes.untrusted(reasons)}
+
+
+JOHANSEN_LR = Procedure(
+    "johansen_lr", "Johansen LR", "Johansen LR test", _johansen_lr, cost, single_lag=True
+)
+
+
+def _rao_f(work: Workspace) -> Fields:
+    """Rao's F for that ratio (Edgerton and Shukur)."""
+    neqs, fit = work.residuals.neqs, auxiliary(work)
+    below = neqs**2 + fit.added**2 - 5
+    s = math.sqrt((fit.df**2 - 4) / below) if below else 1.0
+    d = fit.bartlett * s - fit.df / 2 + 1
+    statistic = math.expm1(fit.log_ratio / s) * d / fit.df
+    df_denom = math.floor(d + 1e-9)
+    # By the beta function, whose lower tail keeps its digits at any level.
+    share = special.betaincinv(df_denom / 2, fit.df / 2, work.options.signif)
+    return {
+        "test_statistic": statistic,
+        "crit_value": float((1 / share - 1) * df_denom / fit.df),
+        "pvalue": float(special.fdtrc(fit.df, df_denom, statistic)),
+        "df": fit.df,
+        "df_denom": df_denom,
+        "distribution": "F",
+        "note": row_notes.untrusted(likelihood_ratio_reasons(work)),
+    }
+
+
+RAO_F = Procedure("rao_f", "Rao F", "Rao F test", _rao_f, cost, single_lag=True)

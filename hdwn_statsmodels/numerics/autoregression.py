@@ -1,10 +1,13 @@
-"""Autoregressions run forward without a Python step for each period."""
+"""Autoregressions: run forward without a Python step for each period, and Johansen's regression."""
 
 import math
 
 import numpy as np
 from scipy.signal import lfilter
 
+from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
 
@@ -63,3 +66,13 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
         states[:, i] = states[:, i - 1] @ leap + ends[:, i - 1]
     run(states.reshape(-1, len(coefs)), steps)
     return _after(start, padded[:, :nobs])
+
+
+def vecm_design(y: Array, order: int, rank: int, fixed: Array, restricted: Array) -> Array:
+    """An orthonormal basis of the short-run regressors and the ``rank`` relations."""
+    steps = np.diff(y, axis=0)
+    short = Projection(orthonormal_basis(np.hstack([fixed, lag_matrix(steps, order - 1)])))
+    before = orthonormal_basis(short.apply(np.hstack([y[order - 1 : -1], restricted])))
+    overlap = before.T @ orthonormal_basis(short.apply(steps[order - 1 :]))
+    directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
+    return np.hstack([short.basis, before @ directions[:, :rank]])
