@@ -21,6 +21,7 @@ from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from hdwn_statsmodels.adapters.fit_lists import from_fits
+from hdwn_statsmodels.adapters.internals import bare
 from hdwn_statsmodels.adapters.least_squares.regression import from_regression
 from hdwn_statsmodels.adapters.least_squares.var import from_autoreg, from_var, from_vecm
 from hdwn_statsmodels.adapters.likelihood.multivariate import (
@@ -59,7 +60,7 @@ _AS_ARRAY = "the residuals as an array, with the fit's regressors as design"
 
 
 def _adapter(results: Any) -> Callable[[], Residuals] | None:
-    inner = getattr(results, "_results", results)
+    inner = bare(results)
     if isinstance(inner, MLEResults):
         adapter = next(f for model, f in _BY_STATE_SPACE_MODEL if isinstance(inner.model, model))
         return partial(adapter, inner, has_converged(results))
@@ -129,7 +130,7 @@ def _member(name: Hashable, results: Any) -> Residuals:
 
 
 def _from_fit(results: Any, groups: Any) -> Residuals:
-    inner, adapter = getattr(results, "_results", results), _adapter(results)
+    inner, adapter = bare(results), _adapter(results)
     if (
         isinstance(inner, RegressionResults | GLMResults)
         and class_name(inner.model) in _REGRESSIONS

@@ -30,6 +30,8 @@ _MOST_COMBINED = 3
 def _causes(verdict: Verdict, recipe: Recipe) -> list[Cause]:
     work = verdict.given
     require_real(work)
+    if recipe.refusal:
+        raise UndefinedError(recipe.refusal)
     if work.residuals.timeline.groups > 1 or work.residuals.timeline.gaps:
         raise UndefinedError(
             "The causes are ranked only for one sequence without missing rows. Locate the "

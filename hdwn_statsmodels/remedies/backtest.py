@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from hdwn_statsmodels.adapters.internals import internal
+from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.numerics.linalg import unit_columns
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.support.errors import quiet_fit
@@ -45,16 +47,19 @@ def _errors(recipe: Recipe, results: Any, count: int) -> Array:
         )
     if recipe.model == "VECM":  # The relations come from the first rows, and then stay.
         early = recipe.fit(without=count)
-        relations = results._y_lag1.T @ np.vstack([early.beta, early.det_coef_coint]).real
+        levels, short_run = vecm_regressors(results)
+        relations = levels @ np.vstack([early.beta, early.det_coef_coint]).real
         steps = np.diff(results.y_all.T, axis=0)[results.k_ar - 1 :]
-        return recursive_errors(np.hstack([relations, results._delta_x.T]), steps, count)
+        return recursive_errors(np.hstack([relations, short_run]), steps, count)
     if hasattr(model, "ssm"):
         with quiet_fit():
             later = model.filter(
                 np.asarray(recipe.fit(without=count).params), includes_fixed=True, return_ssm=True
             )
         return np.asarray(later.forecasts_error.T[-count:])
-    x, y = (model._x, model._y) if hasattr(model, "_x") else (model.exog, model.endog)
+    x, y = model.exog, model.endog
+    if hasattr(model, "ar_lags"):
+        x, y = internal(model, "regressors"), internal(model, "regressand")
     return recursive_errors(x, np.reshape(y, (-1, 1)).astype(float), count)
 
 

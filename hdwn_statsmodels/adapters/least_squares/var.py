@@ -8,6 +8,7 @@ from statsmodels.tsa.ardl import UECM
 from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
 from hdwn_statsmodels.adapters import screening, specification
+from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
     checked,
@@ -81,11 +82,17 @@ def from_var(results: Any) -> Residuals:
     return checked(r, series)
 
 
+def vecm_regressors(results: Any) -> tuple[Array, Array]:
+    """The lagged levels with the restricted terms, and the short-run regressors."""
+    both = internal(results, "lagged levels"), internal(results, "short-run regressors")
+    screening.require_data(results.y_all, *both)
+    return both[0].T, both[1].T
+
+
 def from_vecm(results: Any) -> Residuals:
-    screening.require_data(results.y_all, results._y_lag1, results._delta_x)
+    levels, short_run = vecm_regressors(results)
     order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
     endog = np.asarray(results.y_all).T
-    levels, short_run = results._y_lag1.T, results._delta_x.T
     if rank:
         resid = np.asarray(results.resid)
         relations = levels @ np.vstack([results.beta, results.det_coef_coint])
@@ -130,12 +137,15 @@ def from_vecm(results: Any) -> Residuals:
 
 def from_autoreg(results: Any) -> Residuals:
     model = results.model
-    screening.require_data(model.endog, model._x)
+    screening.require_data(model.endog, internal(model, "regressors"))
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
-    design, order = np.array(model._x, dtype=float), len(model.ar_lags or ())
+    design, order = np.array(internal(model, "regressors"), dtype=float), len(model.ar_lags or ())
     resid = np.array(results.resid, dtype=float).reshape(-1, 1)
     if isinstance(model, UECM):  # In statsmodels 0.14 it takes fitted differences from levels.
-        resid = (np.ravel(model._y) - design @ np.asarray(results.params, dtype=float))[:, None]
+        resid = (
+            np.ravel(internal(model, "regressand"))
+            - design @ np.asarray(results.params, dtype=float)
+        )[:, None]
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
     if implied := lacks_implied_constant(design, endog):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import lacks_implied_constant
 from hdwn_statsmodels.adapters.likelihood import optimum, statespace
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
@@ -21,7 +22,7 @@ from hdwn_statsmodels.support.types import Array
 def _fixed_regressors(model: Any, errors: Errors) -> Array:
     columns = [errors.endog[:, :0]]
     if model.k_trend:
-        columns.append(model._trend_data)
+        columns.append(internal(model, "trend terms"))
     if model.k_exog:
         columns.append(np.asarray(model.exog))
     return np.hstack(columns)[errors.burn :].astype(float)
@@ -31,15 +32,16 @@ def from_varmax(results: Any, converged: bool | None) -> Residuals:
     model = results.model
     k_ar, k_ma = model.k_ar, model.k_ma
     errors = one_step_errors(results, burn=max(k_ar, k_ma))
-    held = np.isin(model.param_names, list(results.fixed_params))
-    held_lags = int(held[model._params_ar].sum() + held[model._params_ma].sum())
+    lags, means = (
+        _held(results, *(internal(model, f"{kind} parameters") for kind in kinds))
+        for kinds in (("AR", "MA"), ("trend", "regression"))
+    )
     facts: dict[str, Any] = {
         "model": f"VARMAX({k_ar},{k_ma})",
         "order": k_ar + k_ma,
-        "df_used": model.k_endog**2 * (k_ar + k_ma) - held_lags,
+        "df_used": int(np.sum(~lags)),
     }
-    held_means = held[model._params_trend].any() or held[model._params_regression].any()
-    if k_ma or held_lags or held_means or model.measurement_error:
+    if k_ma or lags.any() or means.any() or model.measurement_error:
         return statespace.from_likelihood(results, errors, converged, **facts)
     # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
     endog, fixed = errors.endog[errors.burn - k_ar :], _fixed_regressors(model, errors)
@@ -57,23 +59,19 @@ def from_varmax(results: Any, converged: bool | None) -> Residuals:
     return statespace.settled(replace(r, published=published), True, converged)
 
 
-def _free_dynamics(results: Any, *blocks: Any) -> int:
-    free = ~np.isin(results.model.param_names, list(results.fixed_params))
-    return int(sum(free[block].sum() for block in blocks))
+def _held(results: Any, *blocks: Any) -> Array:
+    """Whether each parameter in these blocks was fixed."""
+    held = np.isin(results.model.param_names, list(results.fixed_params))
+    return np.concatenate([held[block] for block in blocks])
 
 
 def from_dynamic_factor(results: Any, converged: bool | None) -> Residuals:
-    model = results.model
+    model, label = results.model, f"DynamicFactor({results.model.k_factors})"
     order = int(max(model.factor_order, model.error_order))
+    blocks = internal(model, "factor parameters"), internal(model, "error parameters")
+    errors, count = one_step_errors(results, burn=order), int(np.sum(~_held(results, *blocks)))
     return statespace.from_likelihood(
-        results,
-        one_step_errors(results, burn=order),
-        converged,
-        model=f"DynamicFactor({model.k_factors})",
-        order=order,
-        df_used=_free_dynamics(
-            results, model._params_factor_transition, model._params_error_transition
-        ),
+        results, errors, converged, model=label, order=order, df_used=count
     )
 
 
@@ -82,7 +80,7 @@ def _factor_directions(model: Any, errors: Errors) -> list[Array]:
     before, observed = errors.states[errors.burn - 1 : -1], ~errors.missing[errors.burn :]
     shocks = model["selection"] @ model["state_cov"] @ model["selection"].T
     found = []
-    for block in model._s.factor_blocks:
+    for block in internal(model, "state layout").factor_blocks:
         if block.factor_order:
             now = block.factors_ix[:, 0]
             regressors = orthonormal_basis(
@@ -100,11 +98,13 @@ def _own_lag_directions(model: Any, params: Array, errors: Errors) -> Array:
     observed = ~errors.missing[errors.burn :]
     nobs, neqs = observed.shape
     regressor = np.zeros((nobs, neqs))
-    regressor[:, : model.k_endog_M] = errors.states[errors.burn - 1 : -1, model._s["idio_ar_M"]]
+    states = internal(model, "state layout")["idio_ar_M"]
+    regressor[:, : model.k_endog_M] = errors.states[errors.burn - 1 : -1, states]
     regressor *= observed
     length = np.sqrt(np.sum(regressor**2, axis=0))
-    variance = np.minimum(params[model._p["idiosyncratic_var"]], column_rms(errors.tested) ** 2)
-    size = np.sqrt(variance) / np.where(length > 0, length, np.inf)
+    variance = params[internal(model, "parameter layout")["idiosyncratic_var"]]
+    size = np.minimum(np.sqrt(variance), column_rms(errors.tested))
+    size /= np.where(length > 0, length, np.inf)
     directions = np.zeros((neqs, nobs, neqs))
     directions[np.arange(neqs), :, np.arange(neqs)] = (regressor * size).T
     return directions
@@ -133,10 +133,11 @@ def _mq_outcome(private: Filter, errors: Errors, converged: bool | None) -> stat
 
 def from_dynamic_factor_mq(results: Any, converged: bool | None) -> Residuals:
     model = results.model
-    blocks = model._s.factor_blocks
+    blocks = internal(model, "state layout").factor_blocks
     order = max(max(block.factor_order for block in blocks), int(model.idiosyncratic_ar1))
     errors, private = one_step_errors(results, burn=max(order, 1)), Filter.of(results)
-    count = _free_dynamics(results, model._p["factor_ar"], model._p["idiosyncratic_ar1"])
+    layout = internal(model, "parameter layout")
+    count = int(np.sum(~_held(results, layout["factor_ar"], layout["idiosyncratic_ar1"])))
     probes = Cost(0, 0) if converged else private.cost(optimum.PROBED_PARAMETERS + 1)
     label = f"DynamicFactorMQ({model.k_factors})"
     r, kept = statespace.build(results, errors, model=label, order=order, df_used=count)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -11,6 +12,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
 from hdwn_statsmodels.adapters import screening, specification
+from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.likelihood import statespace
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
@@ -169,12 +171,12 @@ def _endog(model: Any) -> Array:
     return np.array(model.endog, dtype=float).reshape(-1, 1)
 
 
-def _options(model: Any, prefix: str) -> dict[str, Any]:
-    """Copies of the arguments that made the model, which keeps some of them under a ``prefix``."""
+def _options(model: Any, read: Callable[[Any, str], Any]) -> dict[str, Any]:
+    """Copies of the arguments that made the model. Those of its start are got by ``read``."""
     names = ["bounds", "initialization_method"]
-    if getattr(model, f"{prefix}initialization_method") == "known":
+    if read(model, "initialization_method") == "known":
         names += [*_STARTS, "initial_seasonal"]
-    options = {name: getattr(model, prefix + name, None) for name in names}
+    options = {name: read(model, name) for name in names}
     return copy.deepcopy(options | {name: getattr(model, name) for name in _COMPONENTS})
 
 
@@ -182,7 +184,7 @@ def from_ets(results: Any, converged: bool | None) -> Residuals:
     model, params = results.model, np.array(results.params, dtype=float)
     named = dict(zip(model.param_names, params.tolist(), strict=True))
     fixed = {name: named[name] for name in results.fixed_params}
-    options = _options(model, "") | {"error": model.error}
+    options = _options(model, getattr) | {"error": model.error}
     # A fit adds bounds for parameters that the model lacks.
     options["bounds"] = {name: x for name, x in options["bounds"].items() if name in named}
     family = _Ets(options, fixed)
@@ -193,7 +195,7 @@ def from_ets(results: Any, converged: bool | None) -> Residuals:
 
 def from_holt_winters(results: Any, converged: bool | None) -> Residuals:
     model, power, table = results.model, results.params["lamda"], results.params_formatted
-    options = _options(model, "_") | {"use_boxcox": False if power is None else float(power)}
+    options = _options(model, internal) | {"use_boxcox": False if power is None else float(power)}
     is_free, is_weight = table["optimized"].to_numpy(bool), table.index.isin(_WEIGHTS)
     is_held = ~is_free & (is_weight | (options["initialization_method"] == "estimated"))
     fixed = {n.replace("seasons.", "seasonal."): x for n, x in table["param"][is_held].items()}

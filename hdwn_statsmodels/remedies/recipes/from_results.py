@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy
 import pandas as pd
+from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import prepare_trend_spec
 
 from hdwn_statsmodels.adapters import listed_fits, unwrapped
+from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
@@ -92,9 +94,13 @@ def _ols(results: Any, r: Residuals) -> Recipe:
 def _arima(results: Any, r: Residuals) -> Recipe:
     model, seasonal = results.model, results.model.seasonal_order
     is_arima = class_name(model) == "ARIMA"
-    shared = _shared(model, r, exog=model._input_exog if is_arima else model.data.orig_exog)
-    given = model._get_init_kwds() | {"use_exact_diffuse": model.use_exact_diffuse}
-    given["trend_offset"] = model._spec_arima.trend_offset if is_arima else model.trend_offset
+    shared = _shared(
+        model, r, exog=internal(model, "given exog") if is_arima else model.data.orig_exog
+    )
+    given = internal(model, "arguments")() | {"use_exact_diffuse": model.use_exact_diffuse}
+    given["trend_offset"] = (
+        internal(model, "specification").trend_offset if is_arima else model.trend_offset
+    )
     if not (model.k_exog or model.time_varying_regression):
         given.pop("mle_regression", None)  # It is switched off where there is no regression.
     defaults = inspect.signature(SARIMAX).parameters
@@ -127,7 +133,9 @@ def _described(results: Any, r: Residuals) -> Recipe:
     model, name = results.model, class_name(results.model)
     shared = _shared(model, r)
     has_states = name in ("ExponentialSmoothing", "ETSModel", "UnobservedComponents")
-    is_transformed = getattr(model, "error", None) == "mul" or getattr(model, "_use_boxcox", 0)
+    is_transformed = getattr(model, "error", None) == "mul"
+    if isinstance(model, ExponentialSmoothing):
+        is_transformed = internal(model, "use_boxcox")
     # The errors of these are not in the units of their data.
     is_rescaled = name in ("GLM", "WLS", "GLS", "DynamicFactorMQ")
     return Described(
@@ -150,8 +158,15 @@ _BY_CLASS |= dict.fromkeys(["AutoReg", "ARDL", "UECM"], _equation)
 
 
 def recipe_of(results: Any, r: Residuals) -> Recipe:
-    """``r`` are its residuals. An array or a list of fits has no model to change."""
+    """``r`` are its residuals. An array or a list of fits has no model to change.
+
+    It is read at once, since the caller may change the data later. So a failure must wait for
+    ``remedies()``, and cost no test.
+    """
     if not r.model.fitted or listed_fits(results) is not None:
         return Described()
     results = unwrapped(results)
-    return _BY_CLASS.get(class_name(results.model), _described)(results, r)
+    try:
+        return _BY_CLASS.get(class_name(results.model), _described)(results, r)
+    except Exception as error:
+        return Recipe(refusal=f"There are no remedies, since the model cannot be read. {error}")

@@ -1,0 +1,54 @@
+"""The private attributes of statsmodels that we read. No other module names one."""
+
+from typing import Any
+
+import statsmodels
+
+from hdwn_statsmodels.support.errors import UndefinedError
+
+_PRIVATE = {
+    # AutoReg, ARDL and UECM
+    "regressors": "_x",
+    "regressand": "_y",
+    # VECMResults
+    "lagged levels": "_y_lag1",
+    "short-run regressors": "_delta_x",
+    # VARMAX
+    "trend terms": "_trend_data",
+    "AR parameters": "_params_ar",
+    "MA parameters": "_params_ma",
+    "trend parameters": "_params_trend",
+    "regression parameters": "_params_regression",
+    # DynamicFactor and DynamicFactorMQ
+    "factor parameters": "_params_factor_transition",
+    "error parameters": "_params_error_transition",
+    "state layout": "_s",
+    "parameter layout": "_p",
+    # ARIMA and SARIMAX
+    "given exog": "_input_exog",
+    "arguments": "_get_init_kwds",
+    "specification": "_spec_arima",
+    # Holt-Winters
+    "use_boxcox": "_use_boxcox",
+    "bounds": "_bounds",
+    "initialization_method": "_initialization_method",
+    "initial_level": "_initial_level",
+    "initial_trend": "_initial_trend",
+    "initial_seasonal": "_initial_seasonal",
+}
+
+
+def internal(owner: Any, what: str) -> Any:
+    try:
+        return getattr(owner, _PRIVATE[what])
+    except AttributeError:
+        raise UndefinedError(
+            f"In statsmodels {statsmodels.__version__}, {type(owner).__name__} has no private "
+            f"attribute {_PRIVATE[what]}, from which we read its {what}. Upgrade "
+            "hdwn_statsmodels, or install an older statsmodels."
+        ) from None
+
+
+def bare(results: Any) -> Any:
+    """The result inside the wrapper that labels its arrays. Some results have no wrapper."""
+    return getattr(results, "_results", results)
