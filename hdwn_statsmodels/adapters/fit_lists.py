@@ -1,6 +1,7 @@
 """One fit for each series, tested as one system."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import common_rows
 
 
@@ -50,13 +51,13 @@ def _dynamics(shared: Array, series: list[Array]) -> Dynamics | None:
     return Dynamics(endog, order, shared[:, ~is_lag]) if is_var else None
 
 
-def _notes(fits: dict[Hashable, Residuals]) -> tuple[str, ...]:
+def _notes(fits: dict[Hashable, Residuals]) -> Notes:
     """Each note once, with the fits that have it."""
-    names: dict[str, list[Hashable]] = {}
+    names: dict[Note, list[Hashable]] = {}
     for name, r in fits.items():
         for note in r.notes:
             names.setdefault(note, []).append(name)
-    return tuple(type(note)(f"{listing(some, 3)}: {note}") for note, some in names.items())
+    return tuple(replace(n, text=f"{listing(some, 3)}: {n.text}") for n, some in names.items())
 
 
 def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals:
@@ -105,4 +106,5 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     )
     if nobs == max(each.nobs for each in members):
         return r
-    return r.noting(f"The fits are tested on the {nobs} rows that they have in common.")
+    text = f"The fits are tested on the {nobs} rows that they have in common."
+    return r.noting(Note("common_rows", text))

@@ -11,7 +11,7 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import BrokenTimeline
 
@@ -55,16 +55,16 @@ def _with_unit_means(r: Residuals, group: Array) -> Residuals:
             f"Allowing for the removed means of {count:,} groups", "Test a sample of the groups."
         )
         r = replace(r, design=np.hstack([r.design, 1.0 * (group[:, None] == np.arange(1, count))]))
-        r = r.noting("Each group's mean is zero, so the test allows for a dummy for each.")
+        text = "Each group's mean is zero, so the test allows for a dummy for each."
+        r = r.noting(Note("unit_means", text))
     if not r.may_hold_lags:
         return r
-    return r.noting(
-        Alert(
-            f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
-            "biases a model with lags (Nickell's bias), so the test has little power and can "
-            "wrongly reject. Fit one common mean, or use longer groups."
-        )
+    text = (
+        f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
+        "biases a model with lags (Nickell's bias), so the test has little power and can "
+        "wrongly reject. Fit one common mean, or use longer groups."
     )
+    return r.noting(Note("nickell", text, "alert"))
 
 
 def _clustering(terms: list[tuple[Array, Array]]) -> tuple[float, float]:
@@ -139,10 +139,11 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     dependence = max(_dependence(r, _errors(within), periods)[0], 0.5)
     common = Common(_period_means(r, errors, group, periods), dependence)
     tested = "are tested as a series of their own" if common.means else "are not tested"
-    return replace(within, common=common).noting(
+    text = (
         "The groups are not independent within a period, so each period's mean is taken out. "
         f"Those means {tested}."
     )
+    return replace(within, common=common).noting(Note("common_shocks", text))
 
 
 def as_panel(r: Residuals) -> Residuals:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -24,7 +24,7 @@ class Screened:
     scale: Array
     names: Sequence[Hashable]
     kept: Array
-    notes: tuple[str, ...]
+    notes: Notes
 
 
 def require_finite(
@@ -93,7 +93,7 @@ def screen(
         basis = orthonormal_basis(design)
         left = column_rms(resid - basis @ (basis.T @ resid))
     kept = left > noise * np.maximum(magnitude, scale)
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
     if not kept.all():
         dropped = listing([name for name, keep in zip(names, kept, strict=True) if not keep])
         if not kept.any():
@@ -101,7 +101,7 @@ def screen(
                 f"Every series is constant or exactly explained by the model ({dropped}), "
                 "so only rounding noise is left to test. Check the data and the regressors."
             )
-        notes = (f"Left out as constant or exactly explained: {dropped}.",)
+        notes = (Note("explained", f"Left out as constant or exactly explained: {dropped}."),)
         names = [name for name, keep in zip(names, kept, strict=True) if keep]
         resid, scale = resid[:, kept], scale[kept]
     values = np.divide(resid, scale, out=resid if overwrite else None, order="C")
@@ -141,7 +141,7 @@ def _frames_inside() -> int:
     return level
 
 
-def closed_gaps(model: Any) -> tuple[str, ...]:
+def closed_gaps(model: Any) -> Notes:
     """Warn of rows that ``missing="drop"`` took from inside the sample."""
     dropped = getattr(getattr(model, "data", None), "missing_row_idx", None)
     if dropped is None or not len(dropped) or model.endog is None:
@@ -156,4 +156,4 @@ def closed_gaps(model: Any) -> tuple[str, ...]:
         "which keeps them."
     )
     warnings.warn(message, UserWarning, stacklevel=_frames_inside())
-    return (message,)
+    return (Note("closed_gaps", message),)

@@ -15,7 +15,7 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures import PROCEDURES, arch_lm, normality
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared.procedure import OwnTest, Procedure
+from hdwn_statsmodels.procedures.shared.procedure import OwnTest, Procedure, unavailable
 from hdwn_statsmodels.procedures.volatility import Volatility, size_scores
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.three_checks import CheckResult, ResidualChecks
@@ -37,7 +37,7 @@ def _row(test: Procedure, work: Workspace, analysis: OwnTest | None = None) -> W
     try:
         test.check_size(work)
     except TooLargeError as error:
-        return test.result(work, {"note": str(error)})
+        return test.result(work, unavailable(error))
     return test.row(work, analysis)
 
 
@@ -141,7 +141,7 @@ def check_residuals(
         if "adaptive" in whiteness
         else _row(adaptive, work, call.analyses["adaptive"]),
         _row(volatility, work, Volatility(call.verdict)),
-        arch.result(lagged, {"note": _DEFERRED}) if is_slow else _row(arch, lagged),
+        arch.result(lagged, unavailable(_DEFERRED)) if is_slow else _row(arch, lagged),
         _row(normality.DOORNIK_HANSEN, work),
         _row(normality.JARQUE_BERA, work),
     ]

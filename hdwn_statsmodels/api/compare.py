@@ -16,7 +16,7 @@ from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.report.whiteness_report import rows_frame
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.types import Seed
+from hdwn_statsmodels.support.types import Seed, texts
 
 
 def _leaves_enough(nobs: int, regressors: int) -> bool:
@@ -113,7 +113,7 @@ def compare_orders(
             **{row.key: row.pvalue for row in rows},
             **_criteria(r, sample.neqs, sample.regressors(order)),
             "passes": rows[0].conclusion == "fail to reject",
-            "note": " ".join([rows[0].note, *call.notes(rows)[0]]).strip(),
+            "note": " ".join([rows[0].note, *texts(call.notes(rows))]).strip(),
         }
 
     records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
@@ -180,8 +180,5 @@ def compare_lags(
     rows = work.progress.track(jobs, len(horizons), "Horizons", needed=False)
     table = pd.concat(map(rows_frame, rows), keys=horizons, names=["nlags", "test"])
     r = work.residuals
-    table.attrs.update(
-        nobs=r.nobs + r.timeline.gaps,
-        notes=call.notes(rows[-1])[0],
-    )
+    table.attrs.update(nobs=r.nobs + r.timeline.gaps, notes=texts(call.notes(rows[-1])))
     return table

@@ -17,12 +17,23 @@ from hdwn_statsmodels.procedures.shared.input_notes import input_notes
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import check_n_jobs
-from hdwn_statsmodels.support.types import Seed
+from hdwn_statsmodels.support.types import Note, Seed
 from hdwn_statsmodels.timeline.sequence import BrokenTimeline
 
 Method = Literal["auto", "analytic", "bootstrap"]
 Missing = Literal["raise", "skip"]
 Tests = str | Iterable[str] | None
+
+
+_PRICED_OUT = Note(
+    "priced_out",
+    "The adaptive test is past the size limits, so the weaker corrected G test decides. "
+    "Lower nlags or n_resamples.",
+)
+
+
+def _is_priced_out(work: Workspace) -> bool:
+    return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
 
 
 def _horizon(r: Residuals, nlags: int | None) -> int:
@@ -79,22 +90,11 @@ class Request:
         options = Options(0, signif, method, n_resamples, arguments.entropy(rng), n_jobs, progress)
         return cls(keys, tests is not None, adjusted, options)
 
-    def _is_priced_out(self, work: Workspace) -> bool:
-        return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
-
     def keys(self, work: Workspace) -> tuple[str, ...]:
         """All the tests to run, the deciding one first. The adaptive test has no complex form."""
-        if self.named or work.residuals.is_complex or self._is_priced_out(work):
+        if self.named or work.residuals.is_complex or _is_priced_out(work):
             return self.listed
         return (DEFAULT_VERDICT, *self.listed)
-
-    def notes(self, work: Workspace) -> tuple[str, ...]:
-        if self.named or not self._is_priced_out(work):
-            return ()
-        return (
-            "The adaptive test is past the size limits, so the weaker corrected G test decides. "
-            "Lower nlags or n_resamples.",
-        )
 
     def workspace(
         self, residuals: Residuals, nlags: int | None, seasonal: bool = False
@@ -140,14 +140,14 @@ class Call:
         rows = (PROCEDURES[key].row(work, self.analyses.get(key)) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)
 
-    def notes(self, rows: list[WhitenessResult]) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Notes, where the input shows a sign of trouble, and reminders, where it only could."""
-        work = self.work
+    def notes(self, rows: list[WhitenessResult]) -> list[Note]:
+        """What is to be said of the input."""
+        work, seasonal = self.work, None
         ran = any(row.key == DEFAULT_VERDICT and row.conclusion != "not available" for row in rows)
-        found = (
-            self.verdict.evidence.findings.get("seasonal_lag")
-            if ran and work.seasonal_lags
-            else None
-        )
-        notes, reminders = input_notes(work, *((found.log_pvalue, found.lag) if found else ()))
-        return work.residuals.notes + notes + self.request.notes(work), reminders
+        if ran:
+            seasonal = self.verdict.evidence.findings.get("seasonal_lag")
+        found = (seasonal.log_pvalue, seasonal.lag) if seasonal else (None, None)
+        notes = [*work.residuals.notes, *input_notes(work, *found)]
+        if not self.request.named and _is_priced_out(work):
+            notes.append(_PRICED_OUT)
+        return notes

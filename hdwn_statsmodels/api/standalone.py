@@ -12,12 +12,11 @@ from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import PROCEDURES, paper_g
 from hdwn_statsmodels.procedures.max_correlation import DEFAULT_DRAWS
-from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.kurtosis import DEFAULT_SPLITS, residual_kurtosis
 from hdwn_statsmodels.procedures.shared.procedure import Procedure
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
-from hdwn_statsmodels.support.types import Array, Seed
+from hdwn_statsmodels.support.types import Array, Seed, joined
 
 
 def _prepare(
@@ -41,7 +40,8 @@ def _prepare(
 
 def _row(key: str, work: Workspace, test: Procedure | None = None) -> WhitenessResult:
     row = (test or PROCEDURES[key]).row(work)
-    return replace(row, note=row_notes.join(row.note, *work.residuals.notes))
+    notes = row._notes + work.residuals.notes
+    return replace(row, note=joined(notes), _notes=notes)
 
 
 def _check_cov(cov: ArrayLike, table: Table, residuals: Residuals) -> Array:
@@ -51,7 +51,7 @@ def _check_cov(cov: ArrayLike, table: Table, residuals: Residuals) -> Array:
         raise ValueError(f"cov must be {neqs} x {neqs} for {neqs} series, not {matrix.shape}.")
     if residuals.neqs < neqs:
         raise ValueError(
-            f"cov cannot describe these data. {residuals.notes[0]} Drop them from both."
+            f"cov cannot describe these data. {residuals.notes[0].text} Drop them from both."
         )
     peak = np.abs(matrix).max()
     if not 0 < peak < np.inf:

@@ -20,7 +20,6 @@ def _facts(call: Call, rows: list[WhitenessResult]) -> Facts:
     ran = [row.key for row in rows if row.conclusion != "not available"]
     refits = [call.analyses[key].refits for key in ran if key in call.analyses]
     correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
-    notes, reminders = call.notes(rows)
     return Facts(
         r.model.label,
         r.nobs + r.timeline.gaps,
@@ -28,8 +27,7 @@ def _facts(call: Call, rows: list[WhitenessResult]) -> Facts:
         r.n_missing + r.timeline.gaps * r.neqs,
         r.timeline.groups,
         correction,
-        notes,
-        reminders,
+        call.notes(rows),
     )
 
 

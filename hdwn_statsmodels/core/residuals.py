@@ -12,7 +12,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import ridge
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import Timeline
 
@@ -114,7 +114,7 @@ class Pending:
 
     finish: Callable[[], "Residuals"]
     cost: Cost
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
 
 
 @dataclass(frozen=True)
@@ -199,7 +199,7 @@ class Residuals:
         What the adapter took from ``values``.
     common : Common, optional
         Set for a panel whose units share their shocks.
-    notes : tuple of str
+    notes : tuple of Note
         Facts about the input that the summary prints.
     """
 
@@ -215,7 +215,7 @@ class Residuals:
     missing: Array | None = None
     removed_means: Array | float = 0.0
     common: Common | None = None
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
 
     def __post_init__(self) -> None:
         if len(self.design) != self.nobs or not len(self.names) == len(self.scale) == self.neqs:
@@ -269,7 +269,7 @@ class Residuals:
         joint = replace(self, values=values, scale=self.scale * rms * change)
         return joint.with_likelihood(absorbed=absorbed.times(1 / change))
 
-    def noting(self, *notes: str) -> "Residuals":
+    def noting(self, *notes: Note) -> "Residuals":
         """With these notes first."""
         pending = self.likelihood.pending
         pending = pending and replace(pending, notes=(*notes, *pending.notes))

@@ -59,8 +59,7 @@ def _fields(work: Workspace) -> Fields:
     reasons = ["with this many products for the rows it rejects too rarely"] * (
         2 * nlags * width > rows
     )
-    fields = chi_square_fields(statistic, nlags * width**2, work.options.signif)
-    return fields | {"note": row_notes.untrusted(reasons)}
+    return chi_square_fields(statistic, nlags * width**2, work, row_notes.untrusted(reasons))
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

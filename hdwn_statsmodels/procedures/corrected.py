@@ -30,7 +30,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
-    score_fields,
+    standardized_fields,
     with_bootstrap,
 )
 from hdwn_statsmodels.support.arguments import listing
@@ -294,13 +294,10 @@ class Corrected:
     def fields(self, work: Workspace) -> Fields:
         fit = corrected_for(work)
         refits = n_refits(fit)
-        score, notes = whole_score(fit), row_notes.on_own_tests(fit, refits > 0)
-        if dominant := row_notes.dominance(work):
-            notes.insert(0, f"{dominant}, so it can miss a fault in the other rows.")
-        return score_fields(score, work.options.signif) | {
-            "method": "bootstrap" if refits else "analytic",
-            "note": row_notes.join(*notes),
-        }
+        score, notes = whole_score(fit), row_notes.on_corrected_tests(fit, refits > 0)
+        notes = row_notes.dominance(work, ", so it can miss a fault in the other rows") + notes
+        method = "bootstrap" if refits else "analytic"
+        return standardized_fields(score, work, notes) | {"method": method}
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

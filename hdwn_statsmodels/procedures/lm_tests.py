@@ -151,8 +151,9 @@ def _breusch_godfrey(work: Workspace) -> Fields:
         reasons.insert(0, "with this many regressors it rejects correct models too often")
     elif fit.added + r.neqs > 0.4 * free:
         reasons.insert(0, "with this many lagged residuals it rejects too rarely")
-    fields = chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work.options.signif)
-    return fields | {"note": row_notes.untrusted(reasons)}
+    return chi_square_fields(
+        r.nobs * float(fit.explained.sum()), fit.df, work, row_notes.untrusted(reasons)
+    )
 
 
 BREUSCH_GODFREY = Procedure(
@@ -173,8 +174,9 @@ def _johansen_lr(work: Workspace) -> Fields:
     excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
     if excess > HARMFUL_SHIFT:
         reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
-    fields = chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work.options.signif)
-    return fields | {"note": row_notes.untrusted(reasons)}
+    return chi_square_fields(
+        fit.bartlett * fit.log_ratio, fit.df, work, row_notes.untrusted(reasons)
+    )
 
 
 JOHANSEN_LR = Procedure(
@@ -199,7 +201,7 @@ def _rao_f(work: Workspace) -> Fields:
         "df": fit.df,
         "df_denom": df_denom,
         "distribution": "F",
-        "note": row_notes.untrusted(likelihood_ratio_reasons(work)),
+        "_notes": tuple(row_notes.untrusted(likelihood_ratio_reasons(work))),
     }
 
 

@@ -81,8 +81,8 @@ def _fields(work: Workspace) -> Fields:
         reasons = ["with this many series and lags it rejects correct models too often"]
     if not reasons and r.published.df_used > df / 2:
         reasons = ["with so few lags beyond the model's it rejects too rarely"]
-    note = row_notes.untrusted(reasons + row_notes.volatility_reasons(work))
-    return chi_square_fields(statistic, df, work.options.signif) | {"note": note}
+    notes = row_notes.untrusted(reasons + row_notes.volatility_reasons(work))
+    return chi_square_fields(statistic, df, work, notes)
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

@@ -21,13 +21,18 @@ from hdwn_statsmodels.procedures.shared.procedure import (
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 DEFAULT_DRAWS = 1000
 _STREAM = 3
 _PCA_LAGS = 5
 # Elements of a scratch array: more suit BLAS, fewer save memory.
 _CHUNK = 2_000_000
+_ON_RESIDUALS = (
+    "On fitted residuals it is conservative: it rejected 0.3-1.7% of correct VARs at the 5% level "
+    "in simulations."
+)
+_ON_MANY_SERIES = "With this many series for the sample it is conservative."
 
 
 @dataclass(frozen=True)
@@ -156,24 +161,20 @@ def _n_draws(work: Workspace) -> int:
     return work.options.n_resamples or DEFAULT_DRAWS
 
 
-def _note(work: Workspace, pca: bool) -> str:
-    r, options = work.residuals, work.options
-    dominant = row_notes.dominance(work)
-    notes = [f"{dominant}."] if dominant else []
+def _notes(work: Workspace, pca: bool) -> list[Note]:
+    r, notes = work.residuals, row_notes.dominance(work)
     if pca and r.neqs > 1:
         found = "5-30% of correct VARs" if r.model.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"
-        notes.append(row_notes.untrusted([f"{reason} at the 5% level in simulations"]))
+        notes += row_notes.untrusted([f"{reason} at the 5% level in simulations"])
     elif r.model.order:
-        notes.append(
-            "On fitted residuals it is conservative: it rejected 0.3-1.7% of correct VARs at "
-            "the 5% level in simulations."
-        )
+        notes.append(Note("conservative", _ON_RESIDUALS))
     elif r.neqs >= 0.1 * r.nobs:
-        notes.append("With this many series for the sample it is conservative.")
-    if options.signif * (_n_draws(work) + 1) < 1:
-        notes.append(f"{_n_draws(work)} draws are too few to reject. Raise n_resamples.")
-    return row_notes.join(*notes)
+        notes.append(Note("conservative", _ON_MANY_SERIES))
+    if work.options.signif * (_n_draws(work) + 1) < 1:
+        text = f"{_n_draws(work)} draws are too few to reject. Raise n_resamples."
+        notes.append(Note("draws", text))
+    return notes
 
 
 def _fields(pca: bool, work: Workspace) -> Fields:
@@ -201,7 +202,7 @@ def _fields(pca: bool, work: Workspace) -> Fields:
         "method": "bootstrap",
         "pair": (follower, leader),
         "lag": maximum.lag,
-        "note": row_notes.join(where, _note(work, pca)),
+        "_notes": (Note("largest", where), *_notes(work, pca)),
     }
 
 

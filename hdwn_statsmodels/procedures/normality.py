@@ -14,10 +14,10 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_real,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 
-def _complete_rows(work: Workspace) -> tuple[Array, Array, str]:
+def _complete_rows(work: Workspace) -> tuple[Array, Array, list[Note]]:
     """Them, demeaned and at unit variance; their correlations; and a note if any are left out."""
     require_real(work)
     require_invertible(work)
@@ -28,7 +28,8 @@ def _complete_rows(work: Workspace) -> tuple[Array, Array, str]:
             f"It needs {max(8, r.neqs + 1)} complete rows, and there are {len(x)}."
         )
     x = standardized(x - x.mean(axis=0))
-    return x, x.T @ x / len(x), f"It takes the {len(x)} complete rows." * (len(x) < r.nobs)
+    notes = [Note("complete", f"It takes the {len(x)} complete rows.")] if len(x) < r.nobs else []
+    return x, x.T @ x / len(x), notes
 
 
 def _moments(white: Array) -> tuple[Array, Array]:
@@ -38,16 +39,17 @@ def _moments(white: Array) -> tuple[Array, Array]:
 
 def _jarque_bera(work: Workspace) -> Fields:
     """T sum(s^2/6 + (c - 3)^2/24), after whitening by the Cholesky factor."""
-    x, correlation, note = _complete_rows(work)
+    x, correlation, notes = _complete_rows(work)
     s, c = _moments(x @ checked_whitener(correlation))
     statistic = len(x) * float(np.sum(s**2 / 6 + (c - 3) ** 2 / 24))
-    note = f"{note} {'It depends on the order of the series.' * (len(s) > 1)}".strip()
-    return chi_square_fields(statistic, 2 * len(s), work.options.signif) | {"note": note}
+    if len(s) > 1:
+        notes.append(Note("order", "It depends on the order of the series."))
+    return chi_square_fields(statistic, 2 * len(s), work, notes)
 
 
 def _doornik_hansen(work: Workspace) -> Fields:
     """The sum of z1^2 + z2^2, the skewness and kurtosis made normal, after symmetric whitening."""
-    x, correlation, note = _complete_rows(work)
+    x, correlation, notes = _complete_rows(work)
     checked_whitener(correlation)
     (s, c), n = _moments(x @ inverse_root(correlation, floor=0.0)), len(x)
     b = 3 * (n**2 + 27 * n - 70) * (n + 1) * (n + 3) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
@@ -59,7 +61,7 @@ def _doornik_hansen(work: Workspace) -> Fields:
     g = (n**3 + 37 * n**2 + 11 * n - 313) / (12 * d)
     z2 = np.sqrt(9 * a) * (np.cbrt(g * (c - 1 - s**2) / a) - 1 + 1 / (9 * a))
     statistic = float(np.sum(z1**2 + z2**2))
-    return chi_square_fields(statistic, 2 * len(s), work.options.signif) | {"note": note}
+    return chi_square_fields(statistic, 2 * len(s), work, notes)
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

@@ -15,11 +15,11 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
-    score_fields,
+    standardized_fields,
 )
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 
 class PaperG:
@@ -100,7 +100,7 @@ def _is_improper(values: Array) -> bool:
     return bool(np.mean(pseudo / np.mean(np.abs(values) ** 4, axis=0)) > 1 + 6 / len(pseudo) ** 0.5)
 
 
-def _note(work: Workspace) -> str:
+def _notes(work: Workspace) -> list[Note]:
     r, nlags = work.residuals, work.options.nlags
     reasons = []
     fixed = r.regressors if r.model.fitted else r.regressors - 1
@@ -114,11 +114,12 @@ def _note(work: Workspace) -> str:
         reasons.append("it assumes proper complex series, and these have E x^2 far from 0")
     share = (r.scale / r.scale.max()) ** 2
     share /= share.sum()
-    units = ""
+    notes = row_notes.untrusted(reasons)
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
         largest = listing([r.names[int(share.argmax())]])
         units = f"It depends on units: {largest} holds {share.max():.0%} of the variance."
-    return row_notes.join(row_notes.untrusted(reasons), units)
+        notes.append(Note("units", units))
+    return notes
 
 
 def _statistic(work: Workspace) -> PaperG:
@@ -127,8 +128,7 @@ def _statistic(work: Workspace) -> PaperG:
 
 
 def _fields(work: Workspace, score: Standardized) -> Fields:
-    unit = float(work.residuals.scale.max())
-    return score_fields(score, work.options.signif, unit) | {"note": _note(work)}
+    return standardized_fields(score, work, _notes(work), float(work.residuals.scale.max()))
 
 
 def _feasible(work: Workspace) -> Fields:

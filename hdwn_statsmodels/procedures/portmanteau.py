@@ -17,7 +17,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_real,
 )
 from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
@@ -64,7 +64,7 @@ def df_reasons(work: Workspace, df: float) -> list[str]:
     return []
 
 
-def _note(work: Workspace, df: int, unadjusted: bool) -> str:
+def _notes(work: Workspace, df: int, unadjusted: bool) -> list[Note]:
     r, nlags = work.residuals, work.options.nlags
     reasons = df_reasons(work, df)
     adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
@@ -87,11 +87,8 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
         )
     require_invertible(work)
     statistic = formula(work.portmanteau_terms, r.nobs, r.neqs)
-    note = _note(work, df, formula is box_pierce)
-    return chi_square_fields(statistic, df, work.options.signif) | {
-        "note": note,
-        "adjusted": formula is not box_pierce,
-    }
+    notes = _notes(work, df, formula is box_pierce)
+    return chi_square_fields(statistic, df, work, notes) | {"adjusted": formula is not box_pierce}
 
 
 HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hosking))

@@ -10,7 +10,7 @@ from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.procedure import SMALLER, Fields, Procedure, require_real
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 
 _KEPT_SHARE = 0.75
 _BLOCK_ELEMENTS = 4_000_000
@@ -47,15 +47,12 @@ def _component_ranks(work: Workspace) -> Array:
     return _centered_ranks((x * scale) @ turn.T)
 
 
-def _note(work: Workspace) -> str:
-    r = work.residuals
+def _notes(work: Workspace) -> Notes:
     reasons = row_notes.volatility_reasons(work)
-    if r.model.used_lags:
+    if work.residuals.model.used_lags:
         reasons.insert(0, "it ignores the fit, so it rejects too rarely")
-    return (
-        row_notes.untrusted(reasons)
-        or "It is conservative: at the 5% level it rejects 1-2% of white noise."
-    )
+    text = "It is conservative: at the 5% level it rejects 1-2% of white noise."
+    return tuple(row_notes.untrusted(reasons) or [Note("conservative", text)])
 
 
 def _fields(work: Workspace) -> Fields:
@@ -84,7 +81,7 @@ def _fields(work: Workspace) -> Fields:
         "pvalue": -math.expm1(-2 * math.exp(-a * (statistic - b))),
         "distribution": "Gumbel",
         "lag": work.lags[int(np.argmax(peaks))],
-        "note": _note(work),
+        "_notes": _notes(work),
     }
 
 

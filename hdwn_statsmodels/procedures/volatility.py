@@ -179,4 +179,6 @@ class Volatility:
     def fields(self, work: Workspace) -> Fields:
         require_real(work)
         found = parts(self._verdict.trimmed.work)
-        return verdict_fields(float(combine(list(found.values()), list(WEIGHTS.values()))), work, 0)
+        return verdict_fields(
+            float(combine(list(found.values()), list(WEIGHTS.values()))), work, []
+        )

@@ -22,7 +22,7 @@ from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.report.summary import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
-from hdwn_statsmodels.support.types import Alert
+from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
 
@@ -59,19 +59,16 @@ class Advisor:
     def _causes(self) -> list[Cause]:
         return _causes(self._verdict, self._recipe)
 
-    def advice(self) -> str:
+    def advice(self) -> list[Note]:
         """Nothing for an array, whose model is unknown, or where a warning explains the fault."""
         r = self._work.residuals
-        if (
-            self._key != "adaptive"
-            or not r.model.fitted
-            or any(isinstance(n, Alert) for n in r.notes)
-        ):
-            return ""
+        is_explained = any(note.severity == "alert" for note in r.notes)
+        if self._key != "adaptive" or not r.model.fitted or is_explained:
+            return []
         try:
             return wording.headline(self._causes, self._verdict.trimmed.work.residuals)
         except (TooLargeError, UndefinedError):
-            return ""
+            return []
 
     def on_logs(self) -> str:
         """Why the volatility changes, if it follows the level of the data."""
@@ -160,7 +157,7 @@ class Advisor:
             columns=["gain", "pvalue", "how", "forecast_gain", "change"],
         )
         if (last := rows.get("combined")) and last.verdict and table["pvalue"].max() <= signif:
-            left = AdaptiveDiagnosis(last.verdict).leads().replace("The fault", "What is left")
+            left = AdaptiveDiagnosis(last.verdict).leads("What is left")
             note = f"No change passes, alone or with up to two more. {left}"
             table.loc["combined", "how"] += f"  # {one_line(note)}"
         picks = {"for_inference": self._for_inference(), "for_forecasts": self._for_forecasts()}

@@ -5,6 +5,7 @@ import pandas as pd
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.types import Note
 
 # A second cause is named if it has this share of the first one's support.
 _CLOSE = 0.8
@@ -40,21 +41,22 @@ def cause_words(change: Change, r: Residuals) -> str:
     }[change.cause]
 
 
-def headline(causes: list[Cause], r: Residuals) -> str:
+def headline(causes: list[Cause], r: Residuals) -> list[Note]:
     """It says what the fault is in this sample, and promises no forecast."""
     best, *others = (cause for cause in causes if cause.change.cause != "own_lags")
     if best.support < EVEN_ODDS:
-        return "None of the usual causes stands out; remedies() tries each."
-    text = f"Most likely {cause_words(best.change, r)}."
-    if best.change.cause == "log" and not best.gain >= _SMALL_GAIN:
-        return f"{text} See remedies()."  # Its harm is in the errors' spread, more than their size.
+        return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
+    key, text = best.change.cause, f"Most likely {cause_words(best.change, r)}."
+    if key == "log" and not best.gain >= _SMALL_GAIN:
+        return [Note(key, text)]  # Its harm is in the errors' spread, more than their size.
     if best.gain < _SMALL_GAIN:
         text = f"The fault is real but small. {text} It holds under 1% of the residual variance."
     else:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
-    if others and others[0].support >= _CLOSE * best.support and best.change.cause != "difference":
-        text += f" About as likely, {cause_words(others[0].change, r)}."
-    return f"{text} See remedies()."
+    if not others or others[0].support < _CLOSE * best.support or key == "difference":
+        return [Note(key, text)]
+    rival = others[0].change
+    return [Note(key, text), Note(rival.cause, f"About as likely, {cause_words(rival, r)}.")]
 
 
 def advice(table: pd.DataFrame, inference: str | None, forecasts: str | None, signif: float) -> str:

@@ -6,11 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from hdwn_statsmodels.support.types import Array
-
-# A note with either of these says for itself why its row may disagree with the verdict.
-UNTRUSTED = "Cannot be trusted here:"
-DOMINATED = "dominate this test"
+from hdwn_statsmodels.support.types import Array, Note
 
 
 @dataclass(frozen=True)
@@ -21,8 +17,7 @@ class Facts:
     n_missing: int
     groups: int
     correction: str
-    notes: tuple[str, ...]
-    reminders: tuple[str, ...]
+    notes: Sequence[Note]
 
 
 def format_pvalue(value: float) -> str:
@@ -32,7 +27,8 @@ def format_pvalue(value: float) -> str:
 class Remedies(Protocol):
     """What to fit instead."""
 
-    def advice(self) -> str: ...
+    def advice(self) -> list[Note]:
+        """The likely causes, each under its key."""
 
     def on_logs(self) -> str: ...
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, fields
 
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+from hdwn_statsmodels.support.types import Notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,6 +60,7 @@ class WhitenessResult:
     lag: int | None = None
     adjusted: bool | None = None
     df_denom: float = math.nan
+    _notes: Notes = ()
 
     def _identity(self) -> tuple[object, ...]:
         """The fields, with None for NaN, which would not equal its own copy."""

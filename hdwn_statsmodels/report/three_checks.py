@@ -67,11 +67,11 @@ class CheckResult(WhitenessResult):
         return summarize(self.title, facts, [self], answers=[_answer(self._question, self)])
 
 
-def _answer(question: str, row: WhitenessResult) -> str:
+def _answer(question: str, row: WhitenessResult, opening: str = " (", end: str = ".") -> str:
     if row.conclusion == "not available":
-        return f"{question}: not tested; see the note on the {row.label} test."
+        return f"{question}: not tested; see the note on the {row.label} test{end}"
     words = _ANSWERS[question][row.conclusion != "reject"]
-    return f"{question}: {words} ({row.label} test, {format_pvalue(row.pvalue)})."
+    return f"{question}: {words}{opening}{row.label} test, {format_pvalue(row.pvalue)}){end}"
 
 
 class ResidualChecks:
@@ -124,17 +124,15 @@ class ResidualChecks:
             f"H_0: no autocorrelation, and unpredictable sizes, up to lag {report.lags} "
             f"({self._rows['arch_lm'].lags} for ARCH-LM); normal residuals."
         )
-        leads = [
-            lead.replace("See remedies()", "See .whiteness.remedies()") for lead in report._leads()
-        ]
-        if self["volatility"].conclusion == "reject" and "calls for logs" not in " ".join(leads):
+        leads, named = report._leads(".whiteness."), [note.code for note in report._advice()]
+        if self["volatility"].conclusion == "reject" and "log" not in named:
             leads.append(report._remedies.on_logs())
         return summarize(
             "Residual checks",
             report._fact_cells(),
             list(self._rows.values()),
             [self._on_means, *leads, *failed],
-            notes=report._footnotes(),
+            notes=report._said("note", "reminder"),
             answers=[_answer(name, row) for name, row in deciding.items()],
             legend=legend,
         )
@@ -147,7 +145,8 @@ class ResidualChecks:
         """
         if self._picture is None:
             raise ValueError("Complex residuals cannot be drawn. Check their real parts.")
-        titles = [_answer(name, row).rstrip(".") for name, row in self._deciding.items()]
+        opening = "\n(all series; " if series is not None and self.whiteness.neqs > 1 else "\n("
+        titles = [_answer(name, row, opening, "") for name, row in self._deciding.items()]
         return three_checks_plot.draw(fig, self._picture(), series, titles, self.whiteness.signif)
 
     def __str__(self) -> str:

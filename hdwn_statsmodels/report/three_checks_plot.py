@@ -159,7 +159,6 @@ def draw(
     fig: Figure | None, picture: Picture, series: Hashable | None, answers: list[str], signif: float
 ) -> Figure:
     """``answers`` are those on autocorrelation, volatility and normality, for all the series."""
-    is_part = series is not None and len(picture.names) > 1
     picture = picture if series is None else picture.of(series)
     fig = figure_for(fig, (12, 7))
     grid = fig.add_gridspec(2, 3)
@@ -172,7 +171,5 @@ def draw(
     axes[0].set_ylabel("Autocorrelation of the residuals")
     axes[1].set_ylabel("Autocorrelation of their sizes")
     for ax, answer in zip(axes, answers, strict=True):
-        ax.set_title(
-            answer.replace(" (", "\n(all series; " if is_part else "\n("), fontsize="medium"
-        )
+        ax.set_title(answer, fontsize="medium")
     return fig

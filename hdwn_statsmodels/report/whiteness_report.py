@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED, Diagnosis, Facts, Remedies
+from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 from hdwn_statsmodels.report.whiteness_plot import draw
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.types import Alert
+from hdwn_statsmodels.support.types import Note, joined, texts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +22,7 @@ _FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", 
 
 
 def _is_doubted(row: WhitenessResult) -> bool:
-    return UNTRUSTED in row.note or DOMINATED in row.note
+    return any(note.severity == "doubt" for note in row._notes)
 
 
 def rows_frame(rows: Sequence[WhitenessResult]) -> pd.DataFrame:
@@ -78,7 +78,7 @@ class WhitenessReport(WhitenessResult):
             verdict=rows[0],
             nobs=facts.nobs,
             neqs=len(facts.names),
-            notes=facts.notes,
+            notes=texts(facts.notes),
             adjusted=adjusted,
             _rows={row.key: row for row in rows},
             _listed=tuple(listed),
@@ -195,15 +195,22 @@ class WhitenessReport(WhitenessResult):
             facts.append(("Rows a group:", f"{self.nobs / groups:.1f}"))
         return facts
 
-    def _leads(self) -> list[str]:
-        """What the headline says below the verdict."""
+    def _said(self, *severities: str) -> list[str]:
+        notes = self._facts.notes
+        return [note.text for severity in severities for note in notes if note.severity == severity]
+
+    def _advice(self) -> list[Note]:
+        return self._remedies.advice() if self.conclusion == "reject" else []
+
+    def _leads(self, owner: str = "") -> list[str]:
+        """What the headline says below the verdict. ``owner`` leads the reader to this report."""
         leads = self._diagnosis.caveats() if self.conclusion == "fail to reject" else ""
         if self.conclusion == "reject":
-            leads = f"{self._diagnosis.leads()} {self._remedies.advice()}".strip()
-        return [*(note for note in self.notes if isinstance(note, Alert)), leads]
-
-    def _footnotes(self) -> list[str]:
-        return [x for x in (*self.notes, *self._facts.reminders) if not isinstance(x, Alert)]
+            leads = self._diagnosis.leads()
+        if advice := self._advice():
+            leads += f" {joined(advice)}"
+            leads += "" if advice[0].code == "none" else f" See {owner}remedies()."
+        return [*self._said("alert"), leads]
 
     def summary(self) -> WhitenessSummary:
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
@@ -212,7 +219,7 @@ class WhitenessReport(WhitenessResult):
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
         title, facts = "Residual whiteness tests", self._fact_cells()
-        return summarize(title, facts, rows, self._leads(), remarks, self._footnotes())
+        return summarize(title, facts, rows, self._leads(), remarks, self._said("note", "reminder"))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -14,7 +14,6 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from hdwn_statsmodels.api.request import Method, Tests
 from hdwn_statsmodels.api.whiteness import hd_whiteness
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, check_tests
-from hdwn_statsmodels.report.contracts import UNTRUSTED
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.errors import WARNING_FILTERS
@@ -72,7 +71,7 @@ def _run(
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)
         for key in dict.fromkeys([report.key, *report]):
             row = report[key]
-            marks = row.method == "bootstrap", UNTRUSTED in row.note
+            marks = row.method == "bootstrap", any(n.code == "untrusted" for n in row._notes)
             records.append((scenario.name, key, row.pvalue, row.test_statistic, *marks))
         for key, rival in rivals.items():
             records.append((scenario.name, key, rival(fitted, report, rng), np.nan, False, False))

@@ -1,6 +1,8 @@
 """Types shared by the package."""
 
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,5 +12,26 @@ Rows: TypeAlias = Array | slice
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
 
-class Alert(str):
-    """A note that changes how the verdict reads, so the summary prints it in the headline."""
+@dataclass(frozen=True)
+class Note:
+    """Something to tell the user. Code goes by its ``code`` and ``severity``, never by its text.
+
+    A "reminder" is only printed. A "doubt" says why a test may disagree with the verdict. An
+    "alert" changes how the verdict reads, so it is printed in the headline.
+    """
+
+    code: str
+    text: str
+    severity: Literal["reminder", "note", "doubt", "alert"] = "note"
+
+
+Notes: TypeAlias = tuple[Note, ...]
+
+
+def joined(notes: Iterable[Note]) -> str:
+    return " ".join(note.text for note in notes)
+
+
+def texts(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Those of the notes that are more than reminders."""
+    return tuple(note.text for note in notes if note.severity != "reminder")

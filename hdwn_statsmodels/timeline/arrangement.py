@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.support.types import Alert, Array, Rows
+from hdwn_statsmodels.support.types import Array, Note, Notes, Rows
 from hdwn_statsmodels.timeline.axis import Axis, name_rows
 from hdwn_statsmodels.timeline.calendar import calendar_of, instants
 from hdwn_statsmodels.timeline.levels import Reading, group_codes, read
 from hdwn_statsmodels.timeline.sequence import UNBROKEN, BrokenTimeline
 from hdwn_statsmodels.timeline.spelling import as_dates
 
-_CROSSING = Alert(
+_CROSSING = Note(
+    "crossing",
     "Warning: the index holds several units, and the model's lags cross from one to the next. Lag "
-    "within each unit, and test the residuals with design= and groups=."
+    "within each unit, and test the residuals with design= and groups=.",
+    "alert",
 )
 
 
@@ -26,7 +28,7 @@ class Layout:
     rows: Rows
     axis: Axis
     skipped: int
-    notes: tuple[str, ...]
+    notes: Notes
 
 
 def _as_labels(rows: Any, nobs: int) -> pd.Index:
@@ -38,29 +40,26 @@ def _as_labels(rows: Any, nobs: int) -> pd.Index:
     return labels if dates is None else dates
 
 
-def _repeats(labels: pd.Index, when: Array, codes: Array) -> tuple[Array, tuple[str, ...]]:
+def _repeats(labels: pd.Index, when: Array, codes: Array) -> tuple[Array, Notes]:
     """The rows in order of group and time, and a warning if two of them tie."""
     ordered = np.lexsort((when, codes))
     ties = (np.diff(when[ordered]) == 0) & (np.diff(codes[ordered]) == 0)
     if not ties.any():
         return ordered, ()
-    if codes.any():
-        return ordered, (
-            Alert("Some dates are repeated within a group, so a lag is not always one period."),
-        )
-    firsts = np.r_[True, ~ties]
-    named = name_rows(labels[ordered[firsts]], np.flatnonzero(np.r_[ties, False][firsts]))
-    return ordered, (
-        Alert(
+    text = "Some dates are repeated within a group, so a lag is not always one period."
+    if not codes.any():
+        firsts = np.r_[True, ~ties]
+        named = name_rows(labels[ordered[firsts]], np.flatnonzero(np.r_[ties, False][firsts]))
+        text = (
             f"Some dates are repeated ({named}), so a lag is not always one period. Give each "
             "period one row, and each unit its own column, or its own label in an array's groups=."
-        ),
-    )
+        )
+    return ordered, (Note("repeats", text, "alert"),)
 
 
 def _order(
     labels: pd.Index, times: pd.Index | None, codes: Array, may_sort: bool
-) -> tuple[Array, bool, tuple[str, ...]]:
+) -> tuple[Array, bool, Notes]:
     """Each group's rows together, and if allowed by time; whether they are by time; and notes."""
     rows = np.argsort(codes, kind="stable")
     if times is None:
@@ -76,21 +75,18 @@ def _order(
     how = "newest first" if np.all(steps <= 0) else "not in date order"
     how += " within their groups" * bool(codes.any())
     if not may_sort:
-        warning = Alert(
+        warning = (
             f"Warning: the rows are {how}, so the model's lags are not the past, and the verdict "
             "says little about the series. Sort the data, as in data.sort_index(), and fit again."
         )
-        return rows, False, (warning, *notes)
+        return rows, False, (Note("order", warning, "alert"), *notes)
     if times.hasnans:
         raise ValueError(
             f"The rows are {how}, and row {int(times.isna().argmax())} has no date to sort it "
             "by. Fill the missing dates, or drop those rows."
         )
-    return (
-        ordered,
-        True,
-        (f"The rows were {how}, and are tested from the oldest to the newest.", *notes),
-    )
+    text = f"The rows were {how}, and are tested from the oldest to the newest."
+    return ordered, True, (Note("order", text), *notes)
 
 
 def _arranged(
@@ -121,7 +117,8 @@ def _arranged(
             else "They keep their place in time, except in the published tests"
         )
         after = name_rows(labels, rows[absent.astype(bool).argmax(), None])
-        notes += (f"{absent.sum()} date(s) are absent, the first after {after}. {effect}.",)
+        text = f"{absent.sum()} date(s) are absent, the first after {after}. {effect}."
+        notes += (Note("absent", text),)
     group = np.r_[0, np.cumsum(~within)]
     if group[-1] + 1 == len(rows):
         raise ValueError("Each group has one row, so there is no lag to test. Check groups.")
@@ -129,7 +126,7 @@ def _arranged(
     period -= period[np.searchsorted(group, group)]
     broken = BrokenTimeline(group, period, 0 if closed else int(absent.sum()))
     if (trimmed := int(places[-1]) + 1 - len(rows) - broken.gaps) > 0:
-        notes += (f"{trimmed} missing row(s) at the start or the end are trimmed.",)
+        notes += (Note("ends", f"{trimmed} missing row(s) at the start or the end are trimmed."),)
     is_whole = np.array_equal(rows, np.arange(len(labels)))
     if isinstance(labels, pd.RangeIndex) and not is_whole:
         labels = labels.rename("row")
@@ -144,7 +141,8 @@ def _arranged(
         periods=period if times is None else np.unique(instants(times), return_inverse=True)[1],
         units=groups and groups[1][pd.unique(codes[rows])],
     )
-    notes = tuple(filter(None, (reading.note, *notes)))
+    if reading.note:
+        notes = (Note("levels", reading.note), *notes)
     return Layout(slice(None) if is_whole else rows, axis, int(places[rows[0]]), notes)
 
 

@@ -34,7 +34,7 @@ def _name(labels: pd.Index, row: int) -> str:
     return label.strftime("%Y-%m" if days > 27 else "%Y-%m-%d" if days >= 1 else "%Y-%m-%d %H:%M")
 
 
-def name_rows(labels: pd.Index, rows: Array) -> str:
+def name_rows(labels: pd.Index, rows: Array, noun: str = "row") -> str:
     """Increasing positions as "1980-04 and 2020-03 to 2020-06"."""
     parts = stretches(rows)
     names = [
@@ -44,7 +44,7 @@ def name_rows(labels: pd.Index, rows: Array) -> str:
     if rest := sum(map(len, parts[_MOST_NAMED:])):
         names.append(f"{rest} more")
     are_positions = isinstance(labels, pd.RangeIndex) or labels.name == "row"
-    prefix = f"row{'s' * (len(rows) > 1)} " if are_positions else ""
+    prefix = f"{noun}{'s' * (len(rows) > 1)} " if are_positions else ""
     return prefix + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
@@ -81,8 +81,8 @@ class Axis:
     def counted(cls, nobs: int, skipped: int = 0) -> "Axis":
         return cls(pd.RangeIndex(skipped, skipped + nobs), np.arange(nobs))
 
-    def name(self, rows: Array | list[int]) -> str:
-        return name_rows(self.labels, np.asarray(rows))
+    def name(self, rows: Array | list[int], noun: str = "row") -> str:
+        return name_rows(self.labels, np.asarray(rows), noun)
 
     def phase(self, season: int) -> str:
         """The attribute of dates that gives a row's place in a season, if its position does not."""

@@ -12,12 +12,13 @@ from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.core.residuals import Dynamics, Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
-_UNEVEN = (
+_UNEVEN = Note(
+    "uneven",
     "The regressors differ so much in scale that statsmodels did not reach the least-squares fit. "
     "The adaptive and corrected tests take that fit, and the other rows test the residuals as they "
-    "are. Rescale the series and fit again."
+    "are. Rescale the series and fit again.",
 )
 
 

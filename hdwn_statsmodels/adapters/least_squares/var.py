@@ -18,7 +18,7 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Notes
 from hdwn_statsmodels.timeline.arrangement import Layout, of_fit
 
 
@@ -30,7 +30,7 @@ def from_least_squares(
     *,
     model: str,
     layout: Layout,
-    notes: tuple[str, ...],
+    notes: Notes,
     add_constant: bool | None = None,
 ) -> Residuals:
     """A VAR whose ``design`` ends with the lags. The result holds copies of the arrays."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
-from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 
 # A forecast's variance, as a multiple of its median: while the filter starts up, and in a
 # later row that meets an approximately diffuse state.
@@ -29,7 +29,7 @@ class Errors:
     endog: Array
     states: Array
     names: list[Hashable]
-    notes: tuple[str, ...]
+    notes: Notes
 
     @property
     def tested(self) -> Array:
@@ -52,7 +52,7 @@ def _start_up(ratios: Array, missing: Array) -> int:
     return int(np.argmax(np.r_[0, votes.cumsum()]))
 
 
-def _prior_notes(results: Any, output: Any, values: Array) -> tuple[str, ...]:
+def _prior_notes(results: Any, output: Any, values: Array) -> Notes:
     """A finite prior variance F leaks about e sd^2 / F of a first error e into the next."""
     variances, rows = np.einsum("iit->ti", output.forecasts_error_cov), results.loglikelihood_burn
     leak = np.abs(values[:rows]) * np.sqrt(np.abs(np.median(variances, axis=0)))
@@ -63,12 +63,11 @@ def _prior_notes(results: Any, output: Any, values: Array) -> tuple[str, ...]:
         remedy = "SARIMAX's use_exact_diffuse=True or simple_differencing=True"
     elif hasattr(results.model, "use_exact_diffuse"):
         remedy = "use_exact_diffuse=True"
-    return (
-        Alert(
-            "The filter's prior is not diffuse for data in units this large, which distorts the "
-            f"fit and can alone cause a rejection. Fit again with {remedy}, or rescale the data."
-        ),
+    text = (
+        "The filter's prior is not diffuse for data in units this large, which distorts the "
+        f"fit and can alone cause a rejection. Fit again with {remedy}, or rescale the data."
     )
+    return (Note("prior", text, "alert"),)
 
 
 def one_step_errors(results: Any, burn: int) -> Errors:

@@ -19,7 +19,7 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_columns,
 )
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 
 # Parameters count as estimated here if they absorb 70% of what an exact fit would.
 _NEAR_OPTIMUM = 0.3
@@ -52,22 +52,16 @@ def is_at_optimum(score: float, count: int, converged: bool | None) -> bool:
     return not count or score <= min(_NEAR_OPTIMUM * count, special.chdtri(count, 1 - _BY_CHANCE))
 
 
-def estimation_notes(at_optimum: bool, converged: bool | None) -> tuple[str, ...]:
-    as_they_are = "" if at_optimum else " The errors are tested as they are."
+def estimation_notes(at_optimum: bool, converged: bool | None) -> Notes:
     if converged is False:
-        return (
-            "The fit did not converge, which alone can cause a rejection. Raise maxiter."
-            + as_they_are,
-        )
-    if at_optimum:
+        text = "The fit did not converge, which alone can cause a rejection. Raise maxiter."
+    elif at_optimum:
         return ()
-    if converged:
-        return (
-            f"The optimizer did not converge to the optimum. Try other start values.{as_they_are}",
-        )
-    return (
-        f"The parameters are not this sample's optimum, as in an out-of-sample test.{as_they_are}",
-    )
+    elif converged:
+        text = "The optimizer did not converge to the optimum. Try other start values."
+    else:
+        text = "The parameters are not this sample's optimum, as in an out-of-sample test."
+    return (Note("optimum", text if at_optimum else f"{text} The errors are tested as they are."),)
 
 
 def _whitening(errors: Array) -> Array:

@@ -19,7 +19,7 @@ from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
 from hdwn_statsmodels.support.errors import STEP, Cost, quiet_fit
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 # A parameter was fitted freely if the likelihood pulls it by less than this many standard errors.
 _PULL = 0.3
@@ -155,7 +155,7 @@ def _residuals(results: Any, private: Smoother, converged: bool | None, count: i
     label = specification.class_name(model)
     r, kept = statespace.build(results, errors, model=label, order=count, df_used=count)
     if not private.fitted:
-        r = r.noting("The parameters were given, not fitted, and stay as they are.")
+        r = r.noting(Note("given", "The parameters were given, not fitted, and stay as they are."))
     refit = Refitter(private, errors, kept, r.scale, Smoother.directions)
     cost = Cost(4 * r.nobs * len(private.params), len(private.params) * (10 * STEP + 3e5 * r.nobs))
     find = partial(_outcome, private, errors)

@@ -28,7 +28,7 @@ from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
 Outcome = tuple[bool, Array | None]
@@ -74,14 +74,15 @@ def build(
     )
     if burn:
         rows = "row is" if burn == 1 else f"{burn} rows are"
-        notes += (f"The first {rows} trimmed, since the filter is still starting up.",)
+        text = f"The first {rows} trimmed, since the filter is still starting up."
+        notes += (Note("burn", text),)
     if count := missing[:, kept].sum():
-        notes += (f"{count} missing cells count as zero and keep their place in time.",)
+        text = f"{count} missing cells count as zero and keep their place in time."
+        notes += (Note("missing", text),)
     if len(diffuse := np.flatnonzero(np.any(errors.missing[burn:] & ~missing, axis=1))):
-        notes += (
-            f"The error in {layout.axis.name(diffuse)} only identifies a diffuse state, so it "
-            "counts as zero.",
-        )
+        when = layout.axis.name(diffuse)
+        text = f"The error in {when} only identifies a diffuse state, so it counts as zero."
+        notes += (Note("diffuse", text),)
     notes += errors.notes
     residuals = Residuals(
         series.values,
@@ -119,7 +120,7 @@ def _finish(
     refit = r.likelihood.refit
     if isinstance(refit, Refitter) and not refit.reproduces():
         note = "We could not reproduce the fit's errors, so they are tested as they are."
-        return replace(settled(r, False, converged), notes=(*r.notes, note))
+        return replace(settled(r, False, converged), notes=(*r.notes, Note("copy", note)))
     at_optimum, directions = find()
     absorbed = None if directions is None else Jacobian(directions[..., kept] / r.scale)
     return settled(r.with_likelihood(absorbed=absorbed), at_optimum, converged)

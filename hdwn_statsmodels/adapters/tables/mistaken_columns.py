@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.types import Alert, Array
+from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.spelling import LIKELY_DATE, spells_dates
 
 _COUNTER_NAMES = {"index", "level_0", "row_nr", "unnamed: 0"}
@@ -48,19 +48,21 @@ def counter_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
     ]
 
 
-def date_notes(values: Array, names: Sequence[Hashable]) -> tuple[str, ...]:
+def date_notes(values: Array, names: Sequence[Hashable]) -> Notes:
     kinds = dict.fromkeys(counter_columns(values, names), "a row number")
     kinds |= dict.fromkeys(date_columns(values, names), "a date")
     return tuple(
-        Alert(
+        Note(
+            "not_a_series",
             f"Column {listing([names[i]])} looks like {kind}, not a series, and can alone cause a "
-            f"rejection. Drop it, or make it the index: frame.set_index({names[i]!r})."
+            f"rejection. Drop it, or make it the index: frame.set_index({names[i]!r}).",
+            "alert",
         )
         for i, kind in kinds.items()
     )
 
 
-def transpose_notes(unit: Array, names: Sequence[Hashable], is_dated: bool) -> tuple[str, ...]:
+def transpose_notes(unit: Array, names: Sequence[Hashable], is_dated: bool) -> Notes:
     """``unit`` has centred columns of unit mean square."""
     nobs, neqs = unit.shape
     if is_dated:
@@ -74,7 +76,8 @@ def transpose_notes(unit: Array, names: Sequence[Hashable], is_dated: bool) -> t
         suspect |= abs(near) - abs(far) > max(needed, 6 / part.size**0.5)
     if not suspect:
         return ()
-    return (
+    text = (
         f"The {neqs:,} columns look like consecutive periods, but they were tested as series over "
-        f"{nobs:,} periods. If time runs along the columns, transpose the data (x.T).",
+        f"{nobs:,} periods. If time runs along the columns, transpose the data (x.T)."
     )
+    return (Note("transposed", text),)

@@ -11,6 +11,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import (
     date_columns,
 )
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.types import Note, Notes
 from hdwn_statsmodels.timeline.spelling import MONTHS, YEAR, word
 
 _KINDS = {
@@ -102,7 +103,7 @@ def _calendar_columns(numeric: pd.DataFrame) -> list[Any]:
     return years[:1] + parts[:1] if years else []
 
 
-def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, tuple[str, ...]]:
+def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, Notes]:
     """The data and notes. polars and Arrow have no index, so their dates become the row labels."""
     if package_of(x) == "xarray":
         return (_from_dataset if type(x).__name__ == "Dataset" else _from_data_array)(x), ()
@@ -117,10 +118,10 @@ def to_pandas(x: Any, numeric_dates: bool) -> tuple[Any, tuple[str, ...]]:
             dict.fromkeys([*labels, *dates, *(names[i] for i in date_columns(values, names))])
         )
         counters = [names[i] for i in counter_columns(values, names) if names[i] not in dates]
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
     if counters:
-        notes += (f"Left out as row numbers: {listing(counters)}.",)
+        notes += (Note("counters", f"Left out as row numbers: {listing(counters)}."),)
     if dates:
-        notes += (f"Left out as dates, which label the rows: {listing(dates)}.",)
+        notes += (Note("dates", f"Left out as dates, which label the rows: {listing(dates)}."),)
         frame = frame.set_index(labels or dates[0], drop=False)
     return frame.drop(columns=dates + counters), notes

@@ -14,7 +14,7 @@ from hdwn_statsmodels.core.residuals import Model, Published, Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.arrangement import arrange
 from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import Timeline
@@ -133,7 +133,8 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         overwrite=demean,
     )
     if count := missing[series.kept].sum() + timeline.gaps * len(series.names):
-        notes += (f"{count} missing cells are left out and keep their place in time.",)
+        text = f"{count} missing cells are left out and keep their place in time."
+        notes += (Note("missing", text),)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
     r = Residuals(

@@ -11,7 +11,7 @@ from hdwn_statsmodels.adapters.screening import rounding_level
 from hdwn_statsmodels.adapters.tables import other_libraries
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Notes
 from hdwn_statsmodels.timeline.spelling import CERTAIN_DATE, TIME, word
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -25,7 +25,7 @@ class Table:
     names: Sequence[Hashable]
     rows: Any
     noise: float | Array
-    notes: tuple[str, ...] = ()
+    notes: Notes = ()
 
 
 def is_array_like(x: object) -> bool:

@@ -130,7 +130,7 @@ class AdaptiveDiagnosis:
             return ""
         return f" Leading series: {listing([work.residuals.names[i] for i in leading], 4)}."
 
-    def leads(self) -> str:
+    def leads(self, subject: str = "The fault") -> str:
         r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
         where = _WHERE[part]
         if r.neqs == 1 and finding.rows is None and part not in ("spread", "seasonal_lag"):
@@ -147,7 +147,7 @@ class AdaptiveDiagnosis:
             if finding.rows is not None or part == "seasonal_lag"
             else self._leading_series(finding.series)
         )
-        return f"The fault is mostly {where}.{leading}"
+        return f"{subject} is mostly {where}.{leading}"
 
     def caveats(self) -> str:
         signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped

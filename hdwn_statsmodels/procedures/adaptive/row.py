@@ -13,11 +13,11 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
-    score_fields,
+    standardized_fields,
     with_bootstrap,
 )
 from hdwn_statsmodels.support.errors import STEP, Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
 
 
@@ -52,27 +52,25 @@ def _same_in_statsmodels(r: Residuals, found: Trimmed) -> str:
     return f"The model was fitted again, as with {', and '.join(changes)}."
 
 
-def _on_dropped_rows(r: Residuals, found: Trimmed) -> str:
+def _on_dropped_rows(r: Residuals, found: Trimmed) -> list[Note]:
     if not len(found.dropped):
-        return ""
-    huge, dropped = (r.axis.name(rows) for rows in (found.dominant, found.dropped))
+        return []
+    huge, dropped = r.axis.name(found.dominant, "Row"), r.axis.name(found.dropped)
     verb, them = ("dominate", "them") if len(found.dominant) > 1 else ("dominates", "it")
-    huge = "R" + huge[1:] if huge.startswith(("row ", "rows ")) else huge
     out = f"out {dropped}" if len(found.dropped) > len(found.dominant) else f"{them} out"
-    return row_notes.join(
-        f"{huge} {verb} the sample, so the verdict leaves {out}.",
-        _same_in_statsmodels(r, found),
-        "The verdict is about the model's lags, not the coefficients that such rows distort."
-        * bool(r.model.order),
-    )
+    text = f"{huge} {verb} the sample, so the verdict leaves {out}."
+    if how := _same_in_statsmodels(r, found):
+        text += f" {how}"
+    if r.model.order:
+        text += (
+            " The verdict is about the model's lags, not the coefficients that such rows distort."
+        )
+    return [Note("dropped", text)]
 
 
-def verdict_fields(log_pvalue: float, work: Workspace, refits: int) -> Fields:
+def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
     """Under the null, -2 ln p is chi-square with two degrees of freedom."""
-    score = Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0)
-    return score_fields(score, work.options.signif) | {
-        "method": "bootstrap" if refits else "analytic"
-    }
+    return standardized_fields(Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0), work, notes)
 
 
 class Adaptive:
@@ -91,11 +89,12 @@ class Adaptive:
             evidence = verdict.evidence
         else:
             evidence = verdict.parts.evidence(work.lags, work.alone)
-        limits = row_notes.on_own_tests(
+        limits = row_notes.on_corrected_tests(
             found.work.at(work.options.nlags, work.alone), self.refits > 0
         )
-        note = row_notes.join(_on_dropped_rows(work.residuals, found), *limits)
-        return verdict_fields(evidence.log_pvalue, work, self.refits) | {"note": note}
+        notes = _on_dropped_rows(work.residuals, found) + limits
+        method = "bootstrap" if self.refits else "analytic"
+        return verdict_fields(evidence.log_pvalue, work, notes) | {"method": method}
 
 
 def _cost(work: Workspace) -> tuple[Cost, str]:

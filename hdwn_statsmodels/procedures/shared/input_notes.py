@@ -1,6 +1,7 @@
 """Signs that a call does not test what its user thinks it does."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.dominant_rows import ordinary_limit
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, squared_norm, whitener
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.types import Alert
+from hdwn_statsmodels.support.types import Note
 
 # How rarely white noise gets one of these notes.
 _FALSE_ALARM = 0.002
@@ -46,40 +47,37 @@ def _start_up_rows(r: Residuals) -> int:
     return int(huge[-1]) + 1
 
 
-def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> str:
+def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> Note:
     r, lags = work.residuals, work.seasonal_lags
     if log_pvalue is not None and work.options.seasonal:
         which = f"lag{'s' * (len(lags) > 1)} {listing(lags)}"
         of_data = f" of {r.axis.frequency} data" * bool(r.axis.frequency)
-        return f"The verdict also tests the seasonal {which}{of_data}."
+        return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
     untested = f"The seasonal lag of {r.axis.frequency} data was not tested"
     if (lag or lags[0]) in r.model.seasons:
         untested = "The model's seasonal lag was not tested"
     if lag:
-        return Alert(f"{untested}, and the residuals are correlated at it. Use nlags={lag}.")
-    return f"{untested}; nlags={lags[0]} would test it."
+        text = f"{untested}, and the residuals are correlated at it. Use nlags={lag}."
+        return Note("seasons", text, "alert")
+    return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
 
 
-def input_notes(
-    work: Workspace, log_pvalue: float | None = None, lag: int | None = None
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Notes and reminders. The last arguments are what the verdict found at the seasonal lags."""
-    r, notes, reminders = work.residuals, [], []
+def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> Iterator[Note]:
+    """The last arguments are what the verdict found at the seasonal lags, if it ran."""
+    r = work.residuals
     zero_means = r.model.origin == "residuals"
     if not r.model.fitted and r.regressors == 1 and not r.timeline.is_broken:
         if not r.model.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
-            notes.append(f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}")
+            text = f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}"
+            yield Note("residuals", text)
         elif not r.model.order and zero_means:
-            reminders.append(_PASS_THE_FIT)
+            yield Note("residuals", _PASS_THE_FIT, "reminder")
         if count := _start_up_rows(r):
-            notes.append(
-                Alert(
-                    f"The first {count} row(s) look like a model's start-up errors, which can hide "
-                    f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
-                )
+            text = (
+                f"The first {count} row(s) look like a model's start-up errors, which can hide "
+                f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
             )
+            yield Note("start_up", text, "alert")
     if work.seasonal_lags:
-        said = _on_seasons(work, log_pvalue, lag)
-        (notes if isinstance(said, Alert) else reminders).append(said)
-    return tuple(notes), tuple(reminders)
+        yield _on_seasons(work, log_pvalue, lag)

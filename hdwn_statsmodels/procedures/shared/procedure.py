@@ -17,6 +17,7 @@ from hdwn_statsmodels.report.contracts import Diagnosis
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, SingularError, UndefinedError
+from hdwn_statsmodels.support.types import Note, joined
 
 Fields = dict[str, Any]
 SMALLER = "Lower nlags, or use fewer rows or series."
@@ -93,9 +94,9 @@ class Procedure:
                     "The statistic is not finite. Check the data for extreme values."
                 )
         except SingularError as error:
-            fields = {"note": str(naming_series(error, work))}
+            fields = unavailable(naming_series(error, work))
         except UndefinedError as error:
-            fields = {"note": str(error)}
+            fields = unavailable(error)
         return self.result(work, fields)
 
     def result(self, work: Workspace, fields: Fields) -> WhitenessResult:
@@ -105,8 +106,13 @@ class Procedure:
             title=f"{self.title} for residual autocorrelation",
             lags=work.options.nlags,
             signif=work.options.signif,
+            note=joined(fields["_notes"]),
             **fields,
         )
+
+
+def unavailable(reason: Exception | str) -> Fields:
+    return {"_notes": (Note("unavailable", str(reason)),)}
 
 
 def naming_series(error: SingularError, work: Workspace) -> UndefinedError:
@@ -142,17 +148,20 @@ def require_invertible(work: Workspace) -> None:
         )
 
 
-def chi_square_fields(statistic: float, df: float, signif: float) -> Fields:
+def chi_square_fields(statistic: float, df: float, work: Workspace, notes: list[Note]) -> Fields:
     return {
         "test_statistic": statistic,
-        "crit_value": float(special.chdtri(df, signif)),
+        "crit_value": float(special.chdtri(df, work.options.signif)),
         "pvalue": float(special.chdtrc(df, max(statistic, 0.0))),
         "df": df,
         "distribution": "chi2",
+        "_notes": tuple(notes),
     }
 
 
-def score_fields(score: Standardized, signif: float, unit: float = 1.0) -> Fields:
+def standardized_fields(
+    score: Standardized, work: Workspace, notes: list[Note], unit: float = 1.0
+) -> Fields:
     """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         raw, center, scale = (
@@ -160,13 +169,14 @@ def score_fields(score: Standardized, signif: float, unit: float = 1.0) -> Field
         )
     return {
         "test_statistic": score.z,
-        "crit_value": score.critical_value(signif),
+        "crit_value": score.critical_value(work.options.signif),
         "pvalue": score.pvalue,
         "df": score.df,
         "distribution": "N(0,1)" if math.isnan(score.df) else "standardized chi2",
         "raw_statistic": float(raw),
         "center": float(center),
         "scale": float(scale),
+        "_notes": tuple(notes),
     }
 
 

@@ -9,8 +9,7 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.dominant_rows import dominant_rows, ordinary_limit, typical
 from hdwn_statsmodels.numerics.linalg import column_rms
-from hdwn_statsmodels.report.contracts import DOMINATED, UNTRUSTED
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 NEGLIGIBLE_LOAD = 0.25
 # Rows dominate a sample if they hold this share of its variance.
@@ -18,12 +17,9 @@ DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
 
 
-def join(*sentences: str) -> str:
-    return " ".join(sentence for sentence in sentences if sentence)
-
-
-def untrusted(reasons: list[str]) -> str:
-    return f"{UNTRUSTED} {'; '.join(reasons)}." if reasons else ""
+def untrusted(reasons: list[str]) -> list[Note]:
+    text = f"Cannot be trusted here: {'; '.join(reasons)}."
+    return [Note("untrusted", text, "doubt")] if reasons else []
 
 
 def may_drift(r: Residuals) -> bool:
@@ -45,16 +41,17 @@ def _dominant_rows(work: Workspace) -> str:
     return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
 
 
-def dominance(work: Workspace) -> str:
-    """A clause that names the few periods that hold much of the variance, if any do."""
+def dominance(work: Workspace, effect: str = "") -> list[Note]:
+    """A note that names the few periods that hold much of the variance, if any do."""
     rows = _dominant_rows(work)
-    return rows and f"A few periods ({rows}) {DOMINATED}"
+    text = f"A few periods ({rows}) dominate this test{effect}."
+    return [Note("dominated", text, "doubt")] if rows else []
 
 
 def volatility_reasons(work: Workspace) -> list[str]:
     """Why a test that assumes a steady variance fails here, if it does."""
-    if clause := dominance(work):
-        return [f"a{clause[1:]}"]
+    if rows := _dominant_rows(work):
+        return [f"a few periods ({rows}) dominate this test"]
     shift = work.products.volatility_excess * work.residuals.neqs
     harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
     return ["changing volatility makes it reject too often"] if harmful else []
@@ -66,29 +63,28 @@ def bootstrap_remedy(r: Residuals) -> str:
     return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
 
 
-def on_own_tests(work: Workspace, bootstrapped: bool) -> list[str]:
-    """The limits of the corrected and the adaptive test."""
-    r, options = work.residuals, work.options
-    notes = []
+def on_corrected_tests(work: Workspace, bootstrapped: bool) -> list[Note]:
+    """The limits of the corrected G and the adaptive test."""
+    r, options, found = work.residuals, work.options, {}
     if options.method == "bootstrap" and not bootstrapped:
-        notes.append("The bootstrap cannot refit this input, so the analytic test is shown.")
+        found["analytic"] = "The bootstrap cannot refit this input, so the analytic test is shown."
     if may_drift(r) and not bootstrapped:
-        notes.append(
+        found["bias"] = (
             "With this many series and regressors the analytic p-value can drift, and "
             f"rejects too often if the series are persistent. {bootstrap_remedy(r)}"
         )
     if not r.model.fitted and r.model.order and r.regressors == 1:
-        notes.append(
+        found["no_design"] = (
             "Without the fit's regressors the test cannot correct for the fit, and can pass "
             "a wrong model or fail a right one. Pass them as design."
         )
     if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
-        notes.append(
+        found["unmeasured"] = (
             f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
             "measured only up to 60%."
         )
     if options.nlags <= r.model.used_lags and not work.alone:
-        notes.append("The fit has used up the tested lags. Raise nlags above the model order.")
+        found["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
     if r.nobs < 30:
-        notes.append("With under 30 rows the p-value is rough.")
-    return notes
+        found["short"] = "With under 30 rows the p-value is rough."
+    return [Note(code, text) for code, text in found.items()]
