@@ -173,7 +173,9 @@ def cost_row(shape: tuple, budget: float) -> None:
     for key, count in ("adaptive", 100), ("g_corrected", 100), ("hosking", None):
         request = Request.checked(key, None, 0.05, "bootstrap", count, 0, 1, False)
         work = request.open(results, None)
-        estimate = PROCEDURES[key].cost(work)[0].operations / OPERATIONS_PER_SECOND
+        estimate = (
+            PROCEDURES[key].cost(PROCEDURES[key].shape(work)).operations / OPERATIONS_PER_SECOND
+        )
         call = partial(hd_whiteness, results, tests=key, method="bootstrap", n_resamples=count)
         ratios.append(f"{estimate / seconds([call], budget / 3)[0]:.1f}")
     line(shape, *ratios)

@@ -54,7 +54,8 @@ def answers(number, given, options):
             f"{method} verdict": lambda r=report: [r.test_statistic, r.note, r.method, *r.notes],
             f"{method} text": report.__str__,
             f"{method} rows": report.to_frame,
-            f"{method} parts": report.by_pattern,
+            # Parts that tie are ordered by rounding.
+            f"{method} parts": lambda r=report: r.by_pattern().sort_index(),
             f"{method} lags": report.by_lag,
             f"{method} series": report.by_series,
         }

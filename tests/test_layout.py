@@ -32,6 +32,13 @@ def test_no_cycle():
     assert set(graphlib.TopologicalSorter(GRAPH).static_order()) == set(FILES)
 
 
+def test_no_cycle_of_folders():
+    folders = {name.split(".")[0]: set() for name in GRAPH}
+    for name, used in GRAPH.items():
+        folders[name.split(".")[0]] |= {to.split(".")[0] for to in used} - {name.split(".")[0]}
+    assert set(graphlib.TopologicalSorter(folders).static_order()) == set(folders)
+
+
 @pytest.mark.parametrize(
     ("layer", "may_use"),
     [
@@ -39,7 +46,7 @@ def test_no_cycle():
         ("timeline", set()),
         ("numerics", {"timeline"}),
         ("report", set()),
-        ("bootstrap", {"numerics", "core"}),
+        ("bootstrap", {"numerics"}),
         ("core", {"numerics", "timeline", "bootstrap"}),
         ("adapters", {"numerics", "timeline", "core"}),
         ("procedures", {"numerics", "timeline", "core", "bootstrap", "report"}),
@@ -52,9 +59,7 @@ def test_layers(layer, may_use):
 
 def test_no_loose_modules_and_no_two_of_one_name():
     assert [path.name for path in PACKAGE.glob("*.py")] == ["__init__.py"]
-    names = [
-        path.stem.rstrip("s") for path in FILES.values() if path.stem not in ("__init__", "row")
-    ]
+    names = [path.stem.rstrip("s") for path in FILES.values() if path.stem != "__init__"]
     assert sorted(names) == sorted(set(names))
 
 

@@ -121,12 +121,13 @@ def listed_fits(given: Any) -> dict[Hashable, Any] | None:
 
 def _member(name: Hashable, results: Any) -> Residuals:
     try:
-        r = _from_fit(results, None).finished()
+        r = _from_fit(results, None)
+        r = r.fit.completed(r)
     except (TypeError, ValueError) as error:
         raise type(error)(f"The fit of {listing([name])}: {error}") from None
     if np.size(results.model.endog) > len(results.model.endog):
         raise ValueError(f"The fit of {listing([name])} has several series. Test it by itself.")
-    return r.as_regression()
+    return r.fit.as_regression(r)
 
 
 def _from_fit(results: Any, groups: Any) -> Residuals:

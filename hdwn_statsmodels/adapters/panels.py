@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
-from hdwn_statsmodels.core.residuals import Common, Model, Residuals
+from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
@@ -37,7 +37,7 @@ def _has_no_means(x: Array, codes: Array) -> bool:
 
 
 def _errors(r: Residuals) -> Array:
-    return Projection(orthonormal_basis(r.design)).apply(r.values)
+    return Projection.off(r.fit.design).apply(r.values)
 
 
 def _with_unit_means(r: Residuals, group: Array) -> Residuals:
@@ -47,17 +47,18 @@ def _with_unit_means(r: Residuals, group: Array) -> Residuals:
     # Removing the mean of n rows leaves a correlation of -1/n.
     if (r.neqs * r.nobs) ** 0.5 / length < HARMFUL_SHIFT:
         return r
-    projection = Projection(orthonormal_basis(r.design))
+    projection = Projection.off(r.fit.design)
     if not (_has_no_means(r.values, group) or _has_no_means(projection.apply(r.values), group)):
         return r
     if np.abs(projection.apply(np.cos(group))).max() > 1e-6:
-        Cost(8 * r.nobs * count, 200 * r.nobs * count**2).require(
-            f"Allowing for the removed means of {count:,} groups", "Test a sample of the groups."
+        cost = Cost(8 * r.nobs * count, 200 * r.nobs * count**2, "Test a sample of the groups.")
+        cost.require(f"Allowing for the removed means of {count:,} groups")
+        r = r.with_fit(
+            design=np.hstack([r.fit.design, 1.0 * (group[:, None] == np.arange(1, count))])
         )
-        r = replace(r, design=np.hstack([r.design, 1.0 * (group[:, None] == np.arange(1, count))]))
         text = "Each group's mean is zero, so the test allows for a dummy for each."
         r = r.noting(Note("unit_means", text))
-    if not r.may_hold_lags:
+    if not r.fit.may_hold_lags:
         return r
     text = (
         f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
@@ -100,13 +101,15 @@ def _dependence(r: Residuals, errors: Array, periods: Array) -> tuple[float, flo
 def _period_means(r: Residuals, errors: Array, group: Array, periods: Array) -> Residuals | None:
     """Their design has the means of all the regressors, except those that only tell the units."""
     values, scale = unit_columns(_means(errors, periods))
-    moving = column_rms(r.design - _means(r.design, group)[group]) > 1e-8 * column_rms(r.design)
-    design = np.hstack([np.ones((len(values), 1)), _means(r.design[:, moving], periods)])
+    moving = column_rms(r.fit.design - _means(r.fit.design, group)[group]) > 1e-8 * column_rms(
+        r.fit.design
+    )
+    design = np.hstack([np.ones((len(values), 1)), _means(r.fit.design[:, moving], periods)])
     design = orthonormal_basis(design)
     if len(values) < max(_FEWEST_MEANS, 2 * design.shape[1]) or _has_no_means(errors, periods):
         return None
-    model = Model("", order=r.model.order)
-    return Residuals(values, scale, design, r.names, Axis.counted(len(values)), model)
+    fit = Fit("", design, r.fit.order, neqs=r.neqs)
+    return Residuals(values, scale, r.names, Axis.counted(len(values)), fit)
 
 
 def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residuals:
@@ -126,24 +129,24 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
             "Some series has the same errors in every group, so the groups are copies of one "
             "another. Test one group, or leave that series out."
         )
-    (values, scale), design = unit_columns(values), r.design - _means(r.design, periods)[periods]
-    design = design[:, column_rms(design) > 1e-8 * column_rms(r.design)]
-    within = replace(
-        r,
-        values=values,
-        scale=r.scale * scale,
-        design=design,
-        removed_means=r.removed_means / scale,
+    (values, scale), design = (
+        unit_columns(values),
+        r.fit.design - _means(r.fit.design, periods)[periods],
     )
+    design = design[:, column_rms(design) > 1e-8 * column_rms(r.fit.design)]
+    removed = None if r.removed_means is None else r.removed_means / scale
+    within = replace(r, values=values, scale=r.scale * scale, removed_means=removed)
+    within = within.with_fit(design=design)
     # Sparse errors have too few large products to show their variance.
     dependence = max(_dependence(r, _errors(within), periods)[0], 0.5)
-    common = Common(_period_means(r, errors, group, periods), dependence)
-    tested = "are tested as a series of their own" if common.means else "are not tested"
+    means = _period_means(r, errors, group, periods)
+    tested = "are tested as a series of their own" if means else "are not tested"
     text = (
         "The groups are not independent within a period, so each period's mean is taken out. "
         f"Those means {tested}."
     )
-    return replace(within, common=common).noting(Note("common_shocks", text))
+    within = replace(within, dependence=dependence, period_means=means)
+    return within.noting(Note("common_shocks", text))
 
 
 def as_panel(r: Residuals) -> Residuals:

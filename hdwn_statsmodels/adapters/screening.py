@@ -3,15 +3,17 @@
 import inspect
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
 from hdwn_statsmodels.support.types import Array, Note, Notes
+from hdwn_statsmodels.timeline.arrangement import Layout
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -25,6 +27,11 @@ class Screened:
     names: Sequence[Hashable]
     kept: Array
     notes: Notes
+
+    def residuals(self, layout: Layout, fit: Fit, notes: Notes = ()) -> Residuals:
+        fit = replace(fit, neqs=len(self.names), skipped=layout.skipped)
+        notes = layout.notes + notes + self.notes
+        return Residuals(self.values, self.scale, self.names, layout.axis, fit, notes)
 
 
 def require_finite(

@@ -13,10 +13,10 @@ from hdwn_statsmodels.api.whiteness import report_of
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots
-from hdwn_statsmodels.procedures import PROCEDURES, arch_lm, normality
+from hdwn_statsmodels.procedures import arch_lm, normality
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared.procedure import OwnTest, Procedure, unavailable
-from hdwn_statsmodels.procedures.volatility import Volatility, size_scores
+from hdwn_statsmodels.procedures.shared.procedure import Procedure, unavailable
+from hdwn_statsmodels.procedures.volatility import size_scores, volatility_fields
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.three_checks import CheckResult, ResidualChecks
 from hdwn_statsmodels.report.three_checks_plot import Picture
@@ -32,13 +32,13 @@ _DEFERRED = (
 _FALSE_ALARM = 0.001
 
 
-def _row(test: Procedure, work: Workspace, analysis: OwnTest | None = None) -> WhitenessResult:
+def _row(test: Procedure, work: Workspace) -> WhitenessResult:
     """One test that is too large does not cost the user the others."""
     try:
-        test.check_size(work)
+        test.check_size(test.shape(work))
     except TooLargeError as error:
         return test.result(work, unavailable(error))
-    return test.row(work, analysis)
+    return test.row(work)
 
 
 def _on_means(r: Residuals) -> str:
@@ -49,7 +49,9 @@ def _on_means(r: Residuals) -> str:
     left = r.values.sum(axis=0) / counts
     x, (now, before) = (r.values - left) * r.observed, r.timeline.pairs(1)
     squares = column_dots(x, x).clip(1e-30)
-    means = (left + r.removed_means) / np.sqrt(squares / counts)
+    means = (left if r.removed_means is None else left + r.removed_means) / np.sqrt(
+        squares / counts
+    )
     rho = (column_dots(x[now], x[before]) / squares).clip(0, 0.99)
     z = np.abs(means) * np.sqrt(counts * (1 - rho) / (1 + rho))
     far = np.flatnonzero(2 * r.neqs * special.stdtr(counts - 1, -z) < _FALSE_ALARM)
@@ -73,7 +75,7 @@ def _picture(verdict: Verdict) -> Picture:
 
     errors = projection.apply(r.values)
     values = given.values * given.scale / r.scale
-    times, breaks, units = r.axis.drawn(r.model.skipped)
+    times, breaks, units = r.axis.drawn(r.fit.skipped)
     return Picture(
         values=np.where(given.observed, values, np.nan),
         times=times,
@@ -125,22 +127,19 @@ def check_residuals(
     request = Request.checked(None, None, signif, method, n_resamples, rng, n_jobs, progress)
     options = {"design": design, "model_order": model_order, "missing": missing, "groups": groups}
     work = request.open(results, nlags, **options)
-    call, adaptive = Call(request, work), PROCEDURES["adaptive"]
-    whiteness = report_of(call, results)
-    volatility = replace(adaptive, key="volatility", label="Volatility", title="Volatility test")
+    call = Call(request, work)
+    whiteness, adaptive = report_of(call, results), call.tests["adaptive"]
+    fields = partial(volatility_fields, call.verdict)
+    volatility = replace(adaptive, key="volatility", label="Volatility", fields=fields)
     arch, lagged = (
         arch_lm.PROCEDURE,
         Workspace(work.residuals, replace(work.options, nlags=arch_lags)),
     )
-    cost = arch.cost(lagged)[0]
-    is_slow = cost.is_allowed and cost.operations > max(
-        adaptive.cost(work)[0].operations / 2, _QUICK
-    )
+    cost, usual = arch.cost(lagged.shape), adaptive.cost(adaptive.shape(work)).operations
+    is_slow = cost.is_allowed and cost.operations > max(usual / 2, _QUICK)
     rows = [
-        whiteness["adaptive"]
-        if "adaptive" in whiteness
-        else _row(adaptive, work, call.analyses["adaptive"]),
-        _row(volatility, work, Volatility(call.verdict)),
+        whiteness["adaptive"] if "adaptive" in whiteness else _row(adaptive, work),
+        _row(volatility, work),
         arch.result(lagged, unavailable(_DEFERRED)) if is_slow else _row(arch, lagged),
         _row(normality.DOORNIK_HANSEN, work),
         _row(normality.JARQUE_BERA, work),

@@ -11,8 +11,7 @@ from hdwn_statsmodels.adapters.tables.series import outline
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
-from hdwn_statsmodels.procedures.adaptive.row import Adaptive
-from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.input_notes import input_notes
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
@@ -33,7 +32,7 @@ _PRICED_OUT = Note(
 
 
 def _is_priced_out(work: Workspace) -> bool:
-    return not PROCEDURES[DEFAULT_VERDICT].cost(work.widest)[0].is_allowed
+    return not ADAPTIVE.cost(ADAPTIVE.shape(work.widest)).is_allowed
 
 
 def _horizon(r: Residuals, nlags: int | None) -> int:
@@ -41,9 +40,7 @@ def _horizon(r: Residuals, nlags: int | None) -> int:
     lengths = r.timeline.lengths if isinstance(r.timeline, BrokenTimeline) else np.array([r.nobs])
     if nlags is None:
         usual = int(np.median(np.repeat(lengths, lengths))) if len(lengths) > 1 else r.nobs
-        nlags = min(
-            arguments.default_nlags(r.nobs, r.model.order, r.model.seasons), max(usual - 1, 1)
-        )
+        nlags = min(arguments.default_nlags(r.nobs, r.fit.order, r.fit.seasons), max(usual - 1, 1))
     nlags = arguments.check_nlags(nlags, r.nobs)
     if nlags >= lengths.max():
         raise ValueError(
@@ -103,41 +100,35 @@ class Request:
         seasonal, nlags = seasonal or nlags is None, _horizon(residuals, nlags)
         work = Workspace(residuals, replace(self.options, nlags=nlags, seasonal=seasonal))
         for key in self.listed:
-            PROCEDURES[key].check_size(work)
+            PROCEDURES[key].check_size(PROCEDURES[key].shape(work))
         return work
 
     def open(self, results: Any, nlags: int | None, **options: Any) -> Workspace:
         """``options`` say what an array is: its design, model_order, missing and groups."""
         # Merely checking a large design takes long, so its shape is judged first.
         if (shape := outline(results, options.get("design"))) is not None:
-            self.workspace(shape, nlags)
-        residuals = adapt(results, **options)
-        if residuals.likelihood.pending and any(PROCEDURES[key].analysis for key in self.listed):
-            self.workspace(residuals, nlags)
-            residuals = residuals.finished()
-        return self.workspace(residuals, nlags)
+            wanted = arguments.default_nlags(shape.nobs, 0) if nlags is None else nlags
+            wanted = arguments.check_nlags(wanted, shape.nobs)
+            shape = replace(shape, nlags=wanted, n_resamples=self.options.n_resamples)
+            for key in self.listed:
+                PROCEDURES[key].check_size(shape)
+        work = self.workspace(r := adapt(results, **options), nlags)
+        if r.fit.pending and any(PROCEDURES[key].refits for key in self.listed):
+            return self.workspace(r.fit.completed(r), nlags)
+        return work
 
 
 class Call:
     """The tests of a ``request`` on the residuals of ``work``, at any horizon up to its own."""
 
     def __init__(self, request: Request, work: Workspace) -> None:
-        self.request, self.work = request, work
-        self.analyses = {
-            key: test.analysis(work) for key, test in PROCEDURES.items() if test.analysis
-        }
-
-    @property
-    def verdict(self) -> Verdict:
-        """The adaptive test's steps, which the remedies and the volatility test build on."""
-        adaptive = self.analyses[DEFAULT_VERDICT]
-        assert isinstance(adaptive, Adaptive)
-        return adaptive.verdict
+        self.request, self.work, self.verdict = request, work, Verdict(work)
+        self.tests = PROCEDURES | {DEFAULT_VERDICT: replace(ADAPTIVE, fields=self.verdict.fields)}
 
     def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
         work = horizon or self.work
         keys = self.request.keys(work)
-        rows = (PROCEDURES[key].row(work, self.analyses.get(key)) for key in keys)
+        rows = (self.tests[key].row(work) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)
 
     def notes(self, rows: list[WhitenessResult]) -> list[Note]:
@@ -145,7 +136,7 @@ class Call:
         work, seasonal = self.work, None
         ran = any(row.key == DEFAULT_VERDICT and row.conclusion != "not available" for row in rows)
         if ran:
-            seasonal = self.verdict.evidence.findings.get("seasonal_lag")
+            seasonal = self.verdict.evidence.seasonal
         found = (seasonal.log_pvalue, seasonal.lag) if seasonal else (None, None)
         notes = [*work.residuals.notes, *input_notes(work, *found)]
         if not self.request.named and _is_priced_out(work):

@@ -34,7 +34,7 @@ def _prepare(
         seed=arguments.entropy(rng),
     )
     work = Workspace(residuals, options)
-    PROCEDURES[key].check_size(work)
+    PROCEDURES[key].check_size(work.shape)
     return work
 
 

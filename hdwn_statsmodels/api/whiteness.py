@@ -7,40 +7,43 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
+from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis, tested
 from hdwn_statsmodels.remedies.advisor import Advisor
 from hdwn_statsmodels.remedies.recipes.from_results import recipe_of
-from hdwn_statsmodels.report.contracts import Facts
+from hdwn_statsmodels.report.contracts import Diagnosis, Facts
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport
 from hdwn_statsmodels.support.types import Seed
 
 
-def _facts(call: Call, rows: list[WhitenessResult]) -> Facts:
-    r = call.work.residuals
-    ran = [row.key for row in rows if row.conclusion != "not available"]
-    refits = [call.analyses[key].refits for key in ran if key in call.analyses]
-    correction = "none" if not refits else f"bootstrap ({refits[0]})" if refits[0] else "analytic"
-    return Facts(
-        r.model.label,
-        r.nobs + r.timeline.gaps,
-        r.names,
-        r.n_missing + r.timeline.gaps * r.neqs,
-        r.timeline.groups,
-        correction,
-        call.notes(rows),
-    )
+def _correction(call: Call, rows: list[WhitenessResult]) -> str:
+    """That of the first test that corrects for the fit."""
+    for row in rows:
+        if (refits := call.tests[row.key].refits) and row.conclusion != "not available":
+            work = call.verdict.trimmed.work if row.key == DEFAULT_VERDICT else tested(call.work)
+            return f"bootstrap ({refits(work)})" if row.method == "bootstrap" else "analytic"
+    return "none"
 
 
 def report_of(call: Call, results: Any) -> WhitenessReport:
-    rows, request = call.rows(), call.request
+    rows, request, r = call.rows(), call.request, call.work.residuals
+    gaps, keys = r.timeline.gaps, [row.key for row in rows]
+    facts = Facts(
+        r.fit.label,
+        r.nobs + gaps,
+        r.names,
+        r.n_missing + gaps * r.neqs,
+        r.timeline.groups,
+        _correction(call, rows),
+        call.notes(rows),
+    )
     call.work.release()
-    keys = [row.key for row in rows]
-    diagnoses = [
-        call.analyses.get(key, call.analyses["g_corrected"]).diagnosis
-        for key in (keys[0], DEFAULT_VERDICT if DEFAULT_VERDICT in keys else keys[0])
+    adaptive, corrected = AdaptiveDiagnosis(call.verdict), CorrectedDiagnosis(call.work)
+    diagnoses: list[Diagnosis] = [
+        adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
-    recipe = recipe_of(results, call.work.residuals)
-    facts, advisor = _facts(call, rows), Advisor(call.verdict, recipe, keys[0])
+    advisor = Advisor(call.verdict, recipe_of(results, r), keys[0])
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

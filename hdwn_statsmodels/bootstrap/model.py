@@ -8,15 +8,16 @@ component gets its own autoregression, and those are adjusted until samples
 drawn from them look as persistent as the data, rank by rank.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from hdwn_statsmodels.core.residuals import Dynamics
 from hdwn_statsmodels.numerics.autoregression import (
+    Dynamics,
     companion,
     own_lag_recursion,
     var_recursion,
-    vecm_design,
 )
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import (
@@ -80,9 +81,8 @@ class BootstrapModel:
         self.loadings: Array | None = None
         self._order = order = dynamics.order
         self._fixed = orthonormal_basis(dynamics.fixed)
-        restricted = dynamics.restricted
-        self._restricted = dynamics.fixed[:, :0] if restricted is None else restricted
-        self._trend = Projection(orthonormal_basis(np.hstack([self._fixed, self._restricted])))
+        self._dynamics = replace(dynamics, fixed=self._fixed)
+        self._trend = Projection.off(self._dynamics.terms)
         units = column_rms(dynamics.endog)
         if order == 0:
             self._shocks = shocks / units
@@ -164,14 +164,9 @@ class VecmBootstrapModel(BootstrapModel):
     """
 
     def __init__(
-        self,
-        dynamics: Dynamics,
-        shocks: Array,
-        rng: np.random.Generator,
-        projection: Projection,
+        self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator, projection: Projection
     ) -> None:
         super().__init__(dynamics, shocks, rng)
-        self._rank = dynamics.rank or 0
         # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
         order, levels = self._order, self._levels
         steps = np.diff(levels, axis=0)[order - 1 :]
@@ -200,8 +195,7 @@ class VecmBootstrapModel(BootstrapModel):
         return samples
 
     def regression(self, samples: Array) -> tuple[Array, Array]:
-        terms = self._order, self._rank, self._fixed, self._restricted
-        designs = [vecm_design(y, *terms) for y in samples]
+        designs = [replace(self._dynamics, endog=y).vecm_design() for y in samples]
         stack = np.zeros((len(samples), self.nobs, max(design.shape[1] for design in designs)))
         for out, design in zip(stack, designs, strict=True):
             out[:, : design.shape[1]] = design

@@ -1,20 +1,18 @@
-"""The bias that lagged regressors leave in a statistic, measured on refitted samples."""
+"""The bias that lagged regressors leave in a statistic: its mean over wild bootstrap refits."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.model import BootstrapModel, VecmBootstrapModel
-from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import product_costs
 from hdwn_statsmodels.numerics.linalg import rough_bases, standardized
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.extras import Progress, run_jobs
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Shape
 
 _MATCHING_STREAM, _SIGN_STREAM = 0, 1
 _SIGNS_PER_SEED = 25
@@ -28,173 +26,135 @@ _CONTROLLED_WORK, _CONTROLLED_LEVERAGE = 200_000_000, 0.05
 # Samples are refitted together, to share the interpreter's overhead, while they fit in cache.
 _STACK_ELEMENTS = 500_000
 
-
-def _work(r: Residuals) -> int:
-    return r.nobs * (r.regressors + 1) * (r.regressors + r.neqs)
-
-
-def is_controlled(r: Residuals) -> bool:
-    return _work(r) > _CONTROLLED_WORK and r.regressors < _CONTROLLED_LEVERAGE * r.nobs
-
-
-def default_refits(r: Residuals) -> int:
-    if is_controlled(r):
-        return 10
-    return 50 if _work(r) <= _FEWER_REFITS_WORK else 25
-
-
-def precision(r: Residuals) -> type:
-    """The dtype for work that needs only a few digits."""
-    return np.float64 if _work(r) <= _SINGLE_PRECISION_WORK else np.float32
-
-
-def stack_size(r: Residuals) -> int:
-    return max(1, _STACK_ELEMENTS // (r.nobs * max(r.regressors + r.neqs, min(r.nobs, 200))))
-
-
-def excess_operations(r: Residuals, nlags: int) -> float:
-    """Those of G at each lag, on one refit."""
-    products = min(product_costs(r.nobs, r.neqs, nlags, r.regressors))
-    return r.nobs * (products + 90 * r.regressors * nlags + 2500 * r.neqs + 12_000)
-
-
-def bootstrap_cost(r: Residuals, count: int, operations: float) -> Cost:
-    """``operations`` are those of the statistics on one refit."""
-    nobs, neqs, rank = r.nobs, r.neqs, r.regressors
-    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + r.model.order) + 130 * neqs))
-    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
-    return Cost(nobs * (8 * neqs + 4 * rank + count / 8), matching + count * (refit + operations))
-
-
-@dataclass(frozen=True)
-class Refits:
-    """The residuals of several samples, (n, T, p), at unit mean square, and their projection.
-
-    If they ``are_shocks``, nothing was fitted, and a statistic gives only the fields that have
-    mean zero on them.
-    """
-
-    values: Array
-    projection: Projection
-    are_shocks: bool = False
-
-
 Sums = dict[str, Array]
-Statistic = Callable[[Refits], Sums]
-"""Any hashable function that returns named arrays, with one row for each refit."""
+Statistic = Callable[[Array, Projection], Sums]
+"""From standardized residuals, (n, T, p), and their projection, to arrays with n rows."""
 
 
-@dataclass(frozen=True)
-class LagExcesses:
-    """V/T^2 at each lag, of the series as they are. The two tests of our own share it."""
-
-    nlags: int
-
-    def __call__(self, refits: Refits) -> Sums:
-        g = CorrectedG(refits.values, refits.projection)
-        return {"excess": g.centered(range(1, self.nlags + 1)) / g.nobs**2}
+def _work(shape: Shape) -> int:
+    return shape.nobs * (shape.regressors + 1) * (shape.regressors + shape.neqs)
 
 
-@dataclass(frozen=True)
-class _Refitter:
-    model: BootstrapModel
-    controlled: bool
-
-    def refit(self, signs: Array, dtype: type) -> Refits:
-        targets, designs = self.model.regression(self.model.simulate(signs))
-        projection = Projection(rough_bases(designs, dtype))
-        values = projection.apply(targets.astype(dtype, copy=False))
-        return Refits(self._as_series(values), projection)
-
-    def _as_series(self, components: Array) -> Array:
-        if self.model.loadings is not None:
-            components = components @ self.model.loadings.astype(components.dtype)
-        return standardized(components)
-
-    def measure(
-        self, statistics: list[Statistic], signs: Array, dtype: type
-    ) -> list[tuple[Sums, Sums]]:
-        """Each statistic on the refits, and on their shocks if those serve as a control."""
-        refits = self.refit(signs, dtype)
-        if not self.controlled:
-            return [(statistic(refits), {}) for statistic in statistics]
-        values = self._as_series(self.model.shocks(signs).astype(dtype))
-        shocks = Refits(values, Projection(values[..., :0]), are_shocks=True)
-        return [(statistic(refits), statistic(shocks)) for statistic in statistics]
+def is_controlled(shape: Shape) -> bool:
+    return _work(shape) > _CONTROLLED_WORK and shape.regressors < _CONTROLLED_LEVERAGE * shape.nobs
 
 
-def _joined(parts: tuple[Sums, ...]) -> Sums:
-    return {name: np.concatenate([part[name] for part in parts], dtype=float) for name in parts[0]}
+def default_refits(shape: Shape) -> int:
+    if is_controlled(shape):
+        return 10
+    return 50 if _work(shape) <= _FEWER_REFITS_WORK else 25
 
 
-def _with_control(draws: Sums, controls: Sums) -> Sums:
-    """Take from the refits' mean what the shocks' mean says is noise, wherever the two agree."""
-    for name, control in controls.items():
-        agree = (draws[name] - control).var(axis=0) < draws[name].var(axis=0) / 2
-        draws[name] -= control.mean(axis=0) * agree
-    return draws
+def precision(shape: Shape) -> type:
+    """The dtype for work that needs only a few digits."""
+    return np.float64 if _work(shape) <= _SINGLE_PRECISION_WORK else np.float32
+
+
+def g_operations(shape: Shape) -> float:
+    """Those of G at each lag, on one refit."""
+    products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
+    a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
+    return shape.nobs * a_row
+
+
+def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1) -> Cost:
+    """Add the refits, each with this many G statistics."""
+    nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
+    if not count or not analytic.is_allowed:
+        return analytic
+    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
+    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
+    numbers = nobs * (8 * neqs + 4 * rank + count / 8) + 3 * count * shape.nlags * statistics
+    return Cost(
+        analytic.numbers + numbers,
+        analytic.operations + matching + count * (refit + statistics * g_operations(shape)),
+        f'Lower n_resamples (now {count:,}), or use method="analytic".',
+    )
+
+
+def _as_series(model: BootstrapModel, components: Array) -> Array:
+    if model.loadings is not None:
+        components = components @ model.loadings.astype(components.dtype)
+    return standardized(components)
+
+
+def _refit(model: BootstrapModel, samples: Array, dtype: type) -> tuple[Array, Projection]:
+    targets, designs = model.regression(samples)
+    projection = Projection(rough_bases(designs, dtype))
+    return projection.apply(targets.astype(dtype, copy=False)), projection
+
+
+def _measure(model: BootstrapModel, shape: Shape, statistic: Statistic, signs: Array) -> list[Sums]:
+    """The statistic of the refits, and then that of their shocks if those serve as a control."""
+    errors, projection = _refit(model, model.simulate(signs), precision(shape))
+    found = [statistic(_as_series(model, errors), projection)]
+    if is_controlled(shape):
+        shocks = _as_series(model, model.shocks(signs).astype(precision(shape)))
+        found.append(statistic(shocks, Projection(shocks[..., :0])))
+    return found
+
+
+def _mean(draws: Array, control: Array | None = None) -> Array:
+    """Less what the ``control``, whose mean is zero, says is noise, wherever the two agree."""
+    if control is None:
+        return draws.mean(axis=0)
+    agree = (draws - control).var(axis=0) < draws.var(axis=0) / 2
+    return draws.mean(axis=0) - control.mean(axis=0) * agree
 
 
 class Bootstrap:
-    """``count`` samples like the data. They depend on ``seed`` alone, never on the workers.
+    """``shape.refits`` samples like the data. They depend on ``seed`` alone, never on the workers.
 
-    ``projection`` is the residual maker of the fit. The samples keep the data's volatility.
+    ``errors`` are in the data's units, and ``projection`` is the residual maker of their fit.
     """
 
-    def __init__(self, residuals: Residuals, projection: Projection, count: int, seed: int) -> None:
-        r = residuals
-        assert r.dynamics is not None
-        shocks = projection.apply(r.values) * r.scale
-        shocks *= np.sqrt(projection.inverse_diagonal)[:, None]
+    def __init__(
+        self, dynamics: Dynamics, errors: Array, projection: Projection, shape: Shape, seed: int
+    ) -> None:
+        shocks = errors * np.sqrt(projection.inverse_diagonal)[:, None]
         rng = np.random.default_rng([seed, _MATCHING_STREAM])
-        if r.dynamics.rank is None:
-            model = BootstrapModel(r.dynamics, shocks, rng)
+        if dynamics.rank is None:
+            self._model = BootstrapModel(dynamics, shocks, rng)
         else:
-            model = VecmBootstrapModel(r.dynamics, shocks, rng, projection)
-        self.count = count
-        self._refitter = _Refitter(model, is_controlled(r))
-        self._dtype, self._stack = precision(r), stack_size(r)
-        self._signs = np.vstack(
-            [
-                model.draw(
-                    min(_SIGNS_PER_SEED, count - start),
-                    np.random.default_rng([seed, _SIGN_STREAM, start]),
-                )
-                for start in range(0, count, _SIGNS_PER_SEED)
-            ]
-        )
-        self._draws: dict[Statistic, Sums] = {}
+            self._model = VecmBootstrapModel(dynamics, shocks, rng, projection)
+        signs = []
+        for start in range(0, shape.refits, _SIGNS_PER_SEED):
+            rng = np.random.default_rng([seed, _SIGN_STREAM, start])
+            signs.append(self._model.draw(min(_SIGNS_PER_SEED, shape.refits - start), rng))
+        self._shape, self._signs = shape, np.vstack(signs)
+        self._means: Sums = {}
 
     @cached_property
     def example(self) -> tuple[Array, Projection]:
         """The first refit, for what is too costly to repeat and varies little."""
-        refits = self._refitter.refit(self._signs[:1], np.float64)
-        basis = refits.projection.basis[0]
-        return refits.values[0], Projection(basis[:, basis.any(axis=0)])
+        errors, projection = _refit(self._model, self._model.simulate(self._signs[:1]), float)
+        basis = projection.basis[0]
+        return _as_series(self._model, errors)[0], Projection(basis[:, basis.any(axis=0)])
 
     def samples(self, count: int) -> tuple[Array, Array, Projection]:
         """Some samples with their presample rows, their residuals, and their residual maker."""
-        model = self._refitter.model
-        samples = model.simulate(self._signs[:: self.count // count][:count])
-        targets, designs = model.regression(samples)
-        projection = Projection(rough_bases(designs, float))
+        model = self._model
+        samples = model.simulate(self._signs[:: len(self._signs) // count][:count])
+        errors, projection = _refit(model, samples, float)
         loadings = np.eye(samples.shape[2]) if model.loadings is None else model.loadings
-        return samples @ loadings, projection.apply(targets) @ loadings, projection
+        return samples @ loadings, errors @ loadings, projection
 
-    def draws(
-        self, statistics: list[Statistic], n_jobs: int | None, progress: Progress
-    ) -> list[Sums]:
-        """Each statistic on every refit. The new ones share one pass, and all are kept."""
-        new = [statistic for statistic in statistics if statistic not in self._draws]
-        if new:
-            jobs = [
-                (new, self._signs[start : start + self._stack], self._dtype)
-                for start in range(0, self.count, self._stack)
-            ]
-            parts = run_jobs(self._refitter.measure, jobs, n_jobs, progress, "Bootstrap")
-            for statistic, column in zip(new, zip(*parts, strict=True), strict=True):
-                self._draws[statistic] = _with_control(*map(_joined, zip(*column, strict=True)))
-        return [self._draws[statistic] for statistic in statistics]
+    def means(self, name: str, statistic: Statistic, n_jobs: int | None, bar: Progress) -> Sums:
+        """The mean of every sum measured so far. ``statistic`` runs if ``name`` is not yet one."""
+        if name not in self._means:
+            shape = self._shape
+            width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
+            size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
+            jobs = [(self._signs[start : start + size],) for start in range(0, shape.refits, size)]
+            measure = partial(_measure, self._model, shape, statistic)
+            parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
+            for key in parts[0][0]:
+                columns = [
+                    [x[key] for x in column if key in x] for column in zip(*parts, strict=True)
+                ]
+                draws = (np.concatenate(column, dtype=float) for column in columns if column)
+                self._means.setdefault(key, _mean(*draws))
+        return self._means
 
 
 def rounded(z: Array | float) -> Array:

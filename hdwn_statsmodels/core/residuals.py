@@ -1,279 +1,259 @@
-"""``Residuals``: what every adapter produces and every test reads."""
+"""``Residuals``, which every adapter produces and every test reads, and the ``Fit`` behind them."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.jacobian import Jacobian, joint_step
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
+from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.numerics.jacobian import Jacobian
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.whitening import ridge
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.axis import Axis
+from hdwn_statsmodels.timeline.axis import Axis, stretches
 from hdwn_statsmodels.timeline.sequence import Timeline
 
+# The seasons that are tried where the dates imply none: those of quarters and of months.
+UNDATED_SEASONS = (4, 12)
 
-@dataclass(frozen=True)
-class Model:
-    """What the user fitted.
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A least-squares fit, which answers the tests' questions on the model.
+
+    The adapters add two kinds: a likelihood fit, and one fit a series.
 
     Attributes
     ----------
     label : str
         Such as "VAR(2)". It never holds users' text.
+    design : ndarray
+        The T x m regressors that all equations share.
+    order : int
+        AR plus MA. ``listed_lags`` are the model's lags, if they need not be 1 to ``order``.
+    df_used : int
+        What the chi-square tests subtract from p^2 q. They take C0 about the mean if
+        ``centered_cov``.
     origin : str
         "fit" at this sample's optimum, or "applied" with other parameters. An array is "series",
         or "residuals" if it came with means of zero.
-    order : int
-        AR plus MA.
-    lags : tuple of int, optional
-        The model's lags, if they need not be 1 to ``order``.
     seasons : tuple of int
-        The lengths of the seasons that it declares.
+        The lengths of the seasons that the model declares.
     differences : int
         How often an ARIMA model differences its series.
     skipped : int
         The rows of the user's data before the first residual.
     exogenous : bool
         Whether an array's design is known to hold no lags of its series.
+    implied_constant : bool
+        Whether the first regressor is not the model's, but stands for means removed beforehand.
+    dynamics : Dynamics, optional
+        How to refit the model, if the bootstrap can.
+    jacobian : Jacobian, optional
+        The directions outside the design along which the fit moved its errors.
+    pending : Cost, optional
+        That of ``completed``, while the Jacobian is unknown. Only some tests need it.
     """
 
     label: str
-    origin: Literal["fit", "applied", "series", "residuals"] = "fit"
+    design: Array
     order: int = 0
-    lags: tuple[int, ...] | None = None
+    df_used: int = 0
+    neqs: int = 1
+    origin: Literal["fit", "applied", "series", "residuals"] = "fit"
+    listed_lags: tuple[int, ...] | None = None
     seasons: tuple[int, ...] = ()
     differences: int = 0
     skipped: int = 0
     exogenous: bool = False
+    centered_cov: bool = True
+    implied_constant: bool = False
+    dynamics: Dynamics | None = None
+    jacobian: Jacobian | None = None
+    pending: Cost | None = None
 
     @property
-    def fitted(self) -> bool:
+    def is_model(self) -> bool:
         """Whether a model object was given, and not an array."""
         return self.origin in ("fit", "applied")
 
     @property
-    def estimated(self) -> bool:
+    def is_estimated(self) -> bool:
         return self.origin != "applied"
 
     @property
-    def own_lags(self) -> Sequence[int]:
-        return range(1, self.order + 1) if self.lags is None else self.lags
+    def is_vecm(self) -> bool:
+        return self.dynamics is not None and self.dynamics.rank is not None
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether each series was fitted by itself, on some regressors of its own."""
+        return False
+
+    @property
+    def regressors(self) -> int:
+        return int(self.design.shape[1])
+
+    @property
+    def load(self) -> float:
+        """p m / T. The harm that the fit does to a test grows with it."""
+        return self.neqs * self.regressors / len(self.design)
+
+    @property
+    def lags(self) -> Sequence[int]:
+        return range(1, self.order + 1) if self.listed_lags is None else self.listed_lags
 
     @property
     def used_lags(self) -> int:
         """The order, if the fit was to this sample."""
-        return self.order if self.estimated else 0
-
-
-@dataclass(frozen=True)
-class Published:
-    """The conventions that the published tests follow for this input.
-
-    Attributes
-    ----------
-    df_used : int
-        What the chi-square tests subtract from p^2 q.
-    centered_cov : bool
-        Whether they take C0 about the mean.
-    demeaned : bool
-        Whether the adapter removed the means, so that G(q,1) takes T - 1 for T.
-    implied_constant : bool
-        Whether the first regressor is not the model's, but stands for means removed beforehand.
-    """
-
-    df_used: int = 0
-    centered_cov: bool = True
-    demeaned: bool = False
-    implied_constant: bool = False
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """What it takes to refit a VAR or VECM.
-
-    ``endog`` has ``order`` presample rows. ``fixed`` holds the deterministic
-    terms and exog. A VECM also has its cointegration ``rank`` and the terms
-    ``restricted`` to the cointegration relations.
-    """
-
-    endog: Array
-    order: int
-    fixed: Array
-    restricted: Array | None = None
-    rank: int | None = None
-
-
-@dataclass(frozen=True)
-class Pending:
-    """The same residuals with ``absorbed`` and the ``origin`` worked out, and what that costs."""
-
-    finish: Callable[[], "Residuals"]
-    cost: Cost
-    notes: Notes = ()
-
-
-@dataclass(frozen=True)
-class Refit:
-    """A likelihood fit whose errors in ``rows`` are left out, and are zero in ``values``.
-
-    The data lost the rows in ``missing``, and a jump at each of ``steps``. A model that
-    ``takes_gaps`` can be given missing values by its user too. ``again`` leaves out more rows.
-    """
-
-    values: Array
-    absorbed: Jacobian | None
-    rows: Array
-    missing: Array
-    steps: Array
-    is_refitted: bool
-    takes_gaps: bool
-    again: Callable[[Array], "Refit"]
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    """What a fit has that is more than a regression on the design.
-
-    Attributes
-    ----------
-    absorbed : Jacobian, optional
-        Directions outside the design that the fit used.
-    own : tuple, optional
-        Of several one-series fits: the regressors that not all share, and each one's series.
-    pending : Pending, optional
-        Set while ``absorbed`` is still unknown, since only some tests need it.
-    refit : callable, optional
-        From dominant rows to the fit without them.
-    regression : tuple, optional
-        The design and dynamics, if the model is an autoregression.
-    """
-
-    absorbed: Jacobian | None = None
-    own: tuple[Array, Array] | None = None
-    pending: Pending | None = None
-    refit: Callable[[Array], Refit] | None = None
-    regression: tuple[Array, Dynamics] | None = None
+        return self.order if self.is_estimated else 0
 
     @property
-    def directions(self) -> int:
-        return 0 if self.absorbed is None else self.absorbed.copies
+    def spanned_lags(self) -> int:
+        """The number of lags of all the series that the design is known to hold."""
+        if self.dynamics is not None:
+            return self.dynamics.order
+        return self.order if not self.is_model and self.regressors > self.order * self.neqs else 0
+
+    @cached_property
+    def may_hold_lags(self) -> bool:
+        """Whether the design is, or could well be, built from past noise."""
+        if self.dynamics is not None:
+            return self.order > 0 and self.regressors > 1
+        dummies = int(np.sum(np.count_nonzero(self.design, axis=0) == 1))
+        is_wide = self.regressors - dummies > self.neqs
+        return is_wide and (self.order > 0 or not (self.is_model or self.exogenous))
+
+    @property
+    def uses_past(self) -> bool:
+        """Whether the design or the Jacobian may be built from past noise."""
+        return self.may_hold_lags or self.jacobian is not None
+
+    def as_least_squares(self, **changes: Any) -> "Fit":
+        """The same description, without what another kind adds."""
+        kept = {field.name: getattr(self, field.name) for field in fields(Fit)}
+        return replace(Fit(**kept), jacobian=None, pending=None, **changes)
+
+    def with_implied_constant(self) -> "Fit":
+        ones, dynamics = np.ones((len(self.design), 1)), self.dynamics
+        dynamics = dynamics and replace(dynamics, fixed=np.hstack([ones, dynamics.fixed]))
+        design = np.hstack([ones, self.design])
+        return replace(self, design=design, dynamics=dynamics, implied_constant=True)
+
+    # In the methods below, ``r`` are this fit's residuals.
+
+    def completed(self, r: "Residuals") -> "Residuals":
+        """With the Jacobian worked out."""
+        return r
+
+    def as_regression(self, r: "Residuals") -> "Residuals":
+        """In the form that the verdict tests, which is the same whatever fitted the model."""
+        return r
+
+    def without(self, r: "Residuals", rows: Array, dropped: Array) -> tuple["Residuals", Array]:
+        """The fit in which to leave out huge ``rows`` too, and all the rows that then drop out.
+
+        A huge row is also a huge regressor in the rows that have it as a lag.
+        """
+        later = r.timeline.rows_after(r.nobs, rows, self.lags)
+        return r, np.unique(np.concatenate([dropped, rows, later]))
+
+    def with_dummies(self, r: "Residuals", rows: Array) -> "Residuals | None":
+        """With an impulse dummy for each of ``rows``; None if too little would be left."""
+        dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
+        keep = 1 - dummies.sum(axis=1, keepdims=True)
+        design, values = np.hstack([self.design * keep, dummies]), r.values * keep
+        before, dynamics = column_rms(values), self.dynamics
+        if dynamics is not None:
+            dynamics = replace(dynamics, fixed=np.hstack([dynamics.fixed, dummies]))
+            if self.is_vecm:
+                design = dynamics.vecm_design()
+                values = np.diff(dynamics.endog, axis=0)[dynamics.order - 1 :] / r.scale
+        values = Projection.off(design).apply(values) * keep
+        rms = column_rms(values)
+        if np.any(rms <= 1e-7 * before + 1e-12) or 4 * design.shape[1] > 3 * r.nobs:
+            return None
+        jacobian = self.jacobian and self.jacobian.times(1 / rms)
+        fit = replace(self, design=design, dynamics=dynamics, jacobian=jacobian)
+        values = values * r.observed / rms
+        return fit.as_regression(replace(r, values=values, scale=r.scale * rms, fit=fit))
+
+    def _dummies_code(self, sign: str, rows: Array) -> str:
+        time = f"np.arange({self.skipped + len(self.design)})"
+        return f"1.0 * ({time}[:, None] {sign} {self._rows_code(rows)})"
+
+    def _rows_code(self, rows: Array) -> str:
+        spans = [(part[0], part[-1] + 1) for part in stretches(rows + self.skipped)]
+        return f"np.r_[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in spans)}]"
+
+    def how_to_drop(self, rows: Array) -> str:
+        """How users can leave these rows out of their own model."""
+        if not self.is_model and rows[0] == 0:
+            return ""  # Start-up rows call for trimming, as another note says.
+        if not self.is_estimated:
+            return NOT_REFITTED
+        kind, sign = ("Step", ">=") if self.differences else ("Impulse", "==")
+        argument = "exog" if self.is_model else "design"
+        return f"{kind} dummies do the same: {argument}={self._dummies_code(sign, rows)}."
 
 
-@dataclass(frozen=True)
-class Common:
-    """What the units of a panel share. The residuals have lost each period's mean.
-
-    ``means`` are those means as series of their own, if there are enough. ``dependence`` is the
-    factor by which what the units still share raises the variance of a sum of lagged products.
-    """
-
-    means: "Residuals | None"
-    dependence: float
+NOT_REFITTED = "The other errors are tested as they are, and those rows may have distorted the fit."
 
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """Finite residuals with what is known about their fit.
+    """Finite residuals.
 
     Attributes
     ----------
     values, scale : ndarray
         The residuals are ``values * scale``. Each column of ``values`` has unit
         mean square, so nothing overflows. Missing cells are zero.
-    design : ndarray
-        The T x m regressors that all equations share.
     names : sequence
         The series' names.
     axis : Axis
         When the rows are. A row that is missing as a whole has none in ``values``.
-    dynamics : Dynamics, optional
-        How to refit the model, if the bootstrap can.
-    missing : ndarray, optional
-        (T, p). True in each missing cell of the rows that are there.
-    removed_means : ndarray or float
-        What the adapter took from ``values``.
-    common : Common, optional
-        Set for a panel whose units share their shocks.
     notes : tuple of Note
         Facts about the input that the summary prints.
+    missing : ndarray, optional
+        (T, p). True in each missing cell of the rows that are there.
+    removed_means : ndarray, optional
+        What the adapter took from ``values``. G(q,1) then takes T - 1 for T.
+    dependence : float, optional
+        Set for a panel that has lost each period's mean: the factor by which what its units still
+        share raises the variance of a sum of lagged products.
+    period_means : Residuals, optional
+        Those means as series of their own, if there are enough.
     """
 
     values: Array
     scale: Array
-    design: Array
     names: Sequence[Hashable]
     axis: Axis
-    model: Model
-    published: Published = field(default_factory=Published)
-    dynamics: Dynamics | None = None
-    likelihood: Likelihood = field(default_factory=Likelihood)
-    missing: Array | None = None
-    removed_means: Array | float = 0.0
-    common: Common | None = None
+    fit: Fit
     notes: Notes = ()
+    missing: Array | None = None
+    removed_means: Array | None = None
+    dependence: float | None = None
+    period_means: "Residuals | None" = None
 
     def __post_init__(self) -> None:
-        if len(self.design) != self.nobs or not len(self.names) == len(self.scale) == self.neqs:
-            raise ValueError("The residuals, their design and their names differ in shape.")
+        shape = len(self.fit.design), self.fit.neqs
+        if self.values.shape != shape or not len(self.names) == len(self.scale) == self.neqs:
+            raise ValueError("The residuals, their fit and their names differ in shape.")
         if not np.all(np.isfinite(self.scale) & (self.scale > 0)):
             raise ValueError("Every residual series must have a finite, positive scale.")
         self.values.flags.writeable = False
 
-    def with_likelihood(self, **changes: Any) -> "Residuals":
-        return replace(self, likelihood=replace(self.likelihood, **changes))
-
-    def finished(self) -> "Residuals":
-        pending = self.likelihood.pending
-        if pending is None:
-            return self
-        pending.cost.require(
-            "Correcting for the fit of this state-space model",
-            'Name tests that need no correction, such as tests="hosking", or fit a smaller model.',
-        )
-        return pending.finish().noting(*pending.notes)
-
-    def as_regression(self) -> "Residuals":
-        """The errors of one series are orthogonal to their own derivatives, which make a design.
-
-        So a model gets one verdict, whether least squares or a likelihood fitted it. Several
-        one-series fits become one system.
-        """
-        absorbed = self.likelihood.absorbed
-        if self.likelihood.own is not None:
-            return self._fitted_jointly(*self.likelihood.own)
-        if absorbed is None or self.neqs > 1:
-            return self
-        if self.likelihood.regression is not None:
-            design, dynamics = self.likelihood.regression
-            return replace(self, design=design, dynamics=dynamics, likelihood=Likelihood())
-        directions, sizes, _ = np.linalg.svd(absorbed.paths[..., 0].T, full_matrices=False)
-        # A direction is one standard error long, unless the errors' variance identifies it.
-        design = np.hstack([self.design, directions[:, sizes > 0.5 * column_rms(self.values)]])
-        return replace(self, design=design).with_likelihood(absorbed=None)
-
-    def _fitted_jointly(self, own: Array, owners: Array) -> "Residuals":
-        projection = Projection(orthonormal_basis(self.design))
-        errors, rms = unit_columns(projection.apply(self.values))
-        left = projection.apply(own)
-        is_left = column_rms(left) > 1e-7 * column_rms(own)
-        paths = unit_columns(left)[0] * is_left / self.nobs**0.5
-        errors, absorbed = joint_step(
-            errors, paths, owners, ridge(self.neqs, self.nobs - projection.rank)
-        )
-        values, change = unit_columns(errors * self.observed)
-        joint = replace(self, values=values, scale=self.scale * rms * change)
-        return joint.with_likelihood(absorbed=absorbed.times(1 / change))
-
     def noting(self, *notes: Note) -> "Residuals":
         """With these notes first."""
-        pending = self.likelihood.pending
-        pending = pending and replace(pending, notes=(*notes, *pending.notes))
-        return replace(self, notes=(*notes, *self.notes)).with_likelihood(pending=pending)
+        return replace(self, notes=(*notes, *self.notes))
+
+    def with_fit(self, **changes: Any) -> "Residuals":
+        return replace(self, fit=replace(self.fit, **changes))
 
     @property
     def timeline(self) -> Timeline:
@@ -286,37 +266,6 @@ class Residuals:
     @property
     def neqs(self) -> int:
         return int(self.values.shape[1])
-
-    @property
-    def regressors(self) -> int:
-        return int(self.design.shape[1])
-
-    @property
-    def load(self) -> float:
-        """p m / T. The harm that the fit does to a test grows with it."""
-        return self.neqs * self.regressors / self.nobs
-
-    @property
-    def spanned_lags(self) -> int:
-        """The number of lags of all the series that the design is known to hold."""
-        if self.dynamics is not None:
-            return self.dynamics.order
-        order = self.model.order
-        return order if not self.model.fitted and self.regressors > order * self.neqs else 0
-
-    @cached_property
-    def may_hold_lags(self) -> bool:
-        """Whether the design is, or could well be, built from past noise."""
-        if self.dynamics is not None:
-            return self.model.order > 0 and self.regressors > 1
-        # An outline's design is one broadcast number, which is not worth reading.
-        dummies = self.design.strides[0] and np.sum(np.count_nonzero(self.design, axis=0) == 1)
-        is_wide = self.regressors - int(dummies) > self.neqs
-        return is_wide and (self.model.order > 0 or not (self.model.fitted or self.model.exogenous))
-
-    @property
-    def dependence(self) -> float:
-        return self.common.dependence if self.common else 1.0
 
     @property
     def n_missing(self) -> int:

@@ -38,22 +38,19 @@ class Slowness:
         lags, of_lags = [*summed, *later], 0
         self._r, self._lags, self._summed = r, lags, slice(len(summed))
         if basis is None:
-            assert r.dynamics is not None
-            terms = [x for x in (r.dynamics.fixed, r.dynamics.restricted) if x is not None]
-            basis = orthonormal_basis(np.hstack(terms))
-        elif r.may_hold_lags or r.likelihood.absorbed is not None:
+            assert r.fit.dynamics is not None
+            basis = orthonormal_basis(r.fit.dynamics.terms)
+        elif r.fit.uses_past:
             # Each lagged regressor adds at most one to a trace.
-            of_lags = r.neqs * r.model.order or r.regressors * (not r.model.fitted)
+            of_lags = r.neqs * r.fit.order or r.fit.regressors * (not r.fit.is_model)
         self._basis, traces = basis, lag_traces(r, basis, [1, *lags])
-        if (absorbed := r.likelihood.absorbed) is not None:
-            traces += [absorbed.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
-        if r.likelihood.own is not None:
-            of_lags = r.model.order
+        if (jacobian := r.fit.jacobian) is not None:
+            traces += [jacobian.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
+        if r.fit.is_separate:
+            of_lags = r.fit.order
         traces = (np.abs(traces) - of_lags).clip(0)
-        self._is_smooth, self._traces = (
-            traces[0] > _ORDINARY,
-            traces[1:] * (traces.max() > _ORDINARY),
-        )
+        self._is_smooth = traces[0] > _ORDINARY
+        self._traces = traces[1:] if traces.max() > _ORDINARY else np.zeros(len(lags))
         counts = [len(basis[r.timeline.pairs(lag)[0], :0]) for lag in lags]
         self._squared_norms = np.maximum(counts, 1) * (1 - basis.shape[1] / r.nobs) ** 2
 
@@ -83,7 +80,7 @@ class Slowness:
         projection is estimated from what the design, with its ``basis``, explains of each lag.
         The errors lack the regressors' frequencies, which hides half of it.
         """
-        if self._r.likelihood.directions:  # They are not in the design, so nothing is centred.
+        if self._r.fit.jacobian:  # They are not in the design, so nothing is centred.
             return dict(zip(self._lags, self._traces, strict=True))
         r, count = self._r, min(LONGEST_MEMORY, self._r.nobs // 4)
         lags = np.union1d(range(1, count + 1), self._lags).tolist()

@@ -9,10 +9,11 @@ from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums, defaul
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.jacobian import Jacobian
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Shape
 
 
 @dataclass(frozen=True)
@@ -49,11 +50,18 @@ class Workspace:
         return range(self.options.nlags if self.alone else 1, self.options.nlags + 1)
 
     @property
+    def shape(self) -> Shape:
+        r, options = self.residuals, self.options
+        directions = r.fit.jacobian.copies if r.fit.jacobian else 0
+        sizes = r.nobs, r.neqs, r.fit.regressors, options.nlags, r.fit.order, directions
+        return Shape(*sizes, n_resamples=options.n_resamples)
+
+    @property
     def seasonal_lags(self) -> tuple[int, ...]:
         """Those of the dates or the model, beyond ``nlags``, that the sample holds three times."""
         r = self.residuals
-        longest = r.timeline.periods(r.nobs).max() + 1 + r.model.skipped * (r.timeline.groups == 1)
-        lags = {*r.axis.seasons, *r.model.seasons}
+        longest = r.timeline.periods(r.nobs).max() + 1 + r.fit.skipped * (r.timeline.groups == 1)
+        lags = {*r.axis.seasons, *r.fit.seasons}
         return tuple(
             sorted(lag for lag in lags if self.options.nlags < lag <= min(longest / 3, r.nobs - 3))
         )
@@ -77,21 +85,28 @@ class Workspace:
 
     @property
     def regression(self) -> "Workspace":
-        """The same, for ``Residuals.as_regression``."""
-        r = self.residuals
-        if r.likelihood.own is None and (r.likelihood.absorbed is None or r.neqs > 1):
-            return self
+        """The same, for ``Fit.as_regression``."""
         whole = self.widest._regression
-        return whole if self._parent is None else whole.at(self.options.nlags, self.alone)
+        if whole is None or self._parent is None:
+            return whole or self
+        return whole.at(self.options.nlags, self.alone)
 
     @cached_property
-    def _regression(self) -> "Workspace":
-        return self.on(self.residuals.as_regression())
+    def _regression(self) -> "Workspace | None":
+        r = self.residuals.fit.as_regression(self.residuals)
+        return None if r is self.residuals else self.on(r)
+
+    @property
+    def completed(self) -> "Workspace":
+        """The same, for ``Fit.completed``."""
+        return self.on(self.residuals.fit.completed(self.residuals))
 
     @cached_property
     def slowness(self) -> Slowness:
         r, later = self.residuals, self.seasonal_lags * self.options.seasonal
-        return Slowness(r, self.projection.basis if r.dynamics is None else None, self.lags, later)
+        return Slowness(
+            r, self.projection.basis if r.fit.dynamics is None else None, self.lags, later
+        )
 
     @cached_property
     def products(self) -> LaggedProducts:
@@ -103,33 +118,43 @@ class Workspace:
     def portmanteau_terms(self) -> Array:
         if self._parent is not None:
             return self._parent.portmanteau_terms[: self.options.nlags]
-        return self.products.portmanteau_terms(centered_cov=self.residuals.published.centered_cov)
+        return self.products.portmanteau_terms(centered_cov=self.residuals.fit.centered_cov)
 
     @cached_property
     def projection(self) -> Projection:
         if self._parent is not None:
             return self._parent.projection
-        return Projection(orthonormal_basis(self.residuals.design))
+        return Projection.off(self.residuals.fit.design)
+
+    def standardized(self, observed: Array | float = 1.0) -> tuple[Array, Jacobian | None]:
+        """E, at unit mean square over this share of each series' cells, and its Jacobian."""
+        r = self.residuals
+        values = self.projection.apply(r.values)
+        rms = column_rms(values) / np.sqrt(observed)
+        stretch = (rms > 0) / np.where(rms > 0, rms, 1.0)
+        values *= stretch
+        return values, r.fit.jacobian and r.fit.jacobian.off(self.projection).times(stretch)
 
     @property
     def n_refits(self) -> int:
         """The number of bootstrap samples, should a test want them; 0 if there can be none."""
         r = self.residuals
-        if r.dynamics is None or r.is_complex or self.options.method == "analytic":
+        if r.fit.dynamics is None or r.is_complex or self.options.method == "analytic":
             return 0
-        return self.options.n_resamples or default_refits(r)
+        return self.options.n_resamples or default_refits(self.shape)
 
-    def refits_for(self, drifts: bool) -> int:
-        """Those behind a test that ``drifts`` or not without them; 0 if it stays analytic."""
-        return self.n_refits if drifts or self.options.method == "bootstrap" else 0
+    def new_bootstrap(self, refits: int) -> Bootstrap:
+        r, shape = self.residuals, replace(self.shape, refits=refits)
+        assert r.fit.dynamics is not None
+        errors = self.projection.apply(r.values) * r.scale
+        return Bootstrap(r.fit.dynamics, errors, self.projection, shape, self.options.seed)
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        return Bootstrap(self.residuals, self.projection, self.n_refits, self.options.seed)
+        return self._parent.bootstrap if self._parent else self.new_bootstrap(self.n_refits)
 
-    def draws(self, *statistics: Statistic) -> list[Sums]:
-        """Each statistic on the bootstrap's refits."""
-        return self.widest.bootstrap.draws(list(statistics), self.options.n_jobs, self.progress)
+    def bootstrap_means(self, name: str, statistic: Statistic) -> Sums:
+        return self.bootstrap.means(name, statistic, self.options.n_jobs, self.progress)
 
     def release(self) -> None:
         """Free the lagged products and the projection; a report may live long."""

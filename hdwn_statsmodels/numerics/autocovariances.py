@@ -7,13 +7,14 @@ import numpy as np
 from hdwn_statsmodels.numerics.lagged import cross_products, prefers_gram, window_sum
 from hdwn_statsmodels.numerics.linalg import checked_whitener, row_dots
 from hdwn_statsmodels.support.errors import STEP, Cost
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Shape
 
 # Blocks of a triangle: thinner ones skip more of its zeros, thicker ones suit BLAS.
 _BLOCK = 86
 
 
-def products_cost(nobs: int, neqs: int, nlags: int) -> Cost:
+def products_cost(shape: Shape) -> Cost:
+    nobs, neqs, nlags = shape.nobs, shape.neqs, shape.nlags
     data, reading = 4 * nobs * neqs, 2.5 * STEP + 600 * nobs * neqs
     if prefers_gram(nobs, neqs, nlags):
         block = (_block_rows(nobs, neqs, nlags) + nlags) * (nobs + nlags)

@@ -1,6 +1,7 @@
 """Autoregressions: run forward without a Python step for each period, and Johansen's regression."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
@@ -68,11 +69,47 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     return _after(start, padded[:, :nobs])
 
 
-def vecm_design(y: Array, order: int, rank: int, fixed: Array, restricted: Array) -> Array:
-    """An orthonormal basis of the short-run regressors and the ``rank`` relations."""
-    steps = np.diff(y, axis=0)
-    short = Projection(orthonormal_basis(np.hstack([fixed, lag_matrix(steps, order - 1)])))
-    before = orthonormal_basis(short.apply(np.hstack([y[order - 1 : -1], restricted])))
-    overlap = before.T @ orthonormal_basis(short.apply(steps[order - 1 :]))
-    directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
-    return np.hstack([short.basis, before @ directions[:, :rank]])
+@dataclass(frozen=True)
+class Dynamics:
+    """What it takes to refit a VAR or a VECM.
+
+    ``endog`` starts with the presample rows. ``fixed`` holds the deterministic terms and exog. A
+    VECM also has its cointegration ``rank`` and the terms ``restricted`` to its relations.
+    """
+
+    endog: Array
+    fixed: Array
+    restricted: Array | None = None
+    rank: int | None = None
+
+    @property
+    def order(self) -> int:
+        return len(self.endog) - len(self.fixed)
+
+    @property
+    def terms(self) -> Array:
+        """The regressors that are not lags."""
+        return self.fixed if self.restricted is None else np.hstack([self.fixed, self.restricted])
+
+    def vecm_design(self) -> Array:
+        """An orthonormal basis of the short-run regressors and Johansen's relations."""
+        assert self.restricted is not None
+        y, order = self.endog, self.order
+        steps = np.diff(y, axis=0)
+        short = Projection.off(np.hstack([self.fixed, lag_matrix(steps, order - 1)]))
+        before = orthonormal_basis(short.apply(np.hstack([y[order - 1 : -1], self.restricted])))
+        overlap = before.T @ orthonormal_basis(short.apply(steps[order - 1 :]))
+        directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
+        return np.hstack([short.basis, before @ directions[:, : self.rank]])
+
+
+def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:
+    """With as many first lags of all the series as the design holds, up to ``most``."""
+    nobs, order, is_lag = len(design), 0, np.zeros(design.shape[1], dtype=bool)
+    while order < min(most, len(endog) - nobs):
+        lags = endog[-nobs - order - 1 : -order - 1]
+        matches = np.array([np.all(design == lag[:, None], axis=0) for lag in lags.T])
+        if not matches.any(axis=1).all():
+            break
+        order, is_lag = order + 1, is_lag | matches.any(axis=0)
+    return Dynamics(endog[-nobs - order :], design[:, ~is_lag])

@@ -54,8 +54,8 @@ def lag_matrix(y: Array, order: int) -> Array:
     return np.concatenate([y[..., order:, :0], *lags], axis=-1)
 
 
-def window_sum(x: Array, lags: range) -> Array:
-    """The sum over ``lags`` of L^lag x, for one series."""
+def window_sum(x: Array, lags: Sequence[int]) -> Array:
+    """The sum over consecutive ``lags`` of L^lag x, for one series."""
     window = np.zeros(lags[-1] + 1)
     window[lags[0] :] = 1
     return np.convolve(x, window)[: len(x)]
@@ -75,3 +75,10 @@ def pooled_correlations(values: Array, lag: int, pool: int, timeline: Timeline =
         strip = (padded[before].T @ padded[now, i * pool : (i + 1) * pool]).reshape(blocks, -1)
         out[i] = strip[np.arange(blocks), np.abs(strip).argmax(axis=1)]
     return out
+
+
+def indexed_by_lag(values: Array, lags: Sequence[int]) -> Array:
+    """Spread the last axis, which has one entry for each of ``lags``, so that a lag indexes it."""
+    spread = np.zeros((*values.shape[:-1], max(lags) + 1))
+    spread[..., list(lags)] = values
+    return spread

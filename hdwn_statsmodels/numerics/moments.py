@@ -83,7 +83,7 @@ def skewness(pairs: Array) -> float:
 
 
 class Moments:
-    """Scores of ``g`` against any past, with sums over the pairs of the ``kept`` periods.
+    """The statistics of ``g`` against any past, with sums over the pairs of the ``kept`` periods.
 
     Parameters
     ----------
@@ -107,7 +107,7 @@ class Moments:
         dependence: float = 1.0,
     ) -> None:
         self._dependence = dependence
-        self._g, self._kept, self._jacobian, self._robust = g, kept, jacobian, robust
+        self.g, self._kept, self._jacobian, self._robust = g, kept, jacobian, robust
         self.size = len(kept.inflation)
         self._inflation = inflation = kept.inflation.astype(g.values.dtype)
         self._weight = g.projection.inverse_diagonal[kept.rows] * inflation
@@ -118,7 +118,7 @@ class Moments:
 
     def _matrix(self, past: LaggedGram) -> tuple[Array, Array]:
         """A on the kept rows, and d."""
-        g, rows = self._g, self._kept.rows
+        g, rows = self.g, self._kept.rows
         rounding = 1e-10 + 100 * np.finfo(g.values.dtype).eps
         if past.diagonal.sum() <= rounding * g.squared_norms.sum():
             raise UndefinedError(
@@ -132,12 +132,12 @@ class Moments:
         """The sum of W_tt squares_t / M_tt, as a multiple of its estimate from the kept rows."""
         rows = self._kept.rows
         estimate = (past.diagonal[rows] * self._weight) @ squares[rows]
-        whole = (past.diagonal * self._g.projection.inverse_diagonal) @ squares
+        whole = (past.diagonal * self.g.projection.inverse_diagonal) @ squares
         return whole.astype(float) / np.where(estimate > 0, estimate, 1.0)
 
-    def score(self, past: LaggedGram, centered: float, *, skewed: bool = True) -> Standardized:
+    def statistic(self, past: LaggedGram, centered: float, *, skewed: bool = True) -> Standardized:
         """For V = ``centered``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
-        g, (a, d) = self._g, self._matrix(past)
+        g, (a, d) = self.g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
         least = (
             self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square / 2
@@ -158,9 +158,9 @@ class Moments:
             skew=skewness(pairs) / math.sqrt(share) if skewed else 0.0,
         )
 
-    def series_scores(self, past: LaggedGram) -> list[Standardized]:
+    def by_series(self, past: LaggedGram) -> list[Standardized]:
         """Each series' share e'Ae of V: is it predictable from the past of all of them?"""
-        g, rows, (a, d) = self._g, self._kept.rows, self._matrix(past)
+        g, rows, (a, d) = self.g, self._kept.rows, self._matrix(past)
         raw, center = g.series_terms(past)
         shift, share = self._lost_to_fit(past, a, d)
         a, squares = a.astype(float, copy=False), g.values**2
@@ -178,7 +178,7 @@ class Moments:
 
     def _lost_to_fit(self, past: LaggedGram, a: Array, d: Array) -> tuple[Array, float]:
         """The mean that J took out of each e'Ae, and the share of the variance that it left."""
-        g, jacobian = self._g, self._jacobian
+        g, jacobian = self.g, self._jacobian
         if jacobian is None:
             return np.zeros(g.neqs), 1.0
         df = g.nobs - g.projection.rank

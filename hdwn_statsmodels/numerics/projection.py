@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import row_dots, transpose
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, row_dots, transpose
 from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS, UndefinedError
 from hdwn_statsmodels.support.types import Array, Rows
 
@@ -28,6 +28,14 @@ class Projection:
         self.diagonal = 1 - row_dots(basis, basis)
         live = self.diagonal > max(_FITTED_EXACTLY, 1000 * np.finfo(basis.dtype).eps)
         self.inverse_diagonal = live / np.where(live, self.diagonal, 1)
+
+    @classmethod
+    def off(cls, design: Array) -> "Projection":
+        return cls(orthonormal_basis(design))
+
+    def spans(self, x: Array) -> Array:
+        """Which columns of x the design holds, up to rounding."""
+        return column_rms(self.apply(x)) <= 1e-7 * column_rms(x)
 
     def apply(self, x: Array) -> Array:
         """Mx."""

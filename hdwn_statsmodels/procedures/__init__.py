@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from hdwn_statsmodels.procedures import (
-    adaptive,
     corrected,
     lm_tests,
     mahdi_mcleod,
@@ -12,12 +11,13 @@ from hdwn_statsmodels.procedures import (
     portmanteau,
     rank,
 )
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE
 from hdwn_statsmodels.support.arguments import listing
 
 PROCEDURES = {
     procedure.key: procedure
     for procedure in (
-        adaptive.PROCEDURE,
+        ADAPTIVE,
         corrected.PROCEDURE,
         paper_g.G,
         paper_g.G_STAR,

@@ -19,18 +19,18 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_real,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.types import Shape
 
 
-def _shape(work: Workspace) -> tuple[int, int]:
+def _sizes(shape: Shape) -> tuple[int, int]:
     """n, the rows of the regression, and d, the distinct products of two series."""
-    r = work.residuals
-    return r.nobs - work.options.nlags, r.neqs * (r.neqs + 1) // 2
+    return shape.nobs - shape.nlags, shape.neqs * (shape.neqs + 1) // 2
 
 
 def _fields(work: Workspace) -> Fields:
     """n (d - tr S0^-1 S1), from regressing the d products on a constant and their q lags."""
     require_real(work)
-    r, nlags, (rows, width) = work.residuals, work.options.nlags, _shape(work)
+    r, nlags, (rows, width) = work.residuals, work.options.nlags, _sizes(work.shape)
     if r.n_missing:
         raise UndefinedError("Its published form has no place for missing values.")
     if rows <= 1 + nlags * width:
@@ -62,13 +62,13 @@ def _fields(work: Workspace) -> Fields:
     return chi_square_fields(statistic, nlags * width**2, work, row_notes.untrusted(reasons))
 
 
-def _cost(work: Workspace) -> tuple[Cost, str]:
-    rows, width = _shape(work)
-    added = work.options.nlags * width
-    added *= added < rows  # Otherwise the test does not exist, which is seen before any work.
-    return Cost(
-        4 * rows * added, 2 * rows * added**2 + added**3
-    ), "Lower arch_lags, or use fewer series."
+def _cost(shape: Shape) -> Cost:
+    rows, width = _sizes(shape)
+    added = shape.nlags * width
+    if added >= rows:
+        return Cost(0, 0)  # The test does not exist, which is seen before any work.
+    operations = 2 * rows * added**2 + added**3
+    return Cost(4 * rows * added, operations, "Lower arch_lags, or use fewer series.")
 
 
 PROCEDURE = Procedure("arch_lm", "ARCH-LM", "ARCH-LM test", _fields, _cost)

@@ -1,228 +1,168 @@
-"""The corrected G test."""
+"""The corrected G test: as a whole, by lag and by series. docs/method.md defines it."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.bootstrap.refits import (
-    LagExcesses,
-    Refits,
-    Sums,
-    excess_operations,
-    is_controlled,
-    rounded,
-)
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.bootstrap.refits import Sums, g_operations, is_controlled, with_bootstrap
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG, LaggedGram
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.lagged import pooled_correlations, window_sum
-from hdwn_statsmodels.numerics.linalg import column_rms, row_dots
+from hdwn_statsmodels.numerics.lagged import indexed_by_lag, pooled_correlations, window_sum
+from hdwn_statsmodels.numerics.linalg import row_dots
 from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows
-from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
+from hdwn_statsmodels.numerics.projection import EXACT, Projection
 from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.procedures.shared import row_notes, score_tables
+from hdwn_statsmodels.procedures.shared.plan import (
+    Plan,
+    corrected_plan,
+    corrected_refits,
+    corrected_rows,
+)
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_real,
     standardized_fields,
-    with_bootstrap,
 )
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS, STEP, Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array
-
-EXACT_ROWS = 2000
-
-
-def kept_rows(nobs: int, neqs: int, rank: int, nlags: int) -> int:
-    """How many periods step 4 sums over: all of a short sample, or of a very wide one.
-
-    Otherwise the number falls slowly to 1,200, so the estimate leaves the exact value gradually.
-    """
-    all_pairs = nobs**2 * (neqs + 6 * rank + nobs / 6)
-    if nobs <= EXACT_ROWS or (nobs <= MAX_SQUARE_ROWS and all_pairs < EXACT_ROWS**2 * nlags * neqs):
-        return nobs
-    return max(1200, EXACT_ROWS - (nobs - EXACT_ROWS) // 50)
-
-
-class Statistic:
-    """The scores of ``g`` at lags up to ``nlags``. The other arguments are as in ``Moments``."""
-
-    def __init__(
-        self, g: CorrectedG, nlags: int, absorbed: Jacobian | None = None, dependence: float = 1.0
-    ) -> None:
-        self._dependence = dependence
-        self._g, self._absorbed, self._lags = g, absorbed, range(1, nlags + 1)
-        self._kept = kept_rows(g.nobs, g.neqs, g.projection.rank, nlags)
-
-    @classmethod
-    def of_data(
-        cls, r: Residuals, projection: Projection, nlags: int, centered: bool = False
-    ) -> "Statistic":
-        """E is M times the residuals, each series at unit mean square over its observed cells."""
-        values, absorbed = projection.apply(r.values), r.likelihood.absorbed
-        rms = column_rms(values) / np.sqrt(1 if r.missing is None else 1 - r.missing.mean(axis=0))
-        stretch = (rms > 0) / np.where(rms > 0, rms, 1.0)
-        values *= stretch
-        if absorbed is not None:
-            absorbed = absorbed.off(projection).times(stretch)
-        engine = CenteredG if centered else CorrectedG
-        return cls(engine(values, projection, EXACT, r.timeline), nlags, absorbed, r.dependence)
-
-    @classmethod
-    def of_refit(cls, values: Array, projection: Projection, nlags: int) -> "Statistic":
-        return cls(CorrectedG(values, projection, ROUGH), nlags)
-
-    def _importance(self, past: LaggedGram, lags: range) -> Array:
-        """About each row's sum of P^2: its sum of A^2 times its sum of B^2."""
-        g, values = self._g, self._g.values
-        present = row_dots(values @ (values.T @ values), values)
-        own = window_sum(g.squared_norms, lags)
-        spread = window_sum(present, lags) / np.where(own > 0, own, 1.0)
-        return present * spread * past.diagonal.clip(0) * g.projection.inverse_diagonal
-
-    def _prepare(self, lags: range) -> tuple[Moments, LaggedGram]:
-        past, kept = (
-            self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._kept),
-            all_rows(self._g.nobs),
-        )
-        if self._kept < self._g.nobs and past.diagonal.any():
-            kept = sample_rows(self._importance(past, lags), self._kept)
-        return Moments(self._g, kept, self._absorbed, dependence=self._dependence), past
-
-    def score(self, lags: range) -> Standardized:
-        excess = float(self._g.centered(lags).sum())
-        moments, past = self._prepare(lags)
-        return moments.score(past, excess)
-
-    def by_lag(self) -> list[Standardized]:
-        """The test at each lag alone; NaN at a lag that the regressors span."""
-        scores = []
-        for lag in self._lags:
-            try:
-                scores.append(self.score(range(lag, lag + 1)))
-            except UndefinedError:
-                scores.append(Standardized(math.nan, math.nan, math.nan))
-        return scores
-
-    def by_series(self) -> list[Standardized]:
-        moments, past = self._prepare(self._lags)
-        return moments.series_scores(past)
-
-
-def corrected_cost(r: Residuals, nlags: int) -> Cost:
-    nobs, neqs, rank = r.nobs, r.neqs, r.regressors
-    rows, moved = kept_rows(nobs, neqs, rank, nlags), r.likelihood.directions * neqs
-    width = neqs if rows == nobs else nlags * neqs
-    numbers = nobs * (4 * neqs + 7 * rank + 5 * moved + nlags) + 6 * rows**2
-    if rows < nobs:
-        numbers += 2 * width * (neqs + 2 * rank + moved) + 2 * rows * width
-    operations = rows**2 * (width + 4 * rank + rows / 3 + 2 * moved + 900)
-    operations += 4 * STEP + nobs * rank * (1800 + 20 * rank) + 2 * excess_operations(r, nlags)
-    return Cost(numbers, operations)
-
-
-def tables_cost(r: Residuals, nlags: int, refits: int) -> Cost:
-    whole, rows = corrected_cost(r, nlags), kept_rows(r.nobs, r.neqs, r.regressors, nlags)
-    scores = nlags * corrected_cost(r, 1).operations
-    scores += whole.operations + 2 * rows**2 * (rows + 3 * r.neqs)
-    operations = scores * (1 + bool(refits)) + 4 * refits * excess_operations(r, nlags)
-    return Cost(whole.numbers + 3 * rows**2, operations)
-
-
-@dataclass(frozen=True)
-class _SeriesExcesses:
-    """Each series' share of V/T^2."""
-
-    nlags: int
-
-    def __call__(self, refits: Refits) -> Sums:
-        g = CorrectedG(refits.values, refits.projection)
-        raw, center = g.series_terms(g.lagged_gram(dict.fromkeys(range(1, self.nlags + 1), 1.0)))
-        return {"excess": (raw - center) / g.nobs**2}
-
-
-def corrected_for(work: Workspace) -> Workspace:
-    """Slow regressors of a likelihood fit must be in the design to be allowed for."""
-    likelihood = work.residuals.likelihood
-    is_slow = likelihood.directions and work.slowness.moves_the_sum
-    return work.regression if is_slow or likelihood.own else work
-
-
-def n_refits(work: Workspace) -> int:
-    """The number of bootstrap samples behind the test; 0 if analytic."""
-    r = work.residuals
-    is_biased = bool(work.n_refits and r.may_hold_lags and work.slowness.moves_the_sum)
-    return work.refits_for(row_notes.may_drift(r) or is_biased)
-
-
-def _observed(work: Workspace) -> Statistic:
-    require_real(work)
-    r, slowness = work.residuals, work.slowness
-    centered = slowness.moves_the_sum and not n_refits(work)
-    if centered and (r.may_hold_lags or r.likelihood.directions):
-        bias = slowness.lag_bias(work.projection.apply(r.values), work.projection.basis)
-        if slowness.biases_the_sum(bias):
-            raise UndefinedError(
-                "Regressors that move slowly, such as a spline or dummies for years or units, bias "
-                f"the model's lag coefficients. {row_notes.bootstrap_remedy(r)}"
-            )
-    return Statistic.of_data(r, work.projection, work.options.nlags, centered)
-
-
-def _example(work: Workspace) -> Statistic:
-    return Statistic.of_refit(*work.widest.bootstrap.example, work.options.nlags)
-
-
-def _recentered(
-    work: Workspace, scores: list[Standardized], draws: Array, typical: list[Standardized]
-) -> list[Standardized]:
-    """``draws`` are the refits' excesses, and ``typical`` the scores of one of them."""
-    shifts = rounded(draws.mean(axis=0) / [score.scale for score in typical]).tolist()
-    biased = work.slowness.moves_the_sum
-    return [
-        s.recentered(shift, len(draws), noncentral=biased)
-        for s, shift in zip(scores, shifts, strict=True)
-    ]
-
-
-def whole_score(work: Workspace) -> Standardized:
-    score = _observed(work).score(work.lags)
-    if not n_refits(work):
-        return score
-    (draws,) = work.draws(LagExcesses(work.widest.options.nlags))
-    total = draws["excess"][:, np.array(work.lags) - 1].sum(axis=1, keepdims=True)
-    # With so few regressors for the rows, a refit has the data's own scale.
-    typical = score if is_controlled(work.residuals) else _example(work).score(work.lags)
-    return _recentered(work, [score], total, [typical])[0]
-
-
-def table_scores(work: Workspace) -> tuple[list[Standardized], list[Standardized]]:
-    """By lag, and by series."""
-    test, nlags = _observed(work), work.options.nlags
-    test.score(work.lags)  # The parts mean nothing where the whole is undefined.
-    if not n_refits(work):
-        return test.by_lag(), test.by_series()
-    lags, series = work.draws(LagExcesses(nlags), _SeriesExcesses(nlags))
-    example = _example(work)
-    return (
-        _recentered(work, test.by_lag(), lags["excess"], example.by_lag()),
-        _recentered(work, test.by_series(), series["excess"], example.by_series()),
-    )
-
+from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
+from hdwn_statsmodels.support.types import Array, Shape
 
 # Printing a report should not start minutes of work.
 _MAX_SUMMARY_OPERATIONS = 2e12
 
 
+class _Test:
+    """The statistics of one set of series. The last arguments are as in ``Moments``."""
+
+    def __init__(
+        self, g: CorrectedG, plan: Plan, jacobian: Jacobian | None = None, dependence: float = 1.0
+    ) -> None:
+        self._g, self._rows, self._lags = g, plan.pair_rows, list(plan.weights)
+        self._moments = partial(Moments, g, jacobian=jacobian, dependence=dependence)
+
+    def _importance(self, past: LaggedGram, lags: list[int]) -> Array:
+        """About each row's sum of P^2: its sum of A^2 times its sum of B^2."""
+        g, values = self._g, self._g.values
+        present = row_dots(values @ (values.T @ values), values)
+        sizes = window_sum(g.squared_norms, lags)
+        spread = window_sum(present, lags) / np.where(sizes > 0, sizes, 1.0)
+        return present * spread * past.diagonal.clip(0) * g.projection.inverse_diagonal
+
+    def _prepare(self, lags: list[int]) -> tuple[Moments, LaggedGram]:
+        past, kept = (
+            self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._rows),
+            all_rows(self._g.nobs),
+        )
+        if self._rows < self._g.nobs and past.diagonal.any():
+            kept = sample_rows(self._importance(past, lags), self._rows)
+        return self._moments(kept), past
+
+    def at(self, lags: list[int]) -> Standardized:
+        centered = float(self._g.centered(lags).sum())
+        moments, past = self._prepare(lags)
+        return moments.statistic(past, centered)
+
+    def tables(self) -> list[Standardized]:
+        """At each lag alone, with NaN at one that the regressors span; and then for each series."""
+        found = []
+        for lag in self._lags:
+            try:
+                found.append(self.at([lag]))
+            except UndefinedError:
+                found.append(Standardized(math.nan, math.nan, math.nan))
+        moments, past = self._prepare(self._lags)
+        return found + moments.by_series(past)
+
+
+def _lag_sums(nlags: int, values: Array, projection: Projection) -> Sums:
+    """The adaptive test's refits give them too."""
+    lags = range(1, nlags + 1)
+    return {"standardized": indexed_by_lag(CorrectedG(values, projection).centered(lags), lags)}
+
+
+def _series_sums(nlags: int, values: Array, projection: Projection) -> Sums:
+    """Each series' share of V."""
+    g = CorrectedG(values, projection)
+    raw, center = g.series_terms(g.lagged_gram(dict.fromkeys(range(1, nlags + 1), 1.0)))
+    return {"series": raw - center}
+
+
+def _lag_means(work: Workspace) -> Array:
+    """The mean of G over the refits, at each tested lag."""
+    means = work.bootstrap_means("standardized", partial(_lag_sums, work.widest.options.nlags))
+    return means["standardized"][list(work.lags)] / work.residuals.nobs**2
+
+
+def tested(work: Workspace) -> Workspace:
+    """Slow regressors of a likelihood fit must be in the design to be allowed for."""
+    fit = work.residuals.fit
+    is_slow = fit.jacobian is not None and work.slowness.moves_the_sum
+    return work.regression if is_slow or fit.is_separate else work
+
+
+def _observed(work: Workspace) -> tuple[Plan, _Test]:
+    require_real(work)
+    r, plan = work.residuals, corrected_plan(work)
+    if plan.dropped:
+        raise UndefinedError(*plan.dropped.values())
+    values, jacobian = work.standardized(1.0 if r.missing is None else 1 - r.missing.mean(axis=0))
+    g = plan.engine(values, work.projection, EXACT, r.timeline)
+    return plan, _Test(g, plan, jacobian, r.dependence or 1.0)
+
+
+def _fields(given: Workspace) -> Fields:
+    work, lags = tested(given), list(given.lags)
+    plan, test = _observed(work)
+    statistic = typical = test.at(lags)
+    if plan.refits:
+        # With very few regressors for the rows, a refit has the data's own scale.
+        if not is_controlled(work.shape):
+            typical = _Test(CorrectedG(*work.bootstrap.example), plan).at(lags)
+        statistic = plan.recentered(statistic, _lag_means(work).sum(), typical.scale)
+    notes = row_notes.dominance(given, ", so it can miss a fault in the other rows")
+    notes += row_notes.on_corrected_tests(work, plan)
+    return standardized_fields(statistic, work, notes) | {"method": plan.method}
+
+
+def _analytic_cost(shape: Shape) -> Cost:
+    nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
+    rows, moved = corrected_rows(shape), shape.directions * neqs
+    width = neqs if rows == nobs else nlags * neqs
+    numbers = nobs * (4 * neqs + 7 * rank + 5 * moved + nlags) + 6 * rows**2
+    if rows < nobs:
+        numbers += 2 * width * (neqs + 2 * rank + moved) + 2 * rows * width
+    operations = rows**2 * (width + 4 * rank + rows / 3 + 2 * moved + 900)
+    operations += 4 * STEP + nobs * rank * (1800 + 20 * rank) + 2 * g_operations(shape)
+    return Cost(numbers, operations)
+
+
 def _tables_cost(work: Workspace) -> Cost:
-    return tables_cost(work.residuals, work.options.nlags, n_refits(work))
+    shape = PROCEDURE.shape(work)
+    whole, rows = _analytic_cost(shape), corrected_rows(shape)
+    operations = shape.nlags * _analytic_cost(replace(shape, nlags=1)).operations
+    operations += whole.operations + 2 * rows**2 * (rows + 3 * shape.neqs)
+    if shape.refits:
+        operations = 2 * operations + 4 * shape.refits * g_operations(shape)
+    return Cost(whole.numbers + 3 * rows**2, operations, 'Lower nlags, or use method="analytic".')
+
+
+def _tables(work: Workspace) -> list[Standardized]:
+    _tables_cost(work).require("The tables by lag and by series")
+    plan, test = _observed(work)
+    test.at(list(work.lags))  # The parts mean nothing where the whole is undefined.
+    if not plan.refits:
+        return test.tables()
+    series = work.bootstrap_means("series", partial(_series_sums, work.options.nlags))["series"]
+    means = [*_lag_means(work), *series / work.residuals.nobs**2]
+    scales = [each.scale for each in _Test(CorrectedG(*work.bootstrap.example), plan).tables()]
+    return list(map(plan.recentered, test.tables(), means, scales))
 
 
 class CorrectedDiagnosis:
@@ -232,28 +172,24 @@ class CorrectedDiagnosis:
         self._work = work
 
     @cached_property
-    def _scores(self) -> tuple[list[Standardized], list[Standardized]]:
-        work = corrected_for(self._work.on(self._work.residuals.finished()))
-        _tables_cost(work).require(
-            "The tables by lag and by series", 'Lower nlags, or use method="analytic".'
-        )
-        scores = table_scores(work)
+    def _statistics(self) -> list[Standardized]:
+        work = tested(self._work.completed)
+        found = _tables(work)
         work.release()
-        return scores
+        return found
 
     def by_lag(self) -> pd.DataFrame:
-        return score_tables.by_lag(self._work, self._scores[0])
+        return score_tables.by_lag(self._work, self._statistics[: self._work.options.nlags])
 
     def by_series(self) -> pd.DataFrame:
-        return score_tables.by_series(self._work, self._scores[1])
+        return score_tables.by_series(self._work, self._statistics[self._work.options.nlags :])
 
     def worst_lag(self) -> int:
         return int(score_tables.worst_first(self.by_lag()).index[0])
 
     def correlations(self, lag: int, pool: int) -> Array:
-        return pooled_correlations(
-            self._work.products.centered, lag, pool, self._work.residuals.timeline
-        )
+        values, timeline = self._work.products.centered, self._work.residuals.timeline
+        return pooled_correlations(values, lag, pool, timeline)
 
     def by_pattern(self) -> pd.DataFrame:
         raise ValueError(
@@ -270,9 +206,7 @@ class CorrectedDiagnosis:
         )
 
     def leads(self) -> str:
-        costs = [_tables_cost(self._work)]
-        if pending := self._work.residuals.likelihood.pending:
-            costs.append(pending.cost)
+        costs = filter(None, [_tables_cost(self._work), self._work.residuals.fit.pending])
         if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
             return "Call by_lag() and by_series() for the lags and series behind it."
         try:
@@ -287,28 +221,13 @@ class CorrectedDiagnosis:
         return f"Leading {parts[0]}. Leading {parts[1]}."
 
 
-class Corrected:
-    def __init__(self, work: Workspace) -> None:
-        self.refits, self.diagnosis = n_refits(corrected_for(work)), CorrectedDiagnosis(work)
-
-    def fields(self, work: Workspace) -> Fields:
-        fit = corrected_for(work)
-        refits = n_refits(fit)
-        score, notes = whole_score(fit), row_notes.on_corrected_tests(fit, refits > 0)
-        notes = row_notes.dominance(work, ", so it can miss a fault in the other rows") + notes
-        method = "bootstrap" if refits else "analytic"
-        return standardized_fields(score, work, notes) | {"method": method}
-
-
-def _cost(work: Workspace) -> tuple[Cost, str]:
-    return with_bootstrap(corrected_cost(work.residuals, work.options.nlags), work, n_refits(work))
-
-
 PROCEDURE = Procedure(
     "g_corrected",
     "G corrected",
     "Corrected G test",
-    cost=_cost,
+    _fields,
+    lambda shape: with_bootstrap(_analytic_cost(shape), shape),
     single_lag=True,
-    analysis=Corrected,
+    takes_gaps=True,
+    refits=corrected_refits,
 )

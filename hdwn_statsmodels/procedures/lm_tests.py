@@ -18,14 +18,13 @@ from hdwn_statsmodels.numerics.linalg import (
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.shared import row_notes
 from hdwn_statsmodels.procedures.shared.procedure import (
-    SMALLER,
     Fields,
     Procedure,
     chi_square_fields,
     require_real,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Shape
 
 # The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
 _DRIFT, _UNIT_ROOT_DRIFT = 0.05, 1.8
@@ -65,11 +64,7 @@ class Auxiliary:
 def _own_projection(work: Workspace) -> Projection:
     """The published tests take the model's regressors as they are."""
     r = work.residuals
-    return (
-        Projection(orthonormal_basis(r.design[:, 1:]))
-        if r.published.implied_constant
-        else work.projection
-    )
+    return Projection.off(r.fit.design[:, 1:]) if r.fit.implied_constant else work.projection
 
 
 def _whitened(values: Array, projection: Projection) -> tuple[Array, Array]:
@@ -110,21 +105,23 @@ def auxiliary(work: Workspace) -> Auxiliary:
     )
 
 
-def cost(work: Workspace) -> tuple[Cost, str]:
-    r = work.residuals
-    added = r.neqs * len(work.lags)
-    if added + r.neqs > r.nobs:
+def _cost(shape: Shape) -> Cost:
+    nobs, rank, added = shape.nobs, shape.regressors, shape.neqs * shape.nlags
+    if added + shape.neqs > nobs:
         added = 0  # The test does not exist, which is seen before any work.
-    return Cost(
-        r.nobs * (4 * added + 2 * r.regressors), 6 * r.nobs * (added + r.regressors) ** 2
-    ), SMALLER
+    return Cost(nobs * (4 * added + 2 * rank), 6 * nobs * (added + rank) ** 2)
 
 
 def shared_reasons(work: Workspace) -> list[str]:
     """Why no LM test can be trusted here."""
     r = work.residuals
     reasons = row_notes.volatility_reasons(work)
-    if r.model.used_lags and r.regressors == 1 and r.dynamics is None and not r.may_hold_lags:
+    if (
+        r.fit.used_lags
+        and r.fit.regressors == 1
+        and r.fit.dynamics is None
+        and not r.fit.may_hold_lags
+    ):
         reasons.insert(0, "its regression lacks what the fit used, so it rejects too rarely")
     return reasons
 
@@ -133,9 +130,9 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     """Those, and the drift that lagged regressors leave in a test made for fixed ones."""
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
-    if r.dynamics is not None and r.dynamics.rank is None:
-        persistence = float(np.mean(row_notes.first_autocorrelations(r.dynamics) ** 10))
-    drift = r.may_hold_lags * r.load * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
+    if r.fit.dynamics is not None and r.fit.dynamics.rank is None:
+        persistence = float(np.mean(row_notes.first_autocorrelations(r.fit.dynamics) ** 10))
+    drift = r.fit.may_hold_lags * r.fit.load * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
     if drift > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")
     return reasons
@@ -161,7 +158,7 @@ BREUSCH_GODFREY = Procedure(
     "Breusch-Godf.",
     "Breusch-Godfrey LM test",
     _breusch_godfrey,
-    cost,
+    _cost,
     single_lag=True,
 )
 
@@ -180,7 +177,7 @@ def _johansen_lr(work: Workspace) -> Fields:
 
 
 JOHANSEN_LR = Procedure(
-    "johansen_lr", "Johansen LR", "Johansen LR test", _johansen_lr, cost, single_lag=True
+    "johansen_lr", "Johansen LR", "Johansen LR test", _johansen_lr, _cost, single_lag=True
 )
 
 
@@ -205,4 +202,4 @@ def _rao_f(work: Workspace) -> Fields:
     }
 
 
-RAO_F = Procedure("rao_f", "Rao F", "Rao F test", _rao_f, cost, single_lag=True)
+RAO_F = Procedure("rao_f", "Rao F", "Rao F test", _rao_f, _cost, single_lag=True)

@@ -21,7 +21,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.types import Array, Note, Shape
 
 DEFAULT_DRAWS = 1000
 _STREAM = 3
@@ -164,10 +164,10 @@ def _n_draws(work: Workspace) -> int:
 def _notes(work: Workspace, pca: bool) -> list[Note]:
     r, notes = work.residuals, row_notes.dominance(work)
     if pca and r.neqs > 1:
-        found = "5-30% of correct VARs" if r.model.order else "9-18% of white noise"
+        found = "5-30% of correct VARs" if r.fit.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"
         notes += row_notes.untrusted([f"{reason} at the 5% level in simulations"])
-    elif r.model.order:
+    elif r.fit.order:
         notes.append(Note("conservative", _ON_RESIDUALS))
     elif r.neqs >= 0.1 * r.nobs:
         notes.append(Note("conservative", _ON_MANY_SERIES))
@@ -206,14 +206,14 @@ def _fields(pca: bool, work: Workspace) -> Fields:
     }
 
 
-def _cost(work: Workspace) -> tuple[Cost, str]:
-    nobs, neqs, n_draws = work.residuals.nobs, work.residuals.neqs, _n_draws(work)
-    products = work.options.nlags * neqs**2
-    cost = Cost(
-        6 * nobs * neqs + 150 * nobs + 3 * n_draws,
+def _cost(shape: Shape) -> Cost:
+    nobs, n_draws = shape.nobs, shape.n_resamples or DEFAULT_DRAWS
+    products = shape.nlags * shape.neqs**2
+    return Cost(
+        6 * nobs * shape.neqs + 150 * nobs + 3 * n_draws,
         n_draws * ((nobs + 30) * (products + 1000)) + 50 * nobs * products,
+        f"Lower n_resamples (now {n_draws:,}) or nlags, or use fewer series.",
     )
-    return cost, f"Lower n_resamples (now {n_draws:,}) or nlags, or use fewer series."
 
 
 PLAIN = Procedure(

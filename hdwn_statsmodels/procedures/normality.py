@@ -14,7 +14,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     require_real,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.types import Array, Note, Shape
 
 
 def _complete_rows(work: Workspace) -> tuple[Array, Array, list[Note]]:
@@ -64,15 +64,19 @@ def _doornik_hansen(work: Workspace) -> Fields:
     return chi_square_fields(statistic, 2 * len(s), work, notes)
 
 
-def _cost(work: Workspace) -> tuple[Cost, str]:
-    r = work.residuals
-    width = r.neqs * (r.neqs < r.nobs)
-    return Cost(5 * r.nobs * width, 4 * r.nobs * width**2 + 20 * width**3), "Use fewer series."
+def _cost(shape: Shape) -> Cost:
+    nobs, width = shape.nobs, shape.neqs if shape.neqs < shape.nobs else 0
+    return Cost(5 * nobs * width, 4 * nobs * width**2 + 20 * width**3, "Use fewer series.")
 
 
 DOORNIK_HANSEN = Procedure(
-    "doornik_hansen", "Doornik-Hansen", "Doornik-Hansen test", _doornik_hansen, _cost, timeless=True
+    "doornik_hansen",
+    "Doornik-Hansen",
+    "Doornik-Hansen test",
+    _doornik_hansen,
+    _cost,
+    takes_gaps=True,
 )
 JARQUE_BERA = Procedure(
-    "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, _cost, timeless=True
+    "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, _cost, takes_gaps=True
 )

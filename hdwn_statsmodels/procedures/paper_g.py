@@ -103,9 +103,9 @@ def _is_improper(values: Array) -> bool:
 def _notes(work: Workspace) -> list[Note]:
     r, nlags = work.residuals, work.options.nlags
     reasons = []
-    fixed = r.regressors if r.model.fitted else r.regressors - 1
-    if r.model.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
-        effect = "too rarely or far too often" if r.model.used_lags else "too often"
+    fixed = r.fit.regressors if r.fit.is_model else r.fit.regressors - 1
+    if r.fit.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
+        effect = "too rarely or far too often" if r.fit.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
     reasons += row_notes.volatility_reasons(work)
     if 2 * nlags >= r.nobs:
@@ -124,7 +124,7 @@ def _notes(work: Workspace) -> list[Note]:
 
 def _statistic(work: Workspace) -> PaperG:
     r = work.residuals
-    return PaperG(work.products, r.scale, r.nobs - r.published.demeaned)
+    return PaperG(work.products, r.scale, r.nobs if r.removed_means is None else r.nobs - 1)
 
 
 def _fields(work: Workspace, score: Standardized) -> Fields:

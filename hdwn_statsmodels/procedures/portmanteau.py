@@ -40,26 +40,28 @@ def li_mcleod(terms: Array, nobs: int, neqs: int) -> float:
 def _needs_more_lags(work: Workspace, df: float) -> bool:
     """The df rule assumes that the impulse responses have died out by the last lag."""
     r, nlags = work.residuals, work.options.nlags
-    if r.dynamics is None:
-        return nlags <= r.model.order + 2
-    if r.dynamics.rank is not None:
+    if r.fit.dynamics is None:
+        return nlags <= r.fit.order + 2
+    if r.fit.dynamics.rank is not None:
         return False
-    left = np.sum(row_notes.first_autocorrelations(r.dynamics) ** (2 * (nlags - r.model.order + 1)))
+    left = np.sum(
+        row_notes.first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1))
+    )
     return bool(r.neqs * left > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
 def df_reasons(work: Workspace, df: float) -> list[str]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
-    if r.model.order and r.load > 0.5:
+    if r.fit.order and r.fit.load > 0.5:
         return ["with this many series for the sample, it rejects correct models too often"]
-    if r.regressors > 1 and work.slowness.moves_the_sum:
+    if r.fit.regressors > 1 and work.slowness.moves_the_sum:
         return ["with regressors that move this slowly, it rejects correct models too often"]
     if r.neqs >= 0.1 * r.nobs:
         return ["with this many series for the sample, its chi-square limit fails"]
-    if r.published.df_used and not r.model.estimated:
+    if r.fit.df_used and not r.fit.is_estimated:
         return ["its df allows for coefficients that were not estimated on this sample"]
-    if r.model.order and _needs_more_lags(work, df):
+    if r.fit.order and _needs_more_lags(work, df):
         return ["its df rule needs more lags for dynamics this persistent"]
     return []
 
@@ -78,12 +80,12 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
     r, nlags = work.residuals, work.options.nlags
     if formula is ljung_box and r.neqs > 1:
         raise UndefinedError(f'It is for one series. For these {r.neqs}, use tests="hosking".')
-    df = r.neqs**2 * nlags - r.published.df_used
+    df = r.neqs**2 * nlags - r.fit.df_used
     if df <= 0:
         raise UndefinedError(
-            f"df = {df} is not positive: the model has {r.published.df_used} lag coefficients, and "
+            f"df = {df} is not positive: the model has {r.fit.df_used} lag coefficients, and "
             f"{nlags} lag(s) give {r.neqs**2 * nlags} correlations. Raise nlags to "
-            f"{r.published.df_used // r.neqs**2 + 1} or more."
+            f"{r.fit.df_used // r.neqs**2 + 1} or more."
         )
     require_invertible(work)
     statistic = formula(work.portmanteau_terms, r.nobs, r.neqs)

@@ -8,9 +8,9 @@ from scipy.stats import rankdata
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
 from hdwn_statsmodels.procedures.shared import row_notes
-from hdwn_statsmodels.procedures.shared.procedure import SMALLER, Fields, Procedure, require_real
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, require_real
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array, Note, Notes
+from hdwn_statsmodels.support.types import Array, Note, Notes, Shape
 
 _KEPT_SHARE = 0.75
 _BLOCK_ELEMENTS = 4_000_000
@@ -49,7 +49,7 @@ def _component_ranks(work: Workspace) -> Array:
 
 def _notes(work: Workspace) -> Notes:
     reasons = row_notes.volatility_reasons(work)
-    if work.residuals.model.used_lags:
+    if work.residuals.fit.used_lags:
         reasons.insert(0, "it ignores the fit, so it rejects too rarely")
     text = "It is conservative: at the 5% level it rejects 1-2% of white noise."
     return tuple(row_notes.untrusted(reasons) or [Note("conservative", text)])
@@ -58,9 +58,9 @@ def _notes(work: Workspace) -> Notes:
 def _fields(work: Workspace) -> Fields:
     require_real(work)
     r = work.residuals
-    if r.model.fitted and r.nobs - r.regressors < r.neqs < r.nobs:
+    if r.fit.is_model and r.nobs - r.fit.regressors < r.neqs < r.nobs:
         raise UndefinedError(
-            f"The residuals of {r.neqs} series have only {r.nobs - r.regressors} principal "
+            f"The residuals of {r.neqs} series have only {r.nobs - r.fit.regressors} principal "
             "components. Use fewer series or a smaller model."
         )
     ranks = _component_ranks(work)
@@ -85,11 +85,10 @@ def _fields(work: Workspace) -> Fields:
     }
 
 
-def _cost(work: Workspace) -> tuple[Cost, str]:
-    r = work.residuals
-    width = min(r.nobs, r.neqs)
-    operations = r.nobs * (2 * len(work.lags) * r.neqs**2 + 30 * width**2 + 10_000 * r.neqs)
-    return Cost(8 * r.nobs * r.neqs + 4 * width**2, operations), SMALLER
+def _cost(shape: Shape) -> Cost:
+    nobs, neqs, width = shape.nobs, shape.neqs, min(shape.nobs, shape.neqs)
+    operations = nobs * (2 * shape.nlags * neqs**2 + 30 * width**2 + 10_000 * neqs)
+    return Cost(8 * nobs * neqs + 4 * width**2, operations)
 
 
 PROCEDURE = Procedure("rank", "Tsay rank", "Tsay rank test", _fields, _cost, single_lag=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
@@ -18,8 +18,7 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.numerics.whitening import whiten
 from hdwn_statsmodels.procedures.adaptive.combination import any_of, combine
-from hdwn_statsmodels.procedures.adaptive.row import verdict_fields
-from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict, verdict_fields
 from hdwn_statsmodels.procedures.shared.procedure import Fields, require_real
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
@@ -91,7 +90,7 @@ class _Clustering:
         by_mean = -np.outer(self._counts, column_dots(self._x, self._x)) / self._rows**2
         draws = len(scores) - 1
         self._sums = sums[:, 0] - (sums[:, 1:].mean(axis=1) if draws else by_mean)
-        self._inflation = max(r.dependence, 1) * (1 + 1 / draws if draws else 1)
+        self._inflation = max(r.dependence or 1, 1) * (1 + 1 / draws if draws else 1)
 
     def _log_pvalue(
         self, w: Array, total: float, second: float, third: float, cube: float
@@ -140,8 +139,8 @@ def _drift(level: Array) -> float:
 def _season(r: Residuals, level: Array) -> float:
     """F tests of a mean for each period, in the seasons whose means the model does not estimate."""
     logs, seen = [], level != 0
-    for length in r.axis.seasons[:1] or (4, 7, 12):
-        if 4 * length <= seen.sum() and all(math.gcd(length, s) == 1 for s in r.model.seasons):
+    for length in r.axis.seasons[:1] or (*UNDATED_SEASONS, 7):
+        if 4 * length <= seen.sum() and all(math.gcd(length, s) == 1 for s in r.fit.seasons):
             phases, df = r.axis.clock % length, (length - 1, seen.sum() - length)
             between = np.sum(np.bincount(phases, level) ** 2 / np.bincount(phases, seen).clip(1))
             ratio = between / df[0] / max(level @ level - between, _SMALLEST) * df[1]
@@ -165,20 +164,13 @@ def parts(work: Workspace) -> dict[str, float]:
         found["own"], found["one_series"] = own.pooled(w), _worst(own.by_series(w))
     if r.timeline.groups == 1 and level[0].any():
         found["drift"] = _drift(level[0, :, 0])
-    if r.common is None:
+    if r.dependence is None:
         found["season"] = _season(r, level[0, :, 0])
     return found
 
 
-class Volatility:
+def volatility_fields(verdict: Verdict, work: Workspace) -> Fields:
     """On the rows that the ``verdict`` keeps."""
-
-    def __init__(self, verdict: Verdict) -> None:
-        self._verdict = verdict
-
-    def fields(self, work: Workspace) -> Fields:
-        require_real(work)
-        found = parts(self._verdict.trimmed.work)
-        return verdict_fields(
-            float(combine(list(found.values()), list(WEIGHTS.values()))), work, []
-        )
+    require_real(work)
+    found = parts(verdict.trimmed.work)
+    return verdict_fields(float(combine(list(found.values()), list(WEIGHTS.values()))), work, [])

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from hdwn_statsmodels.core.workspace import Options
-from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
-from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import require_real
 from hdwn_statsmodels.remedies import wording
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause
@@ -37,9 +36,9 @@ def _causes(verdict: Verdict, recipe: Recipe) -> list[Cause]:
             "The causes are ranked only for one sequence without missing rows. Locate the "
             "fault with by_pattern(), by_lag() and by_series()."
         )
-    if work.residuals.likelihood.pending:
-        verdict = Verdict(work.on(work.residuals.finished()))
-    PROCEDURES["adaptive"].check_size(verdict.given)
+    if work.residuals.fit.pending:
+        verdict = Verdict(work.completed)
+    ADAPTIVE.check_size(ADAPTIVE.shape(verdict.given))
     return rank(verdict.trimmed, AdaptiveDiagnosis(verdict).worst_lag(), recipe)
 
 
@@ -63,7 +62,7 @@ class Advisor:
         """Nothing for an array, whose model is unknown, or where a warning explains the fault."""
         r = self._work.residuals
         is_explained = any(note.severity == "alert" for note in r.notes)
-        if self._key != "adaptive" or not r.model.fitted or is_explained:
+        if self._key != "adaptive" or not r.fit.is_model or is_explained:
             return []
         try:
             return wording.headline(self._causes, self._verdict.trimmed.work.residuals)
@@ -81,10 +80,10 @@ class Advisor:
     def _horizon(self, trials: list[Trial]) -> tuple[Options, tuple[int, ...]]:
         """One for all the rows. It reaches past each model, and by default to each season found."""
         options, r = self._work.options, self._work.residuals
-        reach = [max(t.residuals.model.own_lags, default=0) + 2 for t in trials if t.residuals]
+        reach = [max(t.residuals.fit.lags, default=0) + 2 for t in trials if t.residuals]
         nlags = max([options.nlags, *(lag for lag in reach if lag <= r.nobs // 4)])
-        found = {c.change.period for c in self._causes if c.support >= EVEN_ODDS} - {0}
-        return replace(options, nlags=nlags), tuple({*r.model.seasons, *found})
+        found = {c.change.period for c in self._causes if c.log_bayes_factor >= EVEN_ODDS} - {0}
+        return replace(options, nlags=nlags), tuple({*r.fit.seasons, *found})
 
     def _combined(
         self, trials: Trials, trial: Trial, horizon: tuple[Options, tuple[int, ...]]
@@ -126,7 +125,7 @@ class Advisor:
     def _for_inference(self) -> str | None:
         """The best supported cause, whether or not a poorer one passes. Own lags cure no system."""
         best = self._causes[0]
-        if best.support < EVEN_ODDS:
+        if best.log_bayes_factor < EVEN_ODDS:
             return None
         is_too_large = best.change.cause == "lags" and self._rows[0]["lags"].residuals is None
         return "own_lags" if is_too_large and "own_lags" in self._rows[0] else best.change.cause
@@ -136,7 +135,7 @@ class Advisor:
 
         Its cause must be real too. Own lags are the least change, so others must clearly beat them.
         """
-        real = {c.change.cause for c in self._causes if c.support >= EVEN_ODDS} | {
+        real = {c.change.cause for c in self._causes if c.log_bayes_factor >= EVEN_ODDS} | {
             "own_lags",
             "combined",
         }

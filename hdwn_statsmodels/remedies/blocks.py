@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from hdwn_statsmodels.numerics.linalg import column_dots
-from hdwn_statsmodels.procedures.adaptive.means import step_rows
+from hdwn_statsmodels.procedures.adaptive.sums import step_rows
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.support.types import Array
 
 
 @dataclass(frozen=True)
-class Plan:
+class Search:
     """What to look for: the next lags, the seasonal ones, seasons, and powers of time.
 
     Only the ``known`` lags are called seasonal.
@@ -57,27 +57,27 @@ def _running_sums(data: Regressions) -> Block:
     return Block([Change("levels")], [sums(data.history)], [sums(x) for x, _ in data.inputs])
 
 
-def blocks(data: Regressions, plan: Plan) -> Iterator[Block]:
+def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
     time = np.arange(data.nobs)[:, None]
 
     @cache
     def lagged(lag: int) -> Array:
         return data.left(data.lag(data.history, lag))
 
-    for further, lags in enumerate(plan.lags, 1):
+    for further, lags in enumerate(sought.lags, 1):
         inputs = [
             data.left(data.lag(x, last + 1 + i)) for x, last in data.inputs for i in range(further)
         ]
         yield Block([Change("lags", lags)], [*map(lagged, lags)], inputs)
-    for lags in plan.seasonal_lags:
+    for lags in sought.seasonal_lags:
         yield Block([Change("seasonal_lag", lags, period=lags[0])], [*map(lagged, lags)])
     lagged.cache_clear()
-    for period in plan.seasons:
+    for period in sought.seasons:
         dummies = (
-            1.0 * (plan.clock[-data.nobs :, None] % period == np.arange(1, period)) - 1 / period
+            1.0 * (sought.clock[-data.nobs :, None] % period == np.arange(1, period)) - 1 / period
         )
         yield Block([Change("seasonal_dummies", period=period)], others=[data.left(dummies)])
-    for power in plan.powers:
+    for power in sought.powers:
         powers = data.left((time / data.nobs - 0.5) ** np.arange(power + 1))
         yield Block([Change("trend", power=power)], others=[powers])
     rows = step_rows(data.nobs)[:, None, None, None]

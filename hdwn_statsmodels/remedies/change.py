@@ -58,8 +58,8 @@ EVEN_ODDS = 3.0
 
 @dataclass(frozen=True)
 class Cause:
-    """``support`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
+    """``log_bayes_factor`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
 
     change: Change
-    support: float
+    log_bayes_factor: float
     gain: float

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.model import wild_signs
-from hdwn_statsmodels.bootstrap.refits import Bootstrap
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -18,7 +17,7 @@ from hdwn_statsmodels.numerics.linalg import (
 )
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import ridge
-from hdwn_statsmodels.procedures.adaptive.evidence import n_refits
+from hdwn_statsmodels.procedures.shared.plan import verdict_refits
 from hdwn_statsmodels.remedies.change import History
 from hdwn_statsmodels.support.types import Array
 
@@ -137,11 +136,11 @@ _MOST_SAMPLES, _STREAM = 8, 4
 
 def history_of(r: Residuals) -> History:
     """The series that the model has lags of: for a VECM their differences, or else the errors."""
-    if r.dynamics is None:
+    if r.fit.dynamics is None:
         return History(r.values * r.scale, 0)
-    if r.dynamics.rank is None:
-        return History(r.dynamics.endog, r.dynamics.order)
-    return History(np.diff(r.dynamics.endog, axis=0), r.dynamics.order - 1)
+    if r.fit.dynamics.rank is None:
+        return History(r.fit.dynamics.endog, r.fit.dynamics.order)
+    return History(np.diff(r.fit.dynamics.endog, axis=0), r.fit.dynamics.order - 1)
 
 
 def null_samples(r: Residuals) -> int:
@@ -151,20 +150,21 @@ def null_samples(r: Residuals) -> int:
 
 def null_rows(r: Residuals) -> int:
     """What chance explains hardly depends on T once that is long, so the samples are cut."""
-    return min(r.nobs, max(1000, 20 * r.regressors))
+    return min(r.nobs, max(1000, 20 * r.fit.regressors))
 
 
 def _last_rows(r: Residuals, count: int) -> Residuals:
     def cut(x: Array) -> Array:
         return x[r.nobs - count :]
 
-    dynamics = r.dynamics
+    dynamics = r.fit.dynamics
     if dynamics is not None:
         restricted = None if dynamics.restricted is None else cut(dynamics.restricted)
         dynamics = replace(
             dynamics, endog=cut(dynamics.endog), fixed=cut(dynamics.fixed), restricted=restricted
         )
-    return replace(r, values=cut(r.values), design=cut(r.design), dynamics=dynamics)
+    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics)
+    return replace(r, values=cut(r.values), fit=fit)
 
 
 def observed(work: Workspace, history: History) -> Regressions:
@@ -183,13 +183,13 @@ def correct(work: Workspace, history: History) -> Regressions:
     if null_rows(r) < r.nobs:
         work = work.on(_last_rows(r, null_rows(r)))
     r, projection = work.residuals, work.projection
-    if r.dynamics is None:
+    if r.fit.dynamics is None:
         signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * r.values
         return Regressions(projection.apply(shocks), projection, shocks, inputs)
     # With many series the bootstrap's model is costly to match, so the verdict's own serves.
-    is_drawn = null_samples(r) <= min(n_refits(work), _MOST_SAMPLES - 1)
-    bootstrap = work.bootstrap if is_drawn else Bootstrap(r, projection, null_samples(r), seed)
+    is_drawn = null_samples(r) <= min(verdict_refits(work), _MOST_SAMPLES - 1)
+    bootstrap = work.bootstrap if is_drawn else work.new_bootstrap(null_samples(r))
     series, errors, projection = bootstrap.samples(null_samples(r))
-    series = series if r.dynamics.rank is None else np.diff(series, axis=1)
+    series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)
     return Regressions(errors, projection, series, inputs)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, rows_after, with_dummies
-from hdwn_statsmodels.remedies.blocks import Block, Plan, blocks
+from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
+from hdwn_statsmodels.procedures.shared.outliers import Trimmed
+from hdwn_statsmodels.remedies.blocks import Block, Search, blocks
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import (
     Regressions,
@@ -29,66 +29,68 @@ from hdwn_statsmodels.support.types import Array
 # A block in every equation is tried if it leaves this share of the rows beside the series.
 _SPARE_ROWS = 0.25
 # The bootstrap's model is not the truth, so this share of its drift is doubted.
-_DOUBT = 0.25
+_MODEL_ERROR = 0.25
 
 
-def support(statistic: float, mean: float, df: float) -> float:
+def log_bayes_factor(statistic: float, mean: float, df: float) -> float:
     """(f/2)(r - 1 - ln r), with r - 1 the excess of a chi-square over its ``mean``, for each df.
 
     It is the log Bayes factor of a normal prior with the best scale, so it compares blocks of
     any size. Without an excess it goes below zero, to keep the order.
     """
     # A fit can shrink the statistic. But a mean of a few draws is also small by chance.
-    excess = (statistic - mean - _DOUBT * max(mean - df, 0)) / min(df, mean + df**0.5 / 2)
+    excess = (statistic - mean - _MODEL_ERROR * max(mean - df, 0)) / min(df, mean + df**0.5 / 2)
     return df / 2 * (excess - math.log1p(excess)) if excess > 0 else excess
 
 
-class Fit(NamedTuple):
+class Explained(NamedTuple):
     """What a block explains: (places, n) chi-squares, and shares of the errors' variance."""
 
     statistic: Array
     share: Array
 
 
-def _best(changes: list[Change], found: Fit, chance: Fit, df: float) -> Cause:
+def _best(changes: list[Change], found: Explained, null: Explained, df: float) -> Cause:
     """The best place of a search, against the best places of the correct samples."""
-    best, luckiest = int(found.statistic.argmax()), chance.statistic.argmax(axis=0)
-    by_chance = np.take_along_axis(chance.share, luckiest[None], axis=0).mean()
-    gain = 1 - (1 - found.share[best, 0]) / (1 - by_chance)
-    mean = chance.statistic.max(axis=0).mean()
-    evidence = support(found.statistic.max(), mean, df)
+    best, luckiest = int(found.statistic.argmax()), null.statistic.argmax(axis=0)
+    null_mean = np.take_along_axis(null.share, luckiest[None], axis=0).mean()
+    gain = 1 - (1 - found.share[best, 0]) / (1 - null_mean)
+    mean = null.statistic.max(axis=0).mean()
+    evidence = log_bayes_factor(found.statistic.max(), mean, df)
     return Cause(changes[best], evidence, gain * float(special.expit(evidence - EVEN_ODDS)))
 
 
 class _Ranking:
+    """Each block that is ``found`` in the data has a ``twin`` in the correct samples."""
+
     def __init__(self, data: Regressions, null: Regressions) -> None:
         self._data, self._null = data, null
 
-    def _by_chance(self, statistic: Array, share: Array) -> Fit:
+    def _null_fit(self, statistic: Array, share: Array) -> Explained:
         """A share is in proportion to 1/(T - m), and the correct samples may be shorter."""
-        return Fit(statistic, share * self._null.df / self._data.df)
+        return Explained(statistic, share * self._null.df / self._data.df)
 
-    def shared(self, found: Block, chance: Block) -> Iterator[Cause]:
+    def shared(self, found: Block, twin: Block) -> Iterator[Cause]:
         """Each equation gets the whole block."""
         data, width = self._data, sum(x.shape[-1] for x in (*found.series, *found.others))
         if found.series and data.df - width - data.neqs < _SPARE_ROWS * data.nobs:
             return
         statistic, share, df = data.shared([*found.series, *found.others])
         if df:
-            null = self._by_chance(*self._null.shared([*chance.series, *chance.others])[:2])
-            yield _best(found.changes, Fit(statistic, share), null, df)
+            null = self._null_fit(*self._null.shared([*twin.series, *twin.others])[:2])
+            yield _best(found.changes, Explained(statistic, share), null, df)
 
-    def _scores(self, found: Block, chance: Block, whitened: bool) -> list[Array]:
+    def _scores(self, found: Block, twin: Block, whitened: bool) -> list[Array]:
         """Each series' z in the data and in the correct samples, less the drift that all share."""
         z = self._data.own(found.series, whitened=whitened)
-        null = self._null.own(chance.series, whitened=whitened)
+        null = self._null.own(twin.series, whitened=whitened)
         drift = null.mean(axis=(1, 3), keepdims=True)
         return [z - drift * (z != 0), null - drift]
 
-    def own(self, found: Block, chance: Block) -> Iterator[Cause]:
+    def own(self, found: Block, twin: Block) -> Iterator[Cause]:
         """Each equation gets its own series' columns: all of them, or the one most in need."""
         rows, neqs, changes = self._data.df, self._data.neqs, found.changes
-        plain = white = self._scores(found, chance, whitened=False)
+        plain = white = self._scores(found, twin, whitened=False)
         z = plain[0][0, 0]
         if not (df := int(np.count_nonzero(z.any(axis=1)))):
             return
@@ -96,7 +98,7 @@ class _Ranking:
             series = np.flatnonzero(z[0] <= max(z[0].min(), -3))
             changes = [replace(changes[0], series=tuple(series.tolist()))]
         elif neqs > 1:  # Whitening would mix the running sums of rightly differenced series in.
-            white = self._scores(found, chance, whitened=True)
+            white = self._scores(found, twin, whitened=True)
         changes = [replace(change, own=True, negative=bool(z[0].sum() < 0)) for change in changes]
 
         def shares(z: Array) -> Array:
@@ -106,7 +108,8 @@ class _Ranking:
         every = [-rows * np.log1p(-shares(z)).sum(axis=-1) for z in white]
         worst = [-rows * np.log1p(-shares(z).max(axis=-1)) for z in plain]
         for statistics, count in (every, df * neqs), (worst, df):
-            yield _best(changes, Fit(statistics[0], gains[0]), Fit(statistics[1], gains[1]), count)
+            in_data, in_null = map(Explained, statistics, gains)
+            yield _best(changes, in_data, in_null, count)
 
     def shift(self) -> Cause:
         """At the best of all dates in the middle three quarters."""
@@ -116,8 +119,8 @@ class _Ranking:
         statistic, share = self._data.steps(rows)
         best = statistic.argmax(axis=0)
         change = Change("shift", row=int(rows[best[0]]))
-        chance = self._by_chance(*self._null.steps(null_rows))
-        return _best([change], Fit(statistic[best], share[best]), chance, self._data.neqs)
+        null = self._null_fit(*self._null.steps(null_rows))
+        return _best([change], Explained(statistic[best], share[best]), null, self._data.neqs)
 
 
 def _scaled(cause: Cause, factor: float) -> Cause:
@@ -125,12 +128,12 @@ def _scaled(cause: Cause, factor: float) -> Cause:
     return replace(cause, gain=1 - (1 - cause.gain) ** factor)
 
 
-def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
+def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
-    held = history.order or (r.model.used_lags if r.dynamics is None else 0)
+    held = history.order or (r.fit.used_lags if r.fit.dynamics is None else 0)
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
-    seasons = sorted({*r.model.seasons, *known[:1]} if known else r.model.seasons or (4, 12))
+    seasons = sorted({*r.fit.seasons, *known[:1]} if known else r.fit.seasons or UNDATED_SEASONS)
     seasonal = {s for s in seasons if s > held + 1} | {*[worst_lag] * (worst_lag > held + 3)}
     seasonal_lags = [
         tuple(range(s, s + width + 1))
@@ -139,10 +142,10 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
         if s + width < r.nobs / 3
     ]
     trend = (np.arange(r.nobs)[:, None] / r.nobs) ** np.arange(3)
-    left = trend - r.design @ np.linalg.lstsq(r.design, trend, rcond=None)[0]
+    left = trend - r.fit.design @ np.linalg.lstsq(r.fit.design, trend, rcond=None)[0]
     lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
-    return Plan(
+    return Search(
         lags,
         seasonal_lags,
         [s for s in seasons if 3 * s <= r.nobs],
@@ -153,27 +156,28 @@ def _plan(r: Residuals, history: History, worst_lag: int) -> Plan:
 
 
 def ranking_cost(r: Residuals) -> Cost:
-    rows, width = r.nobs + null_samples(r) * null_rows(r), r.neqs + r.regressors
-    numbers = rows * (40 * r.neqs + 2 * r.regressors) + 50 * r.neqs**2
-    return Cost(numbers, rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3)
+    rows, width = r.nobs + null_samples(r) * null_rows(r), r.neqs + r.fit.regressors
+    numbers = rows * (40 * r.neqs + 2 * r.fit.regressors) + 50 * r.neqs**2
+    operations = rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3
+    return Cost(numbers, operations, "Use fewer series.")
 
 
 def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
     """A unit root is the simplest form of any fault in the lags, so it goes before the best."""
     if not (rooted := has_unit_root(r.values)).any():
         return []
-    best = max((c for c in causes if c.change.lags), key=lambda cause: cause.support)
+    best = max((c for c in causes if c.change.lags), key=lambda cause: cause.log_bayes_factor)
     change = Change("difference", series=tuple(np.flatnonzero(rooted).tolist()))
-    return [Cause(change, 1.001 * best.support, best.gain)]
+    return [Cause(change, 1.001 * best.log_bayes_factor, best.gain)]
 
 
-def _placed(cause: Cause, r: Residuals, plan: Plan) -> Cause:
+def _placed(cause: Cause, r: Residuals, sought: Search) -> Cause:
     """With its row in the user's data, and its season as the dates have it."""
     change = cause.change
     if change.cause in ("shift", "break"):
         date = one_line(r.axis.name([change.row]))
-        change = replace(change, row=change.row + r.model.skipped, date=date)
-    if change.cause == "seasonal_lag" and change.period not in plan.known:
+        change = replace(change, row=change.row + r.fit.skipped, date=date)
+    if change.cause == "seasonal_lag" and change.period not in sought.known:
         change = replace(change, period=0)
     if change.cause == "seasonal_dummies":
         change = replace(change, phase=r.axis.phase(change.period))
@@ -183,26 +187,28 @@ def _placed(cause: Cause, r: Residuals, plan: Plan) -> Cause:
 def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
     """The best form of each cause that applies. ``worst_lag`` is tried beside the seasons."""
     fit = r = trimmed.work.residuals
-    ranking_cost(r).require("Ranking the causes", "Use fewer series.")
+    ranking_cost(r).require("Ranking the causes")
     history = recipe.history or history_of(r)
-    plan = _plan(r, history, worst_lag)
+    sought = _search(r, history, worst_lag)
     # A huge row would be a huge regressor in the rows that have it as a new lag.
-    if len(later := np.setdiff1d(rows_after(r, trimmed.dominant, plan.reach), trimmed.dropped)):
-        r = with_dummies(r, later) or r
+    later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
+    if len(later := np.setdiff1d(later, trimmed.dropped)):
+        r = r.fit.with_dummies(r, later) or r
     work = trimmed.work.on(r)
     data, null = observed(work, history), correct(work, history)
     ranking = _Ranking(data, null)
     causes = [ranking.shift()]
     # A fit on past noise takes a share m/T out of any correlation with the past.
-    restored = (data.nobs / data.df) ** 2 if r.may_hold_lags else 1.0
-    for found, chance in zip(blocks(data, plan), blocks(null, plan), strict=True):
+    restored = (data.nobs / data.df) ** 2 if r.fit.may_hold_lags else 1.0
+    for found, twin in zip(blocks(data, sought), blocks(null, sought), strict=True):
         of_series = bool(found.series)
-        forms = [*ranking.own(found, chance)] if of_series else []
+        forms = [*ranking.own(found, twin)] if of_series else []
         if found.others or r.neqs > 1:
-            forms += ranking.shared(found, chance)
+            forms += ranking.shared(found, twin)
         # A late lag that is no season was the worst of all those up to it.
-        search = math.log(late) if (late := found.changes[0].period) not in {0, *plan.known} else 0
-        forms = [replace(form, support=form.support - search) for form in forms]
+        late = found.changes[0].period
+        search = 0 if late in {0, *sought.known} else math.log(late)
+        forms = [replace(form, log_bayes_factor=form.log_bayes_factor - search) for form in forms]
         causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
     causes += [
         replace(cause, change=replace(cause.change, cause="own_lags"))
@@ -211,9 +217,9 @@ def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
     ]
     causes += [*_difference_cause(fit, causes), *filter(None, [log_cause(fit, recipe)])]
     best: dict[str, Cause] = {}
-    for cause in sorted(causes, key=lambda cause: -cause.support):
+    for cause in sorted(causes, key=lambda cause: -cause.log_bayes_factor):
         if cause.change.cause not in best:
-            placed = _placed(cause, r, plan)
+            placed = _placed(cause, r, sought)
             best |= {cause.change.cause: placed} if recipe.changed(placed.change) else {}
     own, ranked = best.pop("own_lags", None), list(best.values())
     if own and "lags" in best:

@@ -39,7 +39,7 @@ class Trials:
             return
         self._data = recipe.numbers(recipe.data)
         errors = np.where(r.observed, r.values * r.scale, np.nan)
-        if not r.model.estimated:  # Its errors are forecast errors already.
+        if not r.fit.is_estimated:  # Its errors are forecast errors already.
             self._old = errors[-self._count :]
         elif (
             not isinstance(recipe, Described)
@@ -54,7 +54,8 @@ class Trials:
             if (results := recipe.fit_if_affordable()) is None:
                 return Trial(recipe, gain)
             with quiet_fit():
-                r = adapt(results).finished()
+                r = adapt(results)
+                r = r.fit.completed(r)
         except FAILURES as error:
             return Trial(replace(recipe, refusal=one_line(f"It cannot be fitted: {error}")), gain)
         new = (
@@ -67,10 +68,10 @@ class Trials:
         r, test = trial.residuals, PROCEDURES[self._key]
         if r is None or options.nlags > r.nobs - 3:
             return trial
-        work = Workspace(replace(r, model=replace(r.model, seasons=seasons)), options)
+        work = Workspace(r.with_fit(seasons=seasons), options)
         work.progress = self._work.progress
-        if not test.cost(work)[0].is_allowed:
+        if not test.cost(test.shape(work)).is_allowed:
             return trial
-        row = test.row(work, test.analysis(work) if test.analysis else None)
+        row = test.row(work)
         work.release()
         return replace(trial, pvalue=row.pvalue, verdict=Verdict(work))

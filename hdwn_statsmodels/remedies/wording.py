@@ -18,7 +18,7 @@ def _series(change: Change, r: Residuals) -> str:
 
 
 def _levels(change: Change, r: Residuals) -> str:
-    if r.dynamics is not None and r.dynamics.rank is not None:
+    if r.fit.is_vecm:
         return "the cointegration rank is too low"
     if not change.series and r.neqs > 1:
         return "the series are cointegrated, or were differenced once too often"
@@ -44,7 +44,7 @@ def cause_words(change: Change, r: Residuals) -> str:
 def headline(causes: list[Cause], r: Residuals) -> list[Note]:
     """It says what the fault is in this sample, and promises no forecast."""
     best, *others = (cause for cause in causes if cause.change.cause != "own_lags")
-    if best.support < EVEN_ODDS:
+    if best.log_bayes_factor < EVEN_ODDS:
         return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
     key, text = best.change.cause, f"Most likely {cause_words(best.change, r)}."
     if key == "log" and not best.gain >= _SMALL_GAIN:
@@ -53,7 +53,11 @@ def headline(causes: list[Cause], r: Residuals) -> list[Note]:
         text = f"The fault is real but small. {text} It holds under 1% of the residual variance."
     else:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
-    if not others or others[0].support < _CLOSE * best.support or key == "difference":
+    if (
+        not others
+        or others[0].log_bayes_factor < _CLOSE * best.log_bayes_factor
+        or key == "difference"
+    ):
         return [Note(key, text)]
     rival = others[0].change
     return [Note(key, text), Note(rival.cause, f"About as likely, {cause_words(rival, r)}.")]

@@ -50,19 +50,18 @@ STEP = 2e7
 class Cost:
     numbers: float
     operations: float
+    remedy: str = "Lower nlags, or use fewer rows or series."
 
     @property
     def is_allowed(self) -> bool:
         return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
 
-    def require(self, task: str, remedy: str) -> None:
+    def require(self, task: str) -> None:
         needs = []
         if 8 * self.numbers > MAX_BYTES:
             gigabytes = 8 * self.numbers / 1e9
             needs.append(f"{gigabytes:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB")
         if self.operations > MAX_OPERATIONS:
             needs.append(f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}")
-        if not needs:
-            return
-        need = ", and ".join(needs)
-        raise TooLargeError(f"{task} would need about {need}. {remedy}")
+        if needs:
+            raise TooLargeError(f"{task} would need about {', and '.join(needs)}. {self.remedy}")

@@ -35,3 +35,21 @@ def joined(notes: Iterable[Note]) -> str:
 def texts(notes: Iterable[Note]) -> tuple[str, ...]:
     """Those of the notes that are more than reminders."""
     return tuple(note.text for note in notes if note.severity != "reminder")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """All that the cost of a test depends on: T, p, m and q, and the size of what it adds.
+
+    ``directions`` is the size of a Jacobian, in copies of the errors. ``refits`` are those of the
+    test's bootstrap, and ``n_resamples`` is the user's argument.
+    """
+
+    nobs: int
+    neqs: int
+    regressors: int
+    nlags: int = 1
+    order: int = 0
+    directions: int = 0
+    refits: int = 0
+    n_resamples: int | None = None

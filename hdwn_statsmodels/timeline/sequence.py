@@ -1,5 +1,6 @@
 """Which row comes a given number of periods before which."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,13 @@ class Timeline:
     def periods(self, nobs: int) -> Array:
         """Each row's place in its sequence."""
         return np.arange(nobs)
+
+    def rows_after(self, nobs: int, rows: Array, lags: Iterable[int]) -> Array:
+        """The rows that have one of ``rows`` at one of ``lags``."""
+        marked, later = np.isin(np.arange(nobs), rows), np.zeros(nobs, dtype=bool)
+        for now, before in map(self.pairs, lags):
+            later[now] |= marked[before]
+        return np.flatnonzero(later)
 
 
 UNBROKEN = Timeline()

@@ -115,7 +115,7 @@ def test_the_level_parts_match_their_definitions(rng):
 def test_a_slow_arch_lm_runs_only_when_asked(fitted, monkeypatch):
     expected = check_residuals(fitted)["arch_lm"]
     monkeypatch.setattr(
-        arch_lm, "PROCEDURE", replace(arch_lm.PROCEDURE, cost=lambda work: (Cost(0, 1e12), ""))
+        arch_lm, "PROCEDURE", replace(arch_lm.PROCEDURE, cost=lambda shape: Cost(0, 1e12))
     )
     checks = check_residuals(fitted)
     assert 'checks["arch_lm"]' in " ".join(str(checks).split())

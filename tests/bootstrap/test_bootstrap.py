@@ -14,7 +14,6 @@ from hdwn_statsmodels.numerics.linalg import rough_bases
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.support import extras
-from hdwn_statsmodels.support.extras import Progress
 
 
 @pytest.fixture
@@ -24,7 +23,7 @@ def walks():
 
 def simulate_and_refit(results, rng):
     work = Workspace(adapt(results), Options(10, method="bootstrap"))
-    model = work.bootstrap._refitter.model
+    model = work.bootstrap._model
     samples = model.simulate(model.draw(1, rng))
     targets, designs = model.regression(samples)
     return samples[0], Projection(rough_bases(designs, float)).apply(targets)[0]
@@ -99,15 +98,15 @@ def test_an_array_says_that_it_cannot_be_refitted(rng):
     assert "cannot refit" in report.note
 
 
-def first_correlation(refits):
-    return {"r": np.mean(refits.values[:, 1:] * refits.values[:, :-1], axis=(1, 2))}
+def first_correlation(values, projection):
+    return {"r": np.mean(values[:, 1:] * values[:, :-1], axis=1)}
 
 
 def test_any_statistic_is_measured_once(walks):
-    bootstrap = Workspace(adapt(walks), Options(10, method="auto", n_resamples=30)).bootstrap
-    first, again = (bootstrap.draws([first_correlation], 1, Progress(False))[0] for _ in range(2))
-    assert first["r"].shape == (30,)
-    assert again is first
+    work = Workspace(adapt(walks), Options(10, method="auto", n_resamples=30))
+    first = work.bootstrap_means("r", first_correlation)["r"]
+    assert first.shape == (20,)
+    assert work.bootstrap_means("r", None)["r"] is first
 
 
 def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
@@ -134,7 +133,7 @@ def test_single_precision_changes_little(walks, monkeypatch):
 
 def test_a_long_order_does_not_derail_the_surrogate():
     results = VAR(Process(4, [0.9]).sample(260, 0)).fit(12)
-    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._refitter.model
+    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._model
     assert np.abs(model._coefs[1:]).max() < 0.5
 
 

@@ -11,8 +11,8 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import compare_orders, hd_whiteness
-from hdwn_statsmodels.procedures.adaptive import prepared
 from hdwn_statsmodels.procedures.adaptive.combination import combine
+from hdwn_statsmodels.procedures.shared import plan
 from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
 
 
@@ -40,7 +40,7 @@ def test_parts_match_the_definition(rng, neqs, nobs, regressors):
 def test_sampled_rows_agree_with_all_rows(process, monkeypatch):
     x = process.sample(1500, 0)
     sampled = verdict(x).by_pattern()["pvalue"]
-    monkeypatch.setattr(prepared, "_PAIR_ROWS", 1500)
+    monkeypatch.setattr(plan, "_PAIR_ROWS", 1500)
     np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][sampled.index], sampled, atol=0.02)
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.procedures.corrected import EXACT_ROWS
+from hdwn_statsmodels.procedures.shared.plan import EXACT_ROWS
 from hdwn_statsmodels.simulation import Process, var_process
 
 seeds = st.integers(0, 2**32)

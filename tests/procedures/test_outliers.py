@@ -16,7 +16,7 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 from benchmarks.accuracy.laws import noise
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters.likelihood import private_filter
-from hdwn_statsmodels.numerics.dominant_rows import dominant_rows
+from hdwn_statsmodels.procedures.shared.outliers import dominant_rows
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

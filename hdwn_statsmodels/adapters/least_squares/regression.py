@@ -10,16 +10,16 @@ from statsmodels.regression.linear_model import GLSAR
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
-    checked,
     lacks_implied_constant,
+    least_squares_residuals,
     screen_least_squares,
 )
 from hdwn_statsmodels.adapters.likelihood.optimum import regression_at_optimum
 from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.specification import class_name
-from hdwn_statsmodels.core.residuals import Model, Published, Residuals
+from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Rows
 from hdwn_statsmodels.timeline.arrangement import Layout, arrange
 
 _LONGEST_LAG = 60
@@ -44,27 +44,31 @@ class _Weighted:
     is_ordered: bool = False
 
 
+def _used(results: Any) -> Rows:
+    """A lasso's refit holds the regressors that it dropped too."""
+    is_penalized = getattr(results, "regularized", False)
+    return np.asarray(results.params) != 0 if is_penalized else slice(None)
+
+
 def _linear(results: Any) -> _Weighted:
     model, y = results.model, np.asarray(results.model.endog, dtype=float)
     screening.require_data(model.wexog)
-    # A lasso's refit holds the regressors that it dropped too.
-    used = (
-        np.asarray(results.params) != 0 if getattr(results, "regularized", False) else slice(None)
-    )
-    design, x = (np.array(a, dtype=float)[:, used] for a in (model.wexog, model.exog))
+    design, x = (np.array(a, dtype=float)[:, _used(results)] for a in (model.wexog, model.exog))
     present = np.broadcast_to(getattr(model, "weights", 1), len(y)) > 0
-    fit = _Weighted(np.array(model.wendog), np.array(results.wresid), design, x, [y], present)
+    weighted = _Weighted(np.array(model.wendog), np.array(results.wresid), design, x, [y], present)
     if not isinstance(model, GLSAR):
-        return replace(fit, is_ordered=np.ndim(getattr(model, "sigma", 0)) == 2)
+        return replace(weighted, is_ordered=np.ndim(getattr(model, "sigma", 0)) == 2)
     # Rho is the coefficient of the lagged errors, whether it was estimated here or beforehand.
     lags = lag_matrix(np.asarray(results.resid, dtype=float)[:, None], model.order)
     is_estimated = len(getattr(results, "history", {}).get("rho", ())) > 1 or regression_at_optimum(
-        fit.resid[:, None], lags, None
+        weighted.resid[:, None], lags, None
     )
     if is_estimated:
         design = np.hstack([design, lags])
-        fit = replace(fit, design=design, order=model.order)
-    return replace(fit, present=np.arange(len(y)) >= model.order, lost=model.order, is_ordered=True)
+        weighted = replace(weighted, design=design, order=model.order)
+    return replace(
+        weighted, present=np.arange(len(y)) >= model.order, lost=model.order, is_ordered=True
+    )
 
 
 def _generalized(results: Any) -> _Weighted:
@@ -73,42 +77,42 @@ def _generalized(results: Any) -> _Weighted:
     y, x = np.asarray(model.endog, dtype=float), np.asarray(model.exog, dtype=float)
     weights = np.broadcast_to(model.iweights * model.n_trials, len(y))
     root = np.sqrt(weights / model.family.variance(mean))
-    used = (
-        np.asarray(results.params) != 0 if getattr(results, "regularized", False) else slice(None)
-    )
-    design = x[:, used] * (root / model.family.link.deriv(mean))[:, None]
+    x = x[:, _used(results)]
+    design = x * (root / model.family.link.deriv(mean))[:, None]
     with np.errstate(all="ignore"):
         past = [y, np.log(y), np.log1p(y)]
-    return _Weighted(root * y, root * (y - mean), design, x[:, used], past, weights > 0)
+    return _Weighted(root * y, root * (y - mean), design, x, past, weights > 0)
 
 
-def _lag_columns(fit: _Weighted, layout: Layout) -> dict[int, int]:
+def _lag_columns(weighted: _Weighted, layout: Layout) -> dict[int, int]:
     """By lag, the regressor that is the dependent variable at that lag."""
-    found, rows = {}, np.arange(len(fit.x))[layout.rows]
+    found, rows = {}, np.arange(len(weighted.x))[layout.rows]
     for lag in range(1, min(_LONGEST_LAG, len(rows) // 2) + 1):
         now, before = (rows[some][:200] for some in layout.axis.timeline.pairs(lag))
-        for y in fit.past:
+        for y in weighted.past:
             matches = np.flatnonzero(
-                np.all(np.isclose(fit.x[now], y[before, None], 1e-12, 0), axis=0)
+                np.all(np.isclose(weighted.x[now], y[before, None], 1e-12, 0), axis=0)
             )
             if len(matches) and np.any(y[before] != y[before[:1]]):
                 found[lag] = int(matches[0])
     return found
 
 
-def _lags_and_layout(model: Any, fit: _Weighted, groups: Any) -> tuple[dict[int, int], Layout]:
+def _lags_and_layout(model: Any, weighted: _Weighted, groups: Any) -> tuple[dict[int, int], Layout]:
     """Rows that were dropped as missing, or have no weight, are gaps.
 
     A regressor may be a lag by the rows as they came, or by the calendar.
     """
     dropped = getattr(model.data, "missing_row_idx", None) or ()
-    arranged = partial(arrange, screening.row_labels(model), fit.present, groups, dropped=dropped)
+    arranged = partial(
+        arrange, screening.row_labels(model), weighted.present, groups, dropped=dropped
+    )
     layout = arranged(may_sort=False, closed=True)
-    lags = _lag_columns(fit, layout)
-    if lags or fit.is_ordered:
+    lags = _lag_columns(weighted, layout)
+    if lags or weighted.is_ordered:
         return lags, layout
     layout = arranged()
-    return _lag_columns(fit, layout), layout
+    return _lag_columns(weighted, layout), layout
 
 
 def from_regression(results: Any, groups: Any) -> Residuals:
@@ -119,28 +123,24 @@ def from_regression(results: Any, groups: Any) -> Residuals:
             "This regression has several dependent variables. Pass its residuals as an array, "
             "with its regressors as design."
         )
-    fit = _generalized(results) if label == "GLM" else _linear(results)
-    lags, layout = _lags_and_layout(model, fit, groups)
-    rows = np.arange(len(fit.x))[layout.rows] - fit.lost
-    design, endog, names = fit.design[rows], fit.endog[rows, None], screening.series_names(model, 1)
-    series = screen_least_squares(endog, fit.resid[rows, None], design, names, None)
-    if implied := not model.k_constant and lacks_implied_constant(design, endog):
-        design = np.hstack([np.ones((len(design), 1)), design])
-    every = sorted({*lags, *range(1, fit.order + 1)})
-    r = Residuals(
-        series.values,
-        series.scale,
-        design[:, : design.shape[1] - fit.order],
-        series.names,
-        layout.axis,
-        Model(label, order=len(every), lags=tuple(every), skipped=layout.skipped),
-        Published(len(every), implied_constant=implied),
-        notes=layout.notes + series.notes,
+    weighted = _generalized(results) if label == "GLM" else _linear(results)
+    lags, layout = _lags_and_layout(model, weighted, groups)
+    rows = np.arange(len(weighted.x))[layout.rows] - weighted.lost
+    design, endog, names = (
+        weighted.design[rows],
+        weighted.endog[rows, None],
+        screening.series_names(model, 1),
     )
-    if lags and max(lags) == len(lags) and not r.timeline.is_broken and label != "GLM":
-        presample = fit.x[rows[0], [*lags.values()][::-1], None]
-        dynamics = autoregressive_dynamics(np.vstack([presample, endog]), design, len(lags))
-        r = replace(r, dynamics=dynamics)
-    r = checked(r, series)
+    series = screen_least_squares(endog, weighted.resid[rows, None], design, names, None)
+    every = tuple(sorted({*lags, *range(1, weighted.order + 1)}))
     # Rho comes from the Yule-Walker equations, which leave the errors only nearly orthogonal.
-    return as_panel(replace(r, design=design) if r.model.estimated else r)
+    design, lagged_errors = np.split(design, [design.shape[1] - weighted.order], axis=1)
+    fit = Fit(label, design, len(every), len(every), listed_lags=every)
+    if lags and max(lags) == len(lags) and not layout.axis.timeline.is_broken and label != "GLM":
+        whole = np.vstack([weighted.x[rows[0], [*lags.values()][::-1], None], endog])
+        fit = replace(fit, dynamics=autoregressive_dynamics(whole, design, len(lags)))
+    is_demeaned = not model.k_constant and lacks_implied_constant(design, endog)
+    r = least_squares_residuals(series, layout, fit, (), is_demeaned)
+    if r.fit.is_estimated:
+        r = r.with_fit(design=np.hstack([r.fit.design, lagged_errors]))
+    return as_panel(r)

@@ -9,10 +9,11 @@ import numpy as np
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.likelihood.optimum import estimation_notes, regression_at_optimum
 from hdwn_statsmodels.adapters.screening import Screened
-from hdwn_statsmodels.core.residuals import Dynamics, Residuals
-from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.numerics.autoregression import Dynamics, dynamics_in
 from hdwn_statsmodels.numerics.linalg import column_rms
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.types import Array, Note, Notes
+from hdwn_statsmodels.timeline.arrangement import Layout
 
 _UNEVEN = Note(
     "uneven",
@@ -64,18 +65,11 @@ def lacks_implied_constant(fixed: Array, endog: Array) -> bool:
 
 def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
     """How to refit the model, if its design holds lags 1 to ``order`` as they are."""
-    recent = endog[max(len(endog) - len(design) - order, 0) :]
-    lags = lag_matrix(recent, order)
-    if len(lags) != len(design):
-        return None
-    matches = np.array([np.all(design == lag[:, None], axis=0) for lag in lags.T], dtype=bool)
-    matches = matches.reshape(order, design.shape[1])
-    if not matches.any(axis=1).all():
-        return None
-    return Dynamics(recent, order, design[:, ~matches.any(axis=0)])
+    dynamics = dynamics_in(design, endog, order)
+    return dynamics if dynamics.order == order else None
 
 
-def is_orthogonal(series: Screened, design: Array) -> bool:
+def _is_orthogonal(series: Screened, design: Array) -> bool:
     """Whether the residuals are those of least squares on ``design``, or near enough."""
     if np.iscomplexobj(series.values) or not design.size:
         return True
@@ -85,15 +79,12 @@ def is_orthogonal(series: Screened, design: Array) -> bool:
     return _UNEVEN in series.notes or regression_at_optimum(series.values, design, None)
 
 
-def checked(r: Residuals, series: Screened) -> Residuals:
+def least_squares_residuals(
+    series: Screened, layout: Layout, fit: Fit, notes: Notes, is_demeaned: bool = False
+) -> Residuals:
     """Errors that the design did not leave are tested as they are. So are those of ``apply``."""
-    if is_orthogonal(series, r.design[:, r.published.implied_constant :]):
-        return r
-    return replace(
-        r,
-        design=np.ones((r.nobs, 1)),
-        model=replace(r.model, origin="applied"),
-        published=replace(r.published, implied_constant=False),
-        dynamics=None,
-        notes=r.notes + estimation_notes(False, None),
-    )
+    if _is_orthogonal(series, fit.design):
+        return series.residuals(layout, fit.with_implied_constant() if is_demeaned else fit, notes)
+    fit = replace(fit, design=np.ones((len(fit.design), 1)), origin="applied", dynamics=None)
+    r = series.residuals(layout, fit, notes)
+    return replace(r, notes=r.notes + estimation_notes(False, None))

@@ -5,50 +5,31 @@ from typing import Any
 
 import numpy as np
 from statsmodels.tsa.ardl import UECM
-from statsmodels.tsa.vector_ar.svar_model import SVARResults
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
-    checked,
     lacks_implied_constant,
+    least_squares_residuals,
     screen_least_squares,
 )
 from hdwn_statsmodels.adapters.screening import Screened
+from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
-from hdwn_statsmodels.core.residuals import Dynamics, Model, Published, Residuals
-from hdwn_statsmodels.support.types import Array, Notes
-from hdwn_statsmodels.timeline.arrangement import Layout, of_fit
+from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
-def from_least_squares(
-    series: Screened,
-    endog: Array,
-    design: Array,
-    order: int,
-    *,
-    model: str,
-    layout: Layout,
-    notes: Notes,
-    add_constant: bool | None = None,
-) -> Residuals:
+def var_fit(label: str, series: Screened, endog: Array, design: Array, order: int) -> Fit:
     """A VAR whose ``design`` ends with the lags. The result holds copies of the arrays."""
-    count = design.shape[1] - order * endog.shape[1]
-    endog = np.array(endog if series.kept.all() else endog[:, series.kept], dtype=design.dtype)
-    if add_constant is None:
-        add_constant = lacks_implied_constant(design[:, :count].real, endog)
-    design = np.hstack([np.ones((len(design), 1)), design]) if add_constant else design.copy()
-    return Residuals(
-        series.values,
-        series.scale,
-        design,
-        series.names,
-        layout.axis,
-        Model(model, order=order, skipped=layout.skipped),
-        Published(order * len(series.names) ** 2, implied_constant=add_constant),
-        dynamics=Dynamics(endog, order, design[:, : count + add_constant].real),
-        notes=layout.notes + notes + series.notes,
+    design = design.copy()
+    fixed = design[:, : design.shape[1] - order * endog.shape[1]].real
+    dynamics = Dynamics(np.array(endog[:, series.kept], design.dtype, order="C"), fixed)
+    return Fit(
+        f"{label}({order})", design, order, order * len(series.names) ** 2, dynamics=dynamics
     )
 
 
@@ -70,16 +51,11 @@ def from_var(results: Any) -> Residuals:
     resid = np.asarray(results.resid, dtype=dtype)
     rows = screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
-    r = from_least_squares(
-        series,
-        endog,
-        design,
-        order,
-        model=f"{'SVAR' if isinstance(results, SVARResults) else 'VAR'}({order})",
-        layout=of_fit(rows, len(resid), order),
-        notes=screening.closed_gaps(model) + date_notes(endog, names),
-    )
-    return checked(r, series)
+    fit = var_fit(class_name(model), series, endog, design, order)
+    assert fit.dynamics is not None
+    is_demeaned = lacks_implied_constant(fit.dynamics.fixed, fit.dynamics.endog)
+    notes = screening.closed_gaps(model) + date_notes(endog, names)
+    return least_squares_residuals(series, of_fit(rows, len(resid), order), fit, notes, is_demeaned)
 
 
 def vecm_regressors(results: Any) -> tuple[Array, Array]:
@@ -111,28 +87,13 @@ def from_vecm(results: Any) -> Residuals:
     names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
     series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
-    layout = of_fit(rows, len(resid), order)
-    r = Residuals(
-        series.values,
-        series.scale,
-        design,
-        series.names,
-        layout.axis,
-        Model(f"VECM({order - 1}), rank {rank}", order=order, seasons=seasons, skipped=order),
-        Published(kept**2 * (order - 1) + kept * rank, centered_cov=False),
-        dynamics=Dynamics(
-            endog[:, series.kept].astype(float),
-            order,
-            fixed=short_run[:, neqs * (order - 1) :].astype(float),
-            restricted=levels[:, neqs : None if rank else neqs].astype(float),
-            rank=rank,
-        ),
-        notes=layout.notes
-        + screening.closed_gaps(results.model)
-        + date_notes(endog, names)
-        + series.notes,
-    )
-    return checked(r, series)
+    fixed = short_run[:, neqs * (order - 1) :].astype(float)
+    restricted = levels[:, neqs : None if rank else neqs].astype(float)
+    dynamics = Dynamics(endog[:, series.kept].astype(float), fixed, restricted, rank)
+    label, used = f"VECM({order - 1}), rank {rank}", kept**2 * (order - 1) + kept * rank
+    fit = Fit(label, design, order, used, seasons=seasons, centered_cov=False, dynamics=dynamics)
+    notes = screening.closed_gaps(results.model) + date_notes(endog, names)
+    return least_squares_residuals(series, of_fit(rows, len(resid), order), fit, notes)
 
 
 def from_autoreg(results: Any) -> Residuals:
@@ -148,24 +109,16 @@ def from_autoreg(results: Any) -> Residuals:
         )[:, None]
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
-    if implied := lacks_implied_constant(design, endog):
-        design = np.hstack([np.ones((len(resid), 1)), design])
-    layout = of_fit(rows, len(resid), len(endog) - len(resid))
-    r = Residuals(
-        series.values,
-        series.scale,
+    fit = Fit(
+        specification.label(model),
         design,
-        series.names,
-        layout.axis,
-        Model(
-            specification.label(model),
-            order=order,
-            lags=tuple(model.ar_lags or ()),
-            seasons=specification.seasons(model),
-            skipped=layout.skipped,
-        ),
-        Published(order, implied_constant=implied),
+        order,
+        df_used=order,
+        listed_lags=tuple(model.ar_lags or ()),
+        seasons=specification.seasons(model),
         dynamics=autoregressive_dynamics(endog, design, order),
-        notes=layout.notes + screening.closed_gaps(model) + series.notes,
     )
-    return checked(r, series)
+    layout, notes = of_fit(rows, len(resid), len(endog) - len(resid)), screening.closed_gaps(model)
+    return least_squares_residuals(
+        series, layout, fit, notes, lacks_implied_constant(design, endog)
+    )

@@ -8,9 +8,10 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.least_squares.shared import (
     lacks_implied_constant,
+    least_squares_residuals,
     screen_least_squares,
 )
-from hdwn_statsmodels.adapters.least_squares.var import from_least_squares
+from hdwn_statsmodels.adapters.least_squares.var import var_fit
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
@@ -69,13 +70,10 @@ class CommonSample:
         else:
             basis = orthonormal_basis(design)
             resid = y[order:] - basis @ (basis.T @ y[order:])
-        return from_least_squares(
-            screen_least_squares(endog, resid, design, self._names, self._rows),
-            endog,
-            design,
-            order,
-            model=f"VAR({order})",
-            layout=of_fit(self._rows, nobs, presample),
-            notes=self._notes,
-            add_constant=self._demeaned and not intercept.size,
+        series = screen_least_squares(endog, resid, design, self._names, self._rows)
+        fit, layout = (
+            var_fit("VAR", series, endog, design, order),
+            of_fit(self._rows, nobs, presample),
         )
+        is_demeaned = self._demeaned and not intercept.size
+        return least_squares_residuals(series, layout, fit, self._notes, is_demeaned)

@@ -1,7 +1,7 @@
 """A state-space model's one-step errors, from its result or from a private run of its filter."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,16 @@ class Errors:
     """One-step forecast errors over the whole sample, zero where ``missing`` or diffuse.
 
     The first ``burn`` rows have a larger variance and are not tested. ``endog`` has the
-    forecast in each missing cell, and ``states`` are the filtered ones.
+    forecast in each missing cell, and ``states`` are the filtered ones, if they are at hand.
     """
 
     values: Array
     missing: Array
     burn: int
     endog: Array
-    states: Array
     names: list[Hashable]
-    notes: Notes
+    notes: Notes = ()
+    states: Array | None = None
 
     @property
     def tested(self) -> Array:
@@ -79,10 +79,8 @@ def one_step_errors(results: Any, burn: int) -> Errors:
     # The univariate filter's errors are conditional on earlier series of the same period.
     if output.filter_univariate or output.conserve_memory:
         private = Filter.of(results)
-        private.cost(1).require(
-            f"Filtering {model.nobs:,} rows with {model.k_states:,} states again",
-            "Fill the missing cells, or test a shorter sample.",
-        )
+        cost = replace(private.cost(1), remedy="Fill the missing cells, or test a shorter sample.")
+        cost.require(f"Filtering {model.nobs:,} rows with {model.k_states:,} states again")
         output = private.run(private.params)
     values = np.where(missing, 0.0, output.forecasts_error.T).astype(float)
     ratios, notes = _relative_variances(output, missing), _prior_notes(results, output, values)
@@ -92,4 +90,4 @@ def one_step_errors(results: Any, burn: int) -> Errors:
     endog = np.where(missing, np.nan_to_num(output.forecasts.T), model.endog).astype(float)
     missing[burn:] |= ratios[burn:] > _DIFFUSE
     states = np.array(output.filtered_state.T, float)
-    return Errors(values * ~missing, missing, burn, endog, states, names, notes)
+    return Errors(values * ~missing, missing, burn, endog, names, notes, states)

@@ -98,8 +98,10 @@ def directions_cost(private: Filter) -> Cost:
     return Cost(passes.numbers + 6 * count * model.nobs * model.k_endog, passes.operations)
 
 
-def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None, float, int]:
-    """How the fit moved the errors, as (n, T, p); the score's squared length, and its df.
+def jacobian_paths(
+    private: Filter, errors: Errors, converged: bool | None
+) -> tuple[bool, Array | None]:
+    """Whether the fit is at the optimum, and how it moved the errors, as (n, T, p).
 
     The directions are the derivatives in the free parameters, combined to have unit Fisher
     information, part of which a parameter may draw from the errors' covariance.
@@ -127,25 +129,11 @@ def directions_and_score(private: Filter, errors: Errors) -> tuple[Array | None,
             rows.append(row / size)
             scores.append(score / size)
     if not rows:
-        return None, 0.0, 0
+        return True, None
     information = np.array(rows) @ np.array(rows).T
     mixing = inverse_root(information)
-    found = np.tensordot(mixing, np.array(slopes), axes=1)
-    return found, squared_norm(mixing @ scores), round(np.vdot(mixing @ information, mixing))
-
-
-def directions(private: Filter, errors: Errors) -> Array | None:
-    return directions_and_score(private, errors)[0]
-
-
-def likelihood_directions(
-    private: Filter, errors: Errors, converged: bool | None
-) -> tuple[bool, Array | None]:
-    """Whether the fit is at the optimum, and if so the directions that it absorbed."""
-    found, score, count = directions_and_score(private, errors)
-    if found is None or is_at_optimum(score, count, converged):
-        return True, found
-    return False, None
+    score, count = squared_norm(mixing @ scores), round(np.vdot(mixing @ information, mixing))
+    return is_at_optimum(score, count, converged), np.tensordot(mixing, np.array(slopes), axes=1)
 
 
 def probed_at_optimum(private: Filter) -> bool:

@@ -4,7 +4,6 @@ import contextlib
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,9 +12,8 @@ from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.internals import internal
-from hdwn_statsmodels.adapters.likelihood import statespace
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
-from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
+from hdwn_statsmodels.adapters.likelihood.statespace import from_likelihood, likelihood_fit
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
 from hdwn_statsmodels.support.errors import STEP, Cost, quiet_fit
@@ -82,7 +80,7 @@ class _HoltWinters:
 
 @dataclass(frozen=True)
 class Smoother:
-    """What ``Refitter`` asks of a filter. A missing value is replaced by its forecast.
+    """What ``LikelihoodFit`` asks of a filter. A missing value is replaced by its forecast.
 
     Parameters that were given, and not ``fitted``, are never fitted again.
     """
@@ -128,7 +126,7 @@ class Smoother:
                 return None
         return fitted if np.isfinite(fitted.errors()).all() else None
 
-    def directions(self, errors: Errors) -> Array | None:
+    def jacobian_paths(self, errors: Errors, converged: bool | None) -> tuple[bool, Array | None]:
         """The forecasts' derivatives, where the fit made the errors orthogonal to them."""
         y, kept, slopes = self._filled(), ~errors.missing, []
         forecasts = self.family.forecasts(y, self.params)
@@ -141,7 +139,7 @@ class Smoother:
         free = np.abs(unit.T @ errors.values)[:, 0] < _PULL * size * len(y) ** 0.5
         left, lengths, _ = np.linalg.svd(unit[:, free], full_matrices=False)
         basis = left[:, lengths > 1e-3 * len(y) ** 0.5]
-        return size * basis.T[..., None] if basis.size else None
+        return True, size * basis.T[..., None] if basis.size else None
 
 
 def _residuals(results: Any, private: Smoother, converged: bool | None, count: int) -> Residuals:
@@ -149,21 +147,17 @@ def _residuals(results: Any, private: Smoother, converged: bool | None, count: i
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     screening.require_finite(private.endog, "the model's data", names, rows)
     screening.require_finite(values, "the model's residuals", names, rows)
-    errors = Errors(
-        values, np.zeros(values.shape, bool), 0, private.endog, values[:, :0], names, ()
+    errors = Errors(values, np.zeros(values.shape, bool), 0, private.endog, names)
+    nobs, width = len(values), len(private.params)
+    jacobian = (
+        private,
+        Smoother.jacobian_paths,
+        Cost(4 * nobs * width, width * (10 * STEP + 3e5 * nobs)),
     )
-    label = specification.class_name(model)
-    r, kept = statespace.build(results, errors, model=label, order=count, df_used=count)
-    if not private.fitted:
-        r = r.noting(Note("given", "The parameters were given, not fitted, and stay as they are."))
-    refit = Refitter(private, errors, kept, r.scale, Smoother.directions)
-    cost = Cost(4 * r.nobs * len(private.params), len(private.params) * (10 * STEP + 3e5 * r.nobs))
-    find = partial(_outcome, private, errors)
-    return statespace.with_pending((r.with_likelihood(refit=refit), kept), converged, find, cost)
-
-
-def _outcome(private: Smoother, errors: Errors) -> statespace.Outcome:
-    return True, private.directions(errors)
+    fit = likelihood_fit(specification.class_name(model), errors, count, count)
+    r = from_likelihood(results, errors, fit, converged, jacobian)
+    given = Note("given", "The parameters were given, not fitted, and stay as they are.")
+    return r if private.fitted else r.noting(given)
 
 
 def _endog(model: Any) -> Array:

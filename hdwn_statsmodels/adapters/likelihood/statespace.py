@@ -1,8 +1,6 @@
 """Any state-space model: SARIMAX, ARIMA, UnobservedComponents or a user's own."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,49 +9,36 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.likelihood import optimum
+from hdwn_statsmodels.adapters.likelihood.fit import Finder, Forecaster, LikelihoodFit
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
-from hdwn_statsmodels.adapters.likelihood.outlier_refit import Refitter
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
-from hdwn_statsmodels.core.residuals import (
-    Dynamics,
-    Likelihood,
-    Model,
-    Pending,
-    Published,
-    Residuals,
-)
-from hdwn_statsmodels.numerics.jacobian import Jacobian
+from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
-Outcome = tuple[bool, Array | None]
-"""Whether the parameters are this sample's optimum, and the directions that the fit absorbed."""
+_WITHOUT_CORRECTION = (
+    'Name tests that need no correction, such as tests="hosking", or fit a smaller model.'
+)
+
+
+def likelihood_fit(label: str, errors: Errors, order: int, df_used: int) -> Fit:
+    """Its errors just lose their means, as an array does. ``df_used`` is that of all series."""
+    return Fit(label, np.ones((len(errors.tested), 1)), order, df_used)
 
 
 def build(
-    results: Any,
-    errors: Errors,
-    *,
-    model: str,
-    order: int,
-    df_used: int,
-    design: Array | None = None,
-    dynamics: Dynamics | None = None,
+    results: Any, errors: Errors, fit: Fit, converged: bool | None
 ) -> tuple[Residuals, Array]:
-    """Assemble ``Residuals``, and say which series they kept. ``df_used`` is that of all series.
-
-    Only a regression has a ``design``. Other errors just lose their means, as an array does.
-    """
+    """Assemble ``Residuals``, and say which series they kept."""
     burn, values = errors.burn, errors.tested
     missing = np.isnan(results.model.endog[burn:]).reshape(values.shape)
-    nobs, neqs = values.shape
-    design = np.ones((nobs, 1)) if design is None else design
-    screening.require_rows(nobs, neqs, design)
+    screening.require_rows(len(values), values.shape[1], fit.design)
     data, absent = errors.endog, errors.missing
     # A constant series leaves errors that are small and smooth, but not rounding noise.
     highest = data.max(axis=0, where=~absent, initial=-np.inf)
@@ -63,15 +48,19 @@ def build(
         column_rms(np.where(absent, 0, data)),
         errors.names,
         screening.rounding_level(results.model.endog.dtype),
-        design,
+        fit.design,
     )
-    kept, layout = series.kept, of_fit(screening.row_labels(results.model), nobs, burn)
-    notes = (
-        layout.notes
-        + screening.closed_gaps(results.model)
-        + date_notes(data, errors.names)
-        + series.notes
+    kept, layout = series.kept, of_fit(screening.row_labels(results.model), len(values), burn)
+    fit = replace(
+        fit,
+        df_used=round(fit.df_used * kept.mean() ** 2),
+        seasons=specification.seasons(results.model),
+        dynamics=fit.dynamics and replace(fit.dynamics, endog=fit.dynamics.endog[:, kept]),
     )
+    notes = screening.closed_gaps(results.model) + date_notes(data, errors.names)
+    layout = replace(layout, skipped=len(results.model.data.orig_endog) - len(values))
+    r = series.residuals(layout, fit, notes)
+    notes = r.notes
     if burn:
         rows = "row is" if burn == 1 else f"{burn} rows are"
         text = f"The first {rows} trimmed, since the filter is still starting up."
@@ -83,72 +72,32 @@ def build(
         when = layout.axis.name(diffuse)
         text = f"The error in {when} only identifies a diffuse state, so it counts as zero."
         notes += (Note("diffuse", text),)
-    notes += errors.notes
-    residuals = Residuals(
-        series.values,
-        series.scale,
-        design,
-        series.names,
-        layout.axis,
-        Model(
-            model,
-            order=order,
-            seasons=specification.seasons(results.model),
-            differences=results.model.order[1] if isinstance(results.model, SARIMAX) else 0,
-            skipped=len(results.model.data.orig_endog) - nobs,
-        ),
-        Published(round(df_used * kept.mean() ** 2)),
-        dynamics=dynamics and replace(dynamics, endog=dynamics.endog[:, kept]),
-        missing=missing[:, kept] if count else None,
-        notes=notes,
-    )
-    return residuals, kept
-
-
-def settled(r: Residuals, at_optimum: bool, converged: bool | None) -> Residuals:
-    notes = r.notes + optimum.estimation_notes(at_optimum, converged)
-    if at_optimum:
-        return replace(r, notes=notes)
-    return replace(
-        r, model=replace(r.model, origin="applied"), likelihood=Likelihood(), notes=notes
-    )
-
-
-def _finish(
-    r: Residuals, kept: Array, converged: bool | None, find: Callable[[], Outcome]
-) -> Residuals:
-    refit = r.likelihood.refit
-    if isinstance(refit, Refitter) and not refit.reproduces():
-        note = "We could not reproduce the fit's errors, so they are tested as they are."
-        return replace(settled(r, False, converged), notes=(*r.notes, Note("copy", note)))
-    at_optimum, directions = find()
-    absorbed = None if directions is None else Jacobian(directions[..., kept] / r.scale)
-    return settled(r.with_likelihood(absorbed=absorbed), at_optimum, converged)
-
-
-def with_pending(
-    built: tuple[Residuals, Array], converged: bool | None, find: Callable[[], Outcome], cost: Cost
-) -> Residuals:
-    """Leave ``find`` until a test needs it. It must hold nothing of the caller's."""
-    r, kept = built
-    pending = Pending(partial(_finish, r, kept, converged, find), cost)
-    return settled(r, True, converged).with_likelihood(pending=pending)
+    notes += errors.notes + optimum.estimation_notes(fit.is_estimated, converged)
+    return replace(r, missing=missing[:, kept] if count else None, notes=notes), kept
 
 
 def from_likelihood(
-    results: Any, errors: Errors, converged: bool | None, *, model: str, order: int, df_used: int
+    results: Any,
+    errors: Errors,
+    fit: Fit,
+    converged: bool | None,
+    jacobian: tuple[Forecaster, Finder, Cost] | None = None,
 ) -> Residuals:
-    private = Filter.of(results)
-    r, kept = build(results, errors, model=model, order=order, df_used=df_used)
-    r = r.with_likelihood(refit=Refitter(private, errors, kept, r.scale, optimum.directions))
-    if isinstance(results.model, SARIMAX) and not results.fixed_params:
-        r = r.with_likelihood(regression=_autoregression(results.model, r, errors))
-    return with_pending(
-        (r, kept),
-        converged,
-        partial(optimum.likelihood_directions, private, errors, converged),
-        optimum.directions_cost(private),
+    """``jacobian`` says how to find one, if not by differentiating the filter, and at what cost."""
+    if jacobian is None:
+        copy = Filter.of(results)
+        jacobian = copy, optimum.jacobian_paths, optimum.directions_cost(copy)
+    (private, find, cost), (r, kept) = jacobian, build(results, errors, fit, converged)
+    fit = LikelihoodFit(
+        **vars(replace(r.fit, pending=replace(cost, remedy=_WITHOUT_CORRECTION))),
+        private=private,
+        errors=errors,
+        series=kept,
+        scale=r.scale,
+        converged=converged,
+        find=find,
     )
+    return replace(r, fit=fit)
 
 
 def _lag_parameters(results: Any) -> int:
@@ -166,21 +115,21 @@ def _lag_parameters(results: Any) -> int:
     return max(count - model.k_endog * (not model.ssm.filter_concentrated), 0)
 
 
-def _autoregression(model: Any, r: Residuals, errors: Errors) -> tuple[Array, Dynamics] | None:
-    """The design and dynamics of an ARIMA(k, d, 0) that is a regression on its k lags."""
-    if errors.missing.any() or model.k_ar != r.model.order:
+def _autoregression(model: Any, r: Residuals, errors: Errors) -> Dynamics | None:
+    """The dynamics of an ARIMA(k, d, 0) that is a regression on its k lags."""
+    if errors.missing.any() or model.k_ar != r.fit.order:
         return None
     data = errors.endog if model.exog is None else np.hstack([errors.endog, model.exog])
     data = np.diff(data, 0 if model.simple_differencing else model.k_diff, axis=0)
-    if model.seasonal_order[1] or len(data) < r.nobs + r.model.order:
+    if model.seasonal_order[1] or len(data) < r.nobs + r.fit.order:
         return None
-    data = data[len(data) - r.nobs - r.model.order :]
+    data = data[len(data) - r.nobs - r.fit.order :]
     endog, time = data[:, :1], np.linspace(0, 1, r.nobs)[:, None]
     powers = np.union1d(0, np.flatnonzero(model.polynomial_trend))
-    fixed = np.hstack([time**powers, data[r.model.order :, 1:]])
-    design = np.hstack([fixed, lag_matrix(endog, r.model.order)])
-    gap = Projection(orthonormal_basis(design)).apply(endog[r.model.order :] / r.scale - r.values)
-    return (design, Dynamics(endog, r.model.order, fixed)) if column_rms(gap)[0] < 1e-3 else None
+    fixed = np.hstack([time**powers, data[r.fit.order :, 1:]])
+    design = np.hstack([fixed, lag_matrix(endog, r.fit.order)])
+    gap = Projection.off(design).apply(endog[r.fit.order :] / r.scale - r.values)
+    return Dynamics(endog, fixed) if column_rms(gap)[0] < 1e-3 else None
 
 
 def from_state_space(results: Any, converged: bool | None) -> Residuals:
@@ -191,6 +140,9 @@ def from_state_space(results: Any, converged: bool | None) -> Residuals:
         burn = model.k_ar + model.k_seasonal_ar + differenced * (not model.simple_differencing)
     errors = one_step_errors(results, burn)
     order = -(-count // model.k_endog**2)
-    return from_likelihood(
-        results, errors, converged, model=specification.label(model), order=order, df_used=count
-    )
+    fit = likelihood_fit(specification.label(model), errors, order, count)
+    r = from_likelihood(results, errors, fit, converged)
+    if not isinstance(model, SARIMAX):
+        return r
+    regression = None if results.fixed_params else _autoregression(model, r, errors)
+    return r.with_fit(differences=model.order[1], regression=regression)

@@ -1,7 +1,7 @@
 """A table of series or of residuals -> ``Residuals``."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, screen
 from hdwn_statsmodels.adapters.tables import mistaken_columns
 from hdwn_statsmodels.adapters.tables.to_numbers import Table, as_table, is_array_like
-from hdwn_statsmodels.core.residuals import Model, Published, Residuals
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.types import Array, Note, Shape
 from hdwn_statsmodels.timeline.arrangement import arrange
-from hdwn_statsmodels.timeline.axis import Axis
 from hdwn_statsmodels.timeline.sequence import Timeline
 
 
@@ -75,7 +74,7 @@ def _without_missing_cells(values: Array, design: Array) -> Array:
     if design.shape[1] > 1:
         for i in np.flatnonzero(~observed.all(axis=0) & observed.any(axis=0)):
             rows = observed[:, i]
-            values[rows, i] = Projection(orthonormal_basis(design[rows])).apply(values[rows, i])
+            values[rows, i] = Projection.off(design[rows]).apply(values[rows, i])
     return values
 
 
@@ -88,8 +87,8 @@ def _is_exogenous(values: Array, design: Array, timeline: Timeline) -> bool:
     now, before = now[::step], before[::step]
     if not len(now):
         return True
-    errors = Projection(orthonormal_basis(design)).apply(values)[before]
-    both = Projection(orthonormal_basis(np.hstack([design[now], design[before]])))
+    errors = Projection.off(design).apply(values)[before]
+    both = Projection.off(np.hstack([design[now], design[before]]))
     return bool(np.all(column_rms(both.apply(errors)) > 0.01 * column_rms(errors)))
 
 
@@ -119,7 +118,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         @ filled
         * (len(values) / (len(values) - missing).clip(1))
     )
-    notes = table.notes + layout.notes + mistaken_columns.date_notes(filled, table.names)
+    notes = mistaken_columns.date_notes(filled, table.names)
     if missing.any():
         values = _without_missing_cells(values, design)
     elif demean:
@@ -137,39 +136,27 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         notes += (Note("missing", text),)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
-    r = Residuals(
-        series.values,
-        series.scale,
+    fit = Fit(
+        label,
         design,
-        series.names,
-        layout.axis,
-        Model(
-            label,
-            "residuals" if zero_means else "series",
-            order,
-            skipped=layout.skipped,
-            exogenous=not order and _is_exogenous(series.values, design, timeline),
-        ),
-        Published(order * len(series.names) ** 2, demeaned=demean),
-        removed_means=demean * mean[series.kept] / series.scale,
-        missing=None if absent is None else absent[:, series.kept],
-        notes=notes
-        + series.notes
-        + mistaken_columns.transpose_notes(
-            series.values, series.names, layout.axis.dates is not None
-        ),
+        order,
+        order * len(series.names) ** 2,
+        origin="residuals" if zero_means else "series",
+        exogenous=not order and _is_exogenous(series.values, design, timeline),
     )
-    return as_panel(r)
+    r, is_dated = series.residuals(layout, fit, notes), layout.axis.dates is not None
+    notes = table.notes + r.notes + mistaken_columns.transpose_notes(r.values, r.names, is_dated)
+    removed = mean[series.kept] / series.scale if demean else None
+    absent = None if absent is None else absent[:, series.kept]
+    return as_panel(replace(r, notes=notes, missing=absent, removed_means=removed))
 
 
-def outline(x: Any, design: Any) -> Residuals | None:
-    """Zeros in the shapes of an array and its design, which take no memory, to judge the cost."""
+def outline(x: Any, design: Any) -> Shape | None:
+    """That of an array and its design, without reading them."""
     shapes: list[Any] = [getattr(given, "shape", ()) for given in (x, design)]
     if not (is_array_like(x) and len(shapes[0]) in (1, 2) and len(shapes[1]) == 2):
         return None
     nobs, neqs, regressors = shapes[0][0], math.prod(shapes[0][1:]), shapes[1][1] + 1
     if nobs != shapes[1][0] or regressors >= nobs or nobs < MIN_ROWS or not neqs:
         return None
-    zeros = [np.broadcast_to(0.0, (nobs, width)) for width in (neqs, regressors)]
-    axis = Axis.counted(nobs)
-    return Residuals(zeros[0], np.ones(neqs), zeros[1], range(neqs), axis, Model("", "series"))
+    return Shape(nobs, neqs, regressors)

@@ -68,9 +68,8 @@ def _check_shape(shape: tuple[int, ...], what: str) -> None:
             f"{what.capitalize()} must have one row a period and one column a series, but the "
             f"shape is {shape}.{_on_trials(*shape) if len(shape) == 3 else ''}"
         )
-    Cost(4 * shape[0] * shape[1], 0).require(
-        f"Testing {shape[0]:,} rows of {shape[1]:,} series", "Use fewer rows or series."
-    )
+    cost = Cost(4 * shape[0] * shape[1], 0, "Use fewer rows or series.")
+    cost.require(f"Testing {shape[0]:,} rows of {shape[1]:,} series")
 
 
 def _check_columns(frame: pd.DataFrame, what: str) -> bool:

@@ -42,7 +42,6 @@ class Finding:
 
 
 NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
-NEEDS_BOOTSTRAP = Finding(dropped="Without a bootstrap it would not hold its size here.")
 
 
 def any_of(log_bound: Array | float) -> Array:

@@ -63,12 +63,8 @@ class AdaptiveDiagnosis:
         self._verdict, self._work = verdict, verdict.given
 
     def _ranked(self) -> list[tuple[str, Finding]]:
-        findings = self._verdict.evidence.findings
-        parts = sorted(
-            self._verdict.evidence.parts,
-            key=lambda part: np.nan_to_num(findings[part].log_pvalue, nan=1),
-        )
-        return [(part, findings[part]) for part in parts]
+        findings = self._verdict.evidence.findings.items()
+        return sorted(findings, key=lambda item: np.nan_to_num(item[1].log_pvalue, nan=1))
 
     def _first_row(self, finding: Finding) -> str:
         return self._work.residuals.axis.name([finding.rows or 0])
@@ -109,13 +105,12 @@ class AdaptiveDiagnosis:
 
     def worst_lag(self) -> int:
         found = self._verdict.evidence
-        tested = np.nan_to_num(found.by_lag[found.lags[0] - 1 :])
-        return self._ranked()[0][1].lag or found.lags[int(tested.argmin())]
+        worst = min(found.plan.weights, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1]))
+        return self._ranked()[0][1].lag or worst
 
     def correlations(self, lag: int, pool: int) -> Array:
-        return pooled_correlations(
-            self._verdict.parts.sample.unit.values, lag, pool, self._work.residuals.timeline
-        )
+        values = self._verdict.trimmed.work.standardized()[0]
+        return pooled_correlations(values, lag, pool, self._work.residuals.timeline)
 
     def _leading_series(self, named: int | None) -> str:
         """The significant series that are not far behind the worst, unless it is named already."""

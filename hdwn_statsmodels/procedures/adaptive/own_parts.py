@@ -4,127 +4,107 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import squared_norm
 from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
 from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.procedures.adaptive import own_drift
-from hdwn_statsmodels.procedures.adaptive.combination import (
-    NEEDS_BOOTSTRAP,
-    NOTHING_LEFT,
-    Finding,
-    any_of,
+from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
+from hdwn_statsmodels.procedures.adaptive.own_products import (
+    Products,
+    bounded_bias,
+    measured_bias,
+    two_sided,
+    with_separate_lags,
 )
-from hdwn_statsmodels.procedures.adaptive.own_products import Products, two_sided
-from hdwn_statsmodels.procedures.adaptive.prepared import Sample
+from hdwn_statsmodels.procedures.adaptive.sums import Sample
+from hdwn_statsmodels.procedures.shared.plan import NEEDS_BOOTSTRAP, TOO_COSTLY, Plan
 from hdwn_statsmodels.support.types import Array
 
-_TOO_COSTLY = Finding(dropped="Too costly for this many series.")
-# one_pair is dropped where it passes both this many series and this many multiply-adds.
-_PAIR_SERIES, _PAIR_WORK = 300, 2e9
 # own_mixed takes as many lags as this many multiply-adds allow.
 _MIXED_WORK = 1e9
 # Without a bootstrap, own_pooled is dropped if its z may be off by more than this.
-_MAX_RISK = 2.0
+_MAX_BOUND = 2.0
 
 
-def _less_absorbed(variance: Array, absorbed: Array) -> Array:
-    """``absorbed`` has a row for each lag, and then a column for each direction of the fit."""
-    return np.maximum(variance - np.sum(absorbed**2, axis=1), LEAST_SHARE * variance)
+def _less_estimated(variances: Array, covariances: Array) -> Array:
+    """``covariances`` have a row for each lag, and then a column for each direction of the fit."""
+    return np.maximum(variances - np.sum(covariances**2, axis=1), LEAST_SHARE * variances)
+
+
+def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
+    """Separate fits have used up their first own lags, though not those of the other series."""
+    fit = sample.work.residuals.fit
+    used = fit.used_lags if fit.is_separate else 0
+    lags = [lag for lag in plan.later if lag > used] or list(plan.later)
+    return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
 
 
 class OwnParts:
-    """``weights`` are u by lag. ``draws`` are the refits' pooled sums at those lags.
-
-    ``bias`` is given where slow regressors bias the lag coefficients.
+    """At the lags of ``plan``.
 
     Attributes
     ----------
-    findings : dict
-    by_lag : ndarray
-        (3, lags): the log p-values of the pooled sum, the worst series and the worst pair.
-    by_series : ndarray
-        (2, p): those of a series' own lags, and of its following another.
+    pooled : ndarray
+        (lags,). The log p-values of the sums over the series; NaN without a useful bound.
+    series, pairs : ndarray
+        (lags, p). Those of each series' own sum, and of its following another; NaN if not tested.
     """
 
-    def __init__(
-        self,
-        r: Residuals,
-        sample: Sample,
-        weights: dict[int, float],
-        draws: Array | None,
-        bias: Array | None,
-    ) -> None:
-        self._bias = bias
-        self._sample, self._lags = sample, list(weights)
-        self._weights = u = np.array(list(weights.values()))
-        self._shares = np.log((u / u.sum() + 1 / len(u)) / 2)
-        # The parts with many terms do not spend their level on a lag that the next repeats.
-        self._later = [i for i, lag in enumerate(weights) if lag > r.spanned_lags] or [len(u) - 1]
-        self.by_lag, self.by_series = np.full((3, len(u)), np.nan), np.full((2, r.neqs), np.nan)
-        # Fits of one series each have used up their first own lags, but not those of the others.
-        self._take_products(r.model.used_lags if r.likelihood.own else 0)
-        parts = "own_pooled", "own_mixed", "one_series", "one_pair"
-        self.findings = dict.fromkeys(parts, NOTHING_LEFT)
-        if np.isfinite(self._variances).any():
-            self.findings = dict(zip(parts, self._find(r, draws), strict=True))
+    def __init__(self, sample: Sample, plan: Plan) -> None:
+        self._sample, self._lags, fit = sample, list(plan.weights), sample.work.residuals.fit
+        self._weights = u = np.array(list(plan.weights.values()))
+        self._log_shares = np.log((u / u.sum() + 1 / len(u)) / 2)
+        self._products = products = Products(sample, plan, _mixed_lags(sample, plan))
+        scale = np.sqrt(
+            _less_estimated(products.pooled_variances, products.covariances.sum(axis=2))
+        )
+        centers = (sample.x.own_center(self._lags) - products.restored.sum(axis=1)) / scale
+        bias = (measured_bias if plan.refits else bounded_bias)(sample, self._lags, centers, scale)
+        is_bounded = bias.bound[np.isin(self._lags, plan.later)].max() <= _MAX_BOUND
+        if fit.is_separate:
+            bias = with_separate_lags(bias, sample, self._lags, scale)
 
-    def _take_products(self, used: int) -> None:
-        """One pass a lag, so that only one W is held at a time."""
-        sample, nobs, neqs = self._sample, self._sample.nobs, self._sample.neqs
-        paired = neqs <= _PAIR_SERIES or len(self._later) * nobs * neqs**2 <= _PAIR_WORK
-        mixed = [i for i in self._later if self._lags[i] > used] or self._later
-        mixed = mixed[: int(_MIXED_WORK / (sample.white_moments.size**2 * neqs))]
-        self._own, self._terms, self._leaders = [], {}, {}
-        weight = sample.projection.inverse_diagonal * sample.dependence
-        scaled = sample.white.values * np.sqrt(weight)[:, None]
-        for i, lag in enumerate(self._lags):
-            products = Products(sample, scaled, lag)
-            self._own.append(products.own())
-            if i in mixed:
-                self._terms[i] = products.terms()
-            if i in self._later and neqs > 1 and paired:
-                self._leaders[i] = products.leaders()
-        self._variances = np.array([own.variances for own in self._own])
-        self._absorbed = np.array([own.absorbed for own in self._own])
+        share = np.nan_to_num(scale, posinf=0) / sample.neqs  # The series share the bias equally.
+        sums = products.sums - (bias.mean * share)[:, None]
+        z = sums.sum(axis=1) / scale / np.sqrt(1 + bias.error**2 + bias.bound**2)
+        self._sums = sums / np.sqrt(1 + (bias.bound * share)[:, None] ** 2 / products.variances)
+        # Separate fits are not efficient, so a series loses less variance than J says.
+        variances = products.variances
+        if not fit.is_separate:
+            variances = _less_estimated(variances, products.covariances)
+        self.pooled = two_sided(z) if is_bounded else np.full(len(u), np.nan)
+        self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)
+        self.pairs = np.full(sums.shape, np.nan)
+        for lag, (_, logs) in products.leaders.items():
+            self.pairs[self._lags.index(lag)] = logs + math.log(sample.neqs - 1)
+        if np.isinf(variances).all():
+            self.pooled[:] = self.series[:] = self.pairs[:] = np.nan
 
-    def _find(self, r: Residuals, draws: Array | None) -> list[Finding]:
-        pooled = np.array([own.pooled_variance or np.inf for own in self._own])
-        unit = np.sqrt(_less_absorbed(pooled, self._absorbed.sum(axis=2)))
-        restored = [own.restored for own in self._own]
-        centers = (self._sample.white.own_center(self._lags) - restored) / unit
-        if draws is None:
-            drift = own_drift.bounded(r, self._lags, centers, unit, self._bias)
-        else:
-            drift = own_drift.measured(draws / unit, centers, self._bias is None)
-        is_bounded = drift.risk[self._later].max() <= _MAX_RISK
-        if r.likelihood.own is not None:
-            drift = own_drift.with_own_lags(drift, self._sample, self._lags, unit, r.model.order)
-        share = np.nan_to_num(unit, posinf=0) / r.neqs
-        sums = np.array([own.sums for own in self._own]) - (drift.shift * share)[:, None]
-        z = sums.sum(axis=1) / unit / np.sqrt(1 + drift.error**2 + drift.risk**2)
-        sums /= np.sqrt(1 + (drift.risk * share)[:, None] ** 2 / self._variances)
-        # Fits made one by one are not efficient, so a series loses less variance than J says.
-        left = _less_absorbed(self._variances, self._absorbed * (r.likelihood.own is None))
-        return [
-            self._pooled(z) if is_bounded else NEEDS_BOOTSTRAP,
-            self._mixed(sums),
-            self._one_series(sums / np.sqrt(left)),
-            self._one_pair(),
-        ]
+    @property
+    def by_lag(self) -> list[Array]:
+        """The log p-values of the pooled sum, the worst series and the worst pair."""
+        count = math.log(self._sample.neqs)
+        return [self.pooled, *(any_of(x.min(axis=1) + count) for x in (self.series, self.pairs))]
 
-    def _pooled(self, z: Array) -> Finding:
-        self.by_lag[0] = two_sided(z)
-        bounds = self.by_lag[0] - self._shares
+    @property
+    def by_series(self) -> list[Array]:
+        """Those of a series' own lags, and of its following another."""
+        pairs = np.fmin.reduce(self.pairs) + math.log(max(len(self._products.leaders), 1))
+        return [any_of(np.min(self.series - self._log_shares[:, None], axis=0)), any_of(pairs)]
+
+    def own_pooled(self) -> Finding:
+        if np.isnan(self.pooled).all():
+            return Finding(dropped=NEEDS_BOOTSTRAP)
+        bounds = self.pooled - self._log_shares
         return Finding(float(any_of(bounds.min())), self._lags[bounds.argmin()])
 
-    def _mixed(self, sums: Array) -> Finding:
+    def own_mixed(self) -> Finding:
         """The sum of u z^2: a form in the rows' signs, with the variance and skewness of a G."""
-        used = list(self._terms)
-        if not used:
-            return _TOO_COSTLY
-        factors = self._weights[used, None] / self._variances[used]
-        terms = np.hstack(list(self._terms.values()))
+        products = self._products
+        if not products.terms:
+            return Finding(dropped=TOO_COSTLY)
+        used = np.isin(self._lags, list(products.terms))
+        factors = self._weights[used, None] / products.variances[used]
+        terms = np.hstack(list(products.terms.values()))
         terms *= np.sqrt(factors.ravel(), dtype=terms.dtype)
         terms *= np.sqrt(self._sample.kept.inflation, dtype=terms.dtype)[:, None]
         pairs = terms @ terms.T
@@ -133,29 +113,22 @@ class OwnParts:
         least = float(self._weights[used] ** 2 @ np.count_nonzero(factors, axis=1))
         if not least:
             return NOTHING_LEFT
-        squares = np.array([self._own[i].squares for i in used])
-        center = np.sum(factors * (squares - np.sum(self._absorbed[used] ** 2, axis=1)))
-        scale = math.sqrt(max(2 * squared_norm(pairs), least))
-        score = Standardized(np.sum(factors * sums[used] ** 2), center, scale, skewness(pairs))
-        return Finding(score.log_pvalue)
+        center = np.sum(
+            factors * (products.squares - np.sum(products.covariances**2, axis=1))[used]
+        )
+        raw, scale = (
+            np.sum(factors * self._sums[used] ** 2),
+            max(2 * squared_norm(pairs), least) ** 0.5,
+        )
+        return Finding(Standardized(raw, center, scale, skewness(pairs)).log_pvalue)
 
-    def _one_series(self, z: Array) -> Finding:
-        fourths = np.array([own.fourths / own.squares.clip(1e-100) ** 2 for own in self._own])
-        logs, count = two_sided(z, fourths), math.log(self._sample.neqs)
-        self.by_lag[1] = any_of(logs.min(axis=1) + count)
-        logs -= self._shares[:, None]
-        self.by_series[0] = any_of(logs.min(axis=0))
-        i, series = divmod(int(logs.argmin()), logs.shape[1])
-        return Finding(float(any_of(logs.min() + count)), self._lags[i], series)
+    def one_series(self) -> Finding:
+        bounds, neqs = self.series - self._log_shares[:, None], self._sample.neqs
+        i, series = divmod(int(bounds.argmin()), neqs)
+        return Finding(float(any_of(bounds.min() + math.log(neqs))), self._lags[i], series)
 
-    def _one_pair(self) -> Finding:
-        neqs, used = self._sample.neqs, list(self._leaders)
-        if not used:
-            return Finding(dropped="It needs two series.") if neqs == 1 else _TOO_COSTLY
-        leaders, logs = map(np.array, zip(*self._leaders.values(), strict=True))
-        logs += math.log(neqs - 1)
-        self.by_lag[2, used] = any_of(logs.min(axis=1) + math.log(neqs))
-        self.by_series[1] = any_of(logs.min(axis=0) + math.log(len(used)))
-        i, series = divmod(int(logs.argmin()), neqs)
-        bound = any_of(logs.min() + math.log(logs.size))
-        return Finding(float(bound), self._lags[used[i]], series, int(leaders[i, series]))
+    def one_pair(self) -> Finding:
+        leaders, neqs = self._products.leaders, self._sample.neqs
+        i, series = divmod(int(np.nanargmin(self.pairs)), neqs)
+        lag, bound = self._lags[i], any_of(self.pairs[i, series] + math.log(len(leaders) * neqs))
+        return Finding(float(bound), lag, series, int(leaders[lag][0][series]))

@@ -1,46 +1,35 @@
-"""Each series' products with its own past, and with that of the others, at one lag."""
+"""Each series' products with its own past and with the others', and the bias that a fit leaves."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.linalg import column_dots
-from hdwn_statsmodels.procedures.adaptive.prepared import Sample
+from hdwn_statsmodels.numerics.lagged import lagged
+from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis
+from hdwn_statsmodels.procedures.adaptive.sums import Sample
+from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
 from hdwn_statsmodels.support.types import Array
 
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
 _LEAST_VARIANCE = 0.8
-
-
-@dataclass(frozen=True)
-class Own:
-    """The sums of U = X o W of docs/adaptive.md, one for each series.
-
-    Attributes
-    ----------
-    sums, squares, fourths : ndarray
-        Of U, and of the squares and fourth powers of U / sqrt(M_tt).
-    variances : ndarray
-        ``squares`` with their floor. Infinite where there is nothing to test.
-    pooled_variance : float
-        That of the sum over the series.
-    absorbed : ndarray
-        (n, p). Each sum's covariance with each direction that a likelihood fit absorbed.
-    restored : float
-        The mean that such a fit took from the pooled sum. ``sums`` have it back.
-    """
-
-    sums: Array
-    squares: Array
-    fourths: Array
-    variances: Array
-    pooled_variance: float
-    absorbed: Array
-    restored: float
+# The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
+# that matters, and this share of the rest counts as error.
+_TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
+# The bias that slow regressors add depends on each series' roots, so this share of it is error.
+_ROOT_ERROR = 0.25
+# What the correction for separate fits leaves in the sum of a series' products, at most.
+_SEPARATE_BOUND = 0.7
+# In a VECM the pooled z is biased by about this times p^1.5 / sqrt(T).
+_VECM_BOUND = 0.3
+# With many regressors it is biased by up to this times p m / T, whatever its centre.
+_LOAD_BOUND = 0.1
 
 
 def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
@@ -50,55 +39,131 @@ def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
 
 
 class Products:
-    """Of X with its centred lag, W. ``scaled`` is X with the weights of a variance."""
+    """Of X with its centred lag. U of docs/adaptive.md is that of each series with itself.
 
-    def __init__(self, sample: Sample, scaled: Array, lag: int) -> None:
-        self._sample, self._scaled = sample, scaled
-        self._pairs = sample.white.timeline.pairs(lag)
-        self._past = sample.white.centered_lag(sample.white.values, lag)
-        self._sizes = column_dots(self._past, self._past).astype(float)
+    Each attribute has a row for each lag of ``plan``, and then a column for each series.
 
-    def _floored(self, squares: Array) -> Array:
-        nobs, sizes = self._sample.nobs, self._sizes
-        # Where the design all but spans a lag, a sum is known only to within one product.
-        floor = np.maximum(
-            _LEAST_VARIANCE * sizes * nobs / self._sample.df * self._sample.dependence, 1
-        )
-        return np.where(sizes > 1e-9 * nobs, np.maximum(squares, floor), np.inf)
+    Attributes
+    ----------
+    sums, squares : ndarray
+        Of U, and of the squares of its terms U / sqrt(M_tt).
+    variances : ndarray
+        ``squares`` with their floor. Infinite where there is nothing to test.
+    fourths : ndarray
+        The sum of the terms' fourth powers, over ``squares`` squared.
+    pooled_variances : ndarray
+        (lags,). Those of the sums over the series.
+    covariances : ndarray
+        (lags, n, p). Of each sum with each direction of the Jacobian.
+    restored : ndarray
+        The mean that the fit took along those directions. ``sums`` have it back.
+    terms : dict
+        By ``mixed`` lag, the terms on the sample's kept rows.
+    leaders : dict
+        By later lag, the other series whose past each follows most, and that log p-value.
+    """
 
-    def terms(self) -> Array:
-        """U / sqrt(M_tt) on the sample's kept rows."""
-        rows = self._sample.kept.rows
-        return self._scaled[rows] * self._past[rows]
+    def __init__(self, sample: Sample, plan: Plan, mixed: Sequence[int]) -> None:
+        x, rows, self._sample = sample.x, sample.kept.rows, sample
+        weight = sample.projection.inverse_diagonal * sample.dependence
+        self._scaled = x.values * np.sqrt(weight)[:, None]
+        self.terms, self.leaders, found = {}, {}, []
+        for lag in plan.weights:  # Only one lag is held at a time.
+            past = x.centered_lag(x.values, lag)
+            floor = self._floor(past)
+            found.append(self._own(past, floor, lag))
+            if lag in mixed:
+                self.terms[lag] = self._scaled[rows] * past[rows]
+            if lag in plan.later and "one_pair" not in plan.dropped:
+                self.leaders[lag] = self._leaders(past, floor)
+        columns = [np.array(column, dtype=float) for column in zip(*found, strict=True)]
+        self.sums, self.squares, self.variances, self.fourths = columns[:4]
+        self.pooled_variances, self.covariances, self.restored = columns[4:]
 
-    def own(self) -> Own:
-        sample, (now, before) = self._sample, self._pairs
-        terms = self._scaled * self._past
-        pooled = terms @ np.ones(sample.neqs, terms.dtype)
+    def _floor(self, past: Array) -> Array:
+        """Where the design all but spans a lag, a sum is known only to within one product."""
+        sample, sizes = self._sample, column_dots(past, past).astype(float)
+        floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
+        return np.where(sizes > 1e-9 * sample.nobs, np.maximum(floor, 1), np.inf)
+
+    def _own(self, past: Array, floor: Array, lag: int) -> tuple[Array | float, ...]:
+        x, terms = self._sample.x, self._scaled * past
+        pooled = terms @ np.ones(x.neqs, terms.dtype)
         squares = column_dots(terms, terms).astype(float)
         np.square(terms, out=terms)
-        variances = self._floored(squares)
+        fourths = column_dots(terms, terms) / squares.clip(1e-100) ** 2
+        variances = np.maximum(squares, floor)
         raised = variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100)
-        directions = sample.directions or Jacobian(np.zeros((0, *terms.shape)))
-        shift = directions.lagged(now, before)
-        return Own(
-            sums=column_dots(sample.white.values, self._past) + shift,
-            squares=squares,
-            fourths=column_dots(terms, terms).astype(float),
-            variances=variances,
-            pooled_variance=float(pooled @ pooled) * raised,
-            absorbed=directions.dots(self._past),
-            restored=float(shift.sum()),
-        )
+        jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
+        restored = jacobian.lagged(*x.timeline.pairs(lag))
+        sums, pooled = column_dots(x.values, past) + restored, float(pooled @ pooled) * raised
+        return sums, squares, variances, fourths, pooled or np.inf, jacobian.dots(past), restored
 
-    def leaders(self) -> tuple[Array, Array]:
-        """For each series: the other one whose past it follows most, and that log p-value."""
-        now, before = self._scaled**2, self._past**2
+    def _leaders(self, past: Array, floor: Array) -> tuple[Array, Array]:
+        now, before = self._scaled**2, past**2
         squares = (now.T @ before).astype(float)
-        z = np.abs(self._sample.white.values.T @ self._past) / np.sqrt(self._floored(squares))
+        z = np.abs(self._sample.x.values.T @ past) / np.sqrt(np.maximum(squares, floor))
         np.fill_diagonal(z, 0)
         pairs = np.arange(len(z)), z.argmax(axis=1)
         terms = np.take(before, pairs[1], axis=1)
         terms *= now
         fourths = column_dots(terms, terms) / squares[pairs].clip(1e-100) ** 2
         return pairs[1], two_sided(z[pairs], fourths)
+
+
+@dataclass(frozen=True)
+class Bias:
+    """Of the pooled sum at each lag, in its standard deviations.
+
+    ``mean`` is what to subtract, with a standard ``error``. ``bound`` limits what is not measured.
+    """
+
+    mean: Array
+    error: Array
+    bound: Array
+
+
+def measured_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:
+    """From the refits. ``centers`` are what the design took from the data's pooled sums."""
+    mean = rounded(sample.null_means["own"][lags] / scale)
+    model_error = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
+    bound = _ROOT_ERROR * np.abs(mean) if sample.plan.biases_lags else np.zeros(len(lags))
+    return Bias(mean, np.sqrt(1 / sample.plan.refits + model_error**2), bound)
+
+
+def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:
+    """Without refits, it is at most what the lagged regressors took from the pooled sum."""
+    r, none = sample.work.residuals, np.zeros(len(lags))
+    if not r.fit.uses_past:
+        return Bias(none, none, none)
+    dynamics = r.fit.dynamics
+    fixed = orthonormal_basis(np.ones((r.nobs, 1)) if dynamics is None else dynamics.fixed)
+    bound = np.abs(centers + r.neqs * lag_traces(r, fixed, lags) / scale)
+    if sample.plan.biases_lags:
+        slow = sample.work.widest.slowness.lag_bias(sample.x.values, sample.projection.basis)
+        bound = bound if dynamics else np.minimum(bound, pooled_load(r))
+        bound += r.neqs * np.array([slow.get(lag, 0.0) for lag in lags]) / scale
+    if r.fit.may_hold_lags:
+        bound = np.maximum(bound, _LOAD_BOUND * r.fit.load)
+    if r.fit.is_vecm:
+        bound = np.maximum(bound, _VECM_BOUND * pooled_load(r))
+    return Bias(none, none, bound)
+
+
+def with_separate_lags(bias: Bias, sample: Sample, lags: list[int], scale: Array) -> Bias:
+    """Fitting a series' own lags moves its products by about one, which many series add up.
+
+    With Pi the projection that those lags apply to the products, their means mu become
+    (I - Pi) mu, while all of mu was subtracted. And J'LJ, a diagonal sum of Pi, was never taken.
+    """
+    assert sample.jacobian is not None
+    x, reach = sample.x, range(1, min(LONGEST_MEMORY, sample.nobs // 4) + 1)
+    pasts = (lagged(x.values, [lag], timeline=x.timeline) for lag in [*reach, *lags])
+    dots = np.array([sample.jacobian.dots(past).sum(axis=1) for past in pasts])
+    pi = dots @ dots[: len(reach)].T / sample.nobs
+    measured = dict(zip(lags, bias.mean * np.nan_to_num(scale, posinf=0), strict=True))
+    means = (x.own_center(reach) + [measured.get(lag, 0) for lag in reach]) / sample.neqs
+    shift = [np.trace(pi[: len(reach)], lag) for lag in lags] - pi[len(reach) :] @ means
+    is_near = np.array(lags) <= sample.work.residuals.fit.order + 1
+    bound = np.maximum(bias.bound, _SEPARATE_BOUND * is_near * sample.neqs / scale)
+    return Bias(bias.mean + shift / scale, bias.error, bound)

@@ -1,26 +1,141 @@
-"""The adaptive test of one call: its steps, each taken once and only when asked for."""
+"""The adaptive test, from the plan to the p-value and its row. docs/adaptive.md defines it."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from hdwn_statsmodels.bootstrap.refits import with_bootstrap
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.procedures.adaptive.combination import combine
-from hdwn_statsmodels.procedures.adaptive.evidence import Evidence, Parts, n_refits
-from hdwn_statsmodels.procedures.adaptive.trimming import Trimmed, trimmed
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.procedures.adaptive.combination import (
+    NOTHING_LEFT,
+    WEIGHTS,
+    Finding,
+    any_of,
+    combine,
+)
+from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, mean_part, one_lag
+from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
+from hdwn_statsmodels.procedures.adaptive.sums import Sample
+from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
+from hdwn_statsmodels.procedures.shared.plan import Plan, verdict_plan, verdict_refits, verdict_rows
+from hdwn_statsmodels.procedures.shared.procedure import (
+    Fields,
+    Procedure,
+    require_real,
+    standardized_fields,
+)
+from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
+from hdwn_statsmodels.support.types import Array, Note, Shape
 
+# At one lag: all correlations, the pooled own lags, the worst series and the worst pair.
+_LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
 # For one series: its predictability from all the past, its own lags, its following one other.
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)
 
 
-def _parts(work: Workspace) -> Parts:
-    return Parts(work, work.draws if n_refits(work) else None)
+@dataclass(frozen=True)
+class Evidence:
+    """Log p-values.
+
+    Attributes
+    ----------
+    findings : dict
+        Of each part that counts, in the order of ``WEIGHTS``.
+    seasonal : Finding, optional
+        At the seasonal lags, whether or not they count.
+    by_lag : ndarray
+        Of all that was seen at each lag.
+    by_series : list of ndarray
+        Of a series' own lags, and of its following another.
+    """
+
+    plan: Plan
+    findings: dict[str, Finding]
+    seasonal: Finding | None
+    by_lag: Array
+    by_series: list[Array]
+
+    @property
+    def log_pvalue(self) -> float:
+        logs = [finding.log_pvalue for finding in self.findings.values()]
+        return float(combine(logs, [WEIGHTS[part] for part in self.findings]))
+
+
+def _seasonal_lag(sample: Sample, plan: Plan) -> Finding:
+    """All that is seen at the worst seasonal lag. One that does not count gets no G."""
+    lags, g = list(plan.weights), np.full(len(plan.weights), np.nan)
+    if sample.work.options.seasonal and not plan.g_is_biased:
+        g[:] = [g_part(sample, "white", {lag: 1.0}).log_pvalue for lag in lags]
+    logs = combine([g, *OwnParts(sample, plan).by_lag], _LAG_WEIGHTS)
+    if np.isnan(logs).all():
+        return NOTHING_LEFT
+    worst = int(np.nanargmin(logs))
+    return Finding(float(any_of(logs[worst] + np.log(len(lags)))), lags[worst])
+
+
+def _common(sample: Sample) -> Finding:
+    """In a panel that has lost its period means, it is the whole test on those."""
+    work, means = sample.work, sample.work.residuals.period_means
+    if means is None:
+        return g_part(sample, "standardized", sample.plan.weights)
+    if (nlags := min(work.options.nlags, means.nobs // 3 - 1)) < work.lags[0]:
+        return NOTHING_LEFT
+    try:
+        return Finding(evidence(work.widest.on(means).at(nlags, work.alone)).log_pvalue)
+    except UndefinedError:
+        return NOTHING_LEFT
+
+
+def evidence(work: Workspace) -> Evidence:
+    plan = verdict_plan(work)
+    sample = Sample(work, plan)
+    spread = g_part(sample, "white", dict.fromkeys(plan.weights, 1.0))
+    if spread.dropped:
+        raise UndefinedError(
+            "The regressors already span the lagged residuals, or leave too little variation, "
+            "so nothing is left to test. Raise nlags, or use a longer sample."
+        )
+    worst_lag, g_by_lag = NOTHING_LEFT, np.full(len(work.lags), np.nan)
+    if not plan.g_is_biased:
+        worst_lag, g_by_lag = one_lag(sample)
+    own = OwnParts(sample, plan)
+    parts: dict[str, Callable[[], Finding]] = {
+        "near": lambda: g_part(sample, "white", plan.weights),
+        "spread": lambda: spread,
+        "common": lambda: _common(sample),
+        "one_lag": lambda: worst_lag,
+        "own_pooled": own.own_pooled,
+        "own_mixed": own.own_mixed,
+        "one_series": own.one_series,
+        "one_pair": own.one_pair,
+        "shift": lambda: mean_part(sample, "shift"),
+        "season": lambda: mean_part(sample, "season"),
+    }
+    findings = {
+        name: Finding(dropped=plan.dropped[name]) if name in plan.dropped else part()
+        for name, part in parts.items()
+    }
+    seasonal = _seasonal_lag(sample, plan.seasonal) if plan.seasonal else None
+    if seasonal and work.options.seasonal:
+        findings["seasonal_lag"] = seasonal
+    untested = np.full((3, len(work.lags) - len(plan.weights)), np.nan)
+    by_lag = combine([g_by_lag, *np.hstack([untested, own.by_lag])], _LAG_WEIGHTS)
+    return Evidence(plan, findings, seasonal, by_lag, own.by_series)
+
+
+def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
+    """Under the null, -2 ln p is chi-square with two degrees of freedom."""
+    return standardized_fields(Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0), work, notes)
 
 
 class Verdict:
+    """The test of one call: its steps, each taken once and only when asked for."""
+
     def __init__(self, work: Workspace) -> None:
         self.given = work
 
@@ -28,14 +143,9 @@ class Verdict:
     def trimmed(self) -> Trimmed:
         return trimmed(self.given)
 
-    @property
-    def parts(self) -> Parts:
-        """They hold several copies of the data, so they are not kept."""
-        return _parts(self.trimmed.work)
-
     @cached_property
     def evidence(self) -> Evidence:
-        return self.parts.evidence(self.given.lags)
+        return evidence(self.trimmed.work)
 
     @property
     def pvalue(self) -> float:
@@ -43,16 +153,52 @@ class Verdict:
 
     @cached_property
     def pvalue_with_every_row(self) -> float:
-        return math.exp(_parts(self.given.regression).evidence(self.given.lags).log_pvalue)
+        return math.exp(evidence(self.given.regression).log_pvalue)
 
     @cached_property
     def series_logs(self) -> Array:
         """The log p-value of all that was seen in each series."""
-        sample, found = self.parts.sample, self.evidence
-        past = sample.white.lagged_gram(dict.fromkeys(found.lags, 1.0), sample.white_moments.size)
-        share = found.drift / sample.neqs
-        predictable = [
-            Standardized(score.raw - share, score.center, score.scale, score.skew).log_pvalue
-            for score in sample.white_moments.series_scores(past)
-        ]
-        return combine([np.array(predictable), *found.by_series], _SERIES_WEIGHTS)
+        plan, bias = self.evidence.plan, 0.0
+        sample = Sample(self.trimmed.work, plan)  # It holds copies of the data, so it is not kept.
+        if plan.refits:
+            bias = (
+                sample.null_means["white"][list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
+            )
+        moments = sample.moments["white"]
+        shares = moments.by_series(
+            sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
+        )
+        logs = np.array([replace(share, raw=share.raw - bias).log_pvalue for share in shares])
+        return combine([logs, *self.evidence.by_series], _SERIES_WEIGHTS)
+
+    def fields(self, work: Workspace) -> Fields:
+        """At the horizon of ``work``."""
+        require_real(work)
+        horizon = self.trimmed.work.at(work.options.nlags, work.alone)
+        found = self.evidence if work is self.given else evidence(horizon)
+        notes = self.trimmed.notes + row_notes.on_corrected_tests(horizon, found.plan)
+        return verdict_fields(found.log_pvalue, work, notes) | {"method": found.plan.method}
+
+
+def _cost(shape: Shape) -> Cost:
+    nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
+    rows, width = verdict_rows(shape), min(nobs, neqs)
+    numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * shape.directions * neqs)
+    numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
+    a_row = 1400 * neqs + 2 * width * (width + 2 * rank) + 10 * rank**2 + 11_000
+    a_row += 16 * shape.directions * neqs * min(nlags * width, nobs)
+    a_lag = 2 * STEP + nobs * a_row + rows**2 * (4 * (width + rank) + 340)
+    analytic = Cost(numbers, 5 * STEP + nlags * a_lag + 3 * nobs * neqs * width + 20 * width**3)
+    return with_bootstrap(analytic, shape, statistics=2)
+
+
+ADAPTIVE = Procedure(
+    "adaptive",
+    "Adaptive",
+    "Adaptive test",
+    lambda work: Verdict(work).fields(work),
+    _cost,
+    single_lag=True,
+    takes_gaps=True,
+    refits=verdict_refits,
+)

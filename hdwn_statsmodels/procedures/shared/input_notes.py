@@ -8,8 +8,8 @@ from scipy import special
 
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.dominant_rows import ordinary_limit
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, squared_norm, whitener
+from hdwn_statsmodels.procedures.shared.outliers import ordinary_limit
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Note
 
@@ -55,7 +55,7 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
         return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
     untested = f"The seasonal lag of {r.axis.frequency} data was not tested"
-    if (lag or lags[0]) in r.model.seasons:
+    if (lag or lags[0]) in r.fit.seasons:
         untested = "The model's seasonal lag was not tested"
     if lag:
         text = f"{untested}, and the residuals are correlated at it. Use nlags={lag}."
@@ -66,12 +66,12 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
 def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> Iterator[Note]:
     """The last arguments are what the verdict found at the seasonal lags, if it ran."""
     r = work.residuals
-    zero_means = r.model.origin == "residuals"
-    if not r.model.fitted and r.regressors == 1 and not r.timeline.is_broken:
-        if not r.model.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
+    zero_means = r.fit.origin == "residuals"
+    if not r.fit.is_model and r.fit.regressors == 1 and not r.timeline.is_broken:
+        if not r.fit.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
             text = f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}"
             yield Note("residuals", text)
-        elif not r.model.order and zero_means:
+        elif not r.fit.order and zero_means:
             yield Note("residuals", _PASS_THE_FIT, "reminder")
         if count := _start_up_rows(r):
             text = (

@@ -111,15 +111,14 @@ def _cost(nobs: int, neqs: int, n_splits: int) -> Cost:
     return Cost(
         4 * nobs * neqs + 5 * n_splits,
         n_splits * (nobs * (neqs**2 + 100 * neqs + 500) + 4 * neqs**3 + STEP / 50),
+        "Lower n_splits, or pass kurtosis= to g_test.",
     )
 
 
 def residual_kurtosis(work: Workspace, n_splits: int = DEFAULT_SPLITS) -> float:
     r = work.residuals
     if 2 * r.neqs < r.nobs:
-        _cost(r.nobs, r.neqs, n_splits).require(
-            "Estimating the kurtosis", "Lower n_splits, or pass kurtosis= to g_test."
-        )
+        _cost(r.nobs, r.neqs, n_splits).require("Estimating the kurtosis")
     try:
         return fisher_kurtosis(r.values, n_splits, work.rng(_STREAM))
     except SingularError as error:

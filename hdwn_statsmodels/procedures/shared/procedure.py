@@ -2,45 +2,22 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import bootstrap_cost, excess_operations
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autocovariances import products_cost
 from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.report.contracts import Diagnosis
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, SingularError, UndefinedError
-from hdwn_statsmodels.support.types import Note, joined
+from hdwn_statsmodels.support.types import Note, Shape, joined
 
 Fields = dict[str, Any]
-SMALLER = "Lower nlags, or use fewer rows or series."
-
-
-def cost_of_products(work: Workspace) -> tuple[Cost, str]:
-    r = work.residuals
-    return products_cost(r.nobs, r.neqs, work.options.nlags), SMALLER
-
-
-class OwnTest(Protocol):
-    def fields(self, work: Workspace) -> Fields: ...
-
-
-class Analysis(OwnTest, Protocol):
-    """A test of our own in one call. It corrects for the fit, and keeps what its horizons share."""
-
-    @property
-    def refits(self) -> int:
-        """The number of bootstrap refits behind it, or 0."""
-
-    @property
-    def diagnosis(self) -> Diagnosis: ...
 
 
 @dataclass(frozen=True)
@@ -51,44 +28,43 @@ class Procedure:
     ----------
     key, label, title : str
         Its name in ``tests=``, in the table and in full.
-    fields : callable, optional
-        The row's numbers and note. It raises ``UndefinedError`` if there are none.
+    fields : callable
+        The row's numbers and notes. It raises ``UndefinedError`` if there are none.
     cost : callable
-        What ``fields`` needs, and how a user can lower that.
+        What ``fields`` needs.
     single_lag : bool
         Whether ``fields`` can test one lag alone, which is then all of ``work.lags``.
-    timeless : bool
-        Whether the order of the rows plays no part, so that gaps and groups do not matter.
-    analysis : callable, optional
-        In place of ``fields``: it starts the test's ``Analysis`` of a call.
+    takes_gaps : bool
+        Whether it exists for groups and missing values too.
+    refits : callable, optional
+        For a test that corrects for the fit: the number of its bootstrap samples, or 0.
     """
 
     key: str
     label: str
     title: str
-    fields: Callable[[Workspace], Fields] | None = None
-    cost: Callable[[Workspace], tuple[Cost, str]] = cost_of_products
+    fields: Callable[[Workspace], Fields]
+    cost: Callable[[Shape], Cost] = products_cost
     single_lag: bool = False
-    timeless: bool = False
-    analysis: Callable[[Workspace], Analysis] | None = None
+    takes_gaps: bool = False
+    refits: Callable[[Workspace], int] | None = None
 
-    def check_size(self, work: Workspace) -> None:
-        r = work.residuals
-        cost, remedy = self.cost(work)
-        shape = f"{r.nobs:,} rows of {r.neqs:,} series at nlags={work.options.nlags:,}"
-        cost.require(f"'{self.key}' on {shape}", remedy)
+    def shape(self, work: Workspace) -> Shape:
+        return replace(work.shape, refits=self.refits(work) if self.refits else 0)
 
-    def row(self, work: Workspace, analysis: OwnTest | None = None) -> WhitenessResult:
-        compute = analysis.fields if analysis else self.fields
-        assert compute is not None
+    def check_size(self, shape: Shape) -> None:
+        size = f"{shape.nobs:,} rows of {shape.neqs:,} series at nlags={shape.nlags:,}"
+        self.cost(shape).require(f"'{self.key}' on {size}")
+
+    def row(self, work: Workspace) -> WhitenessResult:
         try:
             if work.alone and not self.single_lag:
                 raise UndefinedError(
                     "This test has no form for one lag alone. Use cumulative=True."
                 )
-            if not (analysis or self.timeless):
+            if not self.takes_gaps:
                 require_unbroken(work.residuals)
-            fields = compute(work)
+            fields = self.fields(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
                 raise UndefinedError(
                     "The statistic is not finite. Check the data for extreme values."
@@ -127,7 +103,7 @@ def require_unbroken(r: Residuals) -> None:
     """A published test is shown only as published. A filter's errors are one sequence."""
     if r.timeline.groups > 1:
         raise UndefinedError("Its published form is for one sequence, not for several groups.")
-    if r.timeline.gaps or (r.n_missing and not r.model.fitted):
+    if r.timeline.gaps or (r.n_missing and not r.fit.is_model):
         raise UndefinedError("Its published form has no place for missing values.")
 
 
@@ -139,7 +115,7 @@ def require_real(work: Workspace) -> None:
 def require_invertible(work: Workspace) -> None:
     r = work.residuals
     free = r.nobs - 1
-    if r.model.fitted and r.neqs > r.nobs - r.regressors:
+    if r.fit.is_model and r.neqs > r.nobs - r.fit.regressors:
         free = min(free, r.nobs - work.projection.rank)
     if r.neqs > free:
         raise UndefinedError(
@@ -178,19 +154,3 @@ def standardized_fields(
         "scale": float(scale),
         "_notes": tuple(notes),
     }
-
-
-def with_bootstrap(
-    analytic: Cost, work: Workspace, count: int, statistics: int = 1
-) -> tuple[Cost, str]:
-    """Add ``count`` refits, each with this many G statistics, and say how to lower the cost."""
-    if not count or not analytic.is_allowed:
-        return analytic, SMALLER
-    nlags = work.options.nlags
-    operations = statistics * excess_operations(work.residuals, nlags)
-    refits = bootstrap_cost(work.residuals, count, operations)
-    cost = Cost(
-        analytic.numbers + refits.numbers + 3 * count * nlags * statistics,
-        analytic.operations + refits.operations,
-    )
-    return cost, f'Lower n_resamples (now {count:,}), or use method="analytic".'

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels.core.residuals import Dynamics, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.dominant_rows import dominant_rows, ordinary_limit, typical
+from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.procedures.shared.outliers import dominant_rows, ordinary_limit, typical
+from hdwn_statsmodels.procedures.shared.plan import Plan, bootstrap_remedy, is_loaded
 from hdwn_statsmodels.support.types import Array, Note
 
-NEGLIGIBLE_LOAD = 0.25
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
@@ -20,11 +20,6 @@ _MAX_MEASURED_SHARE = 0.65
 def untrusted(reasons: list[str]) -> list[Note]:
     text = f"Cannot be trusted here: {'; '.join(reasons)}."
     return [Note("untrusted", text, "doubt")] if reasons else []
-
-
-def may_drift(r: Residuals) -> bool:
-    """Whether the lagged regressors can move the mean of an analytic corrected G."""
-    return r.may_hold_lags and r.load > NEGLIGIBLE_LOAD
 
 
 def first_autocorrelations(dynamics: Dynamics) -> Array:
@@ -57,33 +52,27 @@ def volatility_reasons(work: Workspace) -> list[str]:
     return ["changing volatility makes it reject too often"] if harmful else []
 
 
-def bootstrap_remedy(r: Residuals) -> str:
-    if r.dynamics is not None:
-        return 'Use method="auto".'
-    return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
-
-
-def on_corrected_tests(work: Workspace, bootstrapped: bool) -> list[Note]:
+def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
     """The limits of the corrected G and the adaptive test."""
     r, options, found = work.residuals, work.options, {}
-    if options.method == "bootstrap" and not bootstrapped:
+    if options.method == "bootstrap" and not plan.refits:
         found["analytic"] = "The bootstrap cannot refit this input, so the analytic test is shown."
-    if may_drift(r) and not bootstrapped:
+    if is_loaded(r.fit) and not plan.refits:
         found["bias"] = (
             "With this many series and regressors the analytic p-value can drift, and "
-            f"rejects too often if the series are persistent. {bootstrap_remedy(r)}"
+            f"rejects too often if the series are persistent. {bootstrap_remedy(r.fit)}"
         )
-    if not r.model.fitted and r.model.order and r.regressors == 1:
+    if not r.fit.is_model and r.fit.order and r.fit.regressors == 1:
         found["no_design"] = (
             "Without the fit's regressors the test cannot correct for the fit, and can pass "
             "a wrong model or fail a right one. Pass them as design."
         )
-    if r.regressors > _MAX_MEASURED_SHARE * r.nobs:
+    if r.fit.regressors > _MAX_MEASURED_SHARE * r.nobs:
         found["unmeasured"] = (
-            f"The regressors take {r.regressors / r.nobs:.0%} of the rows; the size was "
+            f"The regressors take {r.fit.regressors / r.nobs:.0%} of the rows; the size was "
             "measured only up to 60%."
         )
-    if options.nlags <= r.model.used_lags and not work.alone:
+    if options.nlags <= r.fit.used_lags and not work.alone:
         found["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
     if r.nobs < 30:
         found["short"] = "With under 30 rows the p-value is rough."

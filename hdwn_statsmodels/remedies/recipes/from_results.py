@@ -88,7 +88,7 @@ def _equation(results: Any, r: Residuals) -> Recipe:
 
 def _ols(results: Any, r: Residuals) -> Recipe:
     shared = _shared(results.model, r, exog=results.model.data.orig_exog)
-    return Ols(**shared, held=tuple(r.model.own_lags), terms="n")
+    return Ols(**shared, held=tuple(r.fit.lags), terms="n")
 
 
 def _arima(results: Any, r: Residuals) -> Recipe:
@@ -140,7 +140,7 @@ def _described(results: Any, r: Residuals) -> Recipe:
     is_rescaled = name in ("GLM", "WLS", "GLS", "DynamicFactorMQ")
     return Described(
         **shared,
-        seasons=r.model.seasons * has_states,
+        seasons=r.fit.seasons * has_states,
         has_trend=has_states and bool(model.trend),
         is_relative=bool(is_transformed or is_rescaled),
     )
@@ -163,7 +163,7 @@ def recipe_of(results: Any, r: Residuals) -> Recipe:
     It is read at once, since the caller may change the data later. So a failure must wait for
     ``remedies()``, and cost no test.
     """
-    if not r.model.fitted or listed_fits(results) is not None:
+    if not r.fit.is_model or listed_fits(results) is not None:
         return Described()
     results = unwrapped(results)
     try:

@@ -11,7 +11,7 @@ from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.likelihood import optimum
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import one_step_errors
-from hdwn_statsmodels.adapters.likelihood.optimum import likelihood_directions
+from hdwn_statsmodels.adapters.likelihood.optimum import jacobian_paths
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.simulation import Process
 from hdwn_statsmodels.support.errors import Cost
@@ -62,9 +62,9 @@ def test_absorbed_directions_are_the_regression_hat_matrix():
     model = VARMAX(y, order=(1, 0))
     results = model.fit_constrained({"sqrt.cov.y1.y2": 0.0}, disp=False, cov_type="none")
     residuals = adapt(results)
-    _, directions = likelihood_directions(Filter.of(results), one_step_errors(results, 1), True)
+    _, directions = jacobian_paths(Filter.of(results), one_step_errors(results, 1), True)
     directions = directions / residuals.scale
-    hat = residuals.design @ np.linalg.pinv(residuals.design)
+    hat = residuals.fit.design @ np.linalg.pinv(residuals.fit.design)
     np.testing.assert_allclose(np.einsum("nsp,ntp->st", directions, directions), 2 * hat, atol=1e-6)
 
 

@@ -1,36 +1,61 @@
-"""The fit as the verdict sees it: without the few rows that would swamp the rest."""
+"""The few rows that would swamp the rest, and the fit without them. See docs/adaptive.md."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels.core.residuals import Refit, Residuals
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.autoregression import vecm_design
-from hdwn_statsmodels.numerics.dominant_rows import (
-    dominant_rows,
-    most_rows,
-    ordinary_limit,
-    typical,
-)
 from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     inverse_root,
-    orthonormal_basis,
     row_dots,
     squared_norm,
 )
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import ridge
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
+
+
+def most_rows(nobs: int) -> int:
+    """More huge rows than this are the series' own kind of noise."""
+    return min(max(3, int(0.03 * nobs)), 30)
+
+
+def ordinary_limit(dimensions: float) -> float:
+    """The multiple of the median row size that Gaussian noise does not reach."""
+    return 3 + 4 / dimensions
+
+
+def typical(size: Array) -> float:
+    """The median of the sizes that are not zero."""
+    size = size[size > 0]
+    return float(np.partition(size, len(size) // 2)[len(size) // 2])
+
+
+def dominant_rows(outlyingness: Array) -> Array:
+    """The positions of the rows that stand far above the rest, and weigh against all of it.
+
+    ``outlyingness`` is each row's size as a multiple of the largest ordinary one. For noise with a
+    finite variance, a long sample has no such row.
+    """
+    if not outlyingness.max() > 1:
+        return np.zeros(0, dtype=int)
+    count = most_rows(len(outlyingness))
+    largest = np.argpartition(-outlyingness, count)[: count + 1]
+    order = largest[np.argsort(-outlyingness[largest], kind="stable")]
+    squares = outlyingness[order] ** 2
+    below = np.cumsum(squares[::-1])[::-1][1:] + np.sum(np.delete(outlyingness, order) ** 2)
+    passing = squares[:count] > np.maximum(max(1, 4 * squares[count]), 0.1 * below)
+    return np.sort(order[: np.flatnonzero(passing).max(initial=-1) + 1])
+
 
 # A wild row can hide a smaller one, so the search is repeated without it.
 _ROUNDS = 3
 # Rows that lower a series' mean by this many standard deviations of the rest are codes, like -999.
 _MISSING_VALUE_CODE = 30
+_ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
 NO_ROWS = np.zeros(0, dtype=int)
 
 
@@ -39,16 +64,32 @@ class Trimmed:
     """``work`` holds the fit with an impulse dummy for each row in ``dropped``.
 
     ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
-    ``refit`` says what was done with them in a likelihood fit.
     """
 
     work: Workspace
     dominant: Array
     dropped: Array
-    refit: Refit | None
+
+    @property
+    def notes(self) -> list[Note]:
+        if not len(self.dropped):
+            return []
+        r = self.work.residuals
+        verb, them = ("dominate", "them") if len(self.dominant) > 1 else ("dominates", "it")
+        out = f"{them} out"
+        if len(self.dropped) > len(self.dominant):
+            out = f"out {r.axis.name(self.dropped)}"
+        text = (
+            f"{r.axis.name(self.dominant, 'Row')} {verb} the sample, so the verdict leaves {out}."
+        )
+        if not r.timeline.is_broken and (how := r.fit.how_to_drop(self.dropped)):
+            text += f" {how}"
+        if r.fit.order:
+            text += f" {_ABOUT_LAGS}"
+        return [Note("dropped", text)]
 
 
-def _excess(errors: Array, df: int, counted: Array, complete: bool) -> Array:
+def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Array:
     """Each row's size, as a multiple of the largest ordinary one, over its ``counted`` cells."""
     nobs, neqs = errors.shape
     scale = np.abs(errors).sum(axis=0) / counted.sum(axis=0).clip(1)
@@ -63,15 +104,15 @@ def _excess(errors: Array, df: int, counted: Array, complete: bool) -> Array:
     gram = clipped.T @ clipped if neqs <= nobs else clipped @ clipped.T
     # Correlated series vary in size from row to row as a few independent ones do.
     dimensions = neqs**2 / max(squared_norm(gram) - neqs**2 / nobs, neqs)
-    excess = size / ordinary_limit(dimensions)
+    outlyingness = size / ordinary_limit(dimensions)
     if complete and 2 * neqs <= df:
         # This finds a shock to a spread, which is small beside the levels.
         root = inverse_root(gram, ridge(neqs, df))
         white = errors @ (root / scale[:, None])
         size = np.sqrt(row_dots(white, white))
         dimensions = max(float(np.vdot(root @ gram, root)), 1.0)
-        excess = np.maximum(excess, size / typical(size) / ordinary_limit(dimensions))
-    return excess
+        outlyingness = np.maximum(outlyingness, size / typical(size) / ordinary_limit(dimensions))
+    return outlyingness
 
 
 def _dominant(work: Workspace, dropped: Array) -> Array:
@@ -86,33 +127,7 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
     errors *= counted
     if not errors.any():
         return dropped
-    return dominant_rows(_excess(errors, r.nobs - projection.rank, counted, not r.n_missing))
-
-
-def with_dummies(r: Residuals, rows: Array) -> Residuals | None:
-    """The fit with an impulse dummy for each of ``rows``; None if a series would vanish."""
-    dummies = 1.0 * (np.arange(r.nobs)[:, None] == rows)
-    keep = 1 - dummies.sum(axis=1, keepdims=True)
-    design, values, dynamics = np.hstack([r.design * keep, dummies]), r.values * keep, r.dynamics
-    before, absorbed = column_rms(values), r.likelihood.absorbed
-    if dynamics is not None:
-        dynamics = replace(dynamics, fixed=np.hstack([dynamics.fixed, dummies]))
-        if dynamics.rank is not None and dynamics.restricted is not None:
-            y, order = dynamics.endog, dynamics.order
-            design = vecm_design(y, order, dynamics.rank, dynamics.fixed, dynamics.restricted)
-            values = np.diff(y, axis=0)[order - 1 :] / r.scale
-    projected = Projection(orthonormal_basis(design)).apply(values) * keep
-    rms = column_rms(projected)
-    if np.any(rms <= 1e-7 * before + 1e-12) or 4 * design.shape[1] > 3 * r.nobs:
-        return None
-    without = replace(
-        r,
-        values=projected * r.observed / rms,
-        scale=r.scale * rms,
-        design=design,
-        dynamics=dynamics,
-    ).with_likelihood(absorbed=absorbed and absorbed.times(1 / rms))
-    return without.as_regression() if r.likelihood.own else without
+    return dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
 
 
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
@@ -130,36 +145,21 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     return bool(np.any(several & harmful & ~is_code))
 
 
-def rows_after(r: Residuals, rows: Array, lags: Iterable[int]) -> Array:
-    """The rows that have one of ``rows`` at one of ``lags``."""
-    marked, later = np.isin(np.arange(r.nobs), rows), np.zeros(r.nobs, dtype=bool)
-    for now, before in map(r.timeline.pairs, lags):
-        later[now] |= marked[before]
-    return np.flatnonzero(later)
-
-
 def trimmed(work: Workspace) -> Trimmed:
-    found = first = Trimmed(work.regression, NO_ROWS, NO_ROWS, None)
-    plain = first.work.residuals
+    found = first = Trimmed(work.regression, NO_ROWS, NO_ROWS)
+    r = plain = first.work.residuals
     for _ in range(_ROUNDS):
+        # A model that was fitted again has no errors in the rows that it lost.
         seen = (
-            _dominant(found.work, NO_ROWS) if found.refit else _dominant(first.work, found.dropped)
+            _dominant(first.work, found.dropped) if r is plain else _dominant(found.work, NO_ROWS)
         )
         new = np.setdiff1d(seen, found.dominant)
         if not len(new) or len(new) + len(found.dominant) > most_rows(plain.nobs):
             break
-        if plain.likelihood.refit is None:
-            # A huge row is also a huge regressor in the rows that have it as a lag.
-            r, refit, dominant = plain, None, np.union1d(found.dominant, new)
-            dropped = np.union1d(dominant, rows_after(plain, dominant, plain.model.own_lags))
-        else:
-            refit = (found.refit.again if found.refit else plain.likelihood.refit)(new)
-            r = replace(work.residuals, values=refit.values)
-            r = r.with_likelihood(absorbed=refit.absorbed).as_regression()
-            dropped = refit.rows
-            dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
-        without = with_dummies(r, dropped)
+        r, dropped = r.fit.without(r, new, found.dropped)
+        dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
+        without = r.fit.with_dummies(r, dropped)
         if without is None or _are_events(plain, without, dominant):
             break
-        found = Trimmed(work.on(without), dominant, dropped, refit)
+        found = Trimmed(work.on(without), dominant, dropped)
     return found

@@ -1,0 +1,94 @@
+"""The parts that sum squared correlations: near, spread, common, one_lag, shift and season."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.numerics.corrected_g import LaggedGram, fixed_gram
+from hdwn_statsmodels.numerics.moments import Moments
+from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
+from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
+
+
+def _statistic(
+    moments: Moments, past: LaggedGram, centered: float, skewed: bool
+) -> Standardized | None:
+    """None where the regressors leave nothing to test."""
+    try:
+        return moments.statistic(past, centered, skewed=skewed)
+    except UndefinedError:
+        return None
+
+
+def g_statistic(
+    sample: Sample, form: str, weights: dict[int, float], skewed: bool = True
+) -> Standardized | None:
+    """The corrected G of the "standardized" or the "white" residuals, with ``weights`` by lag."""
+    moments, lags, u = sample.moments[form], list(weights), list(weights.values())
+    past = moments.g.lagged_gram(weights, moments.size)
+    found = _statistic(moments, past, float(sample.sums[form][lags] @ u), skewed)
+    if found is None or not sample.plan.refits:
+        return found
+    mean = float(sample.null_means[form][lags] @ u) / sample.nobs**2
+    return sample.plan.recentered(found, mean, found.scale)
+
+
+def g_part(sample: Sample, form: str, weights: dict[int, float]) -> Finding:
+    found = g_statistic(sample, form, weights)
+    return Finding(found.log_pvalue) if found else NOTHING_LEFT
+
+
+def _worst(
+    at: Callable[[int, bool], Standardized | None], places: Iterable[int], counted: Iterable[int]
+) -> tuple[int | None, float, dict[int, float]]:
+    """The worst of the ``counted`` places, its Bonferroni bound, and the log p-value of each place.
+
+    A skewness costs T^3, so that of the worst place serves for all.
+    """
+    live = {place: found for place in places if (found := at(place, False))}
+    if not (tested := [place for place in counted if place in live]):
+        return None, math.nan, {}
+    place = max(tested, key=lambda place: live[place].z)
+    worst = at(place, True) or live[place]
+    logs = {place: replace(found, skew=worst.skew).log_pvalue for place, found in live.items()}
+    return place, float(any_of(worst.log_pvalue + math.log(len(tested)))), logs
+
+
+def one_lag(sample: Sample) -> tuple[Finding, Array]:
+    """Also the log p-value at each lag, the untested first ones included."""
+
+    def at(lag: int, skewed: bool) -> Standardized | None:
+        return g_statistic(sample, "white", {lag: 1.0}, skewed)
+
+    lag, bound, logs = _worst(at, sample.work.lags, sample.plan.weights)
+    by_lag = np.array([logs.get(lag, np.nan) for lag in sample.work.lags])
+    return NOTHING_LEFT if lag is None else Finding(bound, lag), by_lag
+
+
+def _pattern_statistic(sample: Sample, i: int, skewed: bool) -> Standardized | None:
+    """The corrected G with a pattern in place of the past."""
+    centered = float(sample.sums["pattern"][i] - sample.sums["pattern_center"][i])
+    found = _statistic(sample.moments["white"], fixed_gram(sample.patterns[i]), centered, skewed)
+    if found is None or not sample.plan.refits:
+        return found
+    # Persistent series multiply these statistics, as they do Dickey and Fuller's.
+    mean, center = sample.null_means["pattern"][i], sample.null_means["pattern_center"][i]
+    factor = max(float(rounded(mean / center)), 1.0) if center else 1.0
+    scale = factor * found.scale * math.sqrt(1 + 1 / sample.plan.refits)
+    return replace(found, center=factor * found.center, scale=scale)
+
+
+def mean_part(sample: Sample, part: str) -> Finding:
+    rows = [*step_rows(sample.nobs).tolist(), *sample.plan.seasons]
+    places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
+    i, bound, _ = _worst(partial(_pattern_statistic, sample), places, places)
+    if i is None:
+        return Finding(dropped="The regressors hold this pattern already.")
+    return Finding(bound, rows=rows[i])

@@ -1,0 +1,129 @@
+"""The sums behind the parts: the same for the data and for the bootstrap's refits."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from hdwn_statsmodels.bootstrap.refits import Sums, precision
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.lagged import indexed_by_lag
+from hdwn_statsmodels.numerics.linalg import column_dots, inverse_root, standardized, transpose
+from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows, too_little_variation
+from hdwn_statsmodels.numerics.projection import FINE, Projection
+from hdwn_statsmodels.numerics.whitening import whiten, whitening
+from hdwn_statsmodels.procedures.shared.plan import Plan
+from hdwn_statsmodels.support.types import Array
+
+STEPS = 7
+# With less than this share of a pattern left, the design holds it already.
+_SPANNED = 1e-4
+
+
+def step_rows(nobs: int) -> Array:
+    """The first row after each shift that is looked for."""
+    return np.arange(1, STEPS + 1) * nobs // (STEPS + 1)
+
+
+def mean_patterns(projection: Projection, seasons: Sequence[int], clock: Array) -> Iterator[Array]:
+    """Each step, then each set of seasonal dummies: orthonormal columns, or zeros, that M keeps."""
+    time = np.arange(projection.nobs)[:, None]
+
+    def left_of(dummies: Array) -> Array:
+        patterns = standardized(dummies - dummies.mean(axis=0)) / len(time) ** 0.5
+        return projection.apply(patterns.astype(projection.basis.dtype))
+
+    steps = left_of(time >= step_rows(len(time)))
+    sizes = column_dots(steps, steps)[..., None, :]
+    yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
+    for length in seasons:
+        left = left_of(clock[:, None] % length == np.arange(length))
+        yield left @ inverse_root(transpose(left) @ left, floor=_SPANNED).astype(left.dtype)
+
+
+def sums(
+    e: CorrectedG, x: CorrectedG, lags: range, seasonal: Sequence[int], patterns: Iterable[Array]
+) -> Sums:
+    """By lag, V of E and of X, and the centred own products. By pattern, G and its centre."""
+    every = [*lags, *seasonal]
+    found = {
+        "standardized": indexed_by_lag(e.centered(lags), lags),
+        "white": indexed_by_lag(x.centered(every), every),
+        "own": indexed_by_lag(x.own_products(every) - x.own_center(every), every),
+    }
+    if terms := [x.along(y) for y in patterns]:
+        found["pattern"], found["pattern_center"] = np.stack(terms, -1)
+    return found
+
+
+def _refit_sums(
+    df: int,
+    lags: tuple[range, tuple[int, ...]],
+    seasons: tuple[tuple[int, ...], Array],
+    values: Array,
+    projection: Projection,
+) -> Sums:
+    """Shocks, to which nothing was fitted, give only the sums whose mean is zero."""
+    patterns = mean_patterns(projection, *seasons) if projection.rank else ()
+    e, x = CorrectedG(values, projection), CorrectedG(whiten(values, df), projection)
+    return sums(e, x, *lags, patterns)
+
+
+class Sample:
+    """The residuals of ``work`` as the parts read them.
+
+    Attributes
+    ----------
+    e, x : CorrectedG
+        The engine on the standardized residuals E, and on the whitened ones X.
+    moments : dict of Moments
+        Those of E, under "standardized", and of X, under "white".
+    jacobian : Jacobian or None
+        That of X.
+    kept : Kept
+        The periods whose pairs are summed.
+    """
+
+    def __init__(self, work: Workspace, plan: Plan) -> None:
+        r, projection = work.residuals, work.projection
+        self.work, self.plan, self.dependence = work, plan, r.dependence or 1.0
+        self.nobs, self.neqs, self.df = r.nobs, r.neqs, r.nobs - projection.rank
+        # There must be more pairs of free rows than there are variances to estimate.
+        if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
+            raise too_little_variation(r.nobs, projection.rank)
+        (values, jacobian), dtype = work.standardized(), precision(work.shape)
+        values = values.astype(dtype, copy=False)
+        self.jacobian = jacobian and jacobian.times(whitening(values, self.df))
+        self.projection = Projection(projection.basis.astype(dtype, copy=False))
+        self.e = plan.engine(values, self.projection, FINE, r.timeline)
+        self.x = plan.engine(whiten(values, self.df), self.projection, FINE, r.timeline)
+        self.kept = all_rows(r.nobs)
+        if r.nobs > plan.pair_rows:
+            sizes = self.x.squared_norms.astype(float)
+            self.kept = sample_rows(sizes * (1 + np.roll(sizes, 1) / r.neqs), plan.pair_rows)
+        moments = partial(Moments, kept=self.kept, robust=True, dependence=self.dependence)
+        self.moments = {
+            "standardized": moments(self.e, jacobian=jacobian),
+            "white": moments(self.x, jacobian=self.jacobian),
+        }
+
+    @cached_property
+    def patterns(self) -> list[Array]:
+        if {"shift", "season"} <= self.plan.dropped.keys():
+            return []
+        return [*mean_patterns(self.projection, self.plan.seasons, self.work.residuals.axis.clock)]
+
+    @cached_property
+    def sums(self) -> Sums:
+        whole = self.work.widest
+        seasonal = whole.seasonal_lags if whole.options.seasonal else ()
+        return sums(self.e, self.x, self.work.lags, seasonal, self.patterns)
+
+    @cached_property
+    def null_means(self) -> Sums:
+        """The mean of each of those sums over the refits. All horizons share them."""
+        whole = self.work.widest
+        lags, clock = (whole.lags, whole.seasonal_lags), whole.residuals.axis.clock
+        statistic = partial(_refit_sums, self.df, lags, (self.plan.seasons, clock))
+        return whole.bootstrap_means("white", statistic)

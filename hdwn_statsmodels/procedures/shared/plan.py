@@ -1,0 +1,205 @@
+"""Which parts of a test run, and how they are centred. It follows the tables of the docs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Fit, Residuals
+from hdwn_statsmodels.core.slowness import Slowness
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
+from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
+from hdwn_statsmodels.support.types import Shape
+
+G_PARTS = ("near", "spread", "common", "one_lag")
+NEEDS_BOOTSTRAP = "Without a bootstrap it would not hold its size here."
+TOO_COSTLY = "Too costly for this many series."
+
+# Up to this p m / T, lagged regressors leave no bias in an analytic G,
+_NEGLIGIBLE_LOAD = 0.25
+# and up to this p^1.5 / sqrt(T) none in the pooled own lags.
+_NEGLIGIBLE_POOLED_LOAD = 0.4
+# Above this p m / T, the whitened G of a VECM is biased upward at every lag.
+_VECM_LOAD = 2.0
+# one_pair is dropped where it passes both this many series and this many multiply-adds.
+_PAIR_SERIES, _PAIR_WORK = 300, 2e9
+_FEWEST_CYCLES = 4
+# Variances are summed over the pairs of this many rows, at a cost that grows with its cube.
+_PAIR_ROWS, EXACT_ROWS = 600, 2000
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What one test does with one fit.
+
+    Attributes
+    ----------
+    refits : int
+        The bootstrap samples on which it is centred; 0 if it is analytic.
+    is_slow : bool
+        Whether slow regressors would move its G. ``biases_lags`` says whether any bias the model's
+        lag coefficients.
+    pair_rows : int
+        The rows whose pairs are summed for a variance and a skewness.
+    weights : dict
+        u, for each lag that it tests. The parts with many terms take the ``later`` ones.
+    dropped : dict
+        The reason, for each part that does not run.
+    seasons : tuple of int
+        The lengths of the seasonal means to look for.
+    seasonal : Plan, optional
+        The same for the seasonal lags beyond ``nlags``.
+    """
+
+    refits: int
+    is_slow: bool
+    pair_rows: int
+    weights: dict[int, float]
+    dropped: dict[str, str]
+    biases_lags: bool = False
+    later: tuple[int, ...] = ()
+    seasons: tuple[int, ...] = ()
+    seasonal: "Plan | None" = None
+
+    @property
+    def engine(self) -> type[CorrectedG]:
+        """Without refits, slow regressors call for the centred lag."""
+        return CenteredG if self.is_slow and not self.refits else CorrectedG
+
+    @property
+    def g_is_biased(self) -> bool:
+        return self.is_slow and not self.refits and self.biases_lags
+
+    @property
+    def method(self) -> str:
+        return "bootstrap" if self.refits else "analytic"
+
+    def recentered(self, statistic: Standardized, mean: float, scale: float) -> Standardized:
+        """Less its ``mean`` over the refits, in which its standard deviation is ``scale``."""
+        bias = float(rounded(mean / scale))
+        return statistic.recentered(bias, self.refits, noncentral=self.is_slow)
+
+
+def is_loaded(fit: Fit) -> bool:
+    """Whether the lagged regressors can move the mean of an analytic G."""
+    return fit.may_hold_lags and fit.load > _NEGLIGIBLE_LOAD
+
+
+def pooled_load(r: Residuals) -> float:
+    """p^1.5 / sqrt(T): about the bias of the pooled own lags, for random walks."""
+    return r.neqs * math.sqrt(r.neqs / r.nobs)
+
+
+def bootstrap_remedy(fit: Fit) -> str:
+    if fit.dynamics is not None:
+        return 'Use method="auto".'
+    return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
+
+
+def _refits(work: Workspace, is_biased: Callable[[Slowness], bool]) -> int:
+    fit = work.residuals.fit
+    if not work.n_refits or work.options.method == "bootstrap" or is_loaded(fit):
+        return work.n_refits
+    return work.n_refits if fit.may_hold_lags and is_biased(work.slowness) else 0
+
+
+def corrected_refits(work: Workspace) -> int:
+    return _refits(work, lambda slowness: slowness.moves_the_sum)
+
+
+def verdict_refits(work: Workspace) -> int:
+    is_wide = pooled_load(work.residuals) > _NEGLIGIBLE_POOLED_LOAD
+    return _refits(work.widest, lambda slowness: is_wide or slowness.moves_a_lag)
+
+
+def corrected_rows(shape: Shape) -> int:
+    """All of a short sample, or of a very wide one.
+
+    Otherwise the number falls slowly to 1,200, so the estimate leaves the exact value gradually.
+    """
+    nobs, all_pairs = (
+        shape.nobs,
+        shape.nobs**2 * (shape.neqs + 6 * shape.regressors + shape.nobs / 6),
+    )
+    is_wide = nobs <= MAX_SQUARE_ROWS and all_pairs < EXACT_ROWS**2 * shape.nlags * shape.neqs
+    return (
+        nobs if nobs <= EXACT_ROWS or is_wide else max(1200, EXACT_ROWS - (nobs - EXACT_ROWS) // 50)
+    )
+
+
+def verdict_rows(shape: Shape) -> int:
+    """With many series the pairs differ little, so half as many rows serve."""
+    return min(shape.nobs, _PAIR_ROWS if shape.neqs < 200 else _PAIR_ROWS // 2)
+
+
+def corrected_plan(work: Workspace) -> Plan:
+    r, slowness, dropped = work.residuals, work.slowness, {}
+    refits, is_slow = corrected_refits(work), slowness.moves_the_sum
+    if is_slow and not refits and r.fit.uses_past:
+        bias = slowness.lag_bias(work.projection.apply(r.values), work.projection.basis)
+        if slowness.biases_the_sum(bias):
+            dropped["g_corrected"] = (
+                "Regressors that move slowly, such as a spline or dummies for years or units, bias "
+                f"the model's lag coefficients. {bootstrap_remedy(r.fit)}"
+            )
+    rows = corrected_rows(replace(work.shape, regressors=work.projection.rank))
+    return Plan(refits, is_slow, rows, dict.fromkeys(work.lags, 1.0), dropped)
+
+
+def _seasons(r: Residuals) -> tuple[int, ...]:
+    """Quarters take the undated seasons too, so that their dates do not change the verdict.
+
+    A model whose lags cover a season can mimic any pattern in it, so none is looked for.
+    """
+    lengths = UNDATED_SEASONS if r.axis.seasons in ((), (4,)) else r.axis.seasons[:1]
+    return tuple(s for s in lengths if r.fit.spanned_lags < s <= r.nobs / _FEWEST_CYCLES)
+
+
+def _dropped_means(work: Workspace, plan: Plan) -> dict[str, str]:
+    r, dropped = work.residuals, {}
+    if work.alone:
+        return dict.fromkeys(["shift", "season"], "It belongs to no single lag.")
+    if r.dependence is not None:
+        return dict.fromkeys(["shift", "season"], "Each period's mean was taken out.")
+    if not plan.refits and r.fit.uses_past:
+        return dict.fromkeys(["shift", "season"], NEEDS_BOOTSTRAP)
+    if r.timeline.groups > 1:
+        dropped["shift"] = "It needs one sequence, not several groups."
+    if not plan.seasons:
+        dropped["season"] = "The sample holds too few seasons, or the lags cover one."
+    return dropped
+
+
+def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
+    r, dropped = work.residuals, _dropped_means(work, plan)
+    # The parts with many terms do not spend their level on a lag that the next repeats.
+    later = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
+    if plan.g_is_biased:
+        dropped |= dict.fromkeys(G_PARTS, NEEDS_BOOTSTRAP)
+    if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
+        dropped |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
+    if r.period_means is not None:  # They take the place of that G.
+        dropped.pop("common", None)
+    if r.neqs == 1:
+        dropped["one_pair"] = "It needs two series."
+    if r.neqs > _PAIR_SERIES and len(later) * r.nobs * r.neqs**2 > _PAIR_WORK:
+        dropped["one_pair"] = TOO_COSTLY
+    return replace(plan, weights=weights, later=later, dropped=dropped)
+
+
+def verdict_plan(work: Workspace) -> Plan:
+    """Every horizon is centred as the widest is."""
+    r, whole = work.residuals, work.widest
+    refits, slowness = verdict_refits(work), whole.slowness
+    biases_lags = r.fit.uses_past and not slowness.is_ordinary
+    rows = verdict_rows(work.shape)
+    plan = Plan(refits, slowness.moves_a_lag, rows, {}, {}, biases_lags, seasons=_seasons(r))
+    # The design nearly spans the lags below its order, and they are biased the most.
+    first = r.fit.spanned_lags + 1 if is_loaded(r.fit) and not refits else r.fit.spanned_lags
+    lags = [lag for lag in work.lags if lag >= first] or work.lags
+    plan = _at_lags(work, plan, {lag: 1 / max(lag - r.fit.used_lags, 1) for lag in lags})
+    if not whole.seasonal_lags:
+        return plan
+    return replace(plan, seasonal=_at_lags(work, plan, dict.fromkeys(whole.seasonal_lags, 1.0)))
