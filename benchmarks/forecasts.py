@@ -17,7 +17,7 @@ from benchmarks.accuracy.causes import evaluate
 from benchmarks.accuracy.sweep import FIRST_SEED
 from benchmarks.common import HERE, arguments, markdown, resume
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.remedies.backtest import recursive_errors
+from hdwn_statsmodels.remedies.trials import recursive_errors
 
 WINDOWS, BATCH = 240, 20
 # By frequency: the fewest and most rows of a window, the later rows, and the orders.

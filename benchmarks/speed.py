@@ -19,6 +19,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.common import HERE
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
+from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS
 from hdwn_statsmodels.api.request import Request
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process, var_process
@@ -171,8 +172,8 @@ def cost_row(shape: tuple, budget: float) -> None:
     """The estimated time over the measured one."""
     results, ratios = VAR(persistent(*shape)).fit(shape[2]), []
     for key, count in ("adaptive", 100), ("g_corrected", 100), ("hosking", None):
-        request = Request.checked(key, None, 0.05, "bootstrap", count, 0, 1, False)
-        work = request.open(results, None)
+        request = Request(key, None, 0.05, "bootstrap", count, 0, 1, False)
+        work = request.open(results, None, NO_OPTIONS)
         estimate = (
             PROCEDURES[key].cost(PROCEDURES[key].shape(work)).operations / OPERATIONS_PER_SECOND
         )

@@ -35,7 +35,7 @@ from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.other_libraries import package_of
-from hdwn_statsmodels.adapters.tables.series import ArrayOptions, from_table
+from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, ArrayOptions, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.support.arguments import listing
@@ -144,9 +144,8 @@ def _from_fit(results: Any, groups: Any) -> Residuals:
     return adapter()
 
 
-def adapt(results: Any, **given: Any) -> Residuals:
-    """``given`` are the fields of ``ArrayOptions``."""
-    options, fits = ArrayOptions(**given), listed_fits(results)
+def adapt(results: Any, options: ArrayOptions = NO_OPTIONS) -> Residuals:
+    fits = listed_fits(results)
     if fits is None and is_array_like(results):
         return from_table(as_table(results, "the data"), options)
     if options.design is not None or options.model_order != 0:

@@ -43,7 +43,7 @@ class SeparateFits(Fit):
         return replace(r, values=values, scale=r.scale * rms * change, fit=fit)
 
 
-def _shared_and_own(designs: list[Array]) -> tuple[Array, list[Array]]:
+def _shared_and_separate(designs: list[Array]) -> tuple[Array, list[Array]]:
     """The regressors that every design spans, and a basis of what else each one has."""
     shared = designs[0]
     for design in designs[1:]:
@@ -72,8 +72,8 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     nobs, neqs = len(rows[0]), len(members)
     designs = [r.fit.design[some] for r, some in cut]
     screening.require_rows(nobs, neqs, max(designs, key=lambda x: x.shape[1]))
-    shared, own = _shared_and_own(designs)
-    owners = np.repeat(np.arange(neqs), [x.shape[1] for x in own])
+    shared, separate = _shared_and_separate(designs)
+    owners = np.repeat(np.arange(neqs), [x.shape[1] for x in separate])
     cost = Cost(10 * len(owners) ** 2, 100 * len(owners) ** 3, "Test fewer fits at a time.")
     cost.require(f"Allowing for {len(owners):,} coefficients of {neqs:,} fits")
     values, rms = unit_columns(np.hstack([r.values[some] for r, some in cut]))
@@ -87,7 +87,7 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     order = 0 if axis.timeline.is_broken else dynamics.order
     kind: Callable[..., Fit] = Fit
     if len(owners):
-        kind = partial(SeparateFits, separate=np.hstack(own), owners=owners)
+        kind = partial(SeparateFits, separate=np.hstack(separate), owners=owners)
     fit = kind(
         f"{neqs} one-series fits",
         shared,

@@ -12,8 +12,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note
-from hdwn_statsmodels.timeline.axis import Axis
-from hdwn_statsmodels.timeline.sequence import BrokenTimeline
+from hdwn_statsmodels.timeline.axis import Axis, BrokenTimeline
 
 # Independent units are taken for dependent ones this rarely, by each of two checks.
 _FALSE_ALARM = 0.01
@@ -129,10 +128,8 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
             "Some series has the same errors in every group, so the groups are copies of one "
             "another. Test one group, or leave that series out."
         )
-    (values, scale), design = (
-        unit_columns(values),
-        r.fit.design - _means(r.fit.design, periods)[periods],
-    )
+    values, scale = unit_columns(values)
+    design = r.fit.design - _means(r.fit.design, periods)[periods]
     design = design[:, column_rms(design) > 1e-8 * column_rms(r.fit.design)]
     removed = None if r.removed_means is None else r.removed_means / scale
     within = replace(r, values=values, scale=r.scale * scale, removed_means=removed)

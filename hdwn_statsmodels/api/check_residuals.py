@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request
 from hdwn_statsmodels.api.whiteness import report_of
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots
-from hdwn_statsmodels.procedures import arch_lm, normality
+from hdwn_statsmodels.procedures import other_checks
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.procedure import Procedure, unavailable
 from hdwn_statsmodels.procedures.volatility import size_scores, volatility_fields
@@ -124,25 +125,22 @@ def check_residuals(
         A test that does not exist for the data is "not available", with its reason.
     """
     arch_lags = check_int(arch_lags, "arch_lags", 1)
-    request = Request.checked(None, None, signif, method, n_resamples, rng, n_jobs, progress)
-    options = {"design": design, "model_order": model_order, "missing": missing, "groups": groups}
-    work = request.open(results, nlags, **options)
+    request = Request(None, None, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups))
     call = Call(request, work)
     whiteness, adaptive = report_of(call, results), call.tests["adaptive"]
     fields = partial(volatility_fields, call.verdict)
     volatility = replace(adaptive, key="volatility", label="Volatility", fields=fields)
-    arch, lagged = (
-        arch_lm.PROCEDURE,
-        Workspace(work.residuals, replace(work.options, nlags=arch_lags)),
-    )
+    arch = other_checks.ARCH_LM
+    lagged = Workspace(work.residuals, replace(work.options, nlags=arch_lags))
     cost, usual = arch.cost(lagged.shape), adaptive.cost(adaptive.shape(work)).operations
     is_slow = cost.is_allowed and cost.operations > max(usual / 2, _QUICK)
     rows = [
         whiteness["adaptive"] if "adaptive" in whiteness else _row(adaptive, work),
         _row(volatility, work),
         arch.result(lagged, unavailable(_DEFERRED)) if is_slow else _row(arch, lagged),
-        _row(normality.DOORNIK_HANSEN, work),
-        _row(normality.JARQUE_BERA, work),
+        _row(other_checks.DOORNIK_HANSEN, work),
+        _row(other_checks.JARQUE_BERA, work),
     ]
     work.release()
     picture = None if work.residuals.is_complex else partial(_picture, call.verdict)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels.adapters.least_squares.var_orders import CommonSample
+from hdwn_statsmodels.adapters.least_squares.var import CommonSample
+from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
@@ -85,7 +86,7 @@ def compare_orders(
     """
     sample = CommonSample(var_model, trend)
     wanted = _distinct(orders, "orders", 0, "range(0, 7)")
-    request = Request.checked(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
+    request = Request(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
     carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]
     presample = max(carried, default=0)
     nobs = sample.total_rows - presample
@@ -166,15 +167,8 @@ def compare_lags(
     """
     horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
     alone = not arguments.check_flag(cumulative, "cumulative")
-    request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(
-        results,
-        horizons[-1],
-        design=design,
-        model_order=model_order,
-        missing=missing,
-        groups=groups,
-    )
+    request = Request(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(results, horizons[-1], ArrayOptions(design, model_order, missing, groups))
     call = Call(request, work)
     jobs = (call.rows(work.at(horizon, alone)) for horizon in horizons)
     rows = work.progress.track(jobs, len(horizons), "Horizons", needed=False)

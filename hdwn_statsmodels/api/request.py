@@ -1,23 +1,23 @@
 """The checked arguments of a public function, and the rows that they ask for."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.adapters.tables.series import outline
+from hdwn_statsmodels.adapters.tables.series import ArrayOptions, outline
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
-from hdwn_statsmodels.procedures.shared.input_notes import input_notes
+from hdwn_statsmodels.procedures.shared.notes import input_notes
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import check_n_jobs
 from hdwn_statsmodels.support.types import Note, Seed
-from hdwn_statsmodels.timeline.sequence import BrokenTimeline
+from hdwn_statsmodels.timeline.axis import BrokenTimeline
 
 Method = Literal["auto", "analytic", "bootstrap"]
 Missing = Literal["raise", "skip"]
@@ -50,21 +50,14 @@ def _horizon(r: Residuals, nlags: int | None) -> int:
     return nlags
 
 
-@dataclass(frozen=True)
 class Request:
     """``listed`` are the comparison table's keys. If the user ``named`` them, the first decides.
 
     ``options`` get their ``nlags`` once the residuals are known.
     """
 
-    listed: tuple[str, ...]
-    named: bool
-    adjusted: bool | None
-    options: Options
-
-    @classmethod
-    def checked(
-        cls,
+    def __init__(
+        self,
         tests: Tests,
         adjusted: bool | None,
         signif: float,
@@ -73,7 +66,7 @@ class Request:
         rng: Seed,
         n_jobs: int | None,
         progress: bool | None,
-    ) -> "Request":
+    ) -> None:
         keys = DEFAULT_TESTS if tests is None else check_tests(tests)
         if adjusted is not None:
             adjusted = arguments.check_flag(adjusted, "adjusted")
@@ -84,8 +77,9 @@ class Request:
         if n_resamples is not None:
             n_resamples = arguments.check_int(n_resamples, "n_resamples", 1)
         check_n_jobs(n_jobs)
-        options = Options(0, signif, method, n_resamples, arguments.entropy(rng), n_jobs, progress)
-        return cls(keys, tests is not None, adjusted, options)
+        seed = arguments.entropy(rng)
+        self.listed, self.named, self.adjusted = keys, tests is not None, adjusted
+        self.options = Options(0, signif, method, n_resamples, seed, n_jobs, progress)
 
     def keys(self, work: Workspace) -> tuple[str, ...]:
         """All the tests to run, the deciding one first. The adaptive test has no complex form."""
@@ -103,16 +97,15 @@ class Request:
             PROCEDURES[key].check_size(PROCEDURES[key].shape(work))
         return work
 
-    def open(self, results: Any, nlags: int | None, **options: Any) -> Workspace:
-        """``options`` say what an array is: its design, model_order, missing and groups."""
+    def open(self, results: Any, nlags: int | None, options: ArrayOptions) -> Workspace:
         # Merely checking a large design takes long, so its shape is judged first.
-        if (shape := outline(results, options.get("design"))) is not None:
+        if (shape := outline(results, options.design)) is not None:
             wanted = arguments.default_nlags(shape.nobs, 0) if nlags is None else nlags
             wanted = arguments.check_nlags(wanted, shape.nobs)
             shape = replace(shape, nlags=wanted, n_resamples=self.options.n_resamples)
             for key in self.listed:
                 PROCEDURES[key].check_size(shape)
-        work = self.workspace(r := adapt(results, **options), nlags)
+        work = self.workspace(r := adapt(results, options), nlags)
         if r.fit.pending and any(PROCEDURES[key].refits for key in self.listed):
             return self.workspace(r.fit.completed(r), nlags)
         return work

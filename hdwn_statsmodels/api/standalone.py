@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels.adapters.tables.series import ArrayOptions, from_array, from_table
+from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, from_array, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import Table, as_table
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
@@ -19,21 +20,9 @@ from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.types import Array, Seed, joined
 
 
-def _prepare(
-    key: str,
-    residuals: Residuals,
-    nlags: int,
-    signif: float,
-    rng: Seed = 0,
-    n_resamples: int | None = None,
-) -> Workspace:
-    options = Options(
-        arguments.check_nlags(nlags, residuals.nobs),
-        arguments.check_signif(signif),
-        n_resamples=n_resamples,
-        seed=arguments.entropy(rng),
-    )
-    work = Workspace(residuals, options)
+def _prepare(key: str, r: Residuals, nlags: int, signif: float, **options: Any) -> Workspace:
+    nlags, signif = arguments.check_nlags(nlags, r.nobs), arguments.check_signif(signif)
+    work = Workspace(r, Options(nlags, signif, **options))
     PROCEDURES[key].check_size(work.shape)
     return work
 
@@ -114,8 +103,8 @@ def g_test(
     if kurtosis is not None:
         kurtosis = arguments.check_kurtosis(kurtosis)
     table = as_table(x, "the data")
-    residuals = from_table(table, ArrayOptions(), demean=arguments.check_flag(demean, "demean"))
-    work = _prepare("g", residuals, nlags, signif, rng)
+    residuals = from_table(table, NO_OPTIONS, demean=arguments.check_flag(demean, "demean"))
+    work = _prepare("g", residuals, nlags, signif, seed=arguments.entropy(rng))
     if cov is None and not finite_sample:
         return _row("g", work)
     if cov is None:
@@ -126,7 +115,7 @@ def g_test(
     matrix = _check_cov(cov, table, residuals)
     moment = residual_kurtosis(work) if kurtosis is None else kurtosis
     fields = partial(paper_g.known_fields, cov=matrix, kurtosis=moment)
-    return _row("g", work, Procedure("g", "G_q", "G_q test", fields))
+    return _row("g", work, Procedure("g", "G_q", "G_q test", fields, takes_complex=True))
 
 
 def hosking_test(
@@ -186,7 +175,8 @@ def max_correlation_test(
     """
     key = "max_correlation_pca" if arguments.check_flag(pca, "pca") else "max_correlation"
     draws = arguments.check_int(n_resamples, "n_resamples", 1)
-    return _row(key, _prepare(key, from_array(x), nlags, signif, rng, draws))
+    r, seed = from_array(x), arguments.entropy(rng)
+    return _row(key, _prepare(key, r, nlags, signif, n_resamples=draws, seed=seed))
 
 
 def estimate_kurtosis(x: ArrayLike, *, n_splits: int = DEFAULT_SPLITS, rng: Seed = 0) -> float:
@@ -207,6 +197,5 @@ def estimate_kurtosis(x: ArrayLike, *, n_splits: int = DEFAULT_SPLITS, rng: Seed
         The fourth moment, not the excess: 3 for Gaussian noise, and at least 1.
     """
     splits = arguments.check_int(n_splits, "n_splits", 1)
-    return residual_kurtosis(
-        Workspace(from_array(x), Options(1, seed=arguments.entropy(rng))), splits
-    )
+    work = Workspace(from_array(x), Options(1, seed=arguments.entropy(rng)))
+    return residual_kurtosis(work, splits)

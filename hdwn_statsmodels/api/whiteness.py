@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
@@ -129,8 +130,6 @@ def hd_whiteness(
             f"nlags must be an integer, not {nlags!r}. For several horizons, call "
             "compare_lags(results, nlags)."
         )
-    request = Request.checked(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(
-        results, nlags, design=design, model_order=model_order, missing=missing, groups=groups
-    )
+    request = Request(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups))
     return report_of(Call(request, work), results)

@@ -13,8 +13,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.axis import Axis, stretches
-from hdwn_statsmodels.timeline.sequence import Timeline
+from hdwn_statsmodels.timeline.axis import Axis, Timeline, stretches
 
 # The seasons that are tried where the dates imply none: those of quarters and of months.
 UNDATED_SEASONS = (4, 12)

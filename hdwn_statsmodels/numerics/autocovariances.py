@@ -109,15 +109,15 @@ class LaggedProducts:
         return row_dots(self.values, self.values.conj()).real
 
     @cached_property
-    def volatility_excess(self) -> float:
+    def volatility_rise(self) -> float:
         """The relative rise in a mean squared lagged product that clustering causes.
 
         Zero unless it is three standard errors above what constant variance gives.
         """
         relative = self.squared_norms / self.squared_norms.mean() - 1
         count = self.nobs * len(self.lags)
-        excess = float(relative @ window_sum(relative, self.lags)) / count
-        return excess if excess > 3 * (relative @ relative) / self.nobs / count**0.5 else 0.0
+        rise = float(relative @ window_sum(relative, self.lags)) / count
+        return rise if rise > 3 * (relative @ relative) / self.nobs / count**0.5 else 0.0
 
     @cached_property
     def at_zero(self) -> Array:

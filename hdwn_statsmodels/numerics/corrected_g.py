@@ -14,7 +14,7 @@ from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gra
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, transpose
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
 from hdwn_statsmodels.support.types import Array, Rows
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
+from hdwn_statsmodels.timeline.axis import UNBROKEN, Timeline
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from hdwn_statsmodels.numerics.linalg import transpose
 from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
 from hdwn_statsmodels.support.types import Array, Rows
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, Timeline
+from hdwn_statsmodels.timeline.axis import UNBROKEN, Timeline
 
 
 def product_costs(nobs: int, neqs: int, nlags: int, rank: int = 0) -> tuple[float, float]:

@@ -62,6 +62,12 @@ def standardized(x: Array) -> Array:
     return x / np.where(rms > 0, rms, 1)[..., None, :]
 
 
+def unit_length(x: Array, floor: float = 0.0) -> Array:
+    """Columns of length one, or zeros where the squared length is not above ``floor``."""
+    sizes = column_dots(x, x)
+    return x / np.sqrt(np.where(sizes > floor, sizes, np.inf))[..., None, :]
+
+
 def inverse_root(gram: Array, ridge: float = 0.0, floor: float = 1e-10) -> Array:
     """(gram + ridge I)^(-1/2), without the directions whose eigenvalue is below ``floor``."""
     eigenvalues, vectors = np.linalg.eigh(gram.astype(float, copy=False))

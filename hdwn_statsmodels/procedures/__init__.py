@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from hdwn_statsmodels.procedures import (
     corrected,
     lm_tests,
-    mahdi_mcleod,
     max_correlation,
     paper_g,
     portmanteau,
@@ -14,26 +13,24 @@ from hdwn_statsmodels.procedures import (
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE
 from hdwn_statsmodels.support.arguments import listing
 
-PROCEDURES = {
-    procedure.key: procedure
-    for procedure in (
-        ADAPTIVE,
-        corrected.PROCEDURE,
-        paper_g.G,
-        paper_g.G_STAR,
-        portmanteau.HOSKING,
-        portmanteau.LI_MCLEOD,
-        portmanteau.BOX_PIERCE,
-        portmanteau.LJUNG_BOX,
-        max_correlation.PLAIN,
-        max_correlation.PCA,
-        lm_tests.BREUSCH_GODFREY,
-        lm_tests.RAO_F,
-        lm_tests.JOHANSEN_LR,
-        mahdi_mcleod.PROCEDURE,
-        rank.PROCEDURE,
-    )
-}
+_TESTS = (
+    ADAPTIVE,
+    corrected.PROCEDURE,
+    paper_g.G,
+    paper_g.G_STAR,
+    portmanteau.HOSKING,
+    portmanteau.LI_MCLEOD,
+    portmanteau.BOX_PIERCE,
+    portmanteau.LJUNG_BOX,
+    max_correlation.PLAIN,
+    max_correlation.PCA,
+    lm_tests.BREUSCH_GODFREY,
+    lm_tests.RAO_F,
+    lm_tests.JOHANSEN_LR,
+    portmanteau.MAHDI_MCLEOD,
+    rank.PROCEDURE,
+)
+PROCEDURES = {test.key: test for test in _TESTS}
 DEFAULT_VERDICT = "adaptive"
 DEFAULT_TESTS = ("g_corrected", "g", "hosking", "li_mcleod")
 

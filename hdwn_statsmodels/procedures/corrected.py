@@ -14,10 +14,10 @@ from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag, pooled_correlations, window_sum
 from hdwn_statsmodels.numerics.linalg import row_dots
-from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows
+from hdwn_statsmodels.numerics.moments import Moments, Standardized, all_rows, sample_rows
 from hdwn_statsmodels.numerics.projection import EXACT, Projection
-from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.procedures.shared import row_notes, score_tables
+from hdwn_statsmodels.procedures.shared.breakdown import Tables, worst_first
+from hdwn_statsmodels.procedures.shared.notes import dominance, on_corrected_tests
 from hdwn_statsmodels.procedures.shared.plan import (
     Plan,
     corrected_plan,
@@ -56,10 +56,8 @@ class _Test:
         return present * spread * past.diagonal.clip(0) * g.projection.inverse_diagonal
 
     def _prepare(self, lags: list[int]) -> tuple[Moments, LaggedGram]:
-        past, kept = (
-            self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._rows),
-            all_rows(self._g.nobs),
-        )
+        past = self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._rows)
+        kept = all_rows(self._g.nobs)
         if self._rows < self._g.nobs and past.diagonal.any():
             kept = sample_rows(self._importance(past, lags), self._rows)
         return self._moments(kept), past
@@ -126,8 +124,8 @@ def _fields(given: Workspace) -> Fields:
         if not is_controlled(work.shape):
             typical = _Test(CorrectedG(*work.bootstrap.example), plan).at(lags)
         statistic = plan.recentered(statistic, _lag_means(work).sum(), typical.scale)
-    notes = row_notes.dominance(given, ", so it can miss a fault in the other rows")
-    notes += row_notes.on_corrected_tests(work, plan)
+    notes = dominance(given, ", so it can miss a fault in the other rows")
+    notes += on_corrected_tests(work, plan)
     return standardized_fields(statistic, work, notes) | {"method": plan.method}
 
 
@@ -165,27 +163,22 @@ def _tables(work: Workspace) -> list[Standardized]:
     return list(map(plan.recentered, test.tables(), means, scales))
 
 
-class CorrectedDiagnosis:
-    """The corrected test at each lag and for each series, computed on first use."""
-
-    def __init__(self, work: Workspace) -> None:
-        self._work = work
+class CorrectedDiagnosis(Tables):
+    """The corrected test at each lag and for each series."""
 
     @cached_property
-    def _statistics(self) -> list[Standardized]:
+    def _found(self) -> list[Standardized]:
         work = tested(self._work.completed)
         found = _tables(work)
         work.release()
         return found
 
-    def by_lag(self) -> pd.DataFrame:
-        return score_tables.by_lag(self._work, self._statistics[: self._work.options.nlags])
-
-    def by_series(self) -> pd.DataFrame:
-        return score_tables.by_series(self._work, self._statistics[self._work.options.nlags :])
+    def _statistics(self, by: str) -> tuple[list[Standardized], float]:
+        nlags = self._work.options.nlags
+        return self._found[:nlags] if by == "lag" else self._found[nlags:], 0.0
 
     def worst_lag(self) -> int:
-        return int(score_tables.worst_first(self.by_lag()).index[0])
+        return int(worst_first(self.by_lag()).index[0])
 
     def correlations(self, lag: int, pool: int) -> Array:
         values, timeline = self._work.products.centered, self._work.residuals.timeline
@@ -210,7 +203,7 @@ class CorrectedDiagnosis:
         if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
             return "Call by_lag() and by_series() for the lags and series behind it."
         try:
-            found = {"lags": score_tables.worst_first(self.by_lag()), "series": self.by_series()}
+            found = {"lags": worst_first(self.by_lag()), "series": self.by_series()}
         except UndefinedError:
             return ""
         parts = []

@@ -16,18 +16,21 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_columns,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.notes import (
+    first_autocorrelations,
+    untrusted,
+    volatility_reasons,
+)
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     chi_square_fields,
-    require_real,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array, Shape
 
-# The drift in standard deviations, for each unit of p m / T: of any model, and of random walks.
-_DRIFT, _UNIT_ROOT_DRIFT = 0.05, 1.8
+# The bias in standard deviations, for each unit of p m / T: of any model, and of random walks.
+_BIAS, _UNIT_ROOT_BIAS = 0.05, 1.8
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,6 @@ def _require_rows(work: Workspace, rank: int) -> None:
 
 
 def auxiliary(work: Workspace) -> Auxiliary:
-    require_real(work)
     r, projection = work.residuals, _own_projection(work)
     rank = projection.rank
     _require_rows(work, rank)
@@ -115,7 +117,7 @@ def _cost(shape: Shape) -> Cost:
 def shared_reasons(work: Workspace) -> list[str]:
     """Why no LM test can be trusted here."""
     r = work.residuals
-    reasons = row_notes.volatility_reasons(work)
+    reasons = volatility_reasons(work)
     if (
         r.fit.used_lags
         and r.fit.regressors == 1
@@ -127,13 +129,13 @@ def shared_reasons(work: Workspace) -> list[str]:
 
 
 def likelihood_ratio_reasons(work: Workspace) -> list[str]:
-    """Those, and the drift that lagged regressors leave in a test made for fixed ones."""
+    """Those, and the bias that lagged regressors leave in a test made for fixed ones."""
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
     if r.fit.dynamics is not None and r.fit.dynamics.rank is None:
-        persistence = float(np.mean(row_notes.first_autocorrelations(r.fit.dynamics) ** 10))
-    drift = r.fit.may_hold_lags * r.fit.load * (_DRIFT + _UNIT_ROOT_DRIFT * persistence)
-    if drift > HARMFUL_SHIFT:
+        persistence = float(np.mean(first_autocorrelations(r.fit.dynamics) ** 10))
+    bias = r.fit.may_hold_lags * r.fit.load * (_BIAS + _UNIT_ROOT_BIAS * persistence)
+    if bias > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")
     return reasons
 
@@ -148,9 +150,7 @@ def _breusch_godfrey(work: Workspace) -> Fields:
         reasons.insert(0, "with this many regressors it rejects correct models too often")
     elif fit.added + r.neqs > 0.4 * free:
         reasons.insert(0, "with this many lagged residuals it rejects too rarely")
-    return chi_square_fields(
-        r.nobs * float(fit.explained.sum()), fit.df, work, row_notes.untrusted(reasons)
-    )
+    return chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work, untrusted(reasons))
 
 
 BREUSCH_GODFREY = Procedure(
@@ -171,9 +171,7 @@ def _johansen_lr(work: Workspace) -> Fields:
     excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
     if excess > HARMFUL_SHIFT:
         reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
-    return chi_square_fields(
-        fit.bartlett * fit.log_ratio, fit.df, work, row_notes.untrusted(reasons)
-    )
+    return chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work, untrusted(reasons))
 
 
 JOHANSEN_LR = Procedure(
@@ -198,7 +196,7 @@ def _rao_f(work: Workspace) -> Fields:
         "df": fit.df,
         "df_denom": df_denom,
         "distribution": "F",
-        "_notes": tuple(row_notes.untrusted(likelihood_ratio_reasons(work))),
+        "_notes": tuple(untrusted(likelihood_ratio_reasons(work))),
     }
 
 

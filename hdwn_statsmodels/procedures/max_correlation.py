@@ -11,12 +11,11 @@ from scipy import fft
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
-from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.notes import dominance, untrusted
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     require_invertible,
-    require_real,
 )
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
@@ -81,12 +80,12 @@ def bandwidth(x: Array, nlags: int) -> float:
             mean = later.T @ earlier / size
             first = np.outer(later[0], earlier[0]) - mean
             last = np.outer(later[-1], earlier[-1]) - mean
-            energy = (later**2).T @ earlier_square - size * mean**2
+            squares = (later**2).T @ earlier_square - size * mean**2
             cross = (later[1:] * later[:-1]).T @ earlier_pair
             cross += mean * (first + last) - (size - 1) * mean**2
-            lagged = energy - last**2
+            lagged = squares - last**2
             rho = np.clip(cross / np.where(lagged > 1e-10, lagged, np.inf), -0.999, 0.999)
-            variance = (energy - first**2 - 2 * rho * cross + rho**2 * lagged) / (size - 1)
+            variance = (squares - first**2 - 2 * rho * cross + rho**2 * lagged) / (size - 1)
             damping = (1 - rho) ** -2
             weight = (variance * damping) ** 2
             top += float(np.sum(weight * (2 * rho * damping) ** 2))
@@ -162,11 +161,11 @@ def _n_draws(work: Workspace) -> int:
 
 
 def _notes(work: Workspace, pca: bool) -> list[Note]:
-    r, notes = work.residuals, row_notes.dominance(work)
+    r, notes = work.residuals, dominance(work)
     if pca and r.neqs > 1:
         found = "5-30% of correct VARs" if r.fit.order else "9-18% of white noise"
         reason = f"the components are fitted to the same lags, and it rejected {found}"
-        notes += row_notes.untrusted([f"{reason} at the 5% level in simulations"])
+        notes += untrusted([f"{reason} at the 5% level in simulations"])
     elif r.fit.order:
         notes.append(Note("conservative", _ON_RESIDUALS))
     elif r.neqs >= 0.1 * r.nobs:
@@ -178,7 +177,6 @@ def _notes(work: Workspace, pca: bool) -> list[Note]:
 
 
 def _fields(pca: bool, work: Workspace) -> Fields:
-    require_real(work)
     x = work.products.centered
     if pca:
         require_invertible(work)

@@ -8,13 +8,12 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts, gram_lag_norms
 from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
+from hdwn_statsmodels.procedures.shared.notes import untrusted, volatility_reasons
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
-    require_real,
     standardized_fields,
 )
 from hdwn_statsmodels.support.arguments import listing
@@ -72,8 +71,6 @@ class PaperG:
 
     def finite_sample(self, kurtosis: float) -> Standardized:
         """G*(q,1)."""
-        if self._complex:
-            raise UndefinedError("G*(q,1) has no complex form. Use G(q,1).")
         plain = self.feasible()
         term = self._c * (2 * self._s2 + (kurtosis - 3) * self._sd2)
         variance = plain.scale**2 + self._q * term**2 / self._n
@@ -88,9 +85,9 @@ class PaperG:
         if not 1e-50 < s1 < 1e50:
             raise ValueError("cov is on a wholly different scale from x. Check its units.")
         s2, sd2 = squared_norm(cov) / len(cov), float(np.mean(diagonal**2))
-        energy = (kurtosis - 2) * sd2 + s2 if self._complex else (kurtosis - 3) * sd2 + 2 * s2
+        fourth = (kurtosis - 2) * sd2 + s2 if self._complex else (kurtosis - 3) * sd2 + 2 * s2
         center, variance = self._null(s1, s2)
-        variance += 4 * self._q**2 * self._c**3 * s1**2 * energy
+        variance += 4 * self._q**2 * self._c**3 * s1**2 * fourth
         return Standardized(self._g, center, math.sqrt(variance))
 
 
@@ -107,14 +104,14 @@ def _notes(work: Workspace) -> list[Note]:
     if r.fit.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
         effect = "too rarely or far too often" if r.fit.used_lags else "too often"
         reasons.append(f"it ignores the fit, so it rejects {effect}")
-    reasons += row_notes.volatility_reasons(work)
+    reasons += volatility_reasons(work)
     if 2 * nlags >= r.nobs:
         reasons.append("lags beyond T/2 wrap around and count twice")
     if r.is_complex and _is_improper(r.values):
         reasons.append("it assumes proper complex series, and these have E x^2 far from 0")
     share = (r.scale / r.scale.max()) ** 2
     share /= share.sum()
-    notes = row_notes.untrusted(reasons)
+    notes = untrusted(reasons)
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
         largest = listing([r.names[int(share.argmax())]])
         units = f"It depends on units: {largest} holds {share.max():.0%} of the variance."
@@ -127,8 +124,8 @@ def _statistic(work: Workspace) -> PaperG:
     return PaperG(work.products, r.scale, r.nobs if r.removed_means is None else r.nobs - 1)
 
 
-def _fields(work: Workspace, score: Standardized) -> Fields:
-    return standardized_fields(score, work, _notes(work), float(work.residuals.scale.max()))
+def _fields(work: Workspace, statistic: Standardized) -> Fields:
+    return standardized_fields(statistic, work, _notes(work), float(work.residuals.scale.max()))
 
 
 def _feasible(work: Workspace) -> Fields:
@@ -136,7 +133,6 @@ def _feasible(work: Workspace) -> Fields:
 
 
 def finite_sample_fields(work: Workspace, kurtosis: float | None = None) -> Fields:
-    require_real(work)
     moment = residual_kurtosis(work) if kurtosis is None else kurtosis
     return _fields(work, _statistic(work).finite_sample(moment)) | {"kurtosis": moment}
 
@@ -145,5 +141,5 @@ def known_fields(work: Workspace, cov: Array, kurtosis: float) -> Fields:
     return _fields(work, _statistic(work).known(cov, kurtosis)) | {"kurtosis": kurtosis}
 
 
-G = Procedure("g", "G(q,1)", "G(q,1) test", _feasible)
+G = Procedure("g", "G(q,1)", "G(q,1) test", _feasible, takes_complex=True)
 G_STAR = Procedure("g_star", "G*(q,1)", "G*(q,1) test", finite_sample_fields)

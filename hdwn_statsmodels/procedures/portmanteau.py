@@ -1,4 +1,4 @@
-"""The Box-Pierce, Hosking, Li-McLeod and Ljung-Box statistics."""
+"""The portmanteau tests: Box-Pierce, Hosking, Li-McLeod, Ljung-Box and Mahdi-McLeod."""
 
 import math
 from collections.abc import Callable
@@ -8,16 +8,20 @@ import numpy as np
 
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.numerics.linalg import checked_whitener
+from hdwn_statsmodels.procedures.shared.notes import (
+    first_autocorrelations,
+    untrusted,
+    volatility_reasons,
+)
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
     chi_square_fields,
     require_invertible,
-    require_real,
 )
-from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.types import Array, Note, Shape
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
@@ -44,13 +48,11 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
         return nlags <= r.fit.order + 2
     if r.fit.dynamics.rank is not None:
         return False
-    left = np.sum(
-        row_notes.first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1))
-    )
+    left = np.sum(first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1)))
     return bool(r.neqs * left > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
-def df_reasons(work: Workspace, df: float) -> list[str]:
+def _df_reasons(work: Workspace, df: float) -> list[str]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
     if r.fit.order and r.fit.load > 0.5:
@@ -68,15 +70,14 @@ def df_reasons(work: Workspace, df: float) -> list[str]:
 
 def _notes(work: Workspace, df: int, unadjusted: bool) -> list[Note]:
     r, nlags = work.residuals, work.options.nlags
-    reasons = df_reasons(work, df)
+    reasons = _df_reasons(work, df)
     adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
     if unadjusted and adjustment > HARMFUL_SHIFT * (2 * df) ** 0.5:
         reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
-    return row_notes.untrusted(reasons + row_notes.volatility_reasons(work))
+    return untrusted(reasons + volatility_reasons(work))
 
 
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
-    require_real(work)
     r, nlags = work.residuals, work.options.nlags
     if formula is ljung_box and r.neqs > 1:
         raise UndefinedError(f'It is for one series. For these {r.neqs}, use tests="hosking".')
@@ -97,3 +98,77 @@ HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hoski
 LI_MCLEOD = Procedure("li_mcleod", "Li-McLeod", "Li-McLeod test", partial(_fields, li_mcleod))
 LJUNG_BOX = Procedure("ljung_box", "Ljung-Box", "Ljung-Box test", partial(_fields, ljung_box))
 BOX_PIERCE = Procedure("box_pierce", "Box-Pierce", "Box-Pierce test", partial(_fields, box_pierce))
+
+
+# A pivot below this is rounding noise.
+_SMALLEST_PIVOT = 1e-5
+
+
+def _most_lags(shape: Shape) -> int:
+    """The block Toeplitz matrix is singular once p (q + 1) > T + q - 1."""
+    return shape.nobs if shape.neqs == 1 else (shape.nobs - 1 - shape.neqs) // (shape.neqs - 1)
+
+
+def _df(work: Workspace, nlags: int) -> float:
+    r = work.residuals
+    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.fit.df_used
+
+
+def _singular(most: int) -> UndefinedError:
+    return UndefinedError(
+        "The matrix of all the residual autocorrelations is singular. "
+        + (f"The largest nlags that works is {most}." if most > 0 else "No nlags works.")
+    )
+
+
+def _log_determinant(work: Workspace) -> float:
+    products, nlags, neqs = work.products, work.options.nlags, work.residuals.neqs
+    root = checked_whitener(products.at_zero)
+    later = root.T @ products.by_lag @ root
+    blocks = np.concatenate([later[::-1].transpose(0, 2, 1), np.eye(neqs)[None], later])
+    lags = np.arange(nlags + 1)
+    matrix = blocks[nlags + lags - lags[:, None]].transpose(0, 2, 1, 3)
+    matrix = matrix.reshape(neqs * (nlags + 1), -1)
+    for most in range(nlags, 0, -1):
+        size = neqs * (most + 1)
+        try:
+            pivots = np.linalg.cholesky(matrix[:size, :size]).diagonal()
+        except np.linalg.LinAlgError:
+            continue
+        if pivots.min() > _SMALLEST_PIVOT:
+            if most < nlags:
+                raise _singular(most)
+            return 2 * float(np.log(pivots).sum())
+    raise _singular(0)
+
+
+def _mahdi_mcleod(work: Workspace) -> Fields:
+    """The generalized variance test, as R's portes prints it."""
+    require_invertible(work)
+    r, nlags = work.residuals, work.options.nlags
+    if nlags > (most := _most_lags(work.shape)):
+        raise _singular(most if _df(work, most) > 0 else 0)
+    df = _df(work, nlags)
+    if df <= 0:
+        fewest = next(q for q in range(nlags, nlags + 2 * r.fit.df_used + 2) if _df(work, q) > 0)
+        raise UndefinedError(f"df = {df:.4g} is not positive. Raise nlags to {fewest} or more.")
+    statistic = -3 * r.nobs / (2 * nlags + 1) * _log_determinant(work)
+    reasons = _df_reasons(work, df)
+    # The determinant's second-order term, in standard deviations.
+    if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > HARMFUL_SHIFT:
+        reasons = ["with this many series and lags it rejects correct models too often"]
+    if not reasons and r.fit.df_used > df / 2:
+        reasons = ["with so few lags beyond the model's it rejects too rarely"]
+    notes = untrusted(reasons + volatility_reasons(work))
+    return chi_square_fields(statistic, df, work, notes)
+
+
+def _determinant_cost(shape: Shape) -> Cost:
+    cells = shape.nobs * shape.neqs
+    size = shape.neqs * (shape.nlags + 1) if shape.nlags <= _most_lags(shape) else 0
+    return Cost(4 * cells + 4 * size**2, 2 * cells * size + size**3)
+
+
+MAHDI_MCLEOD = Procedure(
+    "mahdi_mcleod", "Mahdi-McLeod", "Mahdi-McLeod test", _mahdi_mcleod, _determinant_cost
+)

@@ -7,8 +7,8 @@ from scipy.stats import rankdata
 
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
-from hdwn_statsmodels.procedures.shared import row_notes
-from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, require_real
+from hdwn_statsmodels.procedures.shared.notes import untrusted, volatility_reasons
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array, Note, Notes, Shape
 
@@ -48,15 +48,14 @@ def _component_ranks(work: Workspace) -> Array:
 
 
 def _notes(work: Workspace) -> Notes:
-    reasons = row_notes.volatility_reasons(work)
+    reasons = volatility_reasons(work)
     if work.residuals.fit.used_lags:
         reasons.insert(0, "it ignores the fit, so it rejects too rarely")
     text = "It is conservative: at the 5% level it rejects 1-2% of white noise."
-    return tuple(row_notes.untrusted(reasons) or [Note("conservative", text)])
+    return tuple(untrusted(reasons) or [Note("conservative", text)])
 
 
 def _fields(work: Workspace) -> Fields:
-    require_real(work)
     r = work.residuals
     if r.fit.is_model and r.nobs - r.fit.regressors < r.neqs < r.nobs:
         raise UndefinedError(

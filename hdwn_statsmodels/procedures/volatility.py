@@ -14,12 +14,12 @@ from hdwn_statsmodels.numerics.linalg import (
     standardized,
     transpose,
 )
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.standardized import Standardized
 from hdwn_statsmodels.numerics.whitening import whiten
-from hdwn_statsmodels.procedures.adaptive.combination import any_of, combine
+from hdwn_statsmodels.procedures.adaptive.combination import combine, worst_of
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict, verdict_fields
-from hdwn_statsmodels.procedures.shared.procedure import Fields, require_real
+from hdwn_statsmodels.procedures.shared.procedure import Fields
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
@@ -45,10 +45,8 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
     shocks of counts or rainfall by the error of the fit, which is as persistent as the regressors.
     """
     counted = (projection.inverse_diagonal > 0)[:, None] & observed
-    squares, count = (
-        errors**2 * (projection.inverse_diagonal[:, None] * counted),
-        counted.sum(axis=0).clip(1),
-    )
+    squares = errors**2 * (projection.inverse_diagonal[:, None] * counted)
+    count = counted.sum(axis=0).clip(1)
     squares /= -16 * (squares.sum(axis=-2, keepdims=True) / count).clip(1e-30)
     scores = -np.expm1(squares)
     return (scores - scores.sum(axis=-2, keepdims=True) / count) * counted
@@ -123,11 +121,6 @@ class _Clustering:
         )
 
 
-def _worst(logs: Array | list[float]) -> float:
-    found = np.array(logs)[np.isfinite(logs)]
-    return float(any_of(found.min() + math.log(len(found)))) if len(found) else math.nan
-
-
 def _drift(level: Array) -> float:
     """The largest cumulated sum, against Kolmogorov's law with Siegmund's step correction."""
     largest = np.abs(level.cumsum()).max() / math.sqrt(level @ level) + 0.5826 / math.sqrt(
@@ -145,7 +138,7 @@ def _season(r: Residuals, level: Array) -> float:
             between = np.sum(np.bincount(phases, level) ** 2 / np.bincount(phases, seen).clip(1))
             ratio = between / df[0] / max(level @ level - between, _SMALLEST) * df[1]
             logs.append(math.log(max(special.fdtrc(*df, ratio), _SMALLEST)))
-    return _worst(logs)
+    return worst_of(logs)
 
 
 def parts(work: Workspace) -> dict[str, float]:
@@ -158,10 +151,10 @@ def parts(work: Workspace) -> dict[str, float]:
     shared = _Clustering(r, level, work.lags)
     found = dict.fromkeys(WEIGHTS, math.nan)
     found["level"] = found["own"] = found["one_series"] = float(shared.by_series(w)[0])
-    found["one_lag"] = _worst([shared.by_series(alone)[0] for alone in np.eye(len(w))])
+    found["one_lag"] = worst_of([shared.by_series(alone)[0] for alone in np.eye(len(w))])
     if scores.shape[-1] > 1:
         own = _Clustering(r, scores, work.lags)
-        found["own"], found["one_series"] = own.pooled(w), _worst(own.by_series(w))
+        found["own"], found["one_series"] = own.pooled(w), worst_of(own.by_series(w))
     if r.timeline.groups == 1 and level[0].any():
         found["drift"] = _drift(level[0, :, 0])
     if r.dependence is None:
@@ -171,6 +164,5 @@ def parts(work: Workspace) -> dict[str, float]:
 
 def volatility_fields(verdict: Verdict, work: Workspace) -> Fields:
     """On the rows that the ``verdict`` keeps."""
-    require_real(work)
     found = parts(verdict.trimmed.work)
     return verdict_fields(float(combine(list(found.values()), list(WEIGHTS.values()))), work, [])

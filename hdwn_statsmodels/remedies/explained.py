@@ -1,7 +1,8 @@
-"""What a block of omitted regressors explains: in the data, and in samples of a correct model."""
+"""Each cause as blocks of omitted regressors, and what they explain in the data and by chance."""
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,21 +15,17 @@ from hdwn_statsmodels.numerics.linalg import (
     inverse_root,
     row_dots,
     transpose,
+    unit_length,
 )
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import ridge
+from hdwn_statsmodels.procedures.adaptive.sums import step_rows
 from hdwn_statsmodels.procedures.shared.plan import verdict_refits
-from hdwn_statsmodels.remedies.change import History
+from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.support.types import Array
 
 # A regressor with less than this share of its square left by the design is rounding noise.
 _SPANNED = 1e-12
-
-
-def _unit(x: Array, floor: Array | float = 0.0) -> Array:
-    """Columns of length one, or zeros where the squared length is not above ``floor``."""
-    sizes = column_dots(x, x)
-    return x / np.sqrt(np.where(sizes > floor, sizes, np.inf))[..., None, :]
 
 
 class Regressions:
@@ -44,7 +41,7 @@ class Regressions:
         history: Array,
         inputs: list[tuple[Array, int]],
     ) -> None:
-        self.projection, self.errors = projection, _unit(errors)
+        self.projection, self.errors = projection, unit_length(errors)
         self.count, self.nobs, self.neqs = errors.shape
         self.df = self.nobs - projection.rank
         # In units of the errors, so that one matrix whitens both.
@@ -79,7 +76,7 @@ class Regressions:
 
     def shared(self, blocks: list[Array]) -> tuple[Array, Array, float]:
         """For regressors in every equation: the chi-square, the share explained, and its df."""
-        x = _unit(np.concatenate(blocks, axis=-1))
+        x = unit_length(np.concatenate(blocks, axis=-1))
         gram = transpose(x) @ x
         products = transpose(x) @ self.errors
         added = int(np.count_nonzero(gram[0, 0].diagonal()))
@@ -107,7 +104,7 @@ class Regressions:
     @cached_property
     def _whitening(self) -> tuple[Array, Array]:
         root = inverse_root(transpose(self.errors) @ self.errors, ridge(self.neqs, self.df))
-        return root, _unit(self.errors @ root)
+        return root, unit_length(self.errors @ root)
 
     def own(self, blocks: list[Array], *, whitened: bool) -> Array:
         """(places, n, blocks, p): z of each series' own column, given the blocks before it."""
@@ -193,3 +190,75 @@ def correct(work: Workspace, history: History) -> Regressions:
     series, errors, projection = bootstrap.samples(null_samples(r))
     series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)
     return Regressions(errors, projection, series, inputs)
+
+
+@dataclass(frozen=True)
+class Search:
+    """What to look for: the next lags, the seasonal ones, seasons, and powers of time.
+
+    Only the ``known`` lags are called seasonal.
+    """
+
+    lags: list[tuple[int, ...]]
+    seasonal_lags: list[tuple[int, ...]]
+    seasons: list[int]
+    powers: list[int]
+    clock: Array
+    known: set[int]
+
+    @property
+    def reach(self) -> list[int]:
+        return sorted({lag for lags in (*self.lags, *self.seasonal_lags) for lag in lags})
+
+
+@dataclass(frozen=True)
+class Block:
+    """Regressors that the design has left. ``series`` have a column for each series.
+
+    An equation may get its own columns of those alone, or all of them and the ``others``.
+    In a search there is a change for each place tried, and the best counts.
+    """
+
+    changes: list[Change]
+    series: list[Array] = field(default_factory=list)
+    others: list[Array] = field(default_factory=list)
+
+
+def _running_sums(data: Regressions) -> Block:
+    """Without their trend, which a series' mean gives them and another cause covers."""
+    line = unit_length(data.left(np.linspace(-1, 1, data.nobs)[:, None]))
+
+    def sums(x: Array) -> Array:
+        left = data.left(data.lag(x.cumsum(axis=1), 1))
+        return left - line * column_dots(line, left)[..., None, :]
+
+    return Block([Change("levels")], [sums(data.history)], [sums(x) for x, _ in data.inputs])
+
+
+def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
+    time = np.arange(data.nobs)[:, None]
+
+    @cache
+    def lagged(lag: int) -> Array:
+        return data.left(data.lag(data.history, lag))
+
+    for further, lags in enumerate(sought.lags, 1):
+        inputs = [
+            data.left(data.lag(x, last + 1 + i)) for x, last in data.inputs for i in range(further)
+        ]
+        yield Block([Change("lags", lags)], [*map(lagged, lags)], inputs)
+    for lags in sought.seasonal_lags:
+        yield Block([Change("seasonal_lag", lags, period=lags[0])], [*map(lagged, lags)])
+    lagged.cache_clear()
+    for period in sought.seasons:
+        dummies = (
+            1.0 * (sought.clock[-data.nobs :, None] % period == np.arange(1, period)) - 1 / period
+        )
+        yield Block([Change("seasonal_dummies", period=period)], others=[data.left(dummies)])
+    for power in sought.powers:
+        powers = data.left((time / data.nobs - 0.5) ** np.arange(power + 1))
+        yield Block([Change("trend", power=power)], others=[powers])
+    rows = step_rows(data.nobs)[:, None, None, None]
+    turning = data.left(data.lag(data.history, 1) * ((time < rows) - rows / data.nobs))
+    yield Block([Change("break", row=row) for row in rows.ravel().tolist()], [turning])
+    yield _running_sums(data)

@@ -10,10 +10,12 @@ from scipy import special
 
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.procedures.shared.outliers import Trimmed
-from hdwn_statsmodels.remedies.blocks import Block, Search, blocks
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import (
+    Block,
     Regressions,
+    Search,
+    blocks,
     correct,
     history_of,
     null_rows,
@@ -28,7 +30,7 @@ from hdwn_statsmodels.support.types import Array
 
 # A block in every equation is tried if it leaves this share of the rows beside the series.
 _SPARE_ROWS = 0.25
-# The bootstrap's model is not the truth, so this share of its drift is doubted.
+# The bootstrap's model is not the truth, so this share of its bias counts as error.
 _MODEL_ERROR = 0.25
 
 
@@ -80,17 +82,17 @@ class _Ranking:
             null = self._null_fit(*self._null.shared([*twin.series, *twin.others])[:2])
             yield _best(found.changes, Explained(statistic, share), null, df)
 
-    def _scores(self, found: Block, twin: Block, whitened: bool) -> list[Array]:
-        """Each series' z in the data and in the correct samples, less the drift that all share."""
+    def _z_values(self, found: Block, twin: Block, whitened: bool) -> list[Array]:
+        """Each series' z in the data and in the correct samples, less the bias that all share."""
         z = self._data.own(found.series, whitened=whitened)
         null = self._null.own(twin.series, whitened=whitened)
-        drift = null.mean(axis=(1, 3), keepdims=True)
-        return [z - drift * (z != 0), null - drift]
+        bias = null.mean(axis=(1, 3), keepdims=True)
+        return [z - bias * (z != 0), null - bias]
 
     def own(self, found: Block, twin: Block) -> Iterator[Cause]:
         """Each equation gets its own series' columns: all of them, or the one most in need."""
         rows, neqs, changes = self._data.df, self._data.neqs, found.changes
-        plain = white = self._scores(found, twin, whitened=False)
+        plain = white = self._z_values(found, twin, whitened=False)
         z = plain[0][0, 0]
         if not (df := int(np.count_nonzero(z.any(axis=1)))):
             return
@@ -98,7 +100,7 @@ class _Ranking:
             series = np.flatnonzero(z[0] <= max(z[0].min(), -3))
             changes = [replace(changes[0], series=tuple(series.tolist()))]
         elif neqs > 1:  # Whitening would mix the running sums of rightly differenced series in.
-            white = self._scores(found, twin, whitened=True)
+            white = self._z_values(found, twin, whitened=True)
         changes = [replace(change, own=True, negative=bool(z[0].sum() < 0)) for change in changes]
 
         def shares(z: Array) -> Array:

@@ -1,20 +1,104 @@
-"""A changed model, fitted, tested and backtested."""
+"""A changed model, fitted, tested, and backtested by one-step forecasts from earlier rows alone."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.adapters.internals import internal
+from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
+from hdwn_statsmodels.numerics.linalg import unit_columns
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.remedies.backtest import forecast_errors, forecast_gain
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.types import Array
+
+_BLOCK = 200
+# The weight of the guess that a coefficient is zero, for a regressor that has not yet varied.
+_PRIOR = 1e-8
+
+
+def recursive_errors(x: Array, y: Array, count: int) -> Array:
+    """Those of the last ``count`` rows, each from least squares on all the rows before it."""
+    first = len(x) - count
+    if first <= x.shape[1]:
+        raise ValueError("The first rows cannot carry the model.")
+    x = unit_columns(np.asarray(x, dtype=float))[0]
+    _, sizes, turn = np.linalg.svd(x[:first], full_matrices=False)
+    is_known = sizes > 1e-10 * sizes.max(initial=0)
+    x = x @ turn.T / np.where(is_known, sizes, 1)
+    gram, cross, errors = np.diag(np.where(is_known, 1, _PRIOR)), x[:first].T @ y[:first], []
+    cross[~is_known] = 0
+    for start in range(first, len(x), _BLOCK):
+        rows, ahead = x[start : start + _BLOCK], y[start : start + _BLOCK]
+        weights = np.linalg.solve(gram, rows.T).T
+        # Whitening a block's errors by its Cholesky factor updates the fit after each row.
+        root = np.linalg.cholesky(np.eye(len(rows)) + weights @ rows.T)
+        errors.append(np.linalg.solve(root / root.diagonal(), ahead - weights @ cross))
+        gram, cross = gram + rows.T @ rows, cross + rows.T @ ahead
+    return np.vstack(errors)
+
+
+def _errors(recipe: Recipe, results: Any, count: int) -> Array:
+    if isinstance(results, list):
+        return np.hstack([_errors(recipe, fit, count) for fit in results])
+    model = results.model
+    if hasattr(results, "endog_lagged"):
+        return recursive_errors(
+            results.endog_lagged, np.asarray(results.endog, float)[results.k_ar :], count
+        )
+    if recipe.model == "VECM":  # The relations come from the first rows, and then stay.
+        early = recipe.fit(without=count)
+        levels, short_run = vecm_regressors(results)
+        relations = levels @ np.vstack([early.beta, early.det_coef_coint]).real
+        steps = np.diff(results.y_all.T, axis=0)[results.k_ar - 1 :]
+        return recursive_errors(np.hstack([relations, short_run]), steps, count)
+    if hasattr(model, "ssm"):
+        with quiet_fit():
+            later = model.filter(
+                np.asarray(recipe.fit(without=count).params), includes_fixed=True, return_ssm=True
+            )
+        return np.asarray(later.forecasts_error.T[-count:])
+    x, y = model.exog, model.endog
+    if hasattr(model, "ar_lags"):
+        x, y = internal(model, "regressors"), internal(model, "regressand")
+    return recursive_errors(x, np.reshape(y, (-1, 1)).astype(float), count)
+
+
+def forecast_errors(recipe: Recipe, results: Any, data: Array, count: int) -> Array | None:
+    """Of the tested series in the last ``count`` rows, in the units of the user's ``data``.
+
+    Sums and differences of a series have its own one-step errors. None if there is no forecast.
+    """
+    if not recipe.reaches_the_end:
+        return None
+    try:
+        errors = np.array(_errors(recipe, results, count), dtype=float)
+    except (ValueError, IndexError, np.linalg.LinAlgError):
+        return None
+    logged = list(recipe.logged)
+    with np.errstate(over="ignore"):
+        errors[:, logged] = -data[-count:, logged] * np.expm1(-errors[:, logged])
+    return errors[:, list(recipe.tested)]
+
+
+def forecast_gain(old: Array | None, new: Array | None) -> tuple[float, float]:
+    """The share by which the squared errors fall, on average over the series, and its error."""
+    if old is None or new is None:
+        return np.nan, np.nan
+    seen = np.isfinite(old + new).all(axis=1)
+    if seen.sum() < 5 or not np.any(old[seen], axis=0).all():
+        return np.nan, np.nan
+    old, size = unit_columns(old[seen])
+    falls = np.mean(old**2 - (new[seen] / size) ** 2, axis=1)
+    return float(falls.mean()), float(falls.std() / len(falls) ** 0.5)
 
 
 @dataclass(frozen=True)

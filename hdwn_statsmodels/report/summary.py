@@ -95,24 +95,11 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
         self._title, self._facts, self._rows, self._answers = title, facts, rows, answers
         self._head, self._foot = ([*map(escape.one_line, lines)] for lines in (head, foot))
         common = {"data_fmts": ["%s"], "colsep": " "}
+        top = {"colwidths": [12, 26, 21, 18], "data_aligns": "lrlr", "table_dec_below": ""}
+        main = {"colwidths": _WIDTHS, "data_aligns": "lrrrrr", "table_dec_below": "="}
         self.tables = [
-            SimpleTable(
-                facts,
-                title=title,
-                txt_fmt=common
-                | {"colwidths": [12, 26, 21, 18], "data_aligns": "lrlr", "table_dec_below": ""},
-            ),
-            SimpleTable(
-                rows,
-                headers=_HEADERS,
-                txt_fmt=common
-                | {
-                    "colwidths": _WIDTHS,
-                    "data_aligns": "lrrrrr",
-                    "header_align": "r",
-                    "table_dec_below": "=",
-                },
-            ),
+            SimpleTable(facts, title=title, txt_fmt=common | top),
+            SimpleTable(rows, headers=_HEADERS, txt_fmt=common | main | {"header_align": "r"}),
         ]
         self.tables[1][0][0].data = _HEADERS[0].ljust(_WIDTHS[0])
         for line in self.tables[0]:

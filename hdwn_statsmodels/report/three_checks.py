@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -48,9 +48,7 @@ class CheckResult(WhitenessResult):
 
     @classmethod
     def of(cls, row: WhitenessResult) -> CheckResult:
-        values = {field.name: getattr(row, field.name) for field in fields(row)}
-        values["title"] = f"{row.label} test"
-        return cls(**values)
+        return cls(**vars(replace(row, title=f"{row.label} test")))
 
     @property
     def _question(self) -> str:

@@ -95,10 +95,8 @@ def _draw_residuals(ax: Axes, picture: Picture) -> None:
         handles.append(marks[0])
         labels.append("left out by the verdict")
     if picture.units:
-        starts, step = (
-            picture.times[list(picture.units)],
-            math.ceil(len(picture.units) / _MOST_UNITS),
-        )
+        starts = picture.times[list(picture.units)]
+        step = math.ceil(len(picture.units) / _MOST_UNITS)
         ax.vlines(
             starts[step::step] - 1,
             0,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -52,17 +52,6 @@ class WhitenessReport(WhitenessResult):
         The argument of that name.
     """
 
-    verdict: WhitenessResult
-    nobs: int
-    neqs: int
-    notes: tuple[str, ...]
-    _rows: dict[str, WhitenessResult]
-    _listed: tuple[str, ...]
-    _facts: Facts
-    _diagnosis: Diagnosis
-    _patterns: Diagnosis
-    _remedies: Remedies
-
     def __init__(
         self,
         rows: Sequence[WhitenessResult],
@@ -73,20 +62,12 @@ class WhitenessReport(WhitenessResult):
         remedies: Remedies,
     ) -> None:
         """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
-        super().__init__(**{field.name: getattr(rows[0], field.name) for field in fields(rows[0])})
-        self.__dict__.update(
-            verdict=rows[0],
-            nobs=facts.nobs,
-            neqs=len(facts.names),
-            notes=texts(facts.notes),
-            adjusted=adjusted,
-            _rows={row.key: row for row in rows},
-            _listed=tuple(listed),
-            _facts=facts,
-            _diagnosis=diagnoses[0],
-            _patterns=diagnoses[1],
-            _remedies=remedies,
-        )
+        super().__init__(**vars(replace(rows[0], adjusted=adjusted)))
+        self.verdict, self.notes = rows[0], texts(facts.notes)
+        self.nobs, self.neqs = facts.nobs, len(facts.names)
+        self._rows, self._listed = {row.key: row for row in rows}, tuple(listed)
+        self._diagnosis, self._patterns = diagnoses
+        self._facts, self._remedies = facts, remedies
 
     def _identity(self) -> tuple[object, ...]:
         return (*super()._identity(), *self._rows.values())

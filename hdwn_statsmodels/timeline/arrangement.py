@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.support.types import Array, Note, Notes, Rows
-from hdwn_statsmodels.timeline.axis import Axis, name_rows
+from hdwn_statsmodels.timeline.axis import UNBROKEN, Axis, BrokenTimeline, name_rows
 from hdwn_statsmodels.timeline.calendar import calendar_of, instants
-from hdwn_statsmodels.timeline.levels import Reading, group_codes, read
-from hdwn_statsmodels.timeline.sequence import UNBROKEN, BrokenTimeline
-from hdwn_statsmodels.timeline.spelling import as_dates
+from hdwn_statsmodels.timeline.levels import Reading, as_dates, group_codes, read
 
 _CROSSING = Note(
     "crossing",

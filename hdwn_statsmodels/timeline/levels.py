@@ -1,5 +1,6 @@
-"""Which levels of an index are the time, and which the unit."""
+"""The many ways to write a time, and which levels of an index are the time and the unit."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,77 @@ import pandas as pd
 
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline import spelling
-from hdwn_statsmodels.timeline.spelling import as_dates, as_numbers, is_year, word
+
+YEAR = {"year", "yr", "yyyy", "fyear"}
+# The parts of a year, by the months in one.
+MONTHS = dict.fromkeys(["quarter", "qtr", "q", "fqtr"], 3) | dict.fromkeys(
+    ["month", "mon", "mo", "m"], 1
+)
+CERTAIN_DATE = {"date", "dates", "sasdate", "time", "year", "period"}
+LIKELY_DATE = CERTAIN_DATE | {
+    "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
+}  # fmt: skip
+TIME = LIKELY_DATE | YEAR | set(MONTHS) | {"t", "ds", "hour", "minute", "second", "step", "wave"}
+UNIT = {"id", "i", "unit", "entity", "group", "trial", "epoch", "subject", "firm", "country"}
+_FIRST_MONTH, _LAST_MONTH = 150001, 220012
+_ISO = r"\d{4}(-?Q[1-4]|-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?)"
+
+
+def word(name: Hashable) -> str:
+    return str(name).lower()
+
+
+def spells_dates(values: Array) -> Array:
+    """Whether each number reads as YYYYMMDD or YYYYMM."""
+    month = np.where(values >= 1e7, values // 100, values)
+    day = np.where(values >= 1e7, values % 100, 1)
+    in_range = (month >= _FIRST_MONTH) & (month <= _LAST_MONTH) & (day >= 1) & (day <= 31)
+    return in_range & (month % 100 >= 1) & (month % 100 <= 12) & (values == np.round(values))
+
+
+def as_numbers(level: pd.Index) -> Array | None:
+    if level.dtype.kind == "m":
+        return np.asarray(pd.TimedeltaIndex(level).total_seconds())
+    if level.dtype.kind in "iuf":
+        return np.asarray(level.to_numpy(float, na_value=np.nan))
+    return None
+
+
+def is_year(level: pd.Index) -> bool:
+    numbers = as_numbers(level)
+    if numbers is None or isinstance(level, pd.RangeIndex):
+        return word(level.name) in YEAR
+    return word(level.name) in YEAR or (
+        level.name is None and bool(np.all(abs(numbers - 1950) <= 250))
+    )
+
+
+def as_dates(level: pd.Index) -> pd.DatetimeIndex | None:
+    """From timestamps, periods, dates, ISO text or numbers such as 20240131, in any container."""
+    if isinstance(level, pd.RangeIndex | pd.MultiIndex) or not len(level):
+        return None
+    try:
+        if isinstance(level, pd.CategoricalIndex):
+            return as_dates(pd.Index(np.asarray(level)))
+        if str(level.dtype) == "period[B]":  # pandas warns whenever such a period is touched.
+            return pd.DatetimeIndex(np.busday_offset(np.datetime64("1970-01-01"), level.asi8))
+        if isinstance(level, pd.PeriodIndex):
+            return level.to_timestamp()
+        if isinstance(level, pd.DatetimeIndex):
+            return level
+        if level.dtype.kind == "M" or level.inferred_type in ("date", "datetime"):
+            return pd.DatetimeIndex(level.to_numpy(object, na_value=None))
+        if level.inferred_type == "string" and level.str.fullmatch(_ISO).all():
+            is_quarterly = "Q" in level[0]
+            return as_dates(
+                pd.PeriodIndex(level, freq="Q") if is_quarterly else pd.DatetimeIndex(level)
+            )
+        if (numbers := as_numbers(level)) is not None and spells_dates(numbers).all():
+            days = np.where(numbers >= 1e7, numbers, 100 * numbers + 1).astype(int)
+            return pd.to_datetime(days.astype(str), format="%Y%m%d")
+    except (ValueError, OverflowError):  # no such day, or one beyond the range of timestamps
+        pass
+    return None
 
 
 @dataclass(frozen=True)
@@ -33,11 +103,11 @@ def _count(level: pd.Index) -> Array | None:
 
 
 def _is_time(level: pd.Index) -> bool:
-    if word(level.name) in spelling.TIME or isinstance(level, pd.PeriodIndex):
+    if word(level.name) in TIME or isinstance(level, pd.PeriodIndex):
         return True
     if level.dtype.kind == "m" or is_year(level):
         return True
-    return word(level.name) not in spelling.UNIT and as_dates(level) is not None
+    return word(level.name) not in UNIT and as_dates(level) is not None
 
 
 def _months_in(part: pd.Index) -> int:
@@ -47,7 +117,7 @@ def _months_in(part: pd.Index) -> int:
         return 0
     if part.name is None:
         return {4: 3, 12: 1}.get(int(count.max()), 0)
-    return spelling.MONTHS.get(word(part.name), 0)
+    return MONTHS.get(word(part.name), 0)
 
 
 def _one_time(levels: list[pd.Index]) -> pd.Index | None:
@@ -88,7 +158,7 @@ def _time_levels(levels: list[pd.Index], groups: Array | None) -> list[int]:
     times += [i for i in years if i not in times and _months_in(levels[i])]
     if times:
         return sorted(times)
-    left = [i for i in places if word(levels[i].name) not in spelling.UNIT]
+    left = [i for i in places if word(levels[i].name) not in UNIT]
     counts = [i for i in left if as_numbers(levels[i]) is not None] or left
     # Of two alike, the last is the time only if it is the longer too, as pd.concat leaves it.
     lengths = [levels[i].nunique() for i in counts]

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import assert_power, assert_size
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from reference import assert_power, assert_size, skewed_tail
+from reference import skewed_tail
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
@@ -21,7 +22,7 @@ from benchmarks.accuracy import volatility
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.workspace import Options, Workspace
-from hdwn_statsmodels.procedures import arch_lm
+from hdwn_statsmodels.procedures import other_checks
 from hdwn_statsmodels.procedures.volatility import parts
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.support.errors import Cost
@@ -81,7 +82,7 @@ def test_order_and_units_do_not_matter(seed):
 
 
 def test_volatility_on_random_models():
-    runs = [volatility.run(seed, True) for seed in range(30)]
+    runs = [volatility.run(seed, True) for seed in range(64)]
     assert_size([run["pvalue"] for run in runs if run["fitted"]])
 
 
@@ -90,7 +91,7 @@ def test_it_holds_for_many_random_walks(rng):
         fit = VAR(var_process(25, "random_walk", noise=noise).sample(150, rng)).fit(1)
         return check_residuals(fit, 5, method="analytic")["volatility"].pvalue
 
-    assert_size([pvalue("gamma") for _ in range(20)])
+    assert_size([pvalue("gamma") for _ in range(60)])
     assert np.median([pvalue("garch") for _ in range(5)]) < 0.05
 
 
@@ -115,7 +116,7 @@ def test_the_level_parts_match_their_definitions(rng):
 def test_a_slow_arch_lm_runs_only_when_asked(fitted, monkeypatch):
     expected = check_residuals(fitted)["arch_lm"]
     monkeypatch.setattr(
-        arch_lm, "PROCEDURE", replace(arch_lm.PROCEDURE, cost=lambda shape: Cost(0, 1e12))
+        other_checks, "ARCH_LM", replace(other_checks.ARCH_LM, cost=lambda shape: Cost(0, 1e12))
     )
     checks = check_residuals(fitted)
     assert 'checks["arch_lm"]' in " ".join(str(checks).split())

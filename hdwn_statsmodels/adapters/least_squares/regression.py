@@ -126,11 +126,9 @@ def from_regression(results: Any, groups: Any) -> Residuals:
     weighted = _generalized(results) if label == "GLM" else _linear(results)
     lags, layout = _lags_and_layout(model, weighted, groups)
     rows = np.arange(len(weighted.x))[layout.rows] - weighted.lost
-    design, endog, names = (
-        weighted.design[rows],
-        weighted.endog[rows, None],
-        screening.series_names(model, 1),
-    )
+    design = weighted.design[rows]
+    endog = weighted.endog[rows, None]
+    names = screening.series_names(model, 1)
     series = screen_least_squares(endog, weighted.resid[rows, None], design, names, None)
     every = tuple(sorted({*lags, *range(1, weighted.order + 1)}))
     # Rho comes from the Yule-Walker equations, which leave the errors only nearly orthogonal.

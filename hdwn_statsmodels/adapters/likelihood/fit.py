@@ -80,9 +80,8 @@ class LikelihoodFit(Fit):
         if self.pending is None:
             return r
         self.pending.require("Correcting for the fit of this state-space model")
-        gap = (self.private.errors() * ~self.errors.missing - self.errors.values)[
-            self.errors.burn :
-        ]
+        errors = self.errors
+        gap = (self.private.errors() * ~errors.missing)[errors.burn :] - errors.tested
         at_optimum, paths = False, None
         notes: Notes = (_NOT_REPRODUCED,)
         if np.all(np.abs(gap[:, self.series]) <= 1e-4 * self.scale):

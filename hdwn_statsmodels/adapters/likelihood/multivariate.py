@@ -14,7 +14,7 @@ from hdwn_statsmodels.adapters.likelihood.statespace import build, from_likeliho
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_length
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 
@@ -93,11 +93,9 @@ def _own_lag_directions(model: Any, params: Array, before: Array, errors: Errors
     regressor = np.zeros((nobs, neqs))
     states = internal(model, "state layout")["idio_ar_M"]
     regressor[:, : model.k_endog_M] = before[:, states]
-    regressor *= observed
-    length = np.sqrt(np.sum(regressor**2, axis=0))
     variance = params[internal(model, "parameter layout")["idiosyncratic_var"]]
     size = np.minimum(np.sqrt(variance), column_rms(errors.tested))
-    size /= np.where(length > 0, length, np.inf)
+    regressor = unit_length(regressor * observed)
     directions = np.zeros((neqs, nobs, neqs))
     directions[np.arange(neqs), :, np.arange(neqs)] = (regressor * size).T
     return directions

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.spelling import LIKELY_DATE, spells_dates
+from hdwn_statsmodels.timeline.levels import LIKELY_DATE, spells_dates
 
 _COUNTER_NAMES = {"index", "level_0", "row_nr", "unnamed: 0"}
 # Neighbouring series can be correlated too. So the nearer to square the data are, the more

@@ -12,7 +12,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import (
 )
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Note, Notes
-from hdwn_statsmodels.timeline.spelling import MONTHS, YEAR, word
+from hdwn_statsmodels.timeline.levels import MONTHS, YEAR, word
 
 _KINDS = {
     "polars": {"DataFrame", "LazyFrame", "Series"},

@@ -16,7 +16,7 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
 from hdwn_statsmodels.support.types import Array, Note, Shape
 from hdwn_statsmodels.timeline.arrangement import arrange
-from hdwn_statsmodels.timeline.sequence import Timeline
+from hdwn_statsmodels.timeline.axis import Timeline
 
 
 def _require_usable(table: Table, what: str, skip: bool) -> None:
@@ -52,6 +52,9 @@ class ArrayOptions:
     def __post_init__(self) -> None:
         if not isinstance(self.missing, str) or self.missing not in ("raise", "skip"):
             raise ValueError(f"missing must be 'raise' or 'skip', not {self.missing!r}.")
+
+
+NO_OPTIONS = ArrayOptions()
 
 
 def from_array(x: Any, **options: Any) -> Residuals:

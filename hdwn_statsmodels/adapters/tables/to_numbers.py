@@ -12,7 +12,7 @@ from hdwn_statsmodels.adapters.tables import other_libraries
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Notes
-from hdwn_statsmodels.timeline.spelling import CERTAIN_DATE, TIME, word
+from hdwn_statsmodels.timeline.levels import CERTAIN_DATE, TIME, word
 
 _NUMERIC_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 

@@ -1,5 +1,6 @@
 """One p-value from many. They are kept as logarithms, which do not underflow."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,8 +22,8 @@ WEIGHTS = {
     "seasonal_lag": 0.08,
 }
 # Quantiles of the weighted harmonic mean over random correct models, and their levels.
-_QUANTILES = np.log([1e-4, 0.008, 0.048, 0.088, 0.2, 0.375, 0.565, 0.735, 0.9, 1.0])
-_LEVELS = np.log([1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
+QUANTILES = np.log([1e-4, 0.008, 0.048, 0.088, 0.2, 0.375, 0.565, 0.735, 0.9, 1.0])
+LEVELS = np.log([1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ def any_of(log_bound: Array | float) -> Array:
     return log_bound + np.log(-np.expm1(-bound) / bound) - np.maximum(log_bound - 30, 0)
 
 
+def worst_of(log_pvalues: Array | list[float]) -> float:
+    """``any_of`` the tests that have a p-value; NaN if none has."""
+    found = np.array(log_pvalues)[np.isfinite(log_pvalues)]
+    return float(any_of(found.min() + math.log(len(found)))) if len(found) else math.nan
+
+
 def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:
     """The calibrated harmonic mean. A NaN is left out, and the others share its weight."""
     logs = np.array(log_pvalues)
@@ -58,4 +65,4 @@ def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> A
     least = logs.min(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = least - np.log(np.sum(shares * np.exp(least - logs), axis=0) / shares.sum(axis=0))
-    return np.interp(mean, _QUANTILES, _LEVELS) + np.minimum(mean - _QUANTILES[0], 0)
+    return np.interp(mean, QUANTILES, LEVELS) + np.minimum(mean - QUANTILES[0], 0)

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy import special
 
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
-from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.procedures.shared import score_tables
+from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import UndefinedError
@@ -51,20 +51,16 @@ _WHERE = {
 }
 
 
-def _normal_scores(log_pvalues: Array) -> list[Standardized]:
-    z = -special.ndtri_exp(np.minimum(log_pvalues, _LARGEST_LOG))
-    return [Standardized(value, 0.0, 1.0) for value in z.tolist()]
-
-
-class AdaptiveDiagnosis:
+class AdaptiveDiagnosis(Tables):
     """A lag or a series counts as significant only if the verdict is."""
 
     def __init__(self, verdict: Verdict) -> None:
         self._verdict, self._work = verdict, verdict.given
 
     def _ranked(self) -> list[tuple[str, Finding]]:
+        """Parts that differ only by rounding, as some do for one series, keep their order."""
         findings = self._verdict.evidence.findings.items()
-        return sorted(findings, key=lambda item: np.nan_to_num(item[1].log_pvalue, nan=1))
+        return sorted(findings, key=lambda x: np.nan_to_num(x[1].log_pvalue, nan=1).round(8))
 
     def _first_row(self, finding: Finding) -> str:
         return self._work.residuals.axis.name([finding.rows or 0])
@@ -95,13 +91,10 @@ class AdaptiveDiagnosis:
             index=index,
         )
 
-    def by_lag(self) -> pd.DataFrame:
-        scores = _normal_scores(self._verdict.evidence.by_lag)
-        return score_tables.by_lag(self._work, scores, self._verdict.pvalue)
-
-    def by_series(self) -> pd.DataFrame:
-        scores = _normal_scores(self._verdict.series_logs)
-        return score_tables.by_series(self._work, scores, self._verdict.pvalue)
+    def _statistics(self, by: str) -> tuple[list[Standardized], float]:
+        logs = self._verdict.evidence.by_lag if by == "lag" else self._verdict.series_logs
+        z = -special.ndtri_exp(np.minimum(logs, _LARGEST_LOG))
+        return [Standardized(value, 0.0, 1.0) for value in z.tolist()], self._verdict.pvalue
 
     def worst_lag(self) -> int:
         found = self._verdict.evidence
@@ -119,7 +112,7 @@ class AdaptiveDiagnosis:
             return ""
         logs = np.nan_to_num(self._verdict.series_logs)
         order = np.argsort(logs, kind="stable")
-        significant = score_tables.holm(np.exp(logs))[order] <= work.options.signif
+        significant = holm(np.exp(logs))[order] <= work.options.signif
         leading = order[significant & (logs[order] <= logs.min() / 4)].tolist()
         if leading in ([], [named]):
             return ""
@@ -137,12 +130,9 @@ class AdaptiveDiagnosis:
             rows=finding.rows,
             row=self._first_row(finding) if part == "shift" else "",
         )
-        leading = (
-            ""
-            if finding.rows is not None or part == "seasonal_lag"
-            else self._leading_series(finding.series)
-        )
-        return f"{subject} is mostly {where}.{leading}"
+        if finding.rows is not None or part == "seasonal_lag":
+            return f"{subject} is mostly {where}."
+        return f"{subject} is mostly {where}.{self._leading_series(finding.series)}"
 
     def caveats(self) -> str:
         signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped

@@ -9,8 +9,7 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import rounded
 from hdwn_statsmodels.numerics.corrected_g import LaggedGram, fixed_gram
-from hdwn_statsmodels.numerics.moments import Moments
-from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.moments import Moments, Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
 from hdwn_statsmodels.support.errors import UndefinedError

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
-from hdwn_statsmodels.numerics.standardized import Standardized
-from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE, Standardized, skewness
+from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of, worst_of
 from hdwn_statsmodels.procedures.adaptive.own_products import (
     Products,
     bounded_bias,
@@ -59,7 +58,7 @@ class OwnParts:
         )
         centers = (sample.x.own_center(self._lags) - products.restored.sum(axis=1)) / scale
         bias = (measured_bias if plan.refits else bounded_bias)(sample, self._lags, centers, scale)
-        is_bounded = bias.bound[np.isin(self._lags, plan.later)].max() <= _MAX_BOUND
+        is_bounded = plan.refits or bias.bound[np.isin(self._lags, plan.later)].max() <= _MAX_BOUND
         if fit.is_separate:
             bias = with_separate_lags(bias, sample, self._lags, scale)
 
@@ -116,10 +115,8 @@ class OwnParts:
         center = np.sum(
             factors * (products.squares - np.sum(products.covariances**2, axis=1))[used]
         )
-        raw, scale = (
-            np.sum(factors * self._sums[used] ** 2),
-            max(2 * squared_norm(pairs), least) ** 0.5,
-        )
+        raw = np.sum(factors * self._sums[used] ** 2)
+        scale = max(2 * squared_norm(pairs), least) ** 0.5
         return Finding(Standardized(raw, center, scale, skewness(pairs)).log_pvalue)
 
     def one_series(self) -> Finding:
@@ -128,7 +125,6 @@ class OwnParts:
         return Finding(float(any_of(bounds.min() + math.log(neqs))), self._lags[i], series)
 
     def one_pair(self) -> Finding:
-        leaders, neqs = self._products.leaders, self._sample.neqs
-        i, series = divmod(int(np.nanargmin(self.pairs)), neqs)
-        lag, bound = self._lags[i], any_of(self.pairs[i, series] + math.log(len(leaders) * neqs))
-        return Finding(float(bound), lag, series, int(leaders[lag][0][series]))
+        i, series = divmod(int(np.nanargmin(self.pairs)), self._sample.neqs)
+        leader = self._products.leaders[self._lags[i]][0][series]
+        return Finding(worst_of(self.pairs), self._lags[i], series, int(leader))

@@ -9,7 +9,11 @@ from hdwn_statsmodels.bootstrap.refits import Sums, precision
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
-from hdwn_statsmodels.numerics.linalg import column_dots, inverse_root, standardized, transpose
+from hdwn_statsmodels.numerics.linalg import (
+    inverse_root,
+    transpose,
+    unit_length,
+)
 from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows, too_little_variation
 from hdwn_statsmodels.numerics.projection import FINE, Projection
 from hdwn_statsmodels.numerics.whitening import whiten, whitening
@@ -31,12 +35,11 @@ def mean_patterns(projection: Projection, seasons: Sequence[int], clock: Array) 
     time = np.arange(projection.nobs)[:, None]
 
     def left_of(dummies: Array) -> Array:
-        patterns = standardized(dummies - dummies.mean(axis=0)) / len(time) ** 0.5
+        patterns = unit_length(dummies - dummies.mean(axis=0))
         return projection.apply(patterns.astype(projection.basis.dtype))
 
     steps = left_of(time >= step_rows(len(time)))
-    sizes = column_dots(steps, steps)[..., None, :]
-    yield from np.split(steps / np.sqrt(np.where(sizes > _SPANNED, sizes, np.inf)), STEPS, axis=-1)
+    yield from np.split(unit_length(steps, _SPANNED), STEPS, axis=-1)
     for length in seasons:
         left = left_of(clock[:, None] % length == np.arange(length))
         yield left @ inverse_root(transpose(left) @ left, floor=_SPANNED).astype(left.dtype)

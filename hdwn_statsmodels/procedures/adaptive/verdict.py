@@ -9,7 +9,7 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import with_bootstrap
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import (
     NOTHING_LEFT,
     WEIGHTS,
@@ -20,13 +20,12 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
 from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, mean_part, one_lag
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
-from hdwn_statsmodels.procedures.shared import row_notes
+from hdwn_statsmodels.procedures.shared.notes import on_corrected_tests
 from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
 from hdwn_statsmodels.procedures.shared.plan import Plan, verdict_plan, verdict_refits, verdict_rows
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
-    require_real,
     standardized_fields,
 )
 from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
@@ -173,10 +172,9 @@ class Verdict:
 
     def fields(self, work: Workspace) -> Fields:
         """At the horizon of ``work``."""
-        require_real(work)
         horizon = self.trimmed.work.at(work.options.nlags, work.alone)
         found = self.evidence if work is self.given else evidence(horizon)
-        notes = self.trimmed.notes + row_notes.on_corrected_tests(horizon, found.plan)
+        notes = self.trimmed.notes + on_corrected_tests(horizon, found.plan)
         return verdict_fields(found.log_pvalue, work, notes) | {"method": found.plan.method}
 
 

@@ -9,7 +9,7 @@ from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Fit, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
-from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
 from hdwn_statsmodels.support.types import Shape
 
@@ -119,14 +119,12 @@ def corrected_rows(shape: Shape) -> int:
 
     Otherwise the number falls slowly to 1,200, so the estimate leaves the exact value gradually.
     """
-    nobs, all_pairs = (
-        shape.nobs,
-        shape.nobs**2 * (shape.neqs + 6 * shape.regressors + shape.nobs / 6),
-    )
+    nobs = shape.nobs
+    all_pairs = shape.nobs**2 * (shape.neqs + 6 * shape.regressors + shape.nobs / 6)
     is_wide = nobs <= MAX_SQUARE_ROWS and all_pairs < EXACT_ROWS**2 * shape.nlags * shape.neqs
-    return (
-        nobs if nobs <= EXACT_ROWS or is_wide else max(1200, EXACT_ROWS - (nobs - EXACT_ROWS) // 50)
-    )
+    if nobs <= EXACT_ROWS or is_wide:
+        return nobs
+    return max(1200, EXACT_ROWS - (nobs - EXACT_ROWS) // 50)
 
 
 def verdict_rows(shape: Shape) -> int:

@@ -11,7 +11,7 @@ from scipy import special
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autocovariances import products_cost
-from hdwn_statsmodels.numerics.standardized import Standardized
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, SingularError, UndefinedError
@@ -34,8 +34,8 @@ class Procedure:
         What ``fields`` needs.
     single_lag : bool
         Whether ``fields`` can test one lag alone, which is then all of ``work.lags``.
-    takes_gaps : bool
-        Whether it exists for groups and missing values too.
+    takes_gaps, takes_complex : bool
+        Whether it exists for groups and missing values too, and for complex series.
     refits : callable, optional
         For a test that corrects for the fit: the number of its bootstrap samples, or 0.
     """
@@ -47,6 +47,7 @@ class Procedure:
     cost: Callable[[Shape], Cost] = products_cost
     single_lag: bool = False
     takes_gaps: bool = False
+    takes_complex: bool = False
     refits: Callable[[Workspace], int] | None = None
 
     def shape(self, work: Workspace) -> Shape:
@@ -64,6 +65,8 @@ class Procedure:
                 )
             if not self.takes_gaps:
                 require_unbroken(work.residuals)
+            if not self.takes_complex:
+                require_real(work)
             fields = self.fields(work)
             if not (math.isfinite(fields["test_statistic"]) and math.isfinite(fields["pvalue"])):
                 raise UndefinedError(
@@ -136,19 +139,19 @@ def chi_square_fields(statistic: float, df: float, work: Workspace, notes: list[
 
 
 def standardized_fields(
-    score: Standardized, work: Workspace, notes: list[Note], unit: float = 1.0
+    statistic: Standardized, work: Workspace, notes: list[Note], unit: float = 1.0
 ) -> Fields:
     """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
     with np.errstate(over="ignore", invalid="ignore"):
         raw, center, scale = (
-            np.array([score.raw, score.center, score.scale]) * np.float64(unit) ** 4
+            np.array([statistic.raw, statistic.center, statistic.scale]) * np.float64(unit) ** 4
         )
     return {
-        "test_statistic": score.z,
-        "crit_value": score.critical_value(work.options.signif),
-        "pvalue": score.pvalue,
-        "df": score.df,
-        "distribution": "N(0,1)" if math.isnan(score.df) else "standardized chi2",
+        "test_statistic": statistic.z,
+        "crit_value": statistic.critical_value(work.options.signif),
+        "pvalue": statistic.pvalue,
+        "df": statistic.df,
+        "distribution": "N(0,1)" if math.isnan(statistic.df) else "standardized chi2",
         "raw_statistic": float(raw),
         "center": float(center),
         "scale": float(scale),

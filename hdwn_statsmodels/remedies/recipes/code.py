@@ -57,7 +57,7 @@ class Code:
     __ge__ = _operator(">=", operator.ge)
 
 
-np, DATA, EXOG, INDEX = Code("np"), Code("data"), Code("exog"), Code("i")
+np, DATA, INDEX = Code("np"), Code("data"), Code("i")
 
 
 def each(body: Code, count: int) -> Code:

@@ -137,10 +137,8 @@ class Recipe:
 
     def _chosen(self, change: Change) -> tuple[list[int], Code | None]:
         """The positions of its series in the data, and ones at them unless that is all."""
-        some, neqs = (
-            [self.tested[i] for i in change.series] or list(self.tested),
-            self.numbers(self.data).shape[1],
-        )
+        some = [self.tested[i] for i in change.series] or list(self.tested)
+        neqs = self.numbers(self.data).shape[1]
         return some, None if len(some) == neqs else np.isin(Code("range")(neqs), some) * 1
 
     def _others(self, chosen: Code) -> Code:

@@ -63,10 +63,8 @@ class Var(_System):
         return np.asarray(self.data)[:, INDEX], np.delete(self.data, INDEX, axis=1)
 
     def call(self) -> Code:
-        trend, own = (
-            None if self.terms == "c" else self.terms,
-            [x for x in self.own if x > self.order],
-        )
+        trend = None if self.terms == "c" else self.terms
+        own = [x for x in self.own if x > self.order]
         if not own:
             return Code("VAR")(self.data, **self.inputs, **self.options).fit(
                 self.order, trend=trend

@@ -1,0 +1,156 @@
+"""Notes on a row that cannot be trusted, and on a call that does not test what its user thinks.
+
+The thresholds come from the study in docs/accuracy.md.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, column_rms, squared_norm, whitener
+from hdwn_statsmodels.procedures.shared.outliers import dominant_rows, ordinary_limit, typical
+from hdwn_statsmodels.procedures.shared.plan import Plan, bootstrap_remedy, is_loaded
+from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.types import Array, Note
+
+# Rows dominate a sample if they hold this share of its variance.
+DOMINANT_SHARE = 0.2
+_MAX_MEASURED_SHARE = 0.65
+
+
+def untrusted(reasons: list[str]) -> list[Note]:
+    text = f"Cannot be trusted here: {'; '.join(reasons)}."
+    return [Note("untrusted", text, "doubt")] if reasons else []
+
+
+def first_autocorrelations(dynamics: Dynamics) -> Array:
+    """How persistent each series is, from its first rows."""
+    y = dynamics.endog[:2000]
+    spread = column_rms(y - y.mean(axis=0))
+    steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
+    return (1 - steps**2 / 2).clip(-1, 1)
+
+
+def _dominant_rows(work: Workspace) -> str:
+    r, energy = work.residuals, work.products.squared_norms
+    huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
+    return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
+
+
+def dominance(work: Workspace, effect: str = "") -> list[Note]:
+    """A note that names the few periods that hold much of the variance, if any do."""
+    rows = _dominant_rows(work)
+    text = f"A few periods ({rows}) dominate this test{effect}."
+    return [Note("dominated", text, "doubt")] if rows else []
+
+
+def volatility_reasons(work: Workspace) -> list[str]:
+    """Why a test that assumes a steady variance fails here, if it does."""
+    if rows := _dominant_rows(work):
+        return [f"a few periods ({rows}) dominate this test"]
+    shift = work.products.volatility_rise * work.residuals.neqs
+    harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
+    return ["changing volatility makes it reject too often"] if harmful else []
+
+
+def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
+    """The limits of the corrected G and the adaptive test."""
+    r, options, found = work.residuals, work.options, {}
+    if options.method == "bootstrap" and not plan.refits:
+        found["analytic"] = "The bootstrap cannot refit this input, so the analytic test is shown."
+    if is_loaded(r.fit) and not plan.refits:
+        found["bias"] = (
+            "With this many series and regressors the analytic p-value can drift, and "
+            f"rejects too often if the series are persistent. {bootstrap_remedy(r.fit)}"
+        )
+    if not r.fit.is_model and r.fit.order and r.fit.regressors == 1:
+        found["no_design"] = (
+            "Without the fit's regressors the test cannot correct for the fit, and can pass "
+            "a wrong model or fail a right one. Pass them as design."
+        )
+    if r.fit.regressors > _MAX_MEASURED_SHARE * r.nobs:
+        found["unmeasured"] = (
+            f"The regressors take {r.fit.regressors / r.nobs:.0%} of the rows; the size was "
+            "measured only up to 60%."
+        )
+    if options.nlags <= r.fit.used_lags and not work.alone:
+        found["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
+    if r.nobs < 30:
+        found["short"] = "With under 30 rows the p-value is rough."
+    return [Note(code, text) for code, text in found.items()]
+
+
+# How rarely white noise gets one of these notes.
+_FALSE_ALARM = 0.002
+# Means of zero are a sign in themselves. Without them the evidence must be this strong.
+_WITH_ZERO_MEANS, _WITHOUT = 0.01, 1e-6
+_LONGEST_START_UP = 60
+_PASS_THE_FIT = (
+    "Residuals of a fit need the fit itself, or its regressors as design; without them the "
+    "tests can pass a wrong model or fail a right one."
+)
+
+
+def _too_white(r: Residuals) -> float:
+    """The lower tail of the portmanteau statistic at lag 1, which a fit empties."""
+    if r.is_complex or 2 * r.neqs > r.nobs:
+        return 1.0
+    root, inflation = whitener(r.values.T @ r.values)
+    if inflation > MAX_INFLATION:
+        return 1.0
+    statistic = squared_norm(root.T @ (r.values[1:].T @ r.values[:-1]) @ root)
+    return float(special.chdtr(r.neqs**2, statistic * r.nobs**2 / (r.nobs - 1)))
+
+
+def _start_up_rows(r: Residuals) -> int:
+    """The first errors of a differenced model are its levels, larger than any that follow."""
+    window = min(r.nobs // 3, _LONGEST_START_UP)
+    values = r.values[: 10 * window].real
+    size = np.linalg.norm(values - np.median(values, axis=0), axis=1)
+    bound = max(ordinary_limit(r.neqs) * np.median(size), 1.5 * size[window:].max())
+    huge = np.flatnonzero(size > bound)
+    if not len(huge) or not np.median(size) or (huge[0] and 3 * len(huge) <= huge[-1] + 3):
+        return 0
+    return int(huge[-1]) + 1
+
+
+def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> Note:
+    r, lags = work.residuals, work.seasonal_lags
+    if log_pvalue is not None and work.options.seasonal:
+        which = f"lag{'s' * (len(lags) > 1)} {listing(lags)}"
+        of_data = f" of {r.axis.frequency} data" * bool(r.axis.frequency)
+        return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
+    lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
+    untested = f"The seasonal lag of {r.axis.frequency} data was not tested"
+    if (lag or lags[0]) in r.fit.seasons:
+        untested = "The model's seasonal lag was not tested"
+    if lag:
+        text = f"{untested}, and the residuals are correlated at it. Use nlags={lag}."
+        return Note("seasons", text, "alert")
+    return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
+
+
+def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> Iterator[Note]:
+    """The last arguments are what the verdict found at the seasonal lags, if it ran."""
+    r = work.residuals
+    zero_means = r.fit.origin == "residuals"
+    if not r.fit.is_model and r.fit.regressors == 1 and not r.timeline.is_broken:
+        if not r.fit.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
+            text = f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}"
+            yield Note("residuals", text)
+        elif not r.fit.order and zero_means:
+            yield Note("residuals", _PASS_THE_FIT, "reminder")
+        if count := _start_up_rows(r):
+            text = (
+                f"The first {count} row(s) look like a model's start-up errors, which can hide "
+                f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
+            )
+            yield Note("start_up", text, "alert")
+    if work.seasonal_lags:
+        yield _on_seasons(work, log_pvalue, lag)
