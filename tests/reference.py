@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import stats
 
+from hdwn_statsmodels.procedures.adaptive import combination
+
 
 def corrected_parts(resid, design, lags):
     """E, M, A and B of docs/method.md, as dense matrices."""
@@ -84,26 +86,6 @@ def centred_products(x, nlags):
     return products - products.mean(axis=0)
 
 
-def binomial_band(rate, runs):
-    """3.5 standard errors."""
-    return 3.5 * np.sqrt(rate * (1 - rate) / runs)
-
-
-def assert_size(pvalues):
-    """Every run has a verdict, and no more than chance allows are rejections at 5%."""
-    assert np.isfinite(pvalues).all()
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, len(pvalues))
-
-
-def assert_power(pvalues, power):
-    assert np.mean(np.array(pvalues) <= 0.05) >= power - binomial_band(power, len(pvalues))
-
-
-def headline(report):
-    """What the summary says above its tables, on one line."""
-    return " ".join(str(report).partition("\n\n")[0].split())
-
-
 def off_diagonal(m, matrix):
     """M (matrix - diag(d)) M, with the d that makes its diagonal zero."""
     d = np.linalg.lstsq(m * m, np.diag(m @ matrix @ m), rcond=1e-12)[0]
@@ -114,8 +96,7 @@ def quadratic_test(m, x, kernel):
     """z and the skewness of the corrected G of x, for any kernel of its past."""
     terms = off_diagonal(m, kernel) * off_diagonal(m, x @ x.T)
     p = terms / np.sqrt(np.outer(np.diag(m), np.diag(m)))
-    variance = 2 * np.sum(p**2)
-    return terms.sum() / np.sqrt(variance), 8 * np.sum(p * (p @ p)) / variance**1.5
+    return terms.sum() / np.sqrt(2 * np.sum(p**2)), skewness(p)
 
 
 def skewed_tail(z, skew):
@@ -123,68 +104,6 @@ def skewed_tail(z, skew):
         return stats.norm.sf(z)
     f = 8 / skew**2
     return stats.chi2.sf(f + z * np.sqrt(2 * f), f)
-
-
-def adaptive_parts(resid, design, nlags):
-    """The p-values of docs/adaptive.md, for fixed regressors."""
-    nobs, neqs = resid.shape
-    m = np.eye(nobs) - design @ np.linalg.pinv(design)
-    e = m @ resid
-    e /= np.sqrt(np.mean(e**2, axis=0))
-    df, lags = np.trace(m), np.arange(1, nlags + 1)
-    ridge = 6 * max(neqs / df - 0.04, 0) ** 2 / (1 + 2 * neqs / df)
-    values, vectors = np.linalg.eigh(e.T @ e / nobs + ridge * np.eye(neqs))
-    x = e @ vectors / np.sqrt(values) @ vectors.T
-    x /= np.sqrt(np.mean(x**2, axis=0))
-    shifts, u = [np.eye(nobs, k=-lag) for lag in lags], 1 / lags
-
-    def g(y, weights):
-        past = np.hstack([np.sqrt(w) * shift @ y for w, shift in zip(weights, shifts, strict=True)])
-        return quadratic_test(m, y, past @ past.T)
-
-    def any_of(pvalue):
-        return 1 - np.exp(-pvalue)
-
-    def worst(tests):
-        return any_of(len(tests) * skewed_tail(*max(tests)))
-
-    def along(columns):
-        left, sizes, _ = np.linalg.svd(m @ (columns - columns.mean(axis=0)), full_matrices=False)
-        return quadratic_test(m, x, left[:, sizes > 1e-6] @ left[:, sizes > 1e-6].T)
-
-    def light(z, r):
-        c = np.maximum(z**2 - 3, 0) * r / 12
-        return 2 * stats.norm.sf(np.abs(z) * (1 + c))
-
-    w = np.array([off_diagonal(m, shift) @ x for shift in shifts])
-    products = np.einsum("ti,ltj->ltij", x, w)
-    scaled = products / np.sqrt(np.diag(m))[:, None, None]
-    own = np.sum(scaled**2, axis=1)
-    variance = np.maximum(own, 0.8 * np.sum(w**2, axis=1)[:, None] * nobs / df).clip(1)
-    z = products.sum(axis=1) / np.sqrt(variance)
-    tails = light(z, np.sum(scaled**4, axis=1) / own**2)
-    h, diagonal = (u / u.sum() + 1 / nlags) / 2, np.eye(neqs, dtype=bool)
-    pooled = np.sum(scaled[..., diagonal].sum(axis=2) ** 2, axis=1)
-    pooled *= variance[:, diagonal].sum(axis=1) / own[:, diagonal].sum(axis=1)
-    pooled = products[..., diagonal].sum(axis=(1, 2)) / np.sqrt(pooled)
-    v = np.hstack(scaled[..., diagonal] * np.sqrt(u[:, None] / variance[:, diagonal])[:, None])
-    p = v @ v.T - np.diag(np.sum(v**2, axis=1))
-    spread = np.sqrt(2 * np.sum(p**2))
-    mixed = (u @ np.sum(z[:, diagonal] ** 2, axis=1) - np.sum(v**2)) / spread
-    leaders = np.abs(z * ~diagonal).argmax(axis=2)[..., None]
-    time = np.arange(nobs)[:, None]
-    return {
-        "near": skewed_tail(*g(x, u)),
-        "spread": skewed_tail(*g(x, np.ones(nlags))),
-        "common": skewed_tail(*g(e, u)),
-        "one_lag": worst([g(x, alone) for alone in np.eye(nlags)]),
-        "own_pooled": any_of(np.min(2 * stats.norm.sf(np.abs(pooled)) / h)),
-        "own_mixed": skewed_tail(mixed, 8 * np.sum(p * (p @ p)) / spread**3),
-        "one_series": any_of(neqs * np.min(tails[:, diagonal] / h[:, None])),
-        "one_pair": any_of(nlags * neqs * (neqs - 1) * np.take_along_axis(tails, leaders, 2).min()),
-        "shift": worst([along(1.0 * (time >= i * nobs // 8)) for i in range(1, 8)]),
-        "season": worst([along(1.0 * (time % s == np.arange(s))) for s in (4, 12)]),
-    }
 
 
 def lm_tests(resid, design, lags):
@@ -231,3 +150,201 @@ def tsay_rank(x, nlags):
     a = np.sqrt(2 * np.log(nlags * p**2))
     b = a - (np.log(4 * np.pi) + np.log(np.log(nlags * p**2))) / (2 * a)
     return statistic, 1 - np.exp(-2 * np.exp(-a * (statistic - b)))
+
+
+# The whole verdict, in the order of docs/adaptive.md. It holds for up to 600 rows.
+
+
+def residual_maker(design):
+    return np.eye(len(design)) - design @ np.linalg.pinv(design)
+
+
+def standardize(x):
+    return x / np.sqrt(np.mean(x**2, axis=0))
+
+
+def whitening(correlation, df):
+    c = len(correlation) / df
+    values, vectors = np.linalg.eigh(correlation)
+    return vectors / np.sqrt(values + 6 * max(c - 0.04, 0) ** 2 / (1 + 2 * c)) @ vectors.T
+
+
+def outlyingness(errors, df):
+    def size(x):
+        norms = np.linalg.norm(x, axis=1)
+        return norms / np.quantile(norms, 0.5, method="higher")
+
+    nobs, p = errors.shape
+    plain = size(errors / np.mean(np.abs(errors), axis=0))
+    clipped = errors / np.maximum(plain / 2, 1)[:, None]
+    r = standardize(clipped).T @ standardize(clipped) / nobs
+    found = plain / (3 + 4 * max(np.sum(r**2) - p**2 / nobs, p) / p**2)
+    if p == 1 or 2 * p > df:
+        return found
+    root = whitening(r, df)
+    white = size(errors / np.sqrt(np.mean(clipped**2, axis=0)) @ root)
+    return np.maximum(found, white / (3 + 4 / max(np.trace(root @ r @ root), 1)))
+
+
+def dropped_rows(targets, design, order):
+    nobs, most = len(targets), min(max(3, int(0.03 * len(targets))), 30)
+    first = residual_maker(design) @ targets
+    errors, dominant, dropped = first, set(), []
+    for _ in range(3):
+        squares = outlyingness(errors, nobs - design.shape[1]) ** 2
+        rows = np.argsort(-squares)
+        x = squares[rows]
+        passing = [i + 1 for i in range(most) if x[i] > max(1, 4 * x[most], x[i + 1 :].sum() / 10)]
+        more = sorted(dominant | set(rows[: max(passing, default=0)]))
+        out = sorted({t + lag for t in more for lag in range(order + 1) if t + lag < nobs})
+        if not len(dominant) < len(more) <= most or design.shape[1] + len(out) > 0.75 * nobs:
+            break
+        kept = np.delete(np.arange(nobs), out)
+        errors = targets - design @ np.linalg.lstsq(design[kept], targets[kept], rcond=None)[0]
+        stretches = np.split(more, np.flatnonzero(np.diff(more) > 1) + 1)
+        events = np.array([first[stretch].sum(axis=0) for stretch in stretches])
+        events /= np.sqrt(np.sum(errors[kept] ** 2, axis=0) / nobs)
+        pull = events.sum(axis=0) / nobs
+        are_several = np.abs(events).max(axis=0) < 0.8 * np.abs(events.sum(axis=0))
+        if np.any(are_several & (pull**2 * nobs**0.5 > 0.3) & (pull >= -30)):
+            break
+        dominant, dropped = set(more), out
+    return dropped
+
+
+class Dense:
+    """M, E and X of one regression, and the sums of the parts."""
+
+    def __init__(self, targets, design):
+        self.m = m = residual_maker(design)
+        self.nobs, self.df = len(m), round(np.trace(m))
+        self.weight = np.where(np.diag(m) > 1e-8, 1 / np.diag(m).clip(1e-8), 0)
+        self._solver = np.linalg.pinv(m * m, rcond=1e-12, hermitian=True)
+        self.e = standardize(m @ targets)
+        self.x = standardize(self.e @ whitening(self.e.T @ self.e / self.nobs, self.df))
+
+    def diagonal(self, w):
+        return self._solver @ np.diag(self.m @ w @ self.m)
+
+    def centered(self, w):
+        return self.m @ (w - np.diag(self.diagonal(w))) @ self.m
+
+    def lag(self, lag):
+        return np.eye(self.nobs, k=-lag)
+
+    def lagged_gram(self, y, weights):
+        past = np.hstack([u**0.5 * self.lag(lag) @ y for lag, u in weights.items()])
+        return past @ past.T
+
+    def pattern(self, columns):
+        left, sizes, _ = np.linalg.svd(self.m @ (columns - columns.mean(axis=0)), False)
+        return left[:, sizes > 1e-6] @ left[:, sizes > 1e-6].T
+
+    def g(self, y, w):
+        """V, its estimated mean, its standard deviation and its skewness."""
+        a, b, weights = self.centered(w), self.centered(y @ y.T), np.outer(self.weight, self.weight)
+        p = a * b * np.sqrt(weights)
+        variance = max(2 * np.sum(p**2), np.sum(a**2 * weights) * np.mean(b**2))
+        center = self.diagonal(y @ y.T) @ np.diag(self.m @ w @ self.m)
+        return np.sum(a * b), center, variance**0.5, skewness(p)
+
+    def pooled(self, lag):
+        return np.sum(self.x * (self.centered(self.lag(lag)) @ self.x))
+
+
+def skewness(p):
+    return 8 * np.sum(p * (p @ p)) / (2 * np.sum(p**2)) ** 1.5
+
+
+def any_of(bound):
+    return -np.expm1(-bound)
+
+
+def worst(tests):
+    return any_of(len(tests) * skewed_tail(*max(tests)))
+
+
+def g_parts(fit, refits, u, seasons):
+    noise = np.sqrt(1 + 1 / len(refits)) if refits else 1
+
+    def lagged(form, weights):
+        def g(d):
+            return d.g(getattr(d, form), d.lagged_gram(getattr(d, form), weights))
+
+        v, _, sd, skew = g(fit)
+        return (v - np.mean([g(refit)[0] for refit in refits] or 0)) / sd / noise, skew
+
+    def along(columns):
+        v, center, sd, skew = fit.g(fit.x, fit.pattern(columns))
+        drawn = [refit.g(refit.x, refit.pattern(columns))[:2] for refit in refits] or [(0, 1)]
+        factor = max(1 + np.divide(*np.sum(drawn, axis=0)), 1)
+        return (v + center - factor * center) / (factor * sd * noise), skew
+
+    time = np.arange(fit.nobs)[:, None]
+    return {
+        "near": skewed_tail(*lagged("x", u)),
+        "spread": skewed_tail(*lagged("x", dict.fromkeys(u, 1))),
+        "common": skewed_tail(*lagged("e", u)),
+        "one_lag": worst([lagged("x", {lag: 1}) for lag in u]),
+        "shift": worst([along(1.0 * (time >= i * fit.nobs // 8)) for i in range(1, 8)]),
+        "season": worst([along(1.0 * (time % s == np.arange(s))) for s in seasons]),
+    }
+
+
+def own_parts(fit, refits, weights, order):
+    (nobs, p), lags, u = fit.x.shape, list(weights), np.array(list(weights.values()))
+    own, later = np.eye(p, dtype=bool), np.array(lags) > order
+    past = np.array([fit.centered(fit.lag(lag)) @ fit.x for lag in lags])
+    products = np.einsum("ti,ltj->ltij", fit.x, past)
+    terms = products * np.sqrt(fit.weight)[:, None, None]
+    sums, squares = products.sum(axis=1), np.sum(terms**2, axis=1)
+    variance = np.maximum(squares, 0.8 * np.sum(past**2, axis=1)[:, None] * nobs / fit.df).clip(1)
+    raised = variance[:, own].sum(axis=1) / squares[:, own].sum(axis=1)
+    sd = np.sqrt(raised * np.sum(terms[..., own].sum(axis=2) ** 2, axis=1))
+
+    error = 0
+    if refits:
+        sums[:, own] -= (
+            np.mean([[d.pooled(lag) for lag in lags] for d in refits], axis=0)[:, None] / p
+        )
+        taken = [np.sum(fit.x * (fit.lag(lag) @ fit.x)) - fit.pooled(lag) for lag in lags] / sd
+        error = np.hypot(len(refits) ** -0.5, 0.15 * np.maximum(np.abs(taken) - 8, 0))
+    pooled = 2 * stats.norm.sf(np.abs(sums[:, own].sum(axis=1)) / sd / np.hypot(1, error))
+
+    z, shares = sums / np.sqrt(variance), (u / u.sum() + 1 / len(u)) / 2
+    lightness = np.maximum(z**2 - 3, 0) * np.sum(terms**4, axis=1) / squares**2 / 12
+    tails = 2 * stats.norm.sf(np.abs(z) * (1 + lightness))
+    pairs = np.take_along_axis(tails, np.abs(z * ~own).argmax(axis=2)[..., None], 2)[later]
+
+    v = np.hstack((terms[..., own] * np.sqrt(u[:, None] / variance[:, own])[:, None])[later])
+    form = v @ v.T - np.diag(np.sum(v**2, axis=1))
+    mixed = u[later] @ np.sum(z[later][:, own] ** 2, axis=1) - np.sum(v**2)
+    mixed /= np.sqrt(max(2 * np.sum(form**2), p * np.sum(u[later] ** 2)))
+    return {
+        "own_pooled": any_of(np.min(pooled / shares)),
+        "own_mixed": skewed_tail(mixed, skewness(form)),
+        "one_series": any_of(p * np.min(tails[:, own] / shares[:, None])),
+        "one_pair": any_of(pairs.size * (p - 1) * pairs.min()),
+    }
+
+
+def verdict(y, order, nlags, samples=(), exog=None):
+    """The dropped rows, the parts and the p-value of a VAR with a constant, for undated rows.
+
+    One with lags needs the bootstrap's ``samples``, each with its presample rows.
+    """
+
+    def regression(y, dummies):
+        lags = [y[order - j : -j] for j in range(1, order + 1)]
+        fixed = [np.ones(len(y) - order), *([] if exog is None else [exog])]
+        return y[order:], np.column_stack([*fixed, np.eye(len(y) - order)[:, dummies], *lags])
+
+    dropped = dropped_rows(*regression(y, []), order)
+    fit, *refits = (Dense(*regression(each, dropped)) for each in [y, *samples])
+    u = {lag: 1 / max(lag - order, 1) for lag in range(max(order, 1), nlags + 1)}
+    seasons = [s for s in (4, 12) if order < s <= fit.nobs / 4]
+    parts = g_parts(fit, refits, u, seasons) | own_parts(fit, refits, u, order)
+    weights = [combination.WEIGHTS[part] for part in parts]
+    mean = stats.hmean(list(parts.values()), weights=weights)
+    log = np.interp(np.log(mean), combination.QUANTILES, combination.LEVELS)
+    return dropped, parts, np.exp(log + min(np.log(mean) - combination.QUANTILES[0], 0))

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import assert_size, binomial_band
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import assert_size, binomial_band
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VARMAX, AutoReg
 
@@ -22,8 +22,7 @@ few = settings(max_examples=8)
 def test_random_correct_models():
     runs = (sweep.run(seed, False) for seed in range(80))
     pvalues = pd.Series({run["seed"]: run["adaptive"] for run in runs if run["fitted"]})
-    assert pvalues.notna().all()
-    assert np.mean(pvalues <= 0.05) <= 0.05 + binomial_band(0.05, 80)
+    assert_size(pvalues)
     assert np.mean(pvalues) == pytest.approx(0.5, abs=3.5 / np.sqrt(12 * 80))
     assert pvalues.min() > 1e-4
 
@@ -36,7 +35,7 @@ def test_a_few_rare_events_are_not_taken_for_outliers():
 
 
 def test_random_controls_and_panels():
-    runs = pd.DataFrame([sweep.run(seed, False, controls.FAMILIES) for seed in range(30)])
+    runs = pd.DataFrame([sweep.run(seed, False, controls.FAMILIES) for seed in range(66)])
     assert_size(runs["adaptive"][runs["fitted"]])
     assert_size(runs["g_corrected"].dropna())
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from reference import assert_size
+from helpers import assert_size
 from statsmodels.tsa import api as tsa
 
 from benchmarks.accuracy import routes
@@ -67,9 +67,15 @@ def test_fits_that_do_not_go_together(frame, dated, fitted):
             hd_whiteness(fits)
 
 
-def test_size_and_power():
+def more_series_than_rows_with_a_wild_row(rng):
+    y = Process(80, [0.8]).sample(60, rng) + 30 * (np.arange(60) == 40)[:, None]
+    return hd_whiteness([tsa.AutoReg(x, 1).fit() for x in y.T], 5, tests="adaptive").pvalue
+
+
+def test_size_and_power(rng):
     route = "25 AutoReg fits, T = 130"
-    assert_size([routes.pvalue(route, seed, False) for seed in range(20)])
+    wild = [more_series_than_rows_with_a_wild_row(rng) for _ in range(10)]
+    assert_size([routes.pvalue(route, seed, False) for seed in range(50)], wild)
     assert np.median([routes.pvalue(route, seed, 1.5) for seed in range(3)]) < 0.05
 
 
@@ -81,11 +87,3 @@ def test_a_strong_factor_singles_out_no_series_at_a_fitted_lag(rng):
 
     # The mean of uniform p-values, less two standard errors.
     assert np.mean([pvalue() for _ in range(30)]) > 0.5 - 2 * (12 * 30) ** -0.5
-
-
-def test_more_series_than_rows_with_a_wild_row(rng):
-    def pvalue():
-        y = Process(80, [0.8]).sample(60, rng) + 30 * (np.arange(60) == 40)[:, None]
-        return hd_whiteness([tsa.AutoReg(x, 1).fit() for x in y.T], 5, tests="adaptive").pvalue
-
-    assert_size([pvalue() for _ in range(6)])

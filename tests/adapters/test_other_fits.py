@@ -9,7 +9,7 @@ import pmdarima
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from reference import assert_size
+from helpers import assert_size
 from statsmodels.stats.diagnostic import acorr_breusch_godfrey, acorr_ljungbox
 from statsmodels.tsa import api as tsa
 
@@ -91,10 +91,11 @@ def test_exponential_smoothing(sales, name):
     assert mended.conclusion == "fail to reject"
 
 
-@pytest.mark.parametrize("route", ["WLS", "The same by ETSModel", "The same by Holt-Winters"])
-def test_size_and_power(route):
-    assert_size([routes.pvalue(route, seed, False) for seed in range(20)])
-    assert np.median([routes.pvalue(route, seed, True) for seed in range(7)]) < 0.05
+def test_size_and_power():
+    names = ["WLS", "The same by ETSModel", "The same by Holt-Winters"]
+    assert_size(*([routes.pvalue(name, seed, False) for seed in range(20)] for name in names))
+    for name in names:
+        assert np.median([routes.pvalue(name, seed, True) for seed in range(7)]) < 0.05
 
 
 def test_a_result_in_arima_res(frame):

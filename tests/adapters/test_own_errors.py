@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from helpers import assert_size
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from reference import assert_size
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import api as tsa
 
@@ -184,10 +184,11 @@ def test_an_error_names_the_model(frame):
         hd_whiteness(garch)
 
 
-@pytest.mark.parametrize("route", ["Poisson GLM, spline, mean 10, overdispersed", "GLSAR"])
-def test_size_and_power(route):
-    assert_size([routes.pvalue(route, seed, False) for seed in range(12)])
-    assert np.median([routes.pvalue(route, seed, 1.5) for seed in range(3)]) < 0.05
+def test_size_and_power():
+    names = ["Poisson GLM, spline, mean 10, overdispersed", "GLSAR"]
+    assert_size(*([routes.pvalue(name, seed, False) for seed in range(40)] for name in names))
+    for name in names:
+        assert np.median([routes.pvalue(name, seed, 1.5) for seed in range(3)]) < 0.05
 
 
 def test_a_rho_that_was_not_estimated_is_tested(rng):

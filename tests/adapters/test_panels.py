@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reference import assert_power, assert_size, headline
+from helpers import assert_power, assert_size, headline
 from scipy.signal import lfilter
 from statsmodels.regression.linear_model import OLS
 
@@ -48,13 +48,10 @@ CORRECT = {
 }
 
 
-@pytest.mark.parametrize("name", CORRECT)
-def test_size(rng, name):
-    runs, draw = CORRECT[name]
-    reports = [draw(rng) for _ in range(runs)]
-    assert_size([each.pvalue for each in reports])
-    assert_size([each["g_corrected"].pvalue for each in reports])
-    assert "Nickell" not in str(reports[0])
+def test_size(rng):
+    cells = [[draw(rng) for _ in range(runs)] for runs, draw in CORRECT.values()]
+    for key in "adaptive", "g_corrected":
+        assert_size(*([each[key].pvalue for each in cell] for cell in cells))
 
 
 def test_power_in_short_units(rng):

@@ -1,9 +1,12 @@
 """The adaptive test: its definition, the models that it must catch, and its interface."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import reference
+from helpers import assert_rates, assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
@@ -11,7 +14,10 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import compare_orders, hd_whiteness
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures.adaptive.combination import combine
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import plan
 from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
 
@@ -32,8 +38,28 @@ def test_parts_match_the_definition(rng, neqs, nobs, regressors):
     design = rng.standard_normal((nobs, regressors))
     report = verdict(x, 5, design=design if regressors else None)
     assert report.note == ""
-    expected = reference.adaptive_parts(x, np.column_stack([np.ones(nobs), design]), 5)
-    assert report.by_pattern()["pvalue"].to_dict() == pytest.approx(expected, rel=0.01)
+    _, parts, pvalue = reference.verdict(x, 0, 5, exog=design)
+    assert report.by_pattern()["pvalue"].to_dict() == pytest.approx(parts, rel=0.01)
+    assert report.pvalue == pytest.approx(pvalue, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("neqs", "nobs", "order", "root", "shocks"),
+    [(3, 120, 2, 0.5, []), (8, 100, 1, 1, [40]), (5, 130, 3, 0.9, [30, 31]), (45, 90, 1, 0.9, [])],
+)
+def test_the_whole_verdict_on_a_var(rng, neqs, nobs, order, root, shocks):
+    u = Process(neqs, ma=[0, 0.1], root=var_process(neqs).root).sample(nobs, rng)
+    u[shocks] *= 30
+    y = lfilter([1], [1, -root], u, axis=0)
+    options = Options(5, method="bootstrap", n_resamples=4)
+    ours = Verdict(Workspace(adapt(VAR(y).fit(order)), options))
+    samples = ours.trimmed.work.bootstrap.samples(4)[0]
+    dropped, parts, pvalue = reference.verdict(y, order, 5, samples)
+    assert bool(dropped) == bool(shocks)
+    assert dropped == ours.trimmed.dropped.tolist()
+    found = {part: np.exp(finding.log_pvalue) for part, finding in ours.evidence.findings.items()}
+    assert found == pytest.approx(parts, rel=0.02)
+    assert ours.pvalue == pytest.approx(pvalue, rel=0.02)
 
 
 @pytest.mark.parametrize("process", [Process(1, [0.07]), var_process(8, order=0, noise="garch")])
@@ -94,7 +120,7 @@ def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     assert "dummies" in report.note
     assert "not the coefficients" in report.note
     assert all("a few periods (2020-04 " in report[key].note.lower() for key in report)
-    reference.assert_size([verdict(with_2020(rng, 0.0)).pvalue for _ in range(30)])
+    assert_size([verdict(with_2020(rng, 0.0)).pvalue for _ in range(60)])
 
 
 def test_us_labour_data_through_2023(outside_path):
@@ -134,26 +160,23 @@ def test_each_pattern_is_named(rng, part, change, said):
     assert said in words(report)
 
 
-@pytest.mark.parametrize(
-    ("process", "nobs", "order"),
-    [
-        (var_process(3, "random_walk"), 200, 1),
-        (var_process(8, "random_walk", noise="t5"), 100, 1),
-        (var_process(120, order=0, noise="gamma"), 80, None),
-        (Process(1, noise="garch"), 150, None),
-    ],
-)
-def test_size(process, nobs, order):
-    table = rejection_study(
-        [Scenario("cell", process, nobs, order)], 150, tests="adaptive", n_resamples=20
-    )
-    for row in table.itertuples():
-        assert row.rate == pytest.approx(row.signif, abs=reference.binomial_band(row.signif, 150))
+def test_size():
+    cells = [
+        Scenario("3 walks", var_process(3, "random_walk"), 200, 1),
+        Scenario("8 walks", var_process(8, "random_walk", noise="t5"), 100, 1),
+        Scenario("wide", var_process(120, order=0, noise="gamma"), 80, None),
+        Scenario("GARCH", Process(1, noise="garch"), 150, None),
+    ]
+    table = rejection_study(cells, 150, tests="adaptive", n_resamples=20)
+    assert_rates(table[table["signif"] == 0.05]["rate"], 150)
+    rare = table[table["signif"] == 0.01]["rate"]
+    assert rare.max() <= 0.01 + binomial_band(0.01, 150)
+    assert rare.mean() <= 0.01 + binomial_band(0.01, 600)
 
 
 def test_sparse_data_are_not_rejected_for_it(rng):
     pvalues = [verdict(1.0 * (rng.random((300, 3)) < 0.03)).pvalue for _ in range(60)]
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + reference.binomial_band(0.05, 60)
+    assert_size(pvalues)
     assert verdict(np.repeat(1.0 * (rng.random((300, 3)) < 0.03), 3, axis=0)).pvalue < 1e-4
 
 
@@ -226,7 +249,10 @@ def test_complex_data_keep_the_corrected_test(rng):
 def test_small_and_wild_data_give_a_verdict_or_a_reason(seed, neqs, nobs, order, nlags):
     y = np.random.default_rng(seed).standard_cauchy((nobs + order * (neqs + 1), neqs))
     report = hd_whiteness(VAR(y).fit(order) if neqs > 1 else y, nlags, n_resamples=3)
-    assert 0 <= report.pvalue <= 1 or report.note
+    if report.conclusion == "not available":
+        assert re.search("too little variation|already span", report.note)
+    else:
+        assert 0 <= report.pvalue <= 1
     assert "nan" not in str(report).split()
 
 
@@ -238,7 +264,7 @@ def test_a_missing_value_code_does_not_fail_a_right_model(rng):
         report = verdict(VAR(y).fit(1))
         assert report.note.startswith(("Row 60 ", "Rows 60 "))
         pvalues.append(report.pvalue)
-    assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + reference.binomial_band(0.05, 60)
+    assert_size(pvalues)
 
 
 def test_a_call_that_only_the_adaptive_test_cannot_afford(fitted):
@@ -253,4 +279,4 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
     """The bootstrap overstates the pooled sum's drift here, by two standard deviations."""
     fits = (VAR(var_process(104).sample(171, rng)).fit(1) for _ in range(16))
     small = [verdict(fit, 4).by_pattern().loc["own_pooled", "pvalue"] <= 0.15 for fit in fits]
-    assert np.mean(small) <= 0.15 + reference.binomial_band(0.15, 16)
+    assert np.mean(small) <= 0.15 + binomial_band(0.15, 16)

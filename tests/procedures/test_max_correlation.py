@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
+from helpers import binomial_band
 from scipy.linalg import toeplitz
 
 from hdwn_statsmodels import hd_whiteness, max_correlation_test
@@ -53,7 +54,7 @@ def test_size(rng, pca):
     samples = rng.standard_normal((400, 300, 3))
     pvalues = [max_correlation_test(x, 2, pca=pca, n_resamples=99, rng=rng).pvalue for x in samples]
     rate = np.mean(np.array(pvalues) <= 0.05)
-    assert rate == pytest.approx(0.05, abs=reference.binomial_band(0.05, 400))
+    assert rate == pytest.approx(0.05, abs=binomial_band(0.05, 400))
 
 
 def test_wide_data_and_few_draws(rng):

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import assert_size, binomial_band
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
@@ -59,19 +59,15 @@ def test_daily_rain():
     assert (report.conclusion, report.note, report["hosking"].note) == ("fail to reject", "", "")
 
 
-@pytest.mark.parametrize(
-    "draw",
-    [
-        lambda rng: AutoReg(rain(rng, 1500), 1).fit(),
-        lambda rng: VAR(rain(rng, (600, 3))).fit(1),
-        lambda rng: AutoReg(rng.lognormal(size=3000), 1).fit(),
-        lambda rng: AutoReg(1.0 * rng.poisson(0.05, 1000), 1).fit(),
-        lambda rng: AutoReg(noise(rng, "gamma", "leverage", 1000, 1)[:, 0], 1).fit(),
-    ],
-    ids=["rain", "three rains", "lognormal", "rare counts", "skewed GARCH"],
-)
-def test_skewed_noise_is_not_rejected_for_it(rng, draw):
-    assert_size([verdict(draw(rng)).pvalue for _ in range(30)])
+def test_skewed_noise_is_not_rejected_for_it(rng):
+    draws = [
+        lambda: AutoReg(rain(rng, 1500), 1).fit(),
+        lambda: VAR(rain(rng, (600, 3))).fit(1),
+        lambda: AutoReg(rng.lognormal(size=3000), 1).fit(),
+        lambda: AutoReg(1.0 * rng.poisson(0.05, 1000), 1).fit(),
+        lambda: AutoReg(noise(rng, "gamma", "leverage", 1000, 1)[:, 0], 1).fit(),
+    ]
+    assert_size(*([verdict(draw()).pvalue for _ in range(30)] for draw in draws))
 
 
 def test_bursts_of_demand_are_found(rng):
@@ -96,23 +92,20 @@ def test_a_heavy_tailed_random_walk_gets_the_verdict_of_its_steps(seed):
     assert verdict(ARIMA(y, order=(0, 1, 0)).fit()).pvalue == pytest.approx(expected, rel=1e-3)
 
 
-def test_a_typing_error_with_the_scale_concentrated_or_not(rng):
-    samples = [mistyped(arma(rng), 120, 15) for _ in range(15)]
+def mistyped_sales(rng):
+    time = np.arange(100)
+    y = 50 + 0.1 * time + 3 * np.cos(np.pi * time / 2) + rng.standard_normal(100)
+    return fit(ExponentialSmoothing(mistyped(y, 60, 12), trend=True, seasonal=4))
+
+
+def test_a_typing_error_in_an_arma_or_in_exponential_smoothing(rng):
+    samples = [mistyped(arma(rng), 120, 15) for _ in range(50)]
     plain, concentrated = (
-        [verdict(fit(SARIMAX(y, order=(1, 0, 1), concentrate_scale=c))).pvalue for y in samples]
-        for c in (False, True)
+        [verdict(fit(SARIMAX(y, order=(1, 0, 1), concentrate_scale=c))).pvalue for y in some]
+        for c, some in ((False, samples[:15]), (True, samples))
     )
-    assert concentrated == pytest.approx(plain, abs=0.02)
-    assert_size(concentrated)
-
-
-def test_exponential_smoothing_with_a_typing_error(rng):
-    def draw():
-        time = np.arange(100)
-        y = 50 + 0.1 * time + 3 * np.cos(np.pi * time / 2) + rng.standard_normal(100)
-        return fit(ExponentialSmoothing(mistyped(y, 60, 12), trend=True, seasonal=4))
-
-    assert_size([verdict(draw()).pvalue for _ in range(10)])
+    assert concentrated[:15] == pytest.approx(plain, abs=0.02)
+    assert_size(concentrated, [verdict(mistyped_sales(rng)).pvalue for _ in range(10)])
 
 
 @pytest.mark.parametrize("lasting", [False, True], ids=["typing error", "jump"])
@@ -122,10 +115,10 @@ def test_a_local_level_with_one_wild_row(rng, lasting):
         y = (0.5 * rng.standard_normal(150) + lasting * wild).cumsum() + rng.standard_normal(150)
         return fit(UnobservedComponents(y + (not lasting) * wild, "llevel"))
 
-    reports = [verdict(draw()) for _ in range(40)]
+    reports = [verdict(draw()) for _ in range(60)]
     assert_size([report.pvalue for report in reports])
     said = "np.arange(150)[:, None] >= np.r_[100]" if lasting else "endog[np.r_[100]] = np.nan"
-    assert sum(said in report.note for report in reports) >= 30
+    assert sum(said in report.note for report in reports) >= 45
 
 
 def test_one_outlier_costs_one_fit_by_statsmodels(rng, monkeypatch):
@@ -194,10 +187,10 @@ def test_a_typing_error_in_data_differenced_beforehand(rng):
 
 def test_a_lag_coefficient_of_zero_is_no_fault(rng):
     """The design then spans the first lag of the residuals, and leaves its sum no variance."""
-    samples = rng.standard_normal((3000, 70))
+    samples = rng.standard_normal((6000, 70))
     samples[:, 0] = samples.mean(axis=1)
     slopes = [abs(np.corrcoef(y[1:], y[:-1])[0, 1]) for y in samples]
-    assert_size([verdict(AutoReg(samples[i], 1).fit()).pvalue for i in np.argsort(slopes)[:30]])
+    assert_size([verdict(AutoReg(samples[i], 1).fit()).pvalue for i in np.argsort(slopes)[:60]])
 
 
 def test_the_events_of_a_sparse_series_stay():

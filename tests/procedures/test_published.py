@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import reference
+from helpers import binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
@@ -95,7 +96,7 @@ def test_demeaning_keeps_the_size(rng):
     rate = np.mean(
         [g_test(rng.standard_normal((100, 100)) + 5, 3).pvalue < 0.05 for _ in range(500)]
     )
-    assert rate == pytest.approx(0.05, abs=reference.binomial_band(0.05, 500))
+    assert rate == pytest.approx(0.05, abs=binomial_band(0.05, 500))
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_cells_of_the_paper(rng, neqs, nobs, noise, options, nlags, known, feasi
         for x in samples
     ]
     for ours, paper in zip(np.mean(rejected, axis=0), (known, feasible), strict=True):
-        band = reference.binomial_band(paper, 1 / (1 / runs + 1 / 2000))
+        band = binomial_band(paper, 1 / (1 / runs + 1 / 2000))
         assert ours == pytest.approx(paper, abs=band)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import binomial_band
+from helpers import assert_rates
 
 from hdwn_statsmodels.simulation import Process, Scenario, rejection_study, var_process
 
@@ -12,19 +12,16 @@ def rates(process, nobs, order, runs, **options):
     return table.set_index("test")
 
 
-@pytest.mark.parametrize(
-    ("process", "order"),
-    [
+def test_analytic_size():
+    cells = [
         (var_process(3, order=2), 2),
         (var_process(20, order=3), 3),
         (var_process(20, noise="break"), 1),
         (var_process(50, correlation="factor", noise="t5"), 1),
         (var_process(150, order=0, noise="volatility"), None),
-    ],
-)
-def test_analytic_size(process, order):
-    row = rates(process, 200, order, 200, method="analytic", tests="g_corrected").iloc[0]
-    assert row["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, 200))
+    ]
+    options = {"method": "analytic", "tests": "g_corrected"}
+    assert_rates([rates(x, 200, order, 200, **options)["rate"].item() for x, order in cells], 200)
 
 
 def test_the_published_tests_fail_and_say_so():
@@ -34,18 +31,20 @@ def test_the_published_tests_fail_and_say_so():
     assert table["untrusted"].tolist() == [0, 1, 1, 1]
 
 
-@pytest.mark.parametrize(
-    "process", [var_process(25, "random_walk", 2), var_process(25, "cointegrated", 2, rotate=True)]
-)
-def test_bootstrap_removes_the_drift(process):
-    runs = 100
-    analytic, auto = (
-        rates(process, 100, 2, runs, tests="g_corrected", method=method, n_resamples=25).iloc[0]
-        for method in ("analytic", "auto")
-    )
-    assert analytic["mean_statistic"] > 3.5 / np.sqrt(runs)
-    assert auto["mean_statistic"] == pytest.approx(0, abs=3.5 / np.sqrt(runs))
-    assert auto["rate"] == pytest.approx(0.05, abs=binomial_band(0.05, runs))
+def test_bootstrap_removes_the_bias():
+    runs, found = 150, []
+    for process in (
+        var_process(25, "random_walk", 2),
+        var_process(25, "cointegrated", 2, rotate=True),
+    ):
+        analytic, auto = (
+            rates(process, 100, 2, runs, tests="g_corrected", method=method, n_resamples=25).iloc[0]
+            for method in ("analytic", "auto")
+        )
+        assert analytic["mean_statistic"] > 3.5 / np.sqrt(runs)
+        assert auto["mean_statistic"] == pytest.approx(0, abs=3.5 / np.sqrt(runs))
+        found.append(auto["rate"])
+    assert_rates(found, runs)
 
 
 def test_hosking_is_flagged_on_a_few_random_walks():

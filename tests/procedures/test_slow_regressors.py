@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import reference
+from helpers import assert_power, assert_size
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import assert_power, assert_size
 from scipy.signal import lfilter
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.api import ARIMA, VAR, AutoReg
@@ -58,11 +58,10 @@ CORRECT = {
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
-@pytest.mark.parametrize("name", CORRECT)
-def test_size(rng, name):
-    runs, nlags, draw = CORRECT[name]
-    for pvalues in zip(*(own_pvalues(draw(rng), nlags) for _ in range(runs)), strict=True):
-        assert_size(pvalues)
+def test_size(rng):
+    cells = [[own_pvalues(draw(rng), q) for _ in range(runs)] for runs, q, draw in CORRECT.values()]
+    for test in range(2):
+        assert_size(*(np.array(cell)[:, test] for cell in cells))
 
 
 def test_the_published_tests_are_doubted(rng):
@@ -84,7 +83,7 @@ def test_lags_without_a_bootstrap_drop_what_cannot_hold_its_size(rng):
         y = ar(rng, 401, 0.5, second)
         return hd_whiteness(y[1:], design=np.c_[spline(400, 30), y[:-1]], model_order=1)
 
-    reports = [report(0) for _ in range(10)]
+    reports = [report(0) for _ in range(60)]
     assert_size([each.pvalue for each in reports])
     assert "move slowly" in reports[0]["g_corrected"].note
     assert "bootstrap" in reports[0].by_pattern().loc["near", "note"]
@@ -109,4 +108,11 @@ def test_monthly_series_with_a_spline_trend(outside, rng):
             y[t + 1] = means[t] + fit.coefs[0] @ y[t] + sign * fit.resid[t]
         return hd_whiteness(VAR(y, exog).fit(1), tests="adaptive").pvalue
 
-    assert_size([correct() for _ in range(6)])
+    assert_size([correct() for _ in range(60)])
+
+
+def test_a_measured_bias_does_not_cost_the_pooled_part(rng):
+    """Here it is above 8 standard deviations, of which a quarter counts as error."""
+    fit = VAR(ar(rng, (220, 55), 1.0), spline(220, 60)).fit(1)
+    parts = hd_whiteness(fit, tests="adaptive").by_pattern()
+    assert parts.loc["own_pooled", "pvalue"] > 0.01

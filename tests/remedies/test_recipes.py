@@ -16,9 +16,9 @@ from statsmodels.tsa.deterministic import DeterministicProcess
 
 from benchmarks.accuracy.causes import evaluate
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.remedies.backtest import recursive_errors
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.recipes.code import text
+from hdwn_statsmodels.remedies.trials import recursive_errors
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

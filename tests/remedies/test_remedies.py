@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import binomial_band, headline
 from pmdarima.datasets import load_airpassengers
-from reference import binomial_band, headline
 from statsmodels.datasets import co2
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import api as tsa

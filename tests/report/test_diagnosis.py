@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import reference
+from helpers import assert_size
 from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.stats.multitest import multipletests
@@ -62,7 +63,7 @@ def test_tables_stay_quiet_on_a_correct_model(rng):
         hd_whiteness(VAR(process.sample(200, rng)).fit(1), method="analytic") for _ in range(runs)
     ]
     for tables in [r.by_lag() for r in reports], [r.by_series() for r in reports]:
-        reference.assert_size([table["pvalue_adjusted"].min() for table in tables])
+        assert_size([table["pvalue_adjusted"].min() for table in tables])
 
 
 def test_pooling_keeps_the_strongest_correlation(rng):

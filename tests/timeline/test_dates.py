@@ -8,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 import xarray as xr
-from reference import headline
+from helpers import headline
 from statsmodels.tsa.api import SARIMAX, VAR, AutoReg
 
 from hdwn_statsmodels import compare_orders, hd_whiteness, hosking_test

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from reference import assert_size, headline
+from helpers import assert_size, headline
 from scipy.signal import lfilter
 from statsmodels.datasets import co2
 from statsmodels.regression.recursive_ls import RecursiveLS
@@ -97,7 +97,7 @@ def test_the_seasons_of_the_dates_count(rng, frequency, nobs, lag, said):
 
 def test_a_season_needs_three_cycles_and_keeps_the_size(rng):
     assert "168" not in str(hd_whiteness(dated(rng.standard_normal(500), "h")))
-    months = (dated(rng.standard_normal(96), "MS") for _ in range(40))
+    months = (dated(rng.standard_normal(96), "MS") for _ in range(80))
     assert_size([hd_whiteness(AutoReg(y, 1).fit(), tests="adaptive").pvalue for y in months])
 
 
@@ -137,27 +137,20 @@ def test_a_late_step_costs_one_row(rng, build):
     assert hd_whiteness(build(wrong, x)).pvalue < 0.001
 
 
-def test_a_full_set_of_harmonics(rng):
-    options = {"freq_seasonal": [{"period": 12}], "use_exact_diffuse": True}
-    models = (UnobservedComponents(level(rng), "llevel", **options) for _ in range(8))
-    reports = [hd_whiteness(fit(model)) for model in models]
-    assert all(185 <= report.nobs <= 188 for report in reports)
-    assert_size([report.pvalue for report in reports])
+def test_start_up_rows_are_trimmed_and_are_no_outliers(rng):
+    def harmonics(count, period, **options):
+        season = [{"period": period, "harmonics": count}]
+        return fit(UnobservedComponents(level(rng), "llevel", freq_seasonal=season, **options))
 
+    def seasonal():
+        return fit(SARIMAX(seasonal_ar(rng, 0.95, 150), None, (0, 0, 0), (1, 0, 0, 12)))
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        lambda rng: SARIMAX(seasonal_ar(rng, 0.95, 150), None, (0, 0, 0), (1, 0, 0, 12)),
-        lambda rng: UnobservedComponents(
-            level(rng), "llevel", freq_seasonal=[{"period": 52, "harmonics": 2}]
-        ),
-    ],
-)
-def test_start_up_rows_are_no_outliers(rng, build):
-    reports = [hd_whiteness(fit(build(rng)), 12) for _ in range(10)]
-    assert not any("dominate" in report.note for report in reports)
-    assert_size([report.pvalue for report in reports])
+    full = [hd_whiteness(harmonics(6, 12, use_exact_diffuse=True)) for _ in range(8)]
+    assert all(185 <= report.nobs <= 188 for report in full)
+    two = [hd_whiteness(harmonics(2, 52), 12) for _ in range(17)]
+    lagged = [hd_whiteness(seasonal(), 12) for _ in range(35)]
+    assert not any("dominate" in report.note for report in two + lagged)
+    assert_size(*([report.pvalue for report in cell] for cell in (full, two, lagged)))
 
 
 @pytest.mark.parametrize(("diff", "rows"), [(1, 13), (0, 12)])

@@ -8,9 +8,9 @@ import pandas as pd
 import polars as pl
 import pytest
 import reference
+from helpers import assert_size, headline
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from reference import assert_size, headline
 from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import routes
@@ -90,12 +90,11 @@ def test_the_means_come_from_the_observed_cells(rng):
     np.testing.assert_array_equal(x, before)
 
 
-@pytest.mark.parametrize(
-    "route", [name for name in routes.ROUTES if "%" in name or "groups" in name]
-)
-def test_size_and_power(route):
-    assert_size([routes.pvalue(route, seed, False) for seed in range(20)])
-    assert np.median([routes.pvalue(route, seed, 2) for seed in range(5)]) < 0.05
+def test_size_and_power():
+    names = [name for name in routes.ROUTES if "%" in name or "groups" in name]
+    assert_size(*([routes.pvalue(name, seed, False) for seed in range(20)] for name in names))
+    for name in names:
+        assert np.median([routes.pvalue(name, seed, 2) for seed in range(5)]) < 0.05
 
 
 @pytest.fixture

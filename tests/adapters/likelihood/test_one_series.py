@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reference import assert_size
+from helpers import assert_size
 from scipy.signal import lfilter
 from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -122,7 +122,7 @@ def test_arma_size(rng):
 
 
 def test_huge_shocks_do_not_fail_a_right_arma(rng):
-    runs, pvalues = 40, []
+    runs, pvalues = 60, []
     for _ in range(runs):
         u = rng.standard_normal(150)
         u[110:112] += [-20, 15]

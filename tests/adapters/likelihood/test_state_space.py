@@ -4,7 +4,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from reference import assert_size
+from helpers import assert_size
 from statsmodels.tsa.api import VAR, VARMAX, DynamicFactor, DynamicFactorMQ
 
 from hdwn_statsmodels import hd_whiteness
@@ -121,7 +121,7 @@ def test_mixed_frequencies_and_factor_blocks(rng):
 
 
 def test_factor_model_size(rng):
-    runs = 50
+    runs = 60
     fits = (DynamicFactorMQ(factor_data(rng, 8, 100, 0.3)) for _ in range(runs))
     reports = [hd_whiteness(model.fit(disp=False, maxiter=20), 3) for model in fits]
     assert np.mean([r["g_corrected"].test_statistic for r in reports]) == pytest.approx(

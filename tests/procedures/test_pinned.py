@@ -1,0 +1,58 @@
+"""The verdict on a few random inputs of each kind. Only a change of method may move these."""
+
+import warnings
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy import controls, routes
+from benchmarks.accuracy.random_models import FAMILIES, draw
+from hdwn_statsmodels import hd_whiteness
+
+# (source, seed): the p-value, the number of parts that ran, and the number of notes.
+PINNED = {
+    ("random_models.var", 0): (0.79747, 10, 0),
+    ("random_models.var", 1): (0.099647, 8, 0),
+    ("random_models.var", 2): (0.49156, 10, 0),
+    ("random_models.var", 3): (0.059302, 10, 0),
+    ("random_models.var", 4): (0.53861, 10, 0),
+    ("random_models.var", 5): (0.29639, 10, 0),
+    ("random_models.vecm", 0): (0.7451, 10, 0),
+    ("random_models.array", 0): (0.3853, 9, 0),
+    ("random_models.array_with_design", 0): (0.682, 7, 0),
+    ("random_models.array_with_gaps", 0): (0.62709, 9, 1),
+    ("random_models.trials", 0): (0.74442, 7, 1),
+    ("random_models.autoreg", 0): (0.91855, 7, 0),
+    ("random_models.arima", 0): (0.93758, 7, 1),
+    ("controls.var", 0): (0.57002, 10, 0),
+    ("controls.var", 1): (0.48634, 9, 0),
+    ("controls.autoreg", 0): (0.83053, 9, 0),
+    ("controls.autoreg", 1): (0.51184, 9, 0),
+    ("controls.panel", 0): (0.93752, 8, 1),
+    ("controls.panel", 1): (0.53313, 7, 2),
+    ("controls.ols", 0): (0.56472, 8, 0),
+    ("controls.ols", 1): (0.084952, 9, 0),
+    ("25 AutoReg fits, T = 130", 0): (0.73009, 8, 0),
+    ("GLSAR", 0): (0.070742, 7, 1),
+}
+
+
+def answer(source, seed):
+    if source in routes.ROUTES:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            given, options = routes.ROUTES[source](np.random.default_rng(seed), False)
+    else:
+        family = next(f for f in [*FAMILIES, *controls.FAMILIES] if source == _name(f))
+        _, given, options = draw(seed, families={family: 1})
+    report = hd_whiteness(given, tests="adaptive", **options)
+    return report.pvalue, report.by_pattern()["pvalue"].count(), len(report.notes)
+
+
+def _name(family):
+    return f"{family.__module__.rpartition('.')[2]}.{family.__name__}"
+
+
+@pytest.mark.parametrize(("source", "seed"), PINNED)
+def test_pinned(source, seed):
+    assert answer(source, seed) == pytest.approx(PINNED[source, seed], rel=2e-3)
