@@ -164,9 +164,16 @@ def standardize(x):
 
 
 def whitening(correlation, df):
-    c = len(correlation) / df
-    values, vectors = np.linalg.eigh(correlation)
-    return vectors / np.sqrt(values + 6 * max(c - 0.04, 0) ** 2 / (1 + 2 * c)) @ vectors.T
+    d, vectors = np.linalg.eigh(correlation)
+    d, vectors, p = d[d > 1e-11], vectors[:, d > 1e-11], len(d)
+    p = p if len(d) == df else len(d)
+    c, x = p / df, 1 / d
+    if c > 0.04:
+        h, gaps = min(c, 1 / c) ** 0.7 / p**0.35, x - x[:, None]
+        theta = np.mean(x * gaps / (gaps**2 + h**2 * x**2), axis=1)
+        size = theta**2 + np.mean(h * x**2 / (gaps**2 + h**2 * x**2), axis=1) ** 2
+        d = d / (size if c > 1 else (1 - c) ** 2 + 2 * c * (1 - c) * theta + c**2 * size)
+    return vectors / np.sqrt(d) @ vectors.T
 
 
 def outlyingness(errors, df):
@@ -267,9 +274,9 @@ def worst(tests):
 def g_parts(fit, refits, u, seasons):
     noise = np.sqrt(1 + 1 / len(refits)) if refits else 1
 
-    def lagged(form, weights):
+    def lagged(present, past, weights):
         def g(d):
-            return d.g(getattr(d, form), d.lagged_gram(getattr(d, form), weights))
+            return d.g(getattr(d, present), d.lagged_gram(getattr(d, past), weights))
 
         v, _, sd, skew = g(fit)
         return (v - np.mean([g(refit)[0] for refit in refits] or 0)) / sd / noise, skew
@@ -282,10 +289,11 @@ def g_parts(fit, refits, u, seasons):
 
     time = np.arange(fit.nobs)[:, None]
     return {
-        "near": skewed_tail(*lagged("x", u)),
-        "spread": skewed_tail(*lagged("x", dict.fromkeys(u, 1))),
-        "common": skewed_tail(*lagged("e", u)),
-        "one_lag": worst([lagged("x", {lag: 1}) for lag in u]),
+        "near": skewed_tail(*lagged("x", "x", u)),
+        "spread": skewed_tail(*lagged("x", "x", dict.fromkeys(u, 1))),
+        "common": skewed_tail(*lagged("e", "e", u)),
+        "factor_lead": skewed_tail(*lagged("x", "e", u)),
+        "one_lag": worst([lagged("x", "x", {lag: 1}) for lag in u]),
         "shift": worst([along(1.0 * (time >= i * fit.nobs // 8)) for i in range(1, 8)]),
         "season": worst([along(1.0 * (time % s == np.arange(s))) for s in seasons]),
     }

@@ -243,7 +243,7 @@ def test_signatures(name):
 def test_names(name):
     now = later_names()
     for kind, then in stored(name)["names"].items():
-        if kind in ("attributes", "summary"):
+        if kind in ("attributes", "summary", "parts"):
             assert set(then) <= set(now[kind])
         else:
             assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then

@@ -8,6 +8,7 @@ from benchmarks.accuracy import (
     families,
     faults,
     other_fitters,
+    real_faults,
     rivals,
     routes,
     sweep,
@@ -80,13 +81,16 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "causes", "routes", "volatility", *PARTS]
+    every = [*sweep.RUNS, "real", "causes", "routes", "volatility", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
+    parser.add_argument("--data", help="the folder of real series, without which 'real' is skipped")
     args = parser.parse_args()
     for part in args.only:
         if part in sweep.RUNS:
             sweep.report(part, sweep.sweep(args, part))
+    if "real" in args.only and args.data:
+        real_faults.study(args)
     if "causes" in args.only:
         causes.study(args)
     if "routes" in args.only:

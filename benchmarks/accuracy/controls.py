@@ -64,7 +64,8 @@ def _with_effect(d, u, x):
 def _saved(d, y):
     """At some level, perhaps with dates, and perhaps to four decimals."""
     y = y + d.pick([0, 0, 30]) * y.std(axis=0)
-    if d.chance(0.2):
+    # In a small direction, rounding would be an error of measurement that the model lacks.
+    if d.chance(0.2) and d.setting["spectrum"] == "plain":
         y = np.round(y / y.std(axis=0), 4)
     frequency = d.pick([None, None, "QS", "MS", "W", "D", "B", "h"])
     return pd.DataFrame(

@@ -1,4 +1,4 @@
-"""The noise of the random sweeps: a law, a volatility, and perhaps a few wild rows."""
+"""The noise of the random sweeps: a law, a volatility, and the spectrum of its covariance."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -84,3 +84,29 @@ def noise(rng, law, volatility, nobs, neqs):
     if volatility == "break":
         return z * np.where(time < rng.uniform(0.4, 0.85) * nobs, 1, rng.choice([0.4, 2.5]))
     return z
+
+
+def _decaying(rng, neqs, least):
+    return (
+        np.geomspace(1, least, neqs)[:, None] * np.linalg.qr(rng.standard_normal((neqs, neqs)))[0]
+    )
+
+
+def _factors(rng, neqs, least):
+    """A few factors and tiny errors, as in a yield curve."""
+    count = min(rng.integers(1, 4), neqs - 1)
+    sizes = np.where(np.arange(neqs) < count, (neqs / count) ** 0.5, least)
+    return sizes[:, None] * np.linalg.qr(rng.standard_normal((neqs, neqs)))[0]
+
+
+def _spreads(rng, neqs, least):
+    """The last few series are nearly differences of others."""
+    matrix, free = np.eye(neqs), max(neqs - rng.integers(1, 4), 1)
+    for i in range(free, neqs):
+        matrix[rng.choice(free, min(free, 2), replace=False), i] = [1, -1][: min(free, 2)]
+        matrix[i, i] = least
+    return matrix
+
+
+# Each mixes the shocks so that the last of them have about this least standard deviation.
+SPECTRA = {"decaying": _decaying, "factors": _factors, "spreads": _spreads}

@@ -13,7 +13,7 @@ from statsmodels.regression.recursive_ls import RecursiveLS
 from statsmodels.tsa import api as tsa
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
-from benchmarks.accuracy.laws import LAWS, VOLATILITIES, noise
+from benchmarks.accuracy.laws import LAWS, SPECTRA, VOLATILITIES, noise
 
 BURN = 100
 DYNAMICS = ("none", "moderate", "persistent", "unit roots", "cycles")
@@ -25,6 +25,8 @@ class Draw:
     def __init__(self, seed, wrong, volatility=None):
         self.rng = np.random.default_rng([seed, wrong])
         self.wrong, self.setting, self.options = wrong, {}, {}
+        self._spectrum_rng, self._mixing = np.random.default_rng([seed, wrong, 1]), None
+        self.setting["spectrum"] = "plain"
         self.setting["law"] = self.pick(list(LAWS))
         self.setting["volatility"] = self.pick(VOLATILITIES + ("steady",) * 2)
         self.setting["wild rows"] = self.pick(["none"] * 8 + ["typing error", "2020"])
@@ -61,7 +63,22 @@ class Draw:
         if self.wrong and pooled:  # The columns are the units of one series.
             size = self.pick([-1, 1]) * min(rng.uniform(2, 8) / (nobs * neqs) ** 0.5, 0.7)
             return lfilter([1], np.r_[1, [0] * reach, -size], u, axis=0)
+        if correlated and neqs > 1 and self._spectrum_rng.random() < 0.4:
+            return self._nearly_collinear(u, reach)
         return self._spoil(u, reach) if self.wrong else u
+
+    def _nearly_collinear(self, u, reach):
+        """The variances reach down to 1e-8. A fault is among the small directions, or anywhere."""
+        rng, neqs = self._spectrum_rng, u.shape[1]
+        kind = self.setting["spectrum"] = rng.choice(list(SPECTRA))
+        mixing = SPECTRA[kind](rng, neqs, 10 ** rng.uniform(-4, -1))
+        self._mixing = mixing if rng.random() < 0.5 else None
+        if self.wrong:
+            is_small = np.linalg.norm(mixing, axis=1) <= 0.1001
+            some = is_small if rng.random() < 0.6 else slice(None)
+            u[:, some] = self._spoil(u[:, some], reach)
+            self.setting["fault"] += ", small directions" * (some is is_small)
+        return u @ mixing
 
     def _spoil(self, u, reach):
         neqs, lag = u.shape[1], reach + self.pick([1, 1, 2])
@@ -84,7 +101,8 @@ class Draw:
     def autoregress(self, u, order, kinds=DYNAMICS):
         """Own lags, up to ``order`` of them; then perhaps a random mixture of the series."""
         kind = self.setting["dynamics"] = self.pick(kinds) if order else "none"
-        rng, y = self.rng, u.copy()
+        # With the same mixing after the dynamics, the series are nearly collinear too.
+        rng, y = self.rng, u.copy() if self._mixing is None else u @ np.linalg.inv(self._mixing)
         for column in y.T if kind != "none" else ():
             first = {"persistent": rng.uniform(0.85, 0.98), "unit roots": self.pick([1, 1, 0.5])}
             roots = [first.get(kind, rng.uniform(-0.6, 0.7))]
@@ -92,7 +110,7 @@ class Draw:
                 roots = rng.uniform(0.6, 0.95) * np.exp(rng.uniform(0.3, 2) * np.array([1j, -1j]))
             more = rng.uniform(-0.5, 0.5, rng.integers(min(order, 4) - len(roots) + 1))
             column[:] = lfilter([1], np.poly([*roots, *more]).real, column)
-        return self.mix(y)
+        return self.mix(y) if self._mixing is None else y @ self._mixing
 
     def mix(self, y):
         neqs = y.shape[1]

@@ -12,6 +12,7 @@ from statsmodels.genmod.api import GLM
 from statsmodels.genmod.families import Poisson
 from statsmodels.regression.linear_model import GLS, GLSAR, OLS, WLS
 from statsmodels.tsa import api as tsa
+from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.accuracy.controls import spline
 from benchmarks.common import markdown, resume
@@ -91,6 +92,27 @@ def fit_list(neqs, nobs, kinds, rng, wrong):
     return [fit(kinds[i % len(kinds)], shocks) for i, shocks in enumerate(u.T)], {}
 
 
+def sparse_var(neqs, nobs, by_lasso, rng, wrong):
+    """A VAR(2) with four coefficients an equation, as one OLS a series.
+
+    Each has its true regressors and three others, or else those that a lasso chose.
+    """
+    own, share = np.eye(neqs), rng.choice([0, 0.3, 0.7])
+    first = own * rng.uniform(0.2, 0.5, neqs) + 0.25 * np.roll(own, 1, 1) - 0.2 * np.roll(own, 5, 1)
+    lags = [first, 0.25 * np.roll(own, 2, 1) * rng.choice([-1, 1], neqs)]
+    root = np.linalg.cholesky(share + (1 - share) * own)
+    third = wrong * 4 / (nobs * neqs**0.8) ** 0.5
+    y = Process(neqs, [*lags, third], root=root).sample(nobs + 2, rng)
+    x, y, chosen = lagmat(y, 2, trim="both"), y[2:], np.hstack(lags) != 0
+    np.put_along_axis(chosen, rng.integers(2 * neqs, size=(neqs, 3)), True, axis=1)
+    if by_lasso:
+        from sklearn.linear_model import Lasso
+
+        chosen = Lasso(np.sqrt(np.log(2 * neqs) / nobs)).fit(x / x.std(axis=0), y).coef_ != 0
+    designs = (np.column_stack([np.ones(nobs), x[:, some]]) for some in chosen)
+    return [OLS(series, design).fit() for series, design in zip(y.T, designs, strict=True)], {}
+
+
 def _pmdarima(y):
     from pmdarima import ARIMA
 
@@ -127,6 +149,10 @@ ROUTES = {
     "6 AutoReg, ARIMA and ETS fits, T = 130": partial(
         fit_list, 6, 130, ["AutoReg", "ARIMA", "ETS"]
     ),
+    "Sparse VAR of 30 series, T = 200, true regressors": partial(sparse_var, 30, 200, False),
+    "Sparse VAR of 100 series, T = 150, true regressors": partial(sparse_var, 100, 150, False),
+    "Sparse VAR of 30 series, T = 200, by lasso": partial(sparse_var, 30, 200, True),
+    "Sparse VAR of 100 series, T = 150, by lasso": partial(sparse_var, 100, 150, True),
 }
 
 

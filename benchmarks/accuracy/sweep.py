@@ -63,7 +63,7 @@ def by_group(runs, test="adaptive"):
         "p < 1e-4": lambda p: np.sum(p < 1e-4),
         "no verdict": lambda p: p.isna().sum(),
     }
-    groups = ["all", "family", "law", "volatility", "wild rows", "dynamics"]
+    groups = ["all", "family", "law", "volatility", "wild rows", "dynamics", "spectrum"]
     groups += [name for name in ("regressors", "common") if name in runs]
     tables = {
         group: runs.groupby(group, observed=True)[test].agg(**rates).rename(index=str)

@@ -12,7 +12,6 @@ from hdwn_statsmodels.numerics.autoregression import dynamics_in
 from hdwn_statsmodels.numerics.jacobian import joint_step
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.whitening import ridge
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
@@ -36,8 +35,7 @@ class SeparateFits(Fit):
         errors, rms = unit_columns(projection.apply(r.values))
         paths = unit_columns(projection.apply(self.separate))[0] / r.nobs**0.5
         paths[:, projection.spans(self.separate)] = 0
-        shrinkage = ridge(r.neqs, r.nobs - projection.rank)
-        errors, jacobian = joint_step(errors, paths, self.owners, shrinkage)
+        errors, jacobian = joint_step(errors, paths, self.owners, r.nobs - projection.rank)
         values, change = unit_columns(errors * r.observed)
         fit = replace(self, jacobian=jacobian.times(1 / change))
         return replace(r, values=values, scale=r.scale * rms * change, fit=fit)

@@ -151,7 +151,7 @@ class BootstrapModel:
     def regression(self, samples: Array) -> tuple[Array, Array]:
         """The model's left-hand sides, (n, T, p), and its designs, (n, T, m)."""
         fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
-        design = np.concatenate([fixed, lag_matrix(samples, self._order)], axis=2)
+        design = lag_matrix(samples, self._order, fixed)
         return samples[:, self._order :], design
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gram
+from hdwn_statsmodels.numerics.lagged import cross_products, lagged, prefers_gram, row_blocks
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, transpose
 from hdwn_statsmodels.numerics.projection import EXACT, ROUGH, Projection
 from hdwn_statsmodels.support.types import Array, Rows
@@ -66,9 +66,9 @@ class CorrectedG:
         self._loadings: dict[int, Array] = {}
         self._diagonals: dict[int, Array] = {}
 
-    def solve(self, diagonal: Array) -> Array:
+    def solve(self, diagonal: Array, enough: float = EXACT) -> Array:
         """Step 2: d from the diagonal of W, as ``variances``, which are s, from that of K."""
-        return self.projection.solve(diagonal, self._tolerance)
+        return self.projection.solve(diagonal, max(self._tolerance, enough))
 
     def off_diagonal(self, block: Array, factor: Array, rows: Rows) -> Array:
         """Step 2: a block of A = W - M diag(d) M from one of W and d's ``factor``; or of B."""
@@ -92,24 +92,79 @@ class CorrectedG:
         block = self._gram() if isinstance(rows, slice) else self.values[rows] @ self.values[rows].T
         return self.off_diagonal(block, self._factor[rows], rows)
 
-    def centered(self, lags: Sequence[int]) -> Array:
-        """Step 3, at each lag alone: V = sum(A o B), which equals sum(LKL' o B).
+    def uses_gram(self, lags: Sequence[int]) -> bool:
+        return prefers_gram(self.nobs, self.neqs, len(lags), self.projection.rank)
 
-        As LKL' is symmetric, K + 2QF' serves for B.
+    def centered(self, lags: Sequence[int]) -> Array:
+        """Step 3, at each lag alone: V = sum(A o B), which is tr(KW) less ``center``."""
+        if self.uses_gram(lags):
+            return self._by_gram(lags, self._gram())[0]
+        return self._by_products(self._lag_products(lags), self, lags)
+
+    def three_forms(self, e: "CorrectedG", back: Array | None, lags: Sequence[int]) -> list[Array]:
+        """V of these series X, of X against the past of E, and of E, where E = X @ ``back``.
+
+        One pass over the lags of X gives all three, and there single precision loses no direction.
         """
-        x, basis, factor = self.values, self.projection.basis, self._factor
-        if prefers_gram(self.nobs, self.neqs, len(lags), self.projection.rank):
-            k, b = self._gram(), basis @ transpose(2 * factor)
-            b = _without_diagonal(np.add(b, k, out=b))
-            pairs = map(self.timeline.pairs, lags)
-            rows = (row_dots(b[_square(now)], k[_square(before)]) for now, before in pairs)
-            return np.stack([row.sum(axis=-1, dtype=float) for row in rows], axis=-1)
-        own, left, right = cross_products([x, basis, factor], x, lags, self.timeline)
-        self._loadings.update(zip(lags, np.moveaxis(left, -3, 0), strict=True))
-        whole = row_dots(own, own).sum(-1, float) + 2 * row_dots(left, right).sum(-1, float)
-        squares = self.squared_norms.astype(float)
-        diagonal = squares + 2 * row_dots(basis, factor)
-        return whole - self._traces(diagonal[..., None], squares[..., None], lags)
+        if back is None or self.uses_gram(lags):
+            gram = e._gram()
+            return self._by_gram(lags, self._gram(), gram) + e._by_gram(lags, gram)
+        products = self._lag_products(lags, (e, back.astype(self.values.dtype)))
+        back = back[..., None, :, :]
+        crossed = products @ back
+        return [
+            self._by_products(products, self, lags),
+            self._by_products(crossed, e, lags),
+            e._by_products(transpose(back) @ crossed, e, lags),
+        ]
+
+    def _by_gram(self, lags: Sequence[int], gram: Array, *others: Array) -> list[Array]:
+        """V equals sum(LKL' o B), for this K or another. By symmetry, K + 2QF' serves for B."""
+        b = self.projection.basis @ transpose(2 * self._factor)
+        b = _without_diagonal(np.add(b, gram, out=b))
+        squares = [[*map(_square, self.timeline.pairs(lag))] for lag in lags]
+        return [
+            np.stack([row_dots(b[now], k[before]).sum(-1, float) for now, before in squares], -1)
+            for k in (gram, *others)
+        ]
+
+    def _by_products(self, products: Array, past: "CorrectedG", lags: Sequence[int]) -> Array:
+        centers = np.stack([self.center(past._diagonals[lag]) for lag in lags], axis=-1)
+        return row_dots(products, products).sum(-1, float) - centers
+
+    def _lag_products(
+        self, lags: Sequence[int], mixed: "tuple[CorrectedG, Array] | None" = None
+    ) -> Array:
+        """E'LE by lag. It keeps Q'LE and the diagonal of W, also for series ``mixed`` from E."""
+        x, basis = self.values, self.projection.basis
+        products, loadings = cross_products([x, basis], x, lags, self.timeline)
+        sizes = np.empty((2, len(lags), *x.shape[:-1]), x.dtype)
+        for rows in row_blocks(self.nobs, len(lags) * self.neqs):
+            for i, lag in enumerate(lags):
+                y = basis[..., rows, :] @ loadings[..., i, :, :]
+                y -= lagged(x, [lag], rows, self.timeline)
+                sizes[0, i, ..., rows] = row_dots(y, y)
+                if mixed is not None:
+                    y = y @ mixed[1]
+                    sizes[1, i, ..., rows] = row_dots(y, y)
+        loadings = np.moveaxis(loadings, -3, 0)
+        self._keep(lags, loadings, sizes[0])
+        if mixed is not None:
+            mixed[0]._keep(lags, loadings @ mixed[1], sizes[1])
+        return products
+
+    def _keep(self, lags: Sequence[int], loadings: Array, diagonals: Array) -> None:
+        self._loadings.update(zip(lags, loadings, strict=True))
+        self._diagonals.update(zip(lags, diagonals, strict=True))
+
+    def against(self, y: Array) -> Array:
+        """V for W = yy'."""
+        raw = np.square(transpose(self.values) @ y).sum(axis=(-2, -1), dtype=float)
+        return raw - self.center(row_dots(y, y))
+
+    def center(self, diagonal: Array) -> Array:
+        """s' diag(W), the estimated mean of tr(KW)."""
+        return np.einsum("...t,...t", self.variances, diagonal, dtype=float)
 
     def centered_lag(self, x: Array, lag: int) -> Array:
         """M (L - diag d) x, where (M o M) d = diag(MLM), for an x that M keeps.
@@ -124,11 +179,6 @@ class CorrectedG:
         past = x * -self.solve(diagonal)[:, None]
         past[now] += x[before]
         return self.projection.apply(past)
-
-    def along(self, y: Array) -> tuple[Array, Array]:
-        """tr(KW) and its estimated mean s'diag(W), for ``fixed_gram(y)``. V is their difference."""
-        raw = np.square(transpose(self.values) @ y).sum(axis=(-2, -1), dtype=float)
-        return raw, row_dots(self.variances, row_dots(y, y))
 
     def _traces(self, a: Array, b: Array, lags: Sequence[int]) -> Array:
         """tr(a'Lb) at each lag."""
@@ -179,21 +229,12 @@ class CorrectedG:
                 total[..., now, :] += earlier @ (u * (transpose(earlier) @ z[..., now, :]))
             return self.projection.apply(total)
 
+        if new := [lag for lag in lags if lag not in self._diagonals]:
+            self._lag_products(new)
         diagonal = np.zeros_like(self.squared_norms)
         for lag, u in weights.items():
-            diagonal += u * self._diagonal_at(lag)
+            diagonal += u * self._diagonals[lag]
         return LaggedGram(diagonal, block, times)
-
-    def _diagonal_at(self, lag: int) -> Array:
-        if lag not in self._diagonals:
-            now, before = self.timeline.pairs(lag)
-            basis, earlier = self.projection.basis, self.values[..., before, :]
-            if lag not in self._loadings:
-                self._loadings[lag] = transpose(basis[..., now, :]) @ earlier
-            y = basis @ self._loadings[lag]
-            y[..., now, :] -= earlier
-            self._diagonals[lag] = row_dots(y, y)
-        return self._diagonals[lag]
 
     def _dense_gram(self, weights: dict[int, float]) -> LaggedGram:
         basis, k = self.projection.basis, self._gram()
@@ -229,7 +270,12 @@ class CenteredG(CorrectedG):
         return self._pasts[lag]
 
     def centered(self, lags: Sequence[int]) -> Array:
-        return np.array([np.subtract(*self.along(self._at(lag))) for lag in lags])
+        return np.array([self.against(self._at(lag)) for lag in lags])
+
+    def three_forms(self, e: CorrectedG, back: Array | None, lags: Sequence[int]) -> list[Array]:
+        assert isinstance(e, CenteredG)
+        crossed = np.array([self.against(e._at(lag)) for lag in lags])
+        return [self.centered(lags), crossed, e.centered(lags)]
 
     def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
         return fixed_gram(np.hstack([u**0.5 * self._at(lag) for lag, u in weights.items()]))

@@ -16,6 +16,7 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_columns,
 )
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.whitening import shrunk_spectrum
 from hdwn_statsmodels.support.types import Array, Rows
 
 
@@ -89,7 +90,7 @@ class JacobianBySeries(Jacobian):
 
 
 def joint_step(
-    errors: Array, paths: Array, owners: Array, ridge: float
+    errors: Array, paths: Array, owners: Array, df: int
 ) -> tuple[Array, JacobianBySeries]:
     """One step of GLS in regressors that each belong to one series, and what it absorbs.
 
@@ -106,7 +107,10 @@ def joint_step(
 
     # Least squares comes first, since rows may have been dropped since the fits.
     errors, rms = unit_columns(step(errors, np.eye(neqs))[0])
-    weight = np.linalg.inv(errors.T @ errors / nobs + (ridge + 1e-8) * np.eye(neqs))
+    vectors, eigenvalues, live = shrunk_spectrum(errors.T @ errors / nobs, neqs, df)
+    # With more series than rows, the directions that the sample lacks are like its smallest.
+    eigenvalues[~live] = 1 / np.mean(1 / eigenvalues[live])
+    weight = vectors / eigenvalues @ vectors.T
     stepped, mixing = step(errors, weight)
     # The weight is the inverse covariance only up to this factor, which each row tells of the rest.
     sizes = row_dots(errors @ weight, errors)

@@ -32,26 +32,29 @@ def lagged(
     return past.reshape(*x.shape[:-2], len(times), len(lags) * x.shape[-1])
 
 
+def row_blocks(nobs: int, width: int) -> list[slice]:
+    """The periods to take at once: more suit BLAS, fewer stay in cache."""
+    step = max(1000, 100_000 // width)
+    return [slice(start, start + step) for start in range(0, nobs, step)]
+
+
 def cross_products(
     lefts: Sequence[Array], y: Array, lags: Sequence[int], timeline: Timeline = UNBROKEN
 ) -> list[Array]:
     """x'Ly for each x in ``lefts``, stacked by lag. A complex y is conjugated."""
     y = np.ascontiguousarray(y.conj())
-    # Periods taken at once: more suit BLAS, fewer stay in cache.
-    step = max(1000, 100_000 // (len(lags) * y.shape[-1]))
     totals: list[Array] = []
-    for start in range(0, y.shape[-2], step):
-        rows = slice(start, start + step)
+    for rows in row_blocks(y.shape[-2], len(lags) * y.shape[-1]):
         past = lagged(y, lags, rows, timeline)
         parts = [transpose(x[..., rows, :]) @ past for x in lefts]
         totals = list(map(np.add, totals, parts)) if totals else parts
     return [x.reshape(*x.shape[:-1], len(lags), y.shape[-1]).swapaxes(-2, -3) for x in totals]
 
 
-def lag_matrix(y: Array, order: int) -> Array:
-    """[y(t-1), ..., y(t-order)] for the rows after the first ``order``."""
+def lag_matrix(y: Array, order: int, *first: Array) -> Array:
+    """[y(t-1), ..., y(t-order)] for the rows after the first ``order``, behind any ``first``."""
     lags = [y[..., order - j : -j, :] for j in range(1, order + 1)]
-    return np.concatenate([y[..., order:, :0], *lags], axis=-1)
+    return np.concatenate([y[..., order:, :0], *first, *lags], axis=-1)
 
 
 def window_sum(x: Array, lags: Sequence[int]) -> Array:

@@ -68,11 +68,11 @@ def unit_length(x: Array, floor: float = 0.0) -> Array:
     return x / np.sqrt(np.where(sizes > floor, sizes, np.inf))[..., None, :]
 
 
-def inverse_root(gram: Array, ridge: float = 0.0, floor: float = 1e-10) -> Array:
-    """(gram + ridge I)^(-1/2), without the directions whose eigenvalue is below ``floor``."""
+def inverse_root(gram: Array, floor: float = 1e-10) -> Array:
+    """gram^(-1/2), without the directions whose eigenvalue is below ``floor``."""
     eigenvalues, vectors = np.linalg.eigh(gram.astype(float, copy=False))
     live = eigenvalues > floor
-    factors = live / np.sqrt(np.where(live, eigenvalues + ridge, 1.0))
+    factors = live / np.sqrt(np.where(live, eigenvalues, 1.0))
     return (vectors * factors[..., None, :]) @ transpose(vectors)
 
 

@@ -9,6 +9,7 @@ from scipy import special
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_dots, row_dots, squared_norm
+from hdwn_statsmodels.numerics.projection import EXACT, FINE
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Rows
 
@@ -187,8 +188,9 @@ class Moments:
                 "The regressors already span the lagged residuals, so nothing is "
                 "left to test. Raise nlags."
             )
-        d = g.solve(past.diagonal)
-        return g.off_diagonal(past.block(rows), g.projection.factor(d, rows), rows), d
+        d = g.solve(past.diagonal, EXACT if self.size == g.nobs else FINE)
+        factor = g.projection.rough_factor if self._robust else g.projection.factor
+        return g.off_diagonal(past.block(rows), factor(d, rows), rows), d
 
     def _calibration(self, past: LaggedGram, squares: Array) -> Array:
         """The sum of W_tt squares_t / M_tt, as a multiple of its estimate from the kept rows."""

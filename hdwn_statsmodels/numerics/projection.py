@@ -49,6 +49,12 @@ class Projection:
         factor += scaled[..., rows, :]
         return factor
 
+    def rough_factor(self, d: Array, rows: Rows) -> Array:
+        """The same for a variance. With few regressors, Q' diag(d) Q is near a multiple of I."""
+        if isinstance(rows, slice) or not 0 < self.rank < _SLIGHT_LEVERAGE * self.nobs:
+            return self.factor(d, rows)
+        return self.basis[rows] * (d[rows] - d @ (1 - self.diagonal) / self.rank / 2)[:, None]
+
     def crossed(self, factor: Array, rows: Rows = slice(None)) -> Array:
         """QF' + FQ' on some rows and the same columns."""
         basis = self.basis[..., rows, :]

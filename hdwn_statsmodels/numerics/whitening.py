@@ -1,32 +1,75 @@
-"""Whitening that is Hosking's for few series and mild for many."""
+"""Whitening by Ledoit and Wolf's (2022) nonlinear shrinkage. It is Hosking's for few series.
+
+Sampling error only multiplies an eigenvalue, so a tiny one is really tiny, and keeps its weight.
+"""
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_dots, inverse_root, standardized, transpose
+from hdwn_statsmodels.numerics.linalg import (
+    MAX_INFLATION,
+    column_dots,
+    row_dots,
+    standardized,
+    transpose,
+)
 from hdwn_statsmodels.support.types import Array
 
-
-def whitening(unit: Array, df: int) -> Array:
-    """(R + lambda I)^(-1/2), scaled so that the whitened series have unit mean square too."""
-    unit = unit.astype(float, copy=False)
-    gram = transpose(unit) @ unit / unit.shape[-2]
-    root = inverse_root(gram, ridge(unit.shape[-1], df))
-    return root / np.sqrt(column_dots(gram @ root, root).clip(1e-10))[..., None, :]
+# Up to this p / (T - m) the correlations are good enough to invert as they are. The whitening is
+# then the same for levels as for spreads.
+_EXACT_RATIO = 0.04
 
 
-def whiten(unit: Array, df: int) -> Array:
-    """X from E. With more series than rows, the same product comes from the T x T side."""
-    nobs, neqs = unit.shape[-2:]
-    if neqs <= nobs:
-        return unit @ whitening(unit, df).astype(unit.dtype)
-    root = inverse_root(unit @ transpose(unit) / nobs, ridge(neqs, df))
-    return standardized(root.astype(unit.dtype) @ unit)
+def shrunk_spectrum(gram: Array, neqs: int, df: int) -> tuple[Array, Array, Array]:
+    """The eigenvectors of correlations, their shrunk eigenvalues, and which are not rounding noise.
 
-
-def ridge(neqs: int, df: int) -> float:
-    """Lambda of docs/adaptive.md.
-
-    Up to p/(T - m) = 0.04 the correlations are good enough to invert as they are.
+    The others are given the value 1. ``gram`` may also come from the T x T side.
     """
-    ratio = neqs / df
-    return 6 * max(ratio - 0.04, 0) ** 2 / (1 + 2 * ratio)
+    eigenvalues, vectors = np.linalg.eigh(gram)
+    live = eigenvalues > 1 / MAX_INFLATION
+    live[..., :-df] = False
+    eigenvalues = np.where(live, eigenvalues, 1.0)
+    if neqs <= _EXACT_RATIO * df:
+        return vectors, eigenvalues, live
+    rank = live.sum(axis=-1, keepdims=True).clip(1)
+    p = np.where(rank < df, rank, neqs)  # Series that depend on others do not count.
+    c = p / df
+    h = np.minimum(c, 1 / c) ** 0.7 / p**0.35
+    # With x = 1/d, each term depends only on (x_j - x_i) / x_j.
+    gaps = 1 - eigenvalues[..., None, :] / eigenvalues[..., None]
+    kernel = live[..., None, :] / (gaps**2 + h[..., None] ** 2)
+    theta, density = row_dots(gaps, kernel) / rank, h * kernel.sum(axis=-1) / rank
+    c = np.minimum(c, 1)
+    factors = (1 - c) ** 2 + 2 * c * (1 - c) * theta + c**2 * (theta**2 + density**2)
+    return vectors, eigenvalues / np.where(live, factors, 1.0), live
+
+
+def _with_spectrum(vectors: Array, values: Array) -> Array:
+    return (vectors * values[..., None, :]) @ transpose(vectors)
+
+
+def shrunk_inverse_root(correlations: Array, df: int) -> Array:
+    vectors, eigenvalues, live = shrunk_spectrum(correlations, correlations.shape[-1], df)
+    return _with_spectrum(vectors, live / np.sqrt(eigenvalues))
+
+
+def whitening(e: Array, df: int) -> tuple[Array, Array]:
+    """The matrices with X = E @ first and E = X @ second. Both have unit mean squares."""
+    e = e.astype(float, copy=False)
+    gram = transpose(e) @ e / e.shape[-2]
+    vectors, eigenvalues, live = shrunk_spectrum(gram, e.shape[-1], df)
+    root, back = (_with_spectrum(vectors, live * eigenvalues**power) for power in (-0.5, 0.5))
+    rms = np.sqrt(column_dots(gram @ root, root).clip(1e-10))
+    return root / rms[..., None, :], back * rms[..., None]
+
+
+def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
+    """X, and the matrix that gives E back. With more series than rows, none is formed."""
+    nobs, neqs = e.shape[-2:]
+    if neqs <= nobs:
+        root, back = whitening(e, df)
+        return e @ root.astype(e.dtype), back
+    exact = e.astype(float, copy=False)
+    vectors, eigenvalues, live = shrunk_spectrum(exact @ transpose(exact) / nobs, neqs, df)
+    return standardized(
+        _with_spectrum(vectors, live / np.sqrt(eigenvalues)).astype(e.dtype) @ e
+    ), None

@@ -60,7 +60,7 @@ def _scores(work: Workspace) -> Array:
     r, projection = work.residuals, work.projection
     x, live = standardized(projection.apply(r.values)), np.flatnonzero(projection.inverse_diagonal)
     if not r.n_missing:
-        x = whiten(x, r.nobs - projection.rank)
+        x = whiten(x, r.nobs - projection.rank)[0]
     if r.n_missing or projection.rank < 2:
         return size_scores(x[None], projection, r.observed)
     rows = np.tile(np.arange(r.nobs), (min(max(_PERMUTED // x.size, _FEWEST), _MOST), 1))

@@ -12,13 +12,12 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     column_rms,
-    inverse_root,
     row_dots,
     transpose,
     unit_length,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.whitening import ridge
+from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
 from hdwn_statsmodels.procedures.adaptive.sums import step_rows
 from hdwn_statsmodels.procedures.shared.plan import verdict_refits
 from hdwn_statsmodels.remedies.change import Change, History
@@ -48,9 +47,11 @@ class Regressions:
         sizes = np.sqrt(column_dots(errors, errors))[:, None]
         self.history = (history - history.mean(axis=1, keepdims=True)) / sizes
         self.inputs = [((x - x.mean())[None, :, None], last) for x, last in inputs]
-        self._cov = transpose(self.errors) @ self.errors + 1e-8 * np.eye(self.neqs)
+        self._root = shrunk_inverse_root(transpose(self.errors) @ self.errors, self.df)
+        self._white = self.errors @ self._root
         # With many series, the determinant of their correlations is mostly noise.
-        self._cov += ridge(self.neqs, self.df) * (2 * self.neqs > self.df) * np.eye(self.neqs)
+        ridge = self.neqs / self.df if 2 * self.neqs > self.df else 1e-8
+        self._cov = transpose(self._white) @ self._white + ridge * np.eye(self.neqs)
 
     def lag(self, x: Array, lag: int) -> Array:
         """x, ``lag`` periods before each error. Before the sample it stays at its first value."""
@@ -81,9 +82,11 @@ class Regressions:
         products = transpose(x) @ self.errors
         added = int(np.count_nonzero(gram[0, 0].diagonal()))
         explained = transpose(products) @ np.linalg.solve(
-            gram + 1e-9 * np.eye(x.shape[-1]), products
+            gram + _SPANNED * np.eye(x.shape[-1]), products
         )
-        log_ratio = self._logdet - np.linalg.slogdet(self._cov - explained)[1]
+        log_ratio = (
+            self._logdet - np.linalg.slogdet(self._cov - self._root @ explained @ self._root)[1]
+        )
         share = np.trace(explained, axis1=-2, axis2=-1) / self.neqs
         return self._ratio(log_ratio, added), share, float(added * self.neqs)
 
@@ -97,21 +100,16 @@ class Regressions:
         held = np.cumsum(self.projection.basis[..., ::-1, :], axis=-2)[..., self.nobs - 1 - rows, :]
         sizes = self.nobs - rows - row_dots(held, held)
         sizes = np.where(sizes > 1e-6 * self.nobs, sizes, np.inf)
-        explained = row_dots(sums @ np.linalg.inv(self._cov), sums) / sizes
+        white = sums @ self._root
+        explained = row_dots(white @ np.linalg.inv(self._cov), white) / sizes
         share = row_dots(sums, sums) / sizes / self.neqs
         return self._ratio(-np.log1p(-explained.clip(0, 1 - 1e-9)), 1).T, share.T
-
-    @cached_property
-    def _whitening(self) -> tuple[Array, Array]:
-        root = inverse_root(transpose(self.errors) @ self.errors, ridge(self.neqs, self.df))
-        return root, unit_length(self.errors @ root)
 
     def own(self, blocks: list[Array], *, whitened: bool) -> Array:
         """(places, n, blocks, p): z of each series' own column, given the blocks before it."""
         errors = self.errors
         if whitened:
-            root, errors = self._whitening
-            blocks = [x @ root for x in blocks]
+            errors, blocks = unit_length(self._white), [x @ self._root for x in blocks]
         # Gram-Schmidt on the products alone, which spares copies of the columns.
         gram = [
             [column_dots(x, y) for y in [*blocks[: i + 1], errors]] for i, x in enumerate(blocks)

@@ -12,6 +12,7 @@ WEIGHTS = {
     "near": 0.14,
     "spread": 0.10,
     "common": 0.12,
+    "factor_lead": 0.18,
     "one_lag": 0.10,
     "own_pooled": 0.13,
     "own_mixed": 0.07,

@@ -1,4 +1,4 @@
-"""The parts that sum squared correlations: near, spread, common, one_lag, shift and season."""
+"""The parts that sum squared correlations: those of the lags, shift and season."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -29,10 +29,12 @@ def _statistic(
 def g_statistic(
     sample: Sample, form: str, weights: dict[int, float], skewed: bool = True
 ) -> Standardized | None:
-    """The corrected G of the "standardized" or the "white" residuals, with ``weights`` by lag."""
-    moments, lags, u = sample.moments[form], list(weights), list(weights.values())
-    past = moments.g.lagged_gram(weights, moments.size)
-    found = _statistic(moments, past, float(sample.sums[form][lags] @ u), skewed)
+    """The corrected G in one of the ``FORMS``, with ``weights`` by lag."""
+    moments, series = sample.forms[form]
+    lags, u = list(weights), list(weights.values())
+    centered = float(sample.sums[form][lags] @ u)
+    past = series.lagged_gram(weights, moments.size)
+    found = _statistic(moments, past, centered, skewed)
     if found is None or not sample.plan.refits:
         return found
     mean = float(sample.null_means[form][lags] @ u) / sample.nobs**2
@@ -73,13 +75,13 @@ def one_lag(sample: Sample) -> tuple[Finding, Array]:
 
 def _pattern_statistic(sample: Sample, i: int, skewed: bool) -> Standardized | None:
     """The corrected G with a pattern in place of the past."""
-    centered = float(sample.sums["pattern"][i] - sample.sums["pattern_center"][i])
-    found = _statistic(sample.moments["white"], fixed_gram(sample.patterns[i]), centered, skewed)
+    centered = float(sample.sums["pattern"][i])
+    found = _statistic(sample.forms["white"][0], fixed_gram(sample.patterns[i]), centered, skewed)
     if found is None or not sample.plan.refits:
         return found
     # Persistent series multiply these statistics, as they do Dickey and Fuller's.
     mean, center = sample.null_means["pattern"][i], sample.null_means["pattern_center"][i]
-    factor = max(float(rounded(mean / center)), 1.0) if center else 1.0
+    factor = max(float(rounded(1 + mean / center)), 1.0) if center else 1.0
     scale = factor * found.scale * math.sqrt(1 + 1 / sample.plan.refits)
     return replace(found, center=factor * found.center, scale=scale)
 

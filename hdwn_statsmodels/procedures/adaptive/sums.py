@@ -11,6 +11,7 @@ from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
 from hdwn_statsmodels.numerics.linalg import (
     inverse_root,
+    row_dots,
     transpose,
     unit_length,
 )
@@ -23,6 +24,10 @@ from hdwn_statsmodels.support.types import Array
 STEPS = 7
 # With less than this share of a pattern left, the design holds it already.
 _SPANNED = 1e-4
+
+
+# A G takes its present and its past from X, from X and E, or from E.
+FORMS = ("white", "crossed", "standardized")
 
 
 def step_rows(nobs: int) -> Array:
@@ -46,31 +51,23 @@ def mean_patterns(projection: Projection, seasons: Sequence[int], clock: Array) 
 
 
 def sums(
-    e: CorrectedG, x: CorrectedG, lags: range, seasonal: Sequence[int], patterns: Iterable[Array]
+    x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int], patterns: Iterable[Array]
 ) -> Sums:
-    """By lag, V of E and of X, and the centred own products. By pattern, G and its centre."""
-    every = [*lags, *seasonal]
-    found = {
-        "standardized": indexed_by_lag(e.centered(lags), lags),
-        "white": indexed_by_lag(x.centered(every), every),
-        "own": indexed_by_lag(x.own_products(every) - x.own_center(every), every),
-    }
-    if terms := [x.along(y) for y in patterns]:
+    """By lag, V in each form and the centred own products. By pattern, V and its centre."""
+    by_lag = [*x.three_forms(e, back, lags), x.own_products(lags) - x.own_center(lags)]
+    found = dict(zip([*FORMS, "own"], indexed_by_lag(np.array(by_lag), lags), strict=True))
+    if terms := [(x.against(y), x.center(row_dots(y, y))) for y in patterns]:
         found["pattern"], found["pattern_center"] = np.stack(terms, -1)
     return found
 
 
 def _refit_sums(
-    df: int,
-    lags: tuple[range, tuple[int, ...]],
-    seasons: tuple[tuple[int, ...], Array],
-    values: Array,
-    projection: Projection,
+    df: int, lags: list[int], seasons: Sequence[int], clock: Array, e: Array, projection: Projection
 ) -> Sums:
     """Shocks, to which nothing was fitted, give only the sums whose mean is zero."""
-    patterns = mean_patterns(projection, *seasons) if projection.rank else ()
-    e, x = CorrectedG(values, projection), CorrectedG(whiten(values, df), projection)
-    return sums(e, x, *lags, patterns)
+    patterns = mean_patterns(projection, seasons, clock) if projection.rank else ()
+    x, back = whiten(e, df)
+    return sums(CorrectedG(x, projection), CorrectedG(e, projection), back, lags, patterns)
 
 
 class Sample:
@@ -80,8 +77,8 @@ class Sample:
     ----------
     e, x : CorrectedG
         The engine on the standardized residuals E, and on the whitened ones X.
-    moments : dict of Moments
-        Those of E, under "standardized", and of X, under "white".
+    forms : dict
+        For each of ``FORMS``, the ``Moments`` of its present and the engine on its past.
     jacobian : Jacobian or None
         That of X.
     kept : Kept
@@ -96,20 +93,20 @@ class Sample:
         if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
             raise too_little_variation(r.nobs, projection.rank)
         (values, jacobian), dtype = work.standardized(), precision(work.shape)
-        values = values.astype(dtype, copy=False)
-        self.jacobian = jacobian and jacobian.times(whitening(values, self.df))
+        self.jacobian = jacobian and jacobian.times(whitening(values, self.df)[0])
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        self.e = plan.engine(values, self.projection, FINE, r.timeline)
-        self.x = plan.engine(whiten(values, self.df), self.projection, FINE, r.timeline)
+        white, self._back = whiten(values, self.df)
+        self.x, self.e = (
+            plan.engine(each.astype(dtype, copy=False), self.projection, FINE, r.timeline)
+            for each in (white, values)
+        )
         self.kept = all_rows(r.nobs)
         if r.nobs > plan.pair_rows:
             sizes = self.x.squared_norms.astype(float)
             self.kept = sample_rows(sizes * (1 + np.roll(sizes, 1) / r.neqs), plan.pair_rows)
         moments = partial(Moments, kept=self.kept, robust=True, dependence=self.dependence)
-        self.moments = {
-            "standardized": moments(self.e, jacobian=jacobian),
-            "white": moments(self.x, jacobian=self.jacobian),
-        }
+        of_x, of_e = moments(self.x, jacobian=self.jacobian), moments(self.e, jacobian=jacobian)
+        self.forms = dict(zip(FORMS, [(of_x, self.x), (of_x, self.e), (of_e, self.e)], strict=True))
 
     @cached_property
     def patterns(self) -> list[Array]:
@@ -121,12 +118,12 @@ class Sample:
     def sums(self) -> Sums:
         whole = self.work.widest
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
-        return sums(self.e, self.x, self.work.lags, seasonal, self.patterns)
+        return sums(self.x, self.e, self._back, [*self.work.lags, *seasonal], self.patterns)
 
     @cached_property
     def null_means(self) -> Sums:
         """The mean of each of those sums over the refits. All horizons share them."""
         whole = self.work.widest
-        lags, clock = (whole.lags, whole.seasonal_lags), whole.residuals.axis.clock
-        statistic = partial(_refit_sums, self.df, lags, (self.plan.seasons, clock))
+        lags, clock = [*whole.lags, *whole.seasonal_lags], whole.residuals.axis.clock
+        statistic = partial(_refit_sums, self.df, lags, self.plan.seasons, clock)
         return whole.bootstrap_means("white", statistic)

@@ -107,6 +107,7 @@ def evidence(work: Workspace) -> Evidence:
         "near": lambda: g_part(sample, "white", plan.weights),
         "spread": lambda: spread,
         "common": lambda: _common(sample),
+        "factor_lead": lambda: g_part(sample, "crossed", plan.weights),
         "one_lag": lambda: worst_lag,
         "own_pooled": own.own_pooled,
         "own_mixed": own.own_mixed,
@@ -163,7 +164,7 @@ class Verdict:
             bias = (
                 sample.null_means["white"][list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
             )
-        moments = sample.moments["white"]
+        moments = sample.forms["white"][0]
         shares = moments.by_series(
             sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
         )

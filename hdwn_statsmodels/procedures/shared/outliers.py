@@ -9,11 +9,10 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_rms,
-    inverse_root,
     row_dots,
     squared_norm,
 )
-from hdwn_statsmodels.numerics.whitening import ridge
+from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
 
@@ -107,7 +106,7 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
     outlyingness = size / ordinary_limit(dimensions)
     if complete and 2 * neqs <= df:
         # This finds a shock to a spread, which is small beside the levels.
-        root = inverse_root(gram, ridge(neqs, df))
+        root = shrunk_inverse_root(gram, df)
         white = errors @ (root / scale[:, None])
         size = np.sqrt(row_dots(white, white))
         dimensions = max(float(np.vdot(root @ gram, root)), 1.0)

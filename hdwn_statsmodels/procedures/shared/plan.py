@@ -13,7 +13,7 @@ from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
 from hdwn_statsmodels.support.types import Shape
 
-G_PARTS = ("near", "spread", "common", "one_lag")
+G_PARTS = ("near", "spread", "common", "factor_lead", "one_lag")
 NEEDS_BOOTSTRAP = "Without a bootstrap it would not hold its size here."
 TOO_COSTLY = "Too costly for this many series."
 
@@ -177,7 +177,7 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
     if plan.g_is_biased:
         dropped |= dict.fromkeys(G_PARTS, NEEDS_BOOTSTRAP)
     if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
-        dropped |= dict.fromkeys(["near", "spread", "one_lag"], NEEDS_BOOTSTRAP)
+        dropped |= dict.fromkeys(["near", "spread", "factor_lead", "one_lag"], NEEDS_BOOTSTRAP)
     if r.period_means is not None:  # They take the place of that G.
         dropped.pop("common", None)
     if r.neqs == 1:
