@@ -8,14 +8,22 @@ import numpy as np
 
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.core.slowness import LONGEST_MEMORY
 from hdwn_statsmodels.numerics.autoregression import dynamics_in
 from hdwn_statsmodels.numerics.jacobian import joint_step
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns
+from hdwn_statsmodels.numerics.linalg import (
+    column_dots,
+    orthonormal_basis,
+    unit_columns,
+    unit_length,
+)
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import common_rows
+
+_COMPARED_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -26,8 +34,8 @@ class SeparateFits(Fit):
     owners: Array
 
     @property
-    def is_separate(self) -> bool:
-        return True
+    def n_separate(self) -> int:
+        return len(self.owners)
 
     def as_regression(self, r: Residuals) -> Residuals:
         """They become one system, by a step of generalized least squares."""
@@ -51,6 +59,19 @@ def _shared_and_separate(designs: list[Array]) -> tuple[Array, list[Array]]:
     return shared, [
         orthonormal_basis(projection.apply(x[:, ~projection.spans(x)])) for x in designs
     ]
+
+
+def _lags_among(regressors: Array, endog: Array) -> set[int]:
+    """The lags at which some regressor is one of the series, in any units. Both end together."""
+    count = min(len(regressors) // 2, _COMPARED_ROWS)
+
+    def recent(x: Array, lag: int) -> Array:
+        window = x[len(x) - lag - count : len(x) - lag]
+        return unit_length(window - window.mean(axis=0), 1e-20 * column_dots(window, window))
+
+    ours, reach = recent(regressors, 0), min(len(endog) - count, LONGEST_MEMORY)
+    overlaps = {lag: ours.T @ recent(endog, lag) for lag in range(1, reach + 1)}
+    return {lag for lag, overlap in overlaps.items() if np.any(np.abs(overlap) > 1 - 1e-10)}
 
 
 def _notes(fits: dict[Hashable, Residuals]) -> Notes:
@@ -81,19 +102,21 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     series = [y[: r.fit.skipped + some[-1] + 1] for y, (r, some) in zip(endogs, cut, strict=True)]
     length = min(map(len, series))
     # If the shared regressors hold the first lags of all the series, they are a VAR's.
-    dynamics = dynamics_in(shared, np.column_stack([y[-length:] for y in series]), length)
+    endog = np.column_stack([y[-length:] for y in series])
+    dynamics = dynamics_in(shared, endog, length)
     order = 0 if axis.timeline.is_broken else dynamics.order
+    crossed = _lags_among(np.hstack(designs), endog) - {lag for r in members for lag in r.fit.lags}
     kind: Callable[..., Fit] = Fit
     if len(owners):
         kind = partial(SeparateFits, separate=np.hstack(separate), owners=owners)
     fit = kind(
         f"{neqs} one-series fits",
         shared,
-        max(r.fit.order for r in members),
+        max(r.fit.order for r in members) + len(crossed),
         sum(r.fit.df_used for r in members) + order * neqs * (neqs - 1),
         neqs,
         "fit" if any(r.fit.is_estimated for r in members) else "applied",
-        listed_lags=tuple(sorted({lag for r in members for lag in r.fit.lags})),
+        listed_lags=tuple(sorted({lag for r in members for lag in r.fit.lags} | crossed)),
         seasons=tuple(sorted({length for r in members for length in r.fit.seasons})),
         skipped=members[0].fit.skipped + int(rows[0][0]),
         dynamics=dynamics if order else None,

@@ -66,7 +66,8 @@ def require_rows(nobs: int, neqs: int, design: Array) -> None:
         raise ValueError(
             f"The model is saturated: {nobs} rows of {neqs} series, and {regressors} "
             "parameters in each equation, leave no residuals to test. Use fewer lags or "
-            f"series, or well over {regressors} rows."
+            f"series, or well over {regressors} rows. For a sparse model, pass a list with one OLS "
+            "fit a series, each on the regressors that its lasso chose."
         )
     if nobs < MIN_ROWS:
         raise ValueError(f"The tests need at least {MIN_ROWS} rows, and there are {nobs}.")

@@ -1,13 +1,18 @@
 """``hd_whiteness``: adapt the input, run the tests, build the report."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
-from hdwn_statsmodels.procedures import DEFAULT_VERDICT
+from hdwn_statsmodels.core.residuals import Fit
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis, tested
 from hdwn_statsmodels.remedies.advisor import Advisor
@@ -27,9 +32,19 @@ def _correction(call: Call, rows: list[WhitenessResult]) -> str:
     return "none"
 
 
+def _as_given(key: str, work: Workspace) -> WhitenessResult:
+    plain = Fit(
+        "array", np.ones((work.residuals.nobs, 1)), neqs=work.residuals.neqs, origin="series"
+    )
+    return PROCEDURES[key].row(work.on(replace(work.residuals, fit=plain)))
+
+
 def report_of(call: Call, results: Any) -> WhitenessReport:
     rows, request, r = call.rows(), call.request, call.work.residuals
     gaps, keys = r.timeline.gaps, [row.key for row in rows]
+    has_two_answers = PROCEDURES[keys[0]].refits and any(
+        n.code == "not_orthogonal" for n in r.notes
+    )
     facts = Facts(
         r.fit.label,
         r.nobs + gaps,
@@ -38,6 +53,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         r.timeline.groups,
         _correction(call, rows),
         call.notes(rows),
+        partial(_as_given, keys[0], call.work) if has_two_answers else None,
     )
     call.work.release()
     adaptive, corrected = AdaptiveDiagnosis(call.verdict), CorrectedDiagnosis(call.work)

@@ -88,9 +88,9 @@ class Fit:
         return self.dynamics is not None and self.dynamics.rank is not None
 
     @property
-    def is_separate(self) -> bool:
-        """Whether each series was fitted by itself, on some regressors of its own."""
-        return False
+    def n_separate(self) -> int:
+        """If each series was fitted by itself, the coefficients that not all of them have."""
+        return 0
 
     @property
     def regressors(self) -> int:

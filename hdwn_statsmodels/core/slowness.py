@@ -46,7 +46,7 @@ class Slowness:
         self._basis, traces = basis, lag_traces(r, basis, [1, *lags])
         if (jacobian := r.fit.jacobian) is not None:
             traces += [jacobian.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
-        if r.fit.is_separate:
+        if r.fit.n_separate:
             of_lags = r.fit.order
         traces = (np.abs(traces) - of_lags).clip(0)
         self._is_smooth = traces[0] > _ORDINARY

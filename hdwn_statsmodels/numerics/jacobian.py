@@ -101,9 +101,11 @@ def joint_step(
     loadings = np.eye(neqs)[owners]
 
     def step(errors: Array, weight: Array) -> tuple[Array, Array]:
-        root = inverse_root(gram * weight[np.ix_(owners, owners)])
-        coefs = root @ (root @ column_dots(paths, (errors @ weight)[:, owners]))
-        return errors - (paths * coefs) @ loadings, root
+        """The errors after it, and the information of its coefficients."""
+        information = gram * weight[np.ix_(owners, owners)]
+        damped = information + np.diag(1e-10 * weight.diagonal()[owners])
+        coefs = np.linalg.solve(damped, column_dots(paths, (errors @ weight)[:, owners]))
+        return errors - (paths * coefs) @ loadings, information
 
     # Least squares comes first, since rows may have been dropped since the fits.
     errors, rms = unit_columns(step(errors, np.eye(neqs))[0])
@@ -111,7 +113,8 @@ def joint_step(
     # With more series than rows, the directions that the sample lacks are like its smallest.
     eigenvalues[~live] = 1 / np.mean(1 / eigenvalues[live])
     weight = vectors / eigenvalues @ vectors.T
-    stepped, mixing = step(errors, weight)
+    stepped, information = step(errors, weight)
+    mixing = inverse_root(information)
     # The weight is the inverse covariance only up to this factor, which each row tells of the rest.
     sizes = row_dots(errors @ weight, errors)
     mixing = mixing * np.sqrt(min(np.mean(sizes / (1 - sizes / nobs).clip(0.1)) / neqs, 1))

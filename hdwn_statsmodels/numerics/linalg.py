@@ -62,7 +62,7 @@ def standardized(x: Array) -> Array:
     return x / np.where(rms > 0, rms, 1)[..., None, :]
 
 
-def unit_length(x: Array, floor: float = 0.0) -> Array:
+def unit_length(x: Array, floor: Array | float = 0.0) -> Array:
     """Columns of length one, or zeros where the squared length is not above ``floor``."""
     sizes = column_dots(x, x)
     return x / np.sqrt(np.where(sizes > floor, sizes, np.inf))[..., None, :]

@@ -1,6 +1,6 @@
 """What a report is told about its input, and all that it may ask for later."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,6 +18,8 @@ class Facts:
     groups: int
     correction: str
     notes: Sequence[Note]
+    # The deciding test without the design, if the errors are not orthogonal to that.
+    as_given: Callable[[], Any] | None
 
 
 def format_pvalue(value: float) -> str:

@@ -129,7 +129,7 @@ class ResidualChecks:
             "Residual checks",
             report._fact_cells(),
             list(self._rows.values()),
-            [self._on_means, *leads, *failed],
+            [*report._answers, self._on_means, *leads, *failed],
             notes=report._said("note", "reminder"),
             answers=[_answer(name, row) for name, row in deciding.items()],
             legend=legend,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies
+from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies, format_pvalue
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 from hdwn_statsmodels.report.whiteness_plot import draw
@@ -180,6 +181,20 @@ class WhitenessReport(WhitenessResult):
         notes = self._facts.notes
         return [note.text for severity in severities for note in notes if note.severity == severity]
 
+    @cached_property
+    def _answers(self) -> list[str]:
+        """Errors that are not orthogonal to their design raise two questions."""
+        if self._facts.as_given is None:
+            return []
+        questions = "Are these errors white as they are?", "Do the design's lags and terms suffice?"
+        rows = self._facts.as_given(), self.verdict
+        words = {"reject": "No", "fail to reject": "No evidence against it"}
+        return [
+            f"{question} {words[row.conclusion]} ({row.label} test, {format_pvalue(row.pvalue)})."
+            for question, row in zip(questions, rows, strict=True)
+            if row.conclusion in words
+        ]
+
     def _advice(self) -> list[Note]:
         return self._remedies.advice() if self.conclusion == "reject" else []
 
@@ -200,7 +215,8 @@ class WhitenessReport(WhitenessResult):
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
         title, facts = "Residual whiteness tests", self._fact_cells()
-        return summarize(title, facts, rows, self._leads(), remarks, self._said("note", "reminder"))
+        notes = self._said("note", "reminder")
+        return summarize(title, facts, rows, self._leads(), remarks, notes, self._answers)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -12,6 +12,7 @@ from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics, dynamics_in
 from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import Layout
 
@@ -20,6 +21,13 @@ _UNEVEN = Note(
     "The regressors differ so much in scale that statsmodels did not reach the least-squares fit. "
     "The adaptive and corrected tests take that fit, and the other rows test the residuals as they "
     "are. Rescale the series and fit again.",
+)
+
+
+_SINGULAR = Note(
+    "singular",
+    "The regressors are linearly dependent, so statsmodels' coefficients are rounding noise. The "
+    "residuals of least squares are tested in place of its own.",
 )
 
 
@@ -56,6 +64,20 @@ def screen_least_squares(
     return series
 
 
+def screen_var(
+    endog: Array, resid: Array, design: Array, names: Sequence[Hashable], rows: Any
+) -> Screened:
+    """statsmodels solves a singular design as it stands, and then misses the least squares."""
+    series = screen_least_squares(endog, resid, design, names, rows)
+    if np.iscomplexobj(resid) or _is_exactly_orthogonal(series, design):
+        return series
+    if (projection := Projection.off(design)).rank < np.count_nonzero(design.any(axis=0)):
+        resid = projection.apply(endog[-len(resid) :].astype(float))
+        series = screen_least_squares(endog, resid, design, names, rows)
+        return replace(series, notes=(*series.notes, _SINGULAR))
+    return series
+
+
 def lacks_implied_constant(fixed: Array, endog: Array) -> bool:
     """Removing the means before a fit uses up a regressor, just as a constant does."""
     if fixed.shape[1] and np.ptp(fixed[:, 0]) == 0 != fixed[0, 0]:
@@ -69,12 +91,14 @@ def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Dynamics
     return dynamics if dynamics.order == order else None
 
 
+def _is_exactly_orthogonal(series: Screened, design: Array) -> bool:
+    probe = series.values @ np.cos(np.arange(len(series.names)))
+    return bool(np.all(np.abs(probe @ design) <= 1e-6 * len(design) * column_rms(design)))
+
+
 def _is_orthogonal(series: Screened, design: Array) -> bool:
     """Whether the residuals are those of least squares on ``design``, or near enough."""
-    if np.iscomplexobj(series.values) or not design.size:
-        return True
-    probe = series.values @ np.cos(np.arange(len(series.names)))
-    if np.all(np.abs(probe @ design) <= 1e-6 * len(design) * column_rms(design)):
+    if np.iscomplexobj(series.values) or _is_exactly_orthogonal(series, design):
         return True
     return _UNEVEN in series.notes or regression_at_optimum(series.values, design, None)
 

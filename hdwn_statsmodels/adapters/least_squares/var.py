@@ -14,6 +14,7 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
     lacks_implied_constant,
     least_squares_residuals,
     screen_least_squares,
+    screen_var,
 )
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.specification import class_name
@@ -53,7 +54,7 @@ def from_var(results: Any) -> Residuals:
     design = np.asarray(results.endog_lagged, dtype=dtype)
     resid = np.asarray(results.resid, dtype=dtype)
     rows = screening.row_labels(model)
-    series = screen_least_squares(endog, resid, design, names, rows)
+    series = screen_var(endog, resid, design, names, rows)
     fit = var_fit(class_name(model), series, endog, design, order)
     assert fit.dynamics is not None
     is_demeaned = lacks_implied_constant(fit.dynamics.fixed, fit.dynamics.endog)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hdwn_statsmodels.adapters.likelihood.optimum import regression_at_optimum
 from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, screen
 from hdwn_statsmodels.adapters.tables import mistaken_columns
@@ -17,6 +18,13 @@ from hdwn_statsmodels.support.arguments import MIN_ROWS, check_int
 from hdwn_statsmodels.support.types import Array, Note, Shape
 from hdwn_statsmodels.timeline.arrangement import arrange
 from hdwn_statsmodels.timeline.axis import Timeline
+
+_NOT_ORTHOGONAL = Note(
+    "not_orthogonal",
+    "These errors are clearly not orthogonal to their design, as after a heavy penalty, so the "
+    "design could still predict them. Our own tests are of what it leaves.",
+    "alert",
+)
 
 
 def _require_usable(table: Table, what: str, skip: bool) -> None:
@@ -137,6 +145,12 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     if count := missing[series.kept].sum() + timeline.gaps * len(series.names):
         text = f"{count} missing cells are left out and keep their place in time."
         notes += (Note("missing", text),)
+    if (
+        has_design
+        and not np.iscomplexobj(values)
+        and not regression_at_optimum(series.values, design, True)
+    ):
+        notes += (_NOT_ORTHOGONAL,)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
     fit = Fit(

@@ -32,7 +32,7 @@ def _less_estimated(variances: Array, covariances: Array) -> Array:
 def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
     """Separate fits have used up their first own lags, though not those of the other series."""
     fit = sample.work.residuals.fit
-    used = fit.used_lags if fit.is_separate else 0
+    used = fit.used_lags if fit.n_separate else 0
     lags = [lag for lag in plan.later if lag > used] or list(plan.later)
     return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
 
@@ -59,7 +59,7 @@ class OwnParts:
         centers = (sample.x.own_center(self._lags) - products.restored.sum(axis=1)) / scale
         bias = (measured_bias if plan.refits else bounded_bias)(sample, self._lags, centers, scale)
         is_bounded = plan.refits or bias.bound[np.isin(self._lags, plan.later)].max() <= _MAX_BOUND
-        if fit.is_separate:
+        if fit.n_separate:
             bias = with_separate_lags(bias, sample, self._lags, scale)
 
         share = np.nan_to_num(scale, posinf=0) / sample.neqs  # The series share the bias equally.
@@ -68,7 +68,7 @@ class OwnParts:
         self._sums = sums / np.sqrt(1 + (bias.bound * share)[:, None] ** 2 / products.variances)
         # Separate fits are not efficient, so a series loses less variance than J says.
         variances = products.variances
-        if not fit.is_separate:
+        if not fit.n_separate:
             variances = _less_estimated(variances, products.covariances)
         self.pooled = two_sided(z) if is_bounded else np.full(len(u), np.nan)
         self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)

@@ -12,6 +12,7 @@ from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
 from hdwn_statsmodels.support.types import Array
@@ -67,6 +68,9 @@ class Products:
         x, rows, self._sample = sample.x, sample.kept.rows, sample
         weight = sample.projection.inverse_diagonal * sample.dependence
         self._scaled = x.values * np.sqrt(weight)[:, None]
+        if sample.jacobian is not None:  # As M_tt does, J took some of each series' variance.
+            lost = sample.jacobian.lagged(slice(None), slice(None)) / sample.nobs
+            self._scaled /= np.sqrt(np.maximum(1 - lost, LEAST_SHARE))
         self.terms, self.leaders, found = {}, {}, []
         for lag in plan.weights:  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)

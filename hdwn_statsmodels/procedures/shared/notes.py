@@ -13,10 +13,17 @@ from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autoregression import Dynamics
-from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, column_rms, squared_norm, whitener
+from hdwn_statsmodels.numerics.linalg import (
+    MAX_INFLATION,
+    checked_whitener,
+    column_rms,
+    squared_norm,
+    whitener,
+)
 from hdwn_statsmodels.procedures.shared.outliers import dominant_rows, ordinary_limit, typical
 from hdwn_statsmodels.procedures.shared.plan import Plan, bootstrap_remedy, is_loaded
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import SingularError
 from hdwn_statsmodels.support.types import Array, Note
 
 # Rows dominate a sample if they hold this share of its variance.
@@ -136,6 +143,21 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
     return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
 
 
+def _on_dependence(work: Workspace) -> Iterator[Note]:
+    r = work.residuals
+    if r.is_complex or not 1 < r.neqs < r.nobs - r.fit.regressors:
+        return
+    try:
+        checked_whitener(work.products.at_zero)
+    except SingularError as error:
+        text = (
+            f"The series {listing([r.names[i] for i in error.columns])} are linearly dependent, as "
+            "when they sum to zero. Drop one of each dependent set. Our own tests count each "
+            "direction once."
+        )
+        yield Note("dependent", text)
+
+
 def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> Iterator[Note]:
     """The last arguments are what the verdict found at the seasonal lags, if it ran."""
     r = work.residuals
@@ -152,5 +174,6 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
                 f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
             )
             yield Note("start_up", text, "alert")
+    yield from _on_dependence(work)
     if work.seasonal_lags:
         yield _on_seasons(work, log_pvalue, lag)

@@ -178,6 +178,9 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
         dropped |= dict.fromkeys(G_PARTS, NEEDS_BOOTSTRAP)
     if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
         dropped |= dict.fromkeys(["near", "spread", "factor_lead", "one_lag"], NEEDS_BOOTSTRAP)
+    if r.fit.n_separate > r.nobs:
+        # The lagged factors that so many fits hold contaminate the weights of their joint step.
+        dropped["factor_lead"] = "The fits have more coefficients than there are rows."
     if r.period_means is not None:  # They take the place of that G.
         dropped.pop("common", None)
     if r.neqs == 1:
