@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from scipy.signal import lfilter
+from statsmodels.genmod.api import GLM
+from statsmodels.genmod.families import Poisson
 from statsmodels.tsa.api import VAR, AutoReg
 
 from benchmarks.accuracy.laws import VOLATILITIES
@@ -13,6 +15,7 @@ from benchmarks.accuracy.random_models import draw
 from benchmarks.accuracy.sweep import BATCH, by_group
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import check_residuals
+from hdwn_statsmodels.simulation import Process
 
 SIZE_RUNS, POWER_RUNS, CASE_RUNS, NOBS = 1200, 300, 400, 250
 
@@ -54,12 +57,51 @@ CASES = {
 }
 
 
+def _walks(steps, rng):
+    return VAR(steps(rng).cumsum(axis=0)).fit(1), {}
+
+
+def _panel(growth, rng):
+    errors = rng.standard_normal((30, 30)) * rng.lognormal(0, 0.5, (30, 1))
+    return np.ravel(errors * np.exp(growth * np.sin(np.arange(30) / 3))), {
+        "groups": np.arange(900) // 30
+    }
+
+
+def _counts(clustered, rng):
+    time = np.arange(400)
+    x = np.column_stack([np.ones(400), time / 400, np.cos(np.pi * time / 6)])
+    spread = 1e-3 + 2 * clustered * (np.sin(time / 15) > 0)
+    mean = np.exp(x @ [-1.5 + 2 * clustered, 1, 1.5]) * rng.gamma(1 / spread, spread)
+    return GLM(rng.poisson(mean), x, Poisson()).fit(), {}
+
+
+# Sizes that are steady in time although the fit's errors suggest otherwise, and their opposites.
+FITS = {
+    "30 random walks with t5 steps": partial(_walks, lambda rng: rng.standard_t(5, (150, 30))),
+    "30 random walks with multivariate t5 steps": partial(
+        _walks, partial(Process(30, noise="t5").sample, 150)
+    ),
+    "30 random walks with GARCH steps": partial(
+        _walks, partial(Process(30, noise="garch").sample, 150)
+    ),
+    "A panel whose units differ in variance": partial(_panel, 0.0),
+    "That panel with a cycle in the variance": partial(_panel, 0.25),
+    "A sparse seasonal Poisson": partial(_counts, False),
+    "A seasonal Poisson with spells of overdispersion": partial(_counts, True),
+}
+
+
 def run_case(case, seed):
-    """On an autoregression of order one."""
-    shocks, neqs = CASES[case]
-    y = lfilter([1], [1, -0.5], shocks(np.random.default_rng([seed, 5]), neqs), axis=0)
-    fit = VAR(y).fit(1) if neqs > 1 else AutoReg(y, 1).fit()
-    checks = check_residuals(fit, method="analytic", n_jobs=1, progress=False)
+    """One of ``FITS``, or of ``CASES`` on an autoregression of order one."""
+    rng = np.random.default_rng([seed, 5])
+    if case in FITS:
+        fit, options = FITS[case](rng)
+    else:
+        shocks, neqs = CASES[case]
+        y = lfilter([1], [1, -0.5], shocks(rng, neqs), axis=0)
+        fit, options = VAR(y).fit(1) if neqs > 1 else AutoReg(y, 1).fit(), {}
+    checks = check_residuals(fit, method="analytic", n_jobs=1, progress=False, **options)
     return {key: checks[key].pvalue for key in ("volatility", "arch_lm")}
 
 
@@ -69,7 +111,9 @@ def cases(args):
         runs = pd.DataFrame(Parallel(args.jobs)(delayed(run_case)(case, seed) for seed in seeds))
         return (runs <= 0.05).where(runs.notna()).astype(float).mean().to_frame().T
 
-    print(markdown(resume(args, "volatility_cases.csv", CASES, compute).set_index("cell"), 2))
+    print(
+        markdown(resume(args, "volatility_cases.csv", CASES | FITS, compute).set_index("cell"), 2)
+    )
 
 
 def study(args):

@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
+from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note
@@ -21,13 +21,8 @@ _CHECKED = 10
 _FEWEST_MEANS = 20
 
 
-def _sums(x: Array, codes: Array) -> Array:
-    """The sum of the rows that have each code."""
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ x
-
-
 def _means(x: Array, codes: Array) -> Array:
-    return _sums(x, codes) / np.bincount(codes).clip(1)[:, None]
+    return group_sums(x, codes) / np.bincount(codes).clip(1)[:, None]
 
 
 def _has_no_means(x: Array, codes: Array) -> bool:
@@ -75,8 +70,8 @@ def _clustering(terms: list[tuple[Array, Array]]) -> tuple[float, float]:
     clustered = plain = spread = 0.0
     for x, periods in terms:
         x = x - x.mean(axis=0)
-        squares = _sums(x * x, periods)
-        clustered += float(np.sum(_sums(x, periods) ** 2))
+        squares = group_sums(x * x, periods)
+        clustered += float(np.sum(group_sums(x, periods) ** 2))
         # Each period's sum has lost its share of the mean.
         squares *= 1 - squares / squares.sum(axis=0).clip(1e-300)
         plain, spread = plain + float(squares.sum()), spread + float(np.sum(squares**2))
@@ -121,7 +116,7 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
         return r
     observed = np.ones((r.nobs, 1)) * r.observed
     values = (
-        r.values - (_sums(r.values, periods) / _sums(observed, periods).clip(1))[periods]
+        r.values - (group_sums(r.values, periods) / group_sums(observed, periods).clip(1))[periods]
     ) * observed
     if np.any(column_rms(values) < 1e-7):
         raise ValueError(

@@ -148,6 +148,10 @@ class BootstrapModel:
     def simulate(self, draws: Array) -> Array:
         return self._matched_samples(self.shocks(draws))
 
+    def permuted(self, rows: Array) -> Array:
+        """A sample for each order of the shocks in ``rows``, (n, T)."""
+        return self._matched_samples(self._shocks[rows])
+
     def regression(self, samples: Array) -> tuple[Array, Array]:
         """The model's left-hand sides, (n, T, p), and its designs, (n, T, m)."""
         fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))

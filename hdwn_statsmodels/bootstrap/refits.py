@@ -139,6 +139,11 @@ class Bootstrap:
         loadings = np.eye(samples.shape[2]) if model.loadings is None else model.loadings
         return samples @ loadings, errors @ loadings, projection
 
+    def permuted(self, rows: Array) -> tuple[Array, Projection]:
+        """The refits of samples with the shocks in these orders, and not with random signs."""
+        errors, projection = _refit(self._model, self._model.permuted(rows), float)
+        return _as_series(self._model, errors), projection
+
     def means(self, name: str, statistic: Statistic, n_jobs: int | None, bar: Progress) -> Sums:
         """The mean of every sum measured so far. ``statistic`` runs if ``name`` is not yet one."""
         if name not in self._means:

@@ -49,6 +49,8 @@ class Fit:
         Whether an array's design is known to hold no lags of its series.
     implied_constant : bool
         Whether the first regressor is not the model's, but stands for means removed beforehand.
+    count_variances : ndarray, optional
+        In a GLM for counts, each row's variance in counts. They may be ``is_binary``.
     dynamics : Dynamics, optional
         How to refit the model, if the bootstrap can.
     jacobian : Jacobian, optional
@@ -70,6 +72,8 @@ class Fit:
     exogenous: bool = False
     centered_cov: bool = True
     implied_constant: bool = False
+    count_variances: Array | None = None
+    is_binary: bool = False
     dynamics: Dynamics | None = None
     jacobian: Jacobian | None = None
     pending: Cost | None = None

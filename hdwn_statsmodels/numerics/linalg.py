@@ -1,10 +1,11 @@
 """Small dense helpers. As everywhere, a row is a period, and leading axes hold a batch.
 
-They call NumPy alone. NumPy and SciPy wheels each bring their own BLAS thread
+They call NumPy's BLAS alone. NumPy and SciPy wheels each bring their own BLAS thread
 pool, and alternating between the two makes each wait for the other's idle spin.
 """
 
 import numpy as np
+from scipy import sparse
 
 from hdwn_statsmodels.support.errors import SingularError
 from hdwn_statsmodels.support.types import Array
@@ -147,3 +148,8 @@ def rough_bases(designs: Array, dtype: type) -> Array:
             careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
             out[:, : careful.shape[1]] = careful
     return bases
+
+
+def group_sums(x: Array, codes: Array) -> Array:
+    """The sum of the rows that have each code."""
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ x

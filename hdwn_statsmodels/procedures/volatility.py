@@ -1,17 +1,19 @@
 """Whether the residuals' sizes are predictable. docs/checks.md defines the parts."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.bootstrap.refits import Bootstrap
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     column_rms,
+    group_sums,
     squared_norm,
-    standardized,
     transpose,
 )
 from hdwn_statsmodels.numerics.moments import Standardized
@@ -19,9 +21,11 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import whiten
 from hdwn_statsmodels.procedures.adaptive.combination import combine, worst_of
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict, verdict_fields
+from hdwn_statsmodels.procedures.shared.plan import is_loaded
 from hdwn_statsmodels.procedures.shared.procedure import Fields
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.axis import BrokenTimeline
 
 WEIGHTS = {
     "level": 0.42,
@@ -34,6 +38,12 @@ WEIGHTS = {
 _STREAM = 5
 # The permutations hold this many numbers in all, within these counts.
 _PERMUTED, _FEWEST, _MOST = 2_000_000, 4, 30
+# Errors beyond this many standard deviations lose their pull on the fit, in this many steps.
+_HUBER, _HUBER_STEPS = 1.0, 3
+# The permuted shocks are still a blend of the true ones, so this share of their bias is error.
+_MODEL_ERROR = 0.5
+# The law of a count changes little while its variance stays within this ratio, or above this size.
+_COUNT_RATIO, _LARGE_COUNT = 1.5, 5
 _SKEW_ROWS = 400
 _SMALLEST = 1e-300
 
@@ -44,54 +54,118 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
     It is a square for normal errors, but bounded. Ranks would order the many small and tied
     shocks of counts or rainfall by the error of the fit, which is as persistent as the regressors.
     """
-    counted = (projection.inverse_diagonal > 0)[:, None] & observed
-    squares = errors**2 * (projection.inverse_diagonal[:, None] * counted)
-    count = counted.sum(axis=0).clip(1)
+    weights = projection.inverse_diagonal[..., None] * observed
+    counted, squares = weights > 0, errors**2 * weights
+    count = counted.sum(axis=-2, keepdims=True).clip(1)
     squares /= -16 * (squares.sum(axis=-2, keepdims=True) / count).clip(1e-30)
     scores = -np.expm1(squares)
     return (scores - scores.sum(axis=-2, keepdims=True) / count) * counted
 
 
-def _scores(work: Workspace) -> Array:
+def _strata(r: Residuals) -> Array:
+    """Rows whose sizes may differ steadily from the others': a unit's, or counts of like mean."""
+    units = r.timeline.group if isinstance(r.timeline, BrokenTimeline) else np.zeros(r.nobs, int)
+    if r.fit.count_variances is None:
+        return units
+    levels = np.log(r.fit.count_variances.clip(1e-6, _LARGE_COUNT)) // math.log(_COUNT_RATIO)
+    return np.unique(np.column_stack([units, levels]), axis=0, return_inverse=True)[1].ravel()
+
+
+def _stratum_means(x: Array, strata: Array, counted: Array) -> Array:
+    """For each cell of x, (T, p), the mean over the ``counted`` cells of its stratum and column."""
+    return (group_sums(x, strata) / group_sums(1.0 * counted, strata).clip(1))[strata] * counted
+
+
+def _shocks(errors: Array, projection: Projection) -> Array:
+    """Huber's residuals, from those of least squares in standard deviations.
+
+    Least squares spreads each large shock over other rows, and so understates the shocks' kurtosis.
+    """
+    robust = errors
+    for _ in range(_HUBER_STEPS):
+        beyond = robust - robust.clip(-_HUBER, _HUBER)
+        robust = errors + beyond - projection.apply(beyond)
+    return robust
+
+
+def _permuted(
+    work: Workspace, x: Array, back: Array | None, strata: Array
+) -> tuple[Array, Projection]:
+    """The whitened errors of fits to the shocks in other orders, and their residual maker."""
+    r, projection = work.residuals, work.projection
+    count, shocks = min(max(_PERMUTED // x.size, _FEWEST), _MOST), _shocks(x, projection)
+    live = np.flatnonzero(projection.inverse_diagonal)
+    live = live[np.argsort(strata[live], kind="stable")]
+    rows = np.tile(np.arange(r.nobs), (count, 1))
+    rows[:, live] = live[np.argsort(strata[live] + work.rng(_STREAM).random((count, len(live))))]
+    if r.fit.dynamics is None or back is None or not is_loaded(r.fit):
+        return projection.apply(shocks[rows]), projection
+    # A large shock is a large regressor in the rows after it, so the series are drawn again too.
+    errors = (shocks - shocks[live].mean(axis=0)) @ back * r.scale
+    shape = replace(work.shape, refits=1)
+    errors, refitted = Bootstrap(
+        r.fit.dynamics, errors, projection, shape, work.options.seed
+    ).permuted(rows)
+    return whiten(errors, r.nobs - projection.rank)[0], refitted
+
+
+def _leverages(projection: Projection) -> Array:
+    """Those of the rows that the design does not fit exactly, less their mean."""
+    is_live = projection.inverse_diagonal > 0
+    return (
+        np.mean(projection.diagonal, -1, keepdims=True, where=is_live) - projection.diagonal
+    ) * is_live
+
+
+def _scores(work: Workspace, strata: Array) -> Array:
     """(n, T, p): those of the whitened errors, and then of some permutations of them.
 
-    A fit mixes the rows, which moves every part. So each permutation goes through the design too.
+    A fit mixes the rows, which moves every part. So each permutation is fitted too.
     """
     r, projection = work.residuals, work.projection
-    x, live = standardized(projection.apply(r.values)), np.flatnonzero(projection.inverse_diagonal)
+    x, back = work.standardized()[0], None
     if not r.n_missing:
-        x = whiten(x, r.nobs - projection.rank)[0]
-    if r.n_missing or projection.rank < 2:
-        return size_scores(x[None], projection, r.observed)
-    rows = np.tile(np.arange(r.nobs), (min(max(_PERMUTED // x.size, _FEWEST), _MOST), 1))
-    rows[:, live] = work.rng(_STREAM).permuted(rows[:, live], axis=1)
-    shocks = (x * np.sqrt(projection.inverse_diagonal)[:, None])[rows]
-    scores = size_scores(np.concatenate([x[None], projection.apply(shocks)]), projection)
-    # A row of high leverage is a blend of shocks, and follows a large one. Take out that effect.
-    leverage = np.zeros(r.nobs)
-    leverage[live] = projection.diagonal[live] - projection.diagonal[live].mean()
-    return scores - np.outer(
-        leverage, leverage @ scores[1:].mean(axis=0) / max(leverage @ leverage, 1e-12)
-    )
+        x, back = whiten(x, r.nobs - projection.rank)
+    scores = size_scores(x[None], projection, r.observed)
+    if not r.n_missing and projection.rank > 1:
+        errors, refitted = _permuted(work, x, back, strata)
+        drawn = size_scores(errors, refitted)
+        # A row of high leverage is a blend of shocks, and follows a large one. That effect goes.
+        leverages = np.broadcast_to(_leverages(refitted), drawn.shape[:2])
+        slopes = np.tensordot(leverages, drawn) / max(squared_norm(leverages), 1e-12)
+        leverages = np.vstack([_leverages(projection), leverages])
+        scores = np.concatenate([scores, drawn]) - leverages[..., None] * slopes
+    if strata.any():
+        counted = (projection.inverse_diagonal > 0)[:, None] & r.observed
+        for each in scores:
+            each -= _stratum_means(each, strata, counted)
+    return scores
 
 
 class _Clustering:
     """Weighted sums of each column's products with its own past. ``scores`` are (n, T, p)."""
 
-    def __init__(self, r: Residuals, scores: Array, lags: range) -> None:
-        self._x = scores[0]
+    def __init__(self, r: Residuals, scores: Array, lags: range, strata: Array) -> None:
+        self._x = x = scores[0]
         pairs = [r.timeline.pairs(lag) for lag in lags]
         sums = np.array([column_dots(scores[:, a], scores[:, b]) for a, b in pairs])
-        seen = 1.0 * np.any(self._x != 0, axis=1)
-        self._rows, self._counts = seen.sum(), np.array([seen[a] @ seen[b] for a, b in pairs])
-        # Without permutations, only the mean was fitted.
-        by_mean = -np.outer(self._counts, column_dots(self._x, self._x)) / self._rows**2
+        seen = np.any(x != 0, axis=1)
+        variances = _stratum_means(x * x, strata, seen[:, None])
+        # A pair of rows counts by the variances of their strata.
+        weights = variances.sum(axis=1) / max(variances.sum(), _SMALLEST) * seen.sum()
+        self._rows, self._counts = seen.sum(), np.array([weights[a] @ weights[b] for a, b in pairs])
+        # Without permutations, only the means were fitted.
+        shares = seen / np.bincount(strata, seen).clip(1)[strata]
+        by_mean = np.array(
+            [-(shares[b] * (strata[a] == strata[b])) @ variances[a] for a, b in pairs]
+        )
         draws = len(scores) - 1
-        self._sums = sums[:, 0] - (sums[:, 1:].mean(axis=1) if draws else by_mean)
+        means = sums[:, 1:].mean(axis=1) if draws else by_mean
+        self._sums, self._biases = sums[:, 0] - means, means - by_mean
         self._inflation = max(r.dependence or 1, 1) * (1 + 1 / draws if draws else 1)
 
     def _log_pvalue(
-        self, w: Array, total: float, second: float, third: float, cube: float
+        self, w: Array, total: float, bias: float, second: float, third: float, cube: float
     ) -> float:
         """From a product's second and third moments, and that of three that close a triangle."""
         variance = float(w**2 @ self._counts) * second
@@ -99,11 +173,14 @@ class _Clustering:
             return math.nan
         triangles = 6 * self._counts[-1] * (np.convolve(w, w)[: len(w) - 1] @ w[1:])
         skew = float(w**3 @ self._counts * third + triangles * cube) / variance**1.5
-        return Standardized(total, 0.0, math.sqrt(variance * self._inflation), skew).log_pvalue
+        scale = math.sqrt(variance * self._inflation + (_MODEL_ERROR * max(bias, 0)) ** 2)
+        return Standardized(total, 0.0, scale, skew).log_pvalue
 
     def by_series(self, w: Array) -> Array:
         squares, cubes = (np.sum(self._x**power, axis=0) / self._rows for power in (2, 3))
-        moments = zip(w @ self._sums, squares**2, cubes**2, squares**3, strict=True)
+        moments = zip(
+            w @ self._sums, w @ self._biases, squares**2, cubes**2, squares**3, strict=True
+        )
         return np.array([self._log_pvalue(w, *some) for some in moments])
 
     def pooled(self, w: Array) -> float:
@@ -116,9 +193,8 @@ class _Clustering:
         products = (some @ some.T)[np.triu_indices(len(some), 1)]
         third = np.mean(products**3) / max(np.mean(products**2), _SMALLEST**0.5) ** 1.5
         cube = np.sum(squares**3) / np.sum(squares**2) ** 1.5
-        return self._log_pvalue(
-            w, float(np.sum(w @ self._sums)), second, third * second**1.5, cube * second**1.5
-        )
+        total, bias = (float(np.sum(w @ each)) for each in (self._sums, self._biases))
+        return self._log_pvalue(w, total, bias, second, third * second**1.5, cube * second**1.5)
 
 
 def _drift(level: Array) -> float:
@@ -143,17 +219,20 @@ def _season(r: Residuals, level: Array) -> float:
 
 def parts(work: Workspace) -> dict[str, float]:
     """The log p-value of each; NaN if it does not apply."""
-    r, scores = work.residuals, _scores(work)
+    r, strata = work.residuals, _strata(work.residuals)
+    if r.fit.is_binary:
+        raise UndefinedError("The variance of binary data is set by their mean, so it has no test.")
+    scores = _scores(work, strata)
     scores = scores[..., column_rms(scores[0]) > 1e-8]
     if not scores.size:
         raise UndefinedError("The residuals all have one size, so there is nothing to test.")
     level, w = scores.mean(axis=-1, keepdims=True), 1 / np.sqrt(work.lags)
-    shared = _Clustering(r, level, work.lags)
+    shared = _Clustering(r, level, work.lags, strata)
     found = dict.fromkeys(WEIGHTS, math.nan)
     found["level"] = found["own"] = found["one_series"] = float(shared.by_series(w)[0])
     found["one_lag"] = worst_of([shared.by_series(alone)[0] for alone in np.eye(len(w))])
     if scores.shape[-1] > 1:
-        own = _Clustering(r, scores, work.lags)
+        own = _Clustering(r, scores, work.lags, strata)
         found["own"], found["one_series"] = own.pooled(w), worst_of(own.by_series(w))
     if r.timeline.groups == 1 and level[0].any():
         found["drift"] = _drift(level[0, :, 0])

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from statsmodels.genmod.families import Binomial, NegativeBinomial, Poisson
 from statsmodels.regression.linear_model import GLSAR
 
 from hdwn_statsmodels.adapters import screening
@@ -137,6 +138,10 @@ def from_regression(results: Any, groups: Any) -> Residuals:
     if lags and max(lags) == len(lags) and not layout.axis.timeline.is_broken and label != "GLM":
         whole = np.vstack([weighted.x[rows[0], [*lags.values()][::-1], None], endog])
         fit = replace(fit, dynamics=autoregressive_dynamics(whole, design, len(lags)))
+    if label == "GLM" and isinstance(model.family, Binomial | NegativeBinomial | Poisson):
+        variances = (model.family.variance(np.asarray(results.mu)) * model.n_trials)[rows]
+        is_binary = isinstance(model.family, Binomial) and np.isin(model.endog, (0, 1)).all()
+        fit = replace(fit, count_variances=variances, is_binary=bool(is_binary))
     is_demeaned = not model.k_constant and lacks_implied_constant(design, endog)
     r = least_squares_residuals(series, layout, fit, (), is_demeaned)
     if r.fit.is_estimated:
