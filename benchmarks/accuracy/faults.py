@@ -37,9 +37,9 @@ class Disturbed:
         return y + 0.6 * rng.standard_normal(y.shape) if self.kind == "noise" else y
 
 
-def faults(p):
+def faults(p, seed=0):
     root, eye = var_process(p).root, np.eye(p)
-    dense = np.random.default_rng(0).standard_normal((9, p, p)) / p**0.6
+    dense = np.random.default_rng(seed).standard_normal((9, p, p)) / p**0.6
 
     def lags(*later, ma=()):
         return Process(p, [0.4, *later], ma, root)

@@ -63,7 +63,7 @@ def _walks(steps, rng):
 
 def _panel(growth, rng):
     errors = rng.standard_normal((30, 30)) * rng.lognormal(0, 0.5, (30, 1))
-    return np.ravel(errors * np.exp(growth * np.sin(np.arange(30) / 3))), {
+    return np.ravel(errors * np.exp(growth * np.sin(np.arange(30) / 5))), {
         "groups": np.arange(900) // 30
     }
 
@@ -86,7 +86,7 @@ FITS = {
         _walks, partial(Process(30, noise="garch").sample, 150)
     ),
     "A panel whose units differ in variance": partial(_panel, 0.0),
-    "That panel with a cycle in the variance": partial(_panel, 0.25),
+    "That panel with a cycle in the variance": partial(_panel, 0.4),
     "A sparse seasonal Poisson": partial(_counts, False),
     "A seasonal Poisson with spells of overdispersion": partial(_counts, True),
 }

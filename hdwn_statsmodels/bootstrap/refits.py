@@ -8,7 +8,7 @@ import numpy as np
 from hdwn_statsmodels.bootstrap.model import BootstrapModel, VecmBootstrapModel
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import product_costs
-from hdwn_statsmodels.numerics.linalg import rough_bases, standardized
+from hdwn_statsmodels.numerics.linalg import rough_bases, standardized, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.extras import Progress, run_jobs
@@ -20,6 +20,8 @@ _SIGNS_PER_SEED = 25
 _FEWER_REFITS_WORK = 700_000
 # and above this many, single precision is worth its loss of digits.
 _SINGLE_PRECISION_WORK = 5_000_000
+# A fit in single precision would swamp the small directions of errors more collinear than this.
+_SINGLE_PRECISION_INFLATION = 1e4
 # Above this many, with regressors this few for the rows, a refit is much like its own shocks.
 # They then take out most of its noise, for little work, and ten refits do better than fifty.
 _CONTROLLED_WORK, _CONTROLLED_LEVERAGE = 200_000_000, 0.05
@@ -84,12 +86,17 @@ def _refit(model: BootstrapModel, samples: Array, dtype: type) -> tuple[Array, P
     return projection.apply(targets.astype(dtype, copy=False)), projection
 
 
-def _measure(model: BootstrapModel, shape: Shape, statistic: Statistic, signs: Array) -> list[Sums]:
+def _measure(
+    model: BootstrapModel, shape: Shape, is_collinear: bool, statistic: Statistic, signs: Array
+) -> list[Sums]:
     """The statistic of the refits, and then that of their shocks if those serve as a control."""
-    errors, projection = _refit(model, model.simulate(signs), precision(shape))
-    found = [statistic(_as_series(model, errors), projection)]
+    dtype = precision(shape)
+    errors, projection = _refit(model, model.simulate(signs), float if is_collinear else dtype)
+    if errors.dtype != dtype:
+        projection = Projection(projection.basis.astype(dtype))
+    found = [statistic(_as_series(model, errors).astype(dtype, copy=False), projection)]
     if is_controlled(shape):
-        shocks = _as_series(model, model.shocks(signs).astype(precision(shape)))
+        shocks = _as_series(model, model.shocks(signs).astype(dtype))
         found.append(statistic(shocks, Projection(shocks[..., :0])))
     return found
 
@@ -122,6 +129,8 @@ class Bootstrap:
             rng = np.random.default_rng([seed, _SIGN_STREAM, start])
             signs.append(self._model.draw(min(_SIGNS_PER_SEED, shape.refits - start), rng))
         self._shape, self._signs = shape, np.vstack(signs)
+        unit = unit_columns(errors)[0]
+        self._is_collinear = whitener(unit.T @ unit)[1] > _SINGLE_PRECISION_INFLATION
         self._means: Sums = {}
 
     @cached_property
@@ -151,7 +160,7 @@ class Bootstrap:
             width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
             size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
             jobs = [(self._signs[start : start + size],) for start in range(0, shape.refits, size)]
-            measure = partial(_measure, self._model, shape, statistic)
+            measure = partial(_measure, self._model, shape, self._is_collinear, statistic)
             parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
             for key in parts[0][0]:
                 columns = [

@@ -11,7 +11,6 @@ import numpy as np
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     inverse_root,
-    row_dots,
     squared_norm,
     unit_columns,
 )
@@ -115,7 +114,4 @@ def joint_step(
     weight = vectors / eigenvalues @ vectors.T
     stepped, information = step(errors, weight)
     mixing = inverse_root(information)
-    # The weight is the inverse covariance only up to this factor, which each row tells of the rest.
-    sizes = row_dots(errors @ weight, errors)
-    mixing = mixing * np.sqrt(min(np.mean(sizes / (1 - sizes / nobs).clip(0.1)) / neqs, 1))
     return stepped * rms, JacobianBySeries(paths, loadings * rms, mixing, mixing @ mixing)

@@ -75,6 +75,7 @@ class Standardized:
         )
 
 
+_LEAST_VARIANCE = 0.5
 LEAST_SHARE = 0.25
 """A first-order term cannot be trusted to remove nearly all of a variance."""
 
@@ -154,8 +155,8 @@ class Moments:
         What a likelihood fit took from the series.
     robust : bool
         Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
-        and keep it above half of what periods of independent sizes would give. Sparse data have
-        too few large products to estimate it from.
+        and keep it above a share of what periods of independent sizes would give. Sparse data
+        have too few large products to estimate it from.
     dependence : float
         The factor by which units that move together raise the variance of a lagged product.
     """
@@ -203,13 +204,12 @@ class Moments:
         """For V = ``centered``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
         g, (a, d) = self.g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
-        least = (
-            self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square / 2
-        )
+        least = self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square
         pairs = np.multiply(a, self._gram, out=a)
         squares = _sum_of_products(pairs, pairs)
         if self._robust:
-            squares = max(squares * float(self._calibration(past, g.squared_norms)) ** 2, least)
+            squares *= float(self._calibration(past, g.squared_norms)) ** 2
+            squares = max(squares, _LEAST_VARIANCE * least)
         # With too few residual degrees of freedom, A or B is zero up to rounding.
         typical = float(past.diagonal @ g.squared_norms) / g.neqs
         if not math.sqrt(squares) > (1e-7 + 10 * np.finfo(a.dtype).eps) * typical:

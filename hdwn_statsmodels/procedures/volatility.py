@@ -25,7 +25,6 @@ from hdwn_statsmodels.procedures.shared.plan import is_loaded
 from hdwn_statsmodels.procedures.shared.procedure import Fields
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.axis import BrokenTimeline
 
 WEIGHTS = {
     "level": 0.42,
@@ -64,7 +63,7 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
 
 def _strata(r: Residuals) -> Array:
     """Rows whose sizes may differ steadily from the others': a unit's, or counts of like mean."""
-    units = r.timeline.group if isinstance(r.timeline, BrokenTimeline) else np.zeros(r.nobs, int)
+    units = r.timeline.group_of(r.nobs)
     if r.fit.count_variances is None:
         return units
     levels = np.log(r.fit.count_variances.clip(1e-6, _LARGE_COUNT)) // math.log(_COUNT_RATIO)
@@ -126,6 +125,10 @@ def _scores(work: Workspace, strata: Array) -> Array:
     x, back = work.standardized()[0], None
     if not r.n_missing:
         x, back = whiten(x, r.nobs - projection.rank)
+    if r.timeline.groups > 1:
+        # Each unit counts alike. Two average rows steady the scale of a short one.
+        units = r.timeline.group_of(r.nobs)
+        x = x / np.sqrt((group_sums(x * x, units) + 2) / (np.bincount(units)[:, None] + 2))[units]
     scores = size_scores(x[None], projection, r.observed)
     if not r.n_missing and projection.rank > 1:
         errors, refitted = _permuted(work, x, back, strata)

@@ -215,8 +215,11 @@ class WhitenessReport(WhitenessResult):
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
         remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
         title, facts = "Residual whiteness tests", self._fact_cells()
-        notes = self._said("note", "reminder")
-        return summarize(title, facts, rows, self._leads(), remarks, notes, self._answers)
+        notes, answers = (
+            self._said("note", "reminder"),
+            [" ".join(self._answers)] if self._answers else [],
+        )
+        return summarize(title, facts, rows, self._leads(), remarks, notes, answers)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -27,6 +27,9 @@ class Timeline:
         """Each row's place in its sequence."""
         return np.arange(nobs)
 
+    def group_of(self, nobs: int) -> Array:
+        return np.zeros(nobs, dtype=int)
+
     def rows_after(self, nobs: int, rows: Array, lags: Iterable[int]) -> Array:
         """The rows that have one of ``rows`` at one of ``lags``."""
         marked, later = np.isin(np.arange(nobs), rows), np.zeros(nobs, dtype=bool)
@@ -72,6 +75,9 @@ class BrokenTimeline(Timeline):
 
     def periods(self, nobs: int) -> Array:
         return self._period
+
+    def group_of(self, nobs: int) -> Array:
+        return self.group
 
 
 _MOST_NAMED = 5

@@ -9,6 +9,7 @@ from statsmodels.tsa import api as tsa
 
 from benchmarks.accuracy import routes
 from hdwn_statsmodels import check_residuals, hd_whiteness
+from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.numerics.jacobian import Jacobian, joint_step
 from hdwn_statsmodels.simulation import Process
 
@@ -23,7 +24,7 @@ def dated(frame):
 def test_directions_by_series_are_the_dense_ones(rng):
     errors, paths, a = (rng.standard_normal(shape) for shape in ((30, 3), (30, 4), (30, 30)))
     turn, a = rng.standard_normal((3, 3)), a + a.T
-    some = joint_step(errors, paths / 30**0.5, np.array([0, 0, 1, 2]), 0.1)[1].times(turn)
+    some = joint_step(errors, paths / 30**0.5, np.array([0, 0, 1, 2]), 30)[1].times(turn)
     dense = Jacobian(np.einsum("aj,ta,ai->jti", some.mixing, some.paths, some.loadings))
     for ask in (
         lambda j: j.lagged(slice(2, None), slice(-2)),
@@ -87,3 +88,22 @@ def test_a_strong_factor_singles_out_no_series_at_a_fitted_lag(rng):
 
     # The mean of uniform p-values, less two standard errors.
     assert np.mean([pvalue() for _ in range(30)]) > 0.5 - 2 * (12 * 30) ** -0.5
+
+
+def test_a_sparse_var_with_more_regressors_than_rows(rng):
+    with pytest.raises(ValueError, match=r"saturated.*one OLS fit a series"):
+        hd_whiteness(tsa.VAR(rng.standard_normal((60, 40))).fit(2))
+
+    def report(wrong):
+        return hd_whiteness(routes.sparse_var(30, 55, False, rng, wrong)[0], tests="adaptive")
+
+    reports = [report(0) for _ in range(60)]
+    assert_size([each.pvalue for each in reports])
+    assert "more coefficients than" in reports[0].by_pattern().loc["factor_lead", "note"]
+    assert np.median([report(2).pvalue for _ in range(5)]) < 0.05
+
+
+def test_the_lags_of_other_series_count_in_the_order(rng):
+    fits = routes.sparse_var(8, 100, False, rng, False)[0]
+    scaled = [type(fit.model)(fit.model.endog, 3 * fit.model.exog).fit() for fit in fits]
+    assert adapt(fits).fit.lags == adapt(scaled).fit.lags == (1, 2)

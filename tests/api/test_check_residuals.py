@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from reference import skewed_tail
 from scipy import stats
+from statsmodels.genmod.api import GLM
+from statsmodels.genmod.families import Binomial
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
 from statsmodels.tsa.api import SARIMAX, VAR, VECM
@@ -205,3 +207,20 @@ def test_the_plot(rng):
     one.savefig(io.BytesIO())
     with pytest.raises(ValueError, match="no series 'x'"):
         checks.plot(series="x")
+
+
+def test_sizes_that_are_steady_within_units_and_counts():
+    def pvalues(case, runs):
+        return [volatility.run_case(case, seed)["volatility"] for seed in range(runs)]
+
+    steady = "A panel whose units differ in variance", "A sparse seasonal Poisson"
+    assert_size(pvalues("30 random walks with t5 steps", 40), *(pvalues(x, 30) for x in steady))
+    for case in list(volatility.FITS)[2::2]:
+        assert np.median(pvalues(case, 5)) < 0.05
+
+
+def test_binary_data_have_no_volatility_test(rng):
+    x = np.column_stack([np.ones(200), np.linspace(-2, 2, 200)])
+    fit = GLM(1.0 * (rng.logistic(size=200) < x[:, 1]), x, Binomial()).fit()
+    row = check_residuals(fit)["volatility"]
+    assert (row.conclusion, "set by their mean" in row.note) == ("not available", True)

@@ -1,21 +1,24 @@
 """The adaptive test: its definition, the models that it must catch, and its interface."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import reference
-from helpers import assert_rates, assert_size, binomial_band
+from helpers import assert_power, assert_rates, assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
+from benchmarks.calibration import corrections
 from hdwn_statsmodels import compare_orders, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.workspace import Options, Workspace
+from hdwn_statsmodels.procedures.adaptive import combination
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import plan
@@ -99,8 +102,13 @@ def test_levels_or_spreads(rng):
     process = Process(3, [0.5, 0.1], root=np.array([[1, 0, 0], [1, 0.05, 0], [1, 0, 0.05]]))
     turn = np.array([[1, -1, -1], [0, 1, 0], [0, 0, 1]])
     samples = [process.sample(300, rng) for _ in range(20)]
-    logs = np.log([[verdict(VAR(x).fit(1)).pvalue for x in (y, y @ turn)] for y in samples])
-    assert np.median(np.abs(logs[:, 0] - logs[:, 1])) < 0.3
+    reports = [[verdict(VAR(x).fit(1), method="analytic") for x in (y, y @ turn)] for y in samples]
+    same = ["near", "spread", "one_lag"]
+    for levels, spreads in ([r.by_pattern()["pvalue"][same] for r in both] for both in reports):
+        np.testing.assert_allclose(levels, spreads, rtol=1e-6)
+    # The other parts look at the series as given.
+    logs = np.log([[report.pvalue for report in both] for both in reports])
+    assert np.median(np.abs(logs[:, 0] - logs[:, 1])) < np.log(2)
 
 
 def with_2020(rng, second_lag):
@@ -220,7 +228,7 @@ def test_an_underflowing_pvalue_keeps_a_finite_statistic(rng):
             lambda rng: verdict(
                 VAR(rng.standard_normal((150, 25)).cumsum(0)).fit(1), method="analytic"
             ),
-            "own_pooled",
+            "shift",
             "bootstrap",
         ),
     ],
@@ -280,3 +288,23 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
     fits = (VAR(var_process(104).sample(171, rng)).fit(1) for _ in range(16))
     small = [verdict(fit, 4).by_pattern().loc["own_pooled", "pvalue"] <= 0.15 for fit in fits]
     assert np.mean(small) <= 0.15 + binomial_band(0.15, 16)
+
+
+def test_the_constants_are_those_of_the_calibration():
+    path = Path(__file__).parents[2] / "benchmarks" / "results" / "calibration.csv"
+    expected = [*combination.WEIGHTS.values(), *np.exp(combination.QUANTILES[:-1])]
+    assert pd.read_csv(path)["value"].tolist() == pytest.approx(expected)
+
+
+def test_every_correction_can_be_switched_off():
+    for case, owner, name, _ in corrections.CORRECTIONS.values():
+        assert case in corrections.CASES
+        assert hasattr(owner, name)
+
+
+def test_series_that_follow_a_factor(rng):
+    loadings = np.outer(rng.standard_normal(25), np.full(25, 0.004))
+    process = Process(25, [0.3, loadings], root=var_process(25, correlation="factor").root)
+    reports = [verdict(VAR(process.sample(200, rng)).fit(1)) for _ in range(10)]
+    assert_power([report.pvalue for report in reports], 0.9)
+    assert sum(report.by_pattern().index[0] == "factor_lead" for report in reports) >= 7

@@ -145,12 +145,6 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     if count := missing[series.kept].sum() + timeline.gaps * len(series.names):
         text = f"{count} missing cells are left out and keep their place in time."
         notes += (Note("missing", text),)
-    if (
-        has_design
-        and not np.iscomplexobj(values)
-        and not regression_at_optimum(series.values, design, True)
-    ):
-        notes += (_NOT_ORTHOGONAL,)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
     fit = Fit(
@@ -163,6 +157,8 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
     )
     r, is_dated = series.residuals(layout, fit, notes), layout.axis.dates is not None
     notes = table.notes + r.notes + mistaken_columns.transpose_notes(r.values, r.names, is_dated)
+    if has_design and not r.is_complex and not regression_at_optimum(r.values, design, True):
+        notes += (_NOT_ORTHOGONAL,)
     removed = mean[series.kept] / series.scale if demean else None
     absent = None if absent is None else absent[:, series.kept]
     return as_panel(replace(r, notes=notes, missing=absent, removed_means=removed))

@@ -8,22 +8,23 @@ import numpy as np
 
 from hdwn_statsmodels.support.types import Array
 
+# The weights and the quantiles come from benchmarks/calibration/weights.py.
 WEIGHTS = {
-    "near": 0.14,
-    "spread": 0.10,
-    "common": 0.12,
-    "factor_lead": 0.18,
-    "one_lag": 0.10,
-    "own_pooled": 0.13,
-    "own_mixed": 0.07,
-    "one_series": 0.16,
-    "one_pair": 0.10,
+    "near": 0.08,
+    "spread": 0.06,
+    "common": 0.14,
+    "factor_lead": 0.21,
+    "one_lag": 0.07,
+    "own_pooled": 0.10,
+    "own_mixed": 0.15,
+    "one_series": 0.07,
+    "one_pair": 0.05,
     "shift": 0.04,
-    "season": 0.04,
+    "season": 0.03,
     "seasonal_lag": 0.08,
 }
 # Quantiles of the weighted harmonic mean over random correct models, and their levels.
-QUANTILES = np.log([1e-4, 0.008, 0.048, 0.088, 0.2, 0.375, 0.565, 0.735, 0.9, 1.0])
+QUANTILES = np.log([0.000774, 0.00793, 0.0492, 0.088, 0.205, 0.389, 0.606, 0.774, 0.933, 1.0])
 LEVELS = np.log([1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
 
 

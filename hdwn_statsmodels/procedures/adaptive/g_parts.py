@@ -15,6 +15,10 @@ from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
+# At the lags that separate fits hold, the whitened G is biased by up to this many standard
+# deviations for each of their coefficients a row. No bootstrap refits those.
+_SEPARATE_BOUND = 0.3
+
 
 def _statistic(
     moments: Moments, past: LaggedGram, centered: float, skewed: bool
@@ -35,6 +39,10 @@ def g_statistic(
     centered = float(sample.sums[form][lags] @ u)
     past = series.lagged_gram(weights, moments.size)
     found = _statistic(moments, past, centered, skewed)
+    fit = sample.work.residuals.fit
+    if found is not None and form == "white" and lags[0] <= fit.order:
+        bound = _SEPARATE_BOUND * fit.n_separate / sample.nobs
+        found = replace(found, scale=found.scale * math.hypot(1, bound))
     if found is None or not sample.plan.refits:
         return found
     mean = float(sample.null_means[form][lags] @ u) / sample.nobs**2

@@ -15,18 +15,25 @@ from hdwn_statsmodels.procedures.adaptive.own_products import (
     with_separate_lags,
 )
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
-from hdwn_statsmodels.procedures.shared.plan import NEEDS_BOOTSTRAP, TOO_COSTLY, Plan
+from hdwn_statsmodels.procedures.shared.plan import TOO_COSTLY, Plan
 from hdwn_statsmodels.support.types import Array
 
 # own_mixed takes as many lags as this many multiply-adds allow.
 _MIXED_WORK = 1e9
-# Without a bootstrap, own_pooled is dropped if its z may be off by more than this.
-_MAX_BOUND = 2.0
+# Sparse data leave own_mixed few terms to count: it takes this share of a chi-square's variance.
+_LEAST_VARIANCE = 0.5
 
 
 def _less_estimated(variances: Array, covariances: Array) -> Array:
     """``covariances`` have a row for each lag, and then a column for each direction of the fit."""
     return np.maximum(variances - np.sum(covariances**2, axis=1), LEAST_SHARE * variances)
+
+
+def _series_variances(products: Products, are_separate: bool) -> Array:
+    """Separate fits are not efficient, so a series loses less variance than J says."""
+    if are_separate:
+        return products.variances
+    return _less_estimated(products.variances, products.covariances)
 
 
 def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
@@ -43,7 +50,7 @@ class OwnParts:
     Attributes
     ----------
     pooled : ndarray
-        (lags,). The log p-values of the sums over the series; NaN without a useful bound.
+        (lags,). The log p-values of the sums over the series.
     series, pairs : ndarray
         (lags, p). Those of each series' own sum, and of its following another; NaN if not tested.
     """
@@ -58,7 +65,6 @@ class OwnParts:
         )
         centers = (sample.x.own_center(self._lags) - products.restored.sum(axis=1)) / scale
         bias = (measured_bias if plan.refits else bounded_bias)(sample, self._lags, centers, scale)
-        is_bounded = plan.refits or bias.bound[np.isin(self._lags, plan.later)].max() <= _MAX_BOUND
         if fit.n_separate:
             bias = with_separate_lags(bias, sample, self._lags, scale)
 
@@ -66,16 +72,13 @@ class OwnParts:
         sums = products.sums - (bias.mean * share)[:, None]
         z = sums.sum(axis=1) / scale / np.sqrt(1 + bias.error**2 + bias.bound**2)
         self._sums = sums / np.sqrt(1 + (bias.bound * share)[:, None] ** 2 / products.variances)
-        # Separate fits are not efficient, so a series loses less variance than J says.
-        variances = products.variances
-        if not fit.n_separate:
-            variances = _less_estimated(variances, products.covariances)
-        self.pooled = two_sided(z) if is_bounded else np.full(len(u), np.nan)
+        variances = _series_variances(products, bool(fit.n_separate))
+        self.pooled = two_sided(z)
         self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)
         self.pairs = np.full(sums.shape, np.nan)
         for lag, (_, logs) in products.leaders.items():
             self.pairs[self._lags.index(lag)] = logs + math.log(sample.neqs - 1)
-        if np.isinf(variances).all():
+        if np.isinf(variances).all():  # As at a seasonal lag that the design holds.
             self.pooled[:] = self.series[:] = self.pairs[:] = np.nan
 
     @property
@@ -91,8 +94,6 @@ class OwnParts:
         return [any_of(np.min(self.series - self._log_shares[:, None], axis=0)), any_of(pairs)]
 
     def own_pooled(self) -> Finding:
-        if np.isnan(self.pooled).all():
-            return Finding(dropped=NEEDS_BOOTSTRAP)
         bounds = self.pooled - self._log_shares
         return Finding(float(any_of(bounds.min())), self._lags[bounds.argmin()])
 
@@ -108,7 +109,6 @@ class OwnParts:
         terms *= np.sqrt(self._sample.kept.inflation, dtype=terms.dtype)[:, None]
         pairs = terms @ terms.T
         np.fill_diagonal(pairs, 0)
-        # Sparse data leave few terms to count: take at least half of a chi-square's variance.
         least = float(self._weights[used] ** 2 @ np.count_nonzero(factors, axis=1))
         if not least:
             return NOTHING_LEFT
@@ -116,7 +116,7 @@ class OwnParts:
             factors * (products.squares - np.sum(products.covariances**2, axis=1))[used]
         )
         raw = np.sum(factors * self._sums[used] ** 2)
-        scale = max(2 * squared_norm(pairs), least) ** 0.5
+        scale = math.sqrt(2 * max(squared_norm(pairs), _LEAST_VARIANCE * least))
         return Finding(Standardized(raw, center, scale, skewness(pairs)).log_pvalue)
 
     def one_series(self) -> Finding:

@@ -20,6 +20,8 @@ from hdwn_statsmodels.support.types import Array
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
 _LEAST_VARIANCE = 0.8
+# Where the design all but spans a lag, a sum is known only to within one product.
+_ONE_PRODUCT = 1.0
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.
 _TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
@@ -29,14 +31,22 @@ _ROOT_ERROR = 0.25
 _SEPARATE_BOUND = 0.7
 # In a VECM the pooled z is biased by about this times p^1.5 / sqrt(T).
 _VECM_BOUND = 0.3
-# With many regressors it is biased by up to this times p m / T, whatever its centre.
-_LOAD_BOUND = 0.1
 
 
 def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
     """The log p-value of a sum over its own root sum of squares, whose tails are light."""
     lightness = np.maximum(z * z - 3, 0) * fourths / 12
     return math.log(2) + special.log_ndtr(-np.abs(z) * (1 + lightness))
+
+
+def _raised(variances: Array, squares: Array) -> float:
+    """The factor by which their floors raised the series' variances."""
+    return float(variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100))
+
+
+def _share_left(jacobian: Jacobian, nobs: int) -> Array:
+    """Of each series' variance. It is to a Jacobian what M_tt is to a design."""
+    return np.maximum(1 - jacobian.lagged(slice(None), slice(None)) / nobs, LEAST_SHARE)
 
 
 class Products:
@@ -68,9 +78,8 @@ class Products:
         x, rows, self._sample = sample.x, sample.kept.rows, sample
         weight = sample.projection.inverse_diagonal * sample.dependence
         self._scaled = x.values * np.sqrt(weight)[:, None]
-        if sample.jacobian is not None:  # As M_tt does, J took some of each series' variance.
-            lost = sample.jacobian.lagged(slice(None), slice(None)) / sample.nobs
-            self._scaled /= np.sqrt(np.maximum(1 - lost, LEAST_SHARE))
+        if sample.jacobian is not None:
+            self._scaled /= np.sqrt(_share_left(sample.jacobian, sample.nobs))
         self.terms, self.leaders, found = {}, {}, []
         for lag in plan.weights:  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)
@@ -85,10 +94,9 @@ class Products:
         self.pooled_variances, self.covariances, self.restored = columns[4:]
 
     def _floor(self, past: Array) -> Array:
-        """Where the design all but spans a lag, a sum is known only to within one product."""
         sample, sizes = self._sample, column_dots(past, past).astype(float)
         floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
-        return np.where(sizes > 1e-9 * sample.nobs, np.maximum(floor, 1), np.inf)
+        return np.where(sizes > 1e-9 * sample.nobs, np.maximum(floor, _ONE_PRODUCT), np.inf)
 
     def _own(self, past: Array, floor: Array, lag: int) -> tuple[Array | float, ...]:
         x, terms = self._sample.x, self._scaled * past
@@ -97,7 +105,7 @@ class Products:
         np.square(terms, out=terms)
         fourths = column_dots(terms, terms) / squares.clip(1e-100) ** 2
         variances = np.maximum(squares, floor)
-        raised = variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100)
+        raised = _raised(variances, squares)
         jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
         restored = jacobian.lagged(*x.timeline.pairs(lag))
         sums, pooled = column_dots(x.values, past) + restored, float(pooled @ pooled) * raised
@@ -147,8 +155,6 @@ def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) 
         slow = sample.work.widest.slowness.lag_bias(sample.x.values, sample.projection.basis)
         bound = bound if dynamics else np.minimum(bound, pooled_load(r))
         bound += r.neqs * np.array([slow.get(lag, 0.0) for lag in lags]) / scale
-    if r.fit.may_hold_lags:
-        bound = np.maximum(bound, _LOAD_BOUND * r.fit.load)
     if r.fit.is_vecm:
         bound = np.maximum(bound, _VECM_BOUND * pooled_load(r))
     return Bias(none, none, bound)

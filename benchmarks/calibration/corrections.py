@@ -1,0 +1,151 @@
+"""Each correction of the verdict, switched off alone on the cases that it is there for."""
+
+import contextlib
+import warnings
+from functools import partial
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy import special
+from scipy.signal import lfilter
+from statsmodels.tsa.api import VAR, VECM, AutoReg
+
+from benchmarks.accuracy import routes
+from benchmarks.accuracy.controls import spline
+from benchmarks.accuracy.laws import noise
+from benchmarks.common import markdown, resume
+from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.numerics import moments
+from hdwn_statsmodels.procedures.adaptive import g_parts, own_parts, own_products
+from hdwn_statsmodels.procedures.shared import outliers, plan
+from hdwn_statsmodels.simulation import Process, var_process
+
+ANALYTIC = {"method": "analytic"}
+
+
+def sparse(least, most, rng):
+    law = rng.choice(["lognormal", "mostly zeros", "rare counts", "binary"])
+    shape = int(rng.integers(least, most)), int(rng.choice([1, 1, 2, 5]))
+    return noise(rng, law, rng.choice(["steady", "seasonal", "stochastic"]), *shape), {}
+
+
+def zero_coefficient(rng):
+    samples = rng.standard_normal((100, 70))
+    x = samples - samples.mean(axis=1, keepdims=True)
+    return AutoReg(samples[np.abs(np.sum(x[:, 1:] * x[:, :-1], axis=1)).argmin()], 1).fit(), {}
+
+
+def var(neqs, nobs, order, dynamics, options, rng, knots=0):
+    y = var_process(neqs, dynamics, order).sample(nobs + order, rng)
+    return VAR(y, spline(len(y), knots) if knots else None).fit(order), options
+
+
+def vecm(neqs, rng):
+    y = var_process(neqs, "cointegrated", rotate=True).sample(200, rng)
+    return VECM(y, k_ar_diff=0, coint_rank=neqs // 2, deterministic="ci").fit(), ANALYTIC
+
+
+def lags_beside_a_spline(rng):
+    y = lfilter([1], [1, -rng.uniform(0, 0.8)], rng.standard_normal(401))
+    return y[1:], {"design": np.c_[spline(400, 40), y[:-1]], "model_order": 1}
+
+
+def one_pair(rng):
+    matrix = np.zeros((30, 30))
+    matrix[0, 1] = 0.6
+    return Process(30, ma=[matrix]).sample(100, rng), {"nlags": 3}
+
+
+def _flat(function):
+    return partial(function, wrong=False)
+
+
+# case: (runs, the draw). All are correct models but "one pair".
+CASES = {
+    "sparse noise": (1000, partial(sparse, 60, 400)),
+    "long sparse noise": (400, partial(sparse, 1000, 4000)),
+    "a lag coefficient of zero": (300, zero_coefficient),
+    "one pair": (200, one_pair),
+    "120 series": (60, partial(var, 120, 200, 1, "mixed", {})),
+    "20 series and a spline": (150, partial(var, 20, 200, 1, "mixed", {}, knots=40)),
+    "25 fits": (1000, _flat(partial(routes.fit_list, 25, 130, ["AutoReg"]))),
+    "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
+    "sparse VAR": (120, _flat(partial(routes.sparse_var, 60, 100, False))),
+    "6 walks": (200, partial(var, 6, 200, 1, "random_walk", ANALYTIC)),
+    "50 walks": (100, partial(var, 50, 200, 1, "random_walk", ANALYTIC)),
+    "VECM of 40 series": (100, partial(vecm, 40)),
+    "lags beside a spline": (200, lags_beside_a_spline),
+}
+
+
+def _no_bias(sample, lags, centers, scale):
+    return own_products.Bias(*np.zeros((3, len(lags))))
+
+
+def _normal_tails(z, fourths=0):
+    return np.log(2) + special.log_ndtr(-np.abs(z))
+
+
+def _as_efficient(products, are_separate):
+    return own_parts._less_estimated(products.variances, products.covariances)
+
+
+# correction: (its case, and the attribute whose new value switches it off)
+CORRECTIONS = {
+    "floor of a z's variance": ("sparse noise", own_products, "_LEAST_VARIANCE", 0),
+    "pooled variance rises with it": ("sparse noise", own_products, "_raised", lambda *_: 1),
+    "floor of a G's variance": ("sparse noise", moments, "_LEAST_VARIANCE", 0),
+    "floor of own_mixed's variance": ("sparse noise", own_parts, "_LEAST_VARIANCE", 1e-9),
+    "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
+    "calibration of sampled rows": (
+        "long sparse noise",
+        moments.Moments,
+        "_calibration",
+        lambda *_: 1,
+    ),
+    "variance of one product": ("a lag coefficient of zero", own_products, "_ONE_PRODUCT", 0),
+    "light tails": ("one pair", own_products, "two_sided", _normal_tails),
+    "error of the bootstrap model": ("120 series", own_products, "_MODEL_ERROR", 0),
+    "error with slow regressors": ("20 series and a spline", own_products, "_ROOT_ERROR", 0),
+    "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
+    "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
+    "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),
+    "bound for G in separate fits": ("sparse VAR", g_parts, "_SEPARATE_BOUND", 0),
+    "degrees of freedom of a Jacobian": ("sparse VAR", own_products, "_share_left", lambda *_: 1),
+    "start at lag k + 1": ("50 walks", plan, "is_loaded", lambda _: False),
+    "the bound": ("VECM of 40 series", own_parts, "bounded_bias", _no_bias),
+    "bound in a VECM": ("VECM of 40 series", own_products, "_VECM_BOUND", 0),
+    "G parts dropped": ("lags beside a spline", plan.Plan, "g_is_biased", False),
+    "shift and season dropped": ("6 walks", plan, "_dropped_means", lambda *_: {}),
+    "whitened G dropped in a VECM": ("VECM of 40 series", plan, "_VECM_LOAD", np.inf),
+}
+
+
+def run(case, seed):
+    """The verdict with every correction, and without each of those for this case."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        given, options = CASES[case][1](np.random.default_rng([seed, 8]))
+    switches = {
+        name: mock.patch.object(*off) for name, (its, *off) in CORRECTIONS.items() if its == case
+    }
+    found = {}
+    for name, switch in {"nothing": contextlib.nullcontext(), **switches}.items():
+        with switch, contextlib.suppress(ValueError):  # Sparse noise may be all zeros.
+            found[name] = hd_whiteness(given, tests="adaptive", n_jobs=1, **options).pvalue
+    return found
+
+
+def study(args):
+    def compute(case):
+        seeds = range(2 if args.quick else CASES[case][0])
+        runs = pd.DataFrame(
+            Parallel(args.jobs)(delayed(run)(case, seed) for seed in seeds)
+        ).dropna()
+        rates = {"runs": len(runs), "5%": (runs <= 0.05).mean(), "1%": (runs <= 0.01).mean()}
+        table = pd.DataFrame(rates | {"least p": runs.min()})
+        return table.rename_axis("switched off").reset_index()
+
+    print(markdown(resume(args, "corrections.csv", CASES, compute).set_index("cell"), 4))
