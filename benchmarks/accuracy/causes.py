@@ -23,6 +23,7 @@ FAULTS = {
     "MA term": "lags",
     "lag 12": "seasonal_lag",
     "monthly means": "seasonal_dummies",
+    "long memory": "long_memory",
     "trend": "trend",
     "shift": "shift",
     "break": "break",
@@ -57,6 +58,8 @@ def _shocks(rng, fault, kind, nobs, neqs):
         matrix = 1.2 * size * rng.standard_normal((neqs, neqs)) / neqs**0.5
         for t in time[2:]:
             u[t] += matrix @ u[t - 2]
+    if fault == "long memory":  # Fractional integration, of an order from 0.3 to 0.45.
+        u = lfilter(np.cumprod(np.r_[1, (time[:-1] + abs(size) + 0.05) / time[1:]]), [1], u, axis=0)
     if fault == "monthly means":
         u += 1.5 * size * rng.standard_normal((12, neqs))[time % 12]
     return u
@@ -66,6 +69,8 @@ def _series(rng, fault, kind, u):
     (length, neqs), time = u.shape, np.arange(len(u))[:, None]
     roots = np.ones(neqs) if kind == "random walks" else rng.uniform(0.1, 0.6, neqs)
     date = BURN + rng.uniform(0.3, 0.7) * (length - BURN)
+    if fault == "long memory":
+        roots -= 0.4
     if fault == "cointegrated":
         roots[: neqs // 2] = 1
     roots = roots - (fault == "break") * rng.uniform(0.5, 0.8) * (time >= date)
@@ -86,6 +91,14 @@ def _series(rng, fault, kind, u):
         some = max(neqs // 4, 1) if fault.startswith("some") else neqs
         y[1:, :some] = np.diff(y[:, :some], axis=0)
     return y
+
+
+def _oddity(rng, kind, nobs):
+    """A series that its first lag forecasts as well as any linear model, with awkward errors."""
+    if kind == "skewed rate":
+        return 4 * np.exp(lfilter([0.15], [1, -0.98], rng.standard_normal(nobs + BURN))[BURN:])
+    law, volatility = {"rain": ("mostly zeros", "steady"), "calmer": ("t", "break")}[kind]
+    return lfilter([1], [1, -0.5], noise(rng, law, volatility, nobs, 1)[:, 0])
 
 
 def draw(seed, neqs=None):
@@ -109,6 +122,10 @@ def draw(seed, neqs=None):
         u, exog = u + exog, exog[BURN:]
     months = pd.period_range("1990-01", periods=nobs, freq="M")
     data = pd.DataFrame(_series(rng, fault, kind, u)[BURN:], months).add_prefix("y")
+    oddity = rng.choice(["none", "none", "none", "skewed rate", "rain", "calmer"])
+    oddity = oddity if family == "VAR" else "none"
+    if oddity != "none":
+        data["odd"] = _oddity(rng, oddity, nobs)
     data = data["y0"] if neqs == 1 else data
     fit = {
         "VAR": lambda: tsa.VAR(data).fit(1),
@@ -123,7 +140,14 @@ def draw(seed, neqs=None):
         ).fit(),
         "seasonal VAR": lambda: tsa.VAR(data, np.eye(12)[months.month - 1, 1:]).fit(1, trend="ct"),
     }[family]()
-    setting = {"fault": fault, "kind": kind, "family": family, "p": neqs, "T": nobs}
+    setting = {
+        "fault": fault,
+        "kind": kind,
+        "oddity": oddity,
+        "family": family,
+        "p": neqs,
+        "T": nobs,
+    }
     return setting, fit, {"data": data, "exog": exog}
 
 
@@ -177,6 +201,6 @@ def report(runs):
         series=np.where(runs["p"] > 20, "50", "up to 20"),
     )
     rates = {"runs": ("named", "size"), "named": ("named", "mean"), "passes": ("passes", "mean")}
-    groups = "series", "fault", "kind", "family"
+    groups = "series", "fault", "kind", "oddity", "family"
     tables = {by: runs.groupby(by).agg(**rates) for by in groups}
     print(markdown(pd.concat(tables, names=["by", "group"]), 2))

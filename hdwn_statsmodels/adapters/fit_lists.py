@@ -99,7 +99,7 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     missing = np.hstack(
         [np.broadcast_to(np.logical_not(r.observed), r.values.shape)[some] for r, some in cut]
     )
-    series = [y[: r.fit.skipped + some[-1] + 1] for y, (r, some) in zip(endogs, cut, strict=True)]
+    series = [y[: len(y) - r.nobs + some[-1] + 1] for y, (r, some) in zip(endogs, cut, strict=True)]
     length = min(map(len, series))
     # If the shared regressors hold the first lags of all the series, they are a VAR's.
     endog = np.column_stack([y[-length:] for y in series])
@@ -118,7 +118,6 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
         "fit" if any(r.fit.is_estimated for r in members) else "applied",
         listed_lags=tuple(sorted({lag for r in members for lag in r.fit.lags} | crossed)),
         seasons=tuple(sorted({length for r in members for length in r.fit.seasons})),
-        skipped=members[0].fit.skipped + int(rows[0][0]),
         dynamics=dynamics if order else None,
     )
     scale = rms * np.hstack([r.scale for r in members])

@@ -13,7 +13,7 @@ from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.arrangement import Layout
+from hdwn_statsmodels.timeline.arrangement import Layout, of_fit
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -29,7 +29,7 @@ class Screened:
     notes: Notes
 
     def residuals(self, layout: Layout, fit: Fit, notes: Notes = ()) -> Residuals:
-        fit = replace(fit, neqs=len(self.names), skipped=layout.skipped)
+        fit = replace(fit, neqs=len(self.names))
         notes = layout.notes + notes + self.notes
         return Residuals(self.values, self.scale, self.names, layout.axis, fit, notes)
 
@@ -131,6 +131,14 @@ def series_names(model: Any, neqs: int) -> list[Hashable]:
 
 def row_labels(model: Any) -> Any:
     return getattr(getattr(model, "data", None), "row_labels", None)
+
+
+def layout_of(model: Any, nobs: int, skipped: int) -> Layout:
+    """That of a time-series model, whose errors are those of its last ``nobs`` rows."""
+    dropped = list(getattr(model.data, "missing_row_idx", None) or ())
+    total = len(model.data.orig_endog) + len(dropped)
+    layout = of_fit(row_labels(model), nobs, skipped, np.delete(np.arange(total), dropped))
+    return replace(layout, axis=replace(layout.axis, total=total))
 
 
 def require_data(*arrays: object) -> None:

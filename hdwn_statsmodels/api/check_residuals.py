@@ -76,7 +76,7 @@ def _picture(verdict: Verdict) -> Picture:
 
     errors = projection.apply(r.values)
     values = given.values * given.scale / r.scale
-    times, breaks, units = r.axis.drawn(r.fit.skipped)
+    times, breaks, units = r.axis.drawn()
     return Picture(
         values=np.where(given.observed, values, np.nan),
         times=times,

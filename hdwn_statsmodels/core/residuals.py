@@ -13,7 +13,7 @@ from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.axis import Axis, Timeline, stretches
+from hdwn_statsmodels.timeline.axis import Axis, Timeline
 
 # The seasons that are tried where the dates imply none: those of quarters and of months.
 UNDATED_SEASONS = (4, 12)
@@ -43,8 +43,6 @@ class Fit:
         The lengths of the seasons that the model declares.
     differences : int
         How often an ARIMA model differences its series.
-    skipped : int
-        The rows of the user's data before the first residual.
     exogenous : bool
         Whether an array's design is known to hold no lags of its series.
     implied_constant : bool
@@ -68,7 +66,6 @@ class Fit:
     listed_lags: tuple[int, ...] | None = None
     seasons: tuple[int, ...] = ()
     differences: int = 0
-    skipped: int = 0
     exogenous: bool = False
     centered_cov: bool = True
     implied_constant: bool = False
@@ -184,15 +181,7 @@ class Fit:
         values = values * r.observed / rms
         return fit.as_regression(replace(r, values=values, scale=r.scale * rms, fit=fit))
 
-    def _dummies_code(self, sign: str, rows: Array) -> str:
-        time = f"np.arange({self.skipped + len(self.design)})"
-        return f"1.0 * ({time}[:, None] {sign} {self._rows_code(rows)})"
-
-    def _rows_code(self, rows: Array) -> str:
-        spans = [(part[0], part[-1] + 1) for part in stretches(rows + self.skipped)]
-        return f"np.r_[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in spans)}]"
-
-    def how_to_drop(self, rows: Array) -> str:
+    def how_to_drop(self, axis: Axis, rows: Array) -> str:
         """How users can leave these rows out of their own model."""
         if not self.is_model and rows[0] == 0:
             return ""  # Start-up rows call for trimming, as another note says.
@@ -200,7 +189,7 @@ class Fit:
             return NOT_REFITTED
         kind, sign = ("Step", ">=") if self.differences else ("Impulse", "==")
         argument = "exog" if self.is_model else "design"
-        return f"{kind} dummies do the same: {argument}={self._dummies_code(sign, rows)}."
+        return f"{kind} dummies do the same: {argument}={axis.dummies_code(sign, rows)}."
 
 
 NOT_REFITTED = "The other errors are tested as they are, and those rows may have distorted the fit."

@@ -60,7 +60,7 @@ class Workspace:
     def seasonal_lags(self) -> tuple[int, ...]:
         """Those of the dates or the model, beyond ``nlags``, that the sample holds three times."""
         r = self.residuals
-        longest = r.timeline.periods(r.nobs).max() + 1 + r.fit.skipped * (r.timeline.groups == 1)
+        longest = r.timeline.periods(r.nobs).max() + 1 + r.axis.skipped * (r.timeline.groups == 1)
         lags = {*r.axis.seasons, *r.fit.seasons}
         return tuple(
             sorted(lag for lag in lags if self.options.nlags < lag <= min(longest / 3, r.nobs - 3))

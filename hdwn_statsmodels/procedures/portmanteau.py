@@ -56,7 +56,8 @@ def _df_reasons(work: Workspace, df: float) -> list[str]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
     if r.fit.order and r.fit.load > 0.5:
-        return ["with this many series for the sample, it rejects correct models too often"]
+        many = "lags" if r.fit.order > r.neqs else "series"
+        return [f"with this many {many} for the sample, it rejects correct models too often"]
     if r.fit.regressors > 1 and work.slowness.moves_the_sum:
         return ["with regressors that move this slowly, it rejects correct models too often"]
     if r.neqs >= 0.1 * r.nobs:

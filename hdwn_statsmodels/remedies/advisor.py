@@ -1,32 +1,41 @@
 """The cause in a headline, the table of remedies, and the models behind it."""
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from hdwn_statsmodels.core.workspace import Options
+from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import require_real
 from hdwn_statsmodels.remedies import wording
+from hdwn_statsmodels.remedies.budget import Budget, trial_cost
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause
-from hdwn_statsmodels.remedies.ranking import rank
+from hdwn_statsmodels.remedies.ranking import rank, ranking_cost
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
-from hdwn_statsmodels.remedies.transforms import log_cause
+from hdwn_statsmodels.remedies.transforms import Logs, in_logs
 from hdwn_statsmodels.remedies.trials import Trial, Trials
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.report.summary import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
+from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
+# The least changes, which a backtest of a VAR favours far more often than any other.
+_OWN = ("long_memory", "own_lags")
+# A smaller gain in a backtest would print as 0%.
+_LEAST_GAIN = 0.005
+# In standard errors: Diebold and Mariano's one-sided test at 5%, for the better of two changes.
+_CLEARLY = 1.96
 
 
-def _causes(verdict: Verdict, recipe: Recipe) -> list[Cause]:
+def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -> list[Cause]:
     work = verdict.given
     require_real(work)
     if recipe.refusal:
@@ -39,13 +48,23 @@ def _causes(verdict: Verdict, recipe: Recipe) -> list[Cause]:
     if work.residuals.fit.pending:
         verdict = Verdict(work.completed)
     ADAPTIVE.check_size(ADAPTIVE.shape(verdict.given))
-    return rank(verdict.trimmed, AdaptiveDiagnosis(verdict).worst_lag(), recipe)
+    return rank(verdict, recipe, logs())
 
 
-def _changed(recipe: Recipe, cause: Cause) -> Recipe:
-    changed = recipe.changed(cause.change)
+def _changed(recipe: Recipe, cause: Cause, alone: bool) -> Recipe:
+    changed = recipe.changed(replace(cause.change, alone=alone))
     assert changed is not None  # The ranking keeps only the causes that apply.
     return changed
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """Each row's model, with far lags ``alone`` or not, and the one horizon for all of them."""
+
+    recipes: dict[str, Recipe]
+    alone: bool
+    options: Options
+    seasons: tuple[int, ...]
 
 
 class Advisor:
@@ -55,8 +74,22 @@ class Advisor:
         self._verdict, self._recipe, self._key, self._work = verdict, recipe, key, verdict.given
 
     @cached_property
+    def _logs(self) -> Logs | None:
+        return in_logs(self._verdict.trimmed.work.residuals, self._recipe)
+
+    @cached_property
     def _causes(self) -> list[Cause]:
-        return _causes(self._verdict, self._recipe)
+        return _ranked(self._verdict, self._recipe, lambda: self._logs)
+
+    @property
+    def _real(self) -> list[Cause]:
+        return [cause for cause in self._causes if cause.log_bayes_factor >= EVEN_ODDS]
+
+    @property
+    def _advisable(self) -> list[str]:
+        """The best supported cause, the least changes, and then the other real causes."""
+        real, every = ([c.change.cause for c in some] for some in (self._real, self._causes))
+        return list(dict.fromkeys([*real[:1], *(key for key in _OWN if key in every), *real]))
 
     def advice(self) -> list[Note]:
         """Nothing for an array, whose model is unknown, or where a warning explains the fault."""
@@ -72,81 +105,125 @@ class Advisor:
     def on_logs(self) -> str:
         """Why the volatility changes, if it follows the level of the data."""
         r = self._work.residuals
-        if r.is_complex or r.timeline.gaps:
+        if r.is_complex or r.timeline.gaps or self._logs is None:
             return ""
-        cause = log_cause(self._verdict.trimmed.work.residuals, self._recipe)
-        return f"Here {wording.cause_words(cause.change, r)}." if cause else ""
+        return f"Here {wording.cause_words(self._logs.change, r)}."
 
-    def _horizon(self, trials: list[Trial]) -> tuple[Options, tuple[int, ...]]:
-        """One for all the rows. It reaches past each model, and by default to each season found."""
+    def _budget(self) -> Budget:
+        return Budget(self._work, ranking_cost(self._work.residuals))
+
+    def _cost(self, recipe: Recipe, plan: _Plan) -> Cost:
+        return trial_cost(recipe, self._work, PROCEDURES[self._key], plan.options.nlags)
+
+    def _planned(self, alone: bool) -> _Plan:
+        """The horizon passes each model's lags, but one that stands alone is tested as a season."""
         options, r = self._work.options, self._work.residuals
-        reach = [max(t.residuals.fit.lags, default=0) + 2 for t in trials if t.residuals]
+        recipes = {c.change.cause: _changed(self._recipe, c, alone) for c in self._causes}
+        reach = [
+            recipe.size.reach + 2
+            for key, recipe in recipes.items()
+            if not recipe.refusal and not (alone and key == "seasonal_lag")
+        ]
         nlags = max([options.nlags, *(lag for lag in reach if lag <= r.nobs // 4)])
-        found = {c.change.period for c in self._causes if c.log_bayes_factor >= EVEN_ODDS} - {0}
-        return replace(options, nlags=nlags), tuple({*r.fit.seasons, *found})
-
-    def _combined(
-        self, trials: Trials, trial: Trial, horizon: tuple[Options, tuple[int, ...]]
-    ) -> Trial:
-        """Add the best change for what is left, until the model passes."""
-        keys = [trial.recipe.words]
-        for _ in range(_MOST_COMBINED - 1):
-            if trial.verdict is None or not trial.pvalue <= self._work.options.signif:
-                break
-            for cause in _causes(trial.verdict, trial.recipe):
-                # Ever shorter samples would pass in the end, and logs must come first.
-                if cause.change.cause in ("break", "log", "own_lags"):
-                    continue
-                gain = 1 - (1 - trial.gain) * (1 - cause.gain)
-                more = trials.tested(trials.fitted(_changed(trial.recipe, cause), gain), *horizon)
-                if not math.isnan(more.pvalue):
-                    trial, keys = more, [*keys, more.recipe.words]
-                    break
-        return replace(trial, recipe=trial.recipe.saying("; ".join(keys)))
+        seasons = {*r.fit.seasons, *(cause.change.period for cause in self._real)} - {0}
+        return _Plan(recipes, alone, replace(options, nlags=nlags), tuple(seasons))
 
     @cached_property
-    def _rows(self) -> tuple[dict[str, Trial], int]:
-        """Each row's model, and the horizon at which all were tested."""
-        work, causes = self._work, self._causes
-        trials = Trials(work, self._recipe, self._key)
+    def _plan(self) -> _Plan:
+        plan = self._planned(alone=False)
+        costs = (self._cost(recipe, plan) for recipe in plan.recipes.values())
+        return plan if self._budget().covers(*costs) else self._planned(alone=True)
 
-        def track(jobs: Any) -> list[Trial]:
-            return work.progress.track(jobs, len(causes), "Remedies", needed=False)
+    def _next_step(
+        self, trials: Trials, trial: Trial, used: set[str], budget: Budget, alone: bool
+    ) -> tuple[str, Trial] | None:
+        """The best change for what is left, if it helps. Only lags can be added twice."""
+        plan, verdict = self._plan, trial.verdict
+        if verdict is None or not budget.spend(ranking_cost(verdict.given.residuals)):
+            return None
+        # Ever shorter samples would pass in the end, and logs must come first.
+        barred = {"break", "own_lags"} | used - {"lags", "seasonal_lag"}
+        for cause in _ranked(verdict, trial.recipe, lambda: None):
+            recipe = _changed(trial.recipe, cause, alone)
+            if cause.change.cause in barred or recipe.refusal:
+                continue
+            if not budget.spend(self._cost(recipe, plan)):
+                return None
+            gain = 1 - (1 - trial.gain) * (1 - cause.gain)
+            more = trials.run(recipe, gain, plan.options, plan.seasons)
+            if more.evidence < trial.evidence:
+                return cause.change.cause, more
+            if not math.isnan(more.pvalue):
+                return None
+        return None
 
-        fitted = track(trials.fitted(_changed(self._recipe, c), c.gain) for c in causes)
-        horizon = self._horizon(fitted)
-        tested = track(trials.tested(trial, *horizon) for trial in fitted)
-        rows = {cause.change.cause: trial for cause, trial in zip(causes, tested, strict=True)}
-        tested = [trial for trial in tested if not math.isnan(trial.pvalue)]
-        if tested and tested[0].pvalue <= work.options.signif:
-            rows["combined"] = self._combined(trials, tested[0], horizon)
-        return rows, horizon[0].nlags
+    def _combined(
+        self, trials: Trials, key: str, trial: Trial, budget: Budget, alone: bool
+    ) -> Trial | None:
+        """Add changes until the model passes; None if none helps."""
+        used, said, first = {key}, {trial.recipe.topic: trial.recipe.words}, trial
+        for _ in range(_MOST_COMBINED - 1):
+            if trial.pvalue > self._work.options.signif:
+                break
+            if (step := self._next_step(trials, trial, used, budget, alone)) is None:
+                break
+            key, trial = step
+            used, said = used | {key}, said | {trial.recipe.topic: trial.recipe.words}
+        if trial is first:
+            return None
+        return replace(trial, recipe=trial.recipe.saying("; ".join(said.values())))
+
+    @cached_property
+    def _tried(self) -> dict[str, Trial]:
+        """Past the budget, only rows that can be advised, as far as it goes."""
+        plan, budget = self._plan, self._budget()
+        trials = Trials(self._work, self._recipe, PROCEDURES[self._key])
+        gains = {cause.change.cause: cause.gain for cause in self._causes}
+        wanted = self._advisable if plan.alone else list(gains)
+        wanted = [key for key in wanted if budget.spend(self._cost(plan.recipes[key], plan))]
+        jobs = (
+            trials.run(plan.recipes[key], gains[key], plan.options, plan.seasons) for key in wanted
+        )
+        done = self._work.progress.track(jobs, len(wanted), "Remedies", needed=False)
+        rows = dict(zip(wanted, done, strict=True))
+        first = next((key for key in gains if key in rows and rows[key].verdict), None)
+        if first is None:
+            return rows
+        combined = self._combined(trials, first, rows[first], budget, plan.alone)
+        if budget.has_refused and not plan.alone:  # Begin again, with far lags alone.
+            start, lean = rows[first], self._planned(alone=True).recipes[first]
+            if lean.words != start.recipe.words and budget.spend(self._cost(lean, plan)):
+                start = trials.run(lean, start.gain, plan.options, plan.seasons)
+            combined = self._combined(trials, first, start, budget, True) or combined
+        return rows | ({"combined": combined} if combined else {})
 
     def _for_inference(self) -> str | None:
         """The best supported cause, whether or not a poorer one passes. Own lags cure no system."""
-        best = self._causes[0]
-        if best.log_bayes_factor < EVEN_ODDS:
+        if not self._real:
             return None
-        is_too_large = best.change.cause == "lags" and self._rows[0]["lags"].residuals is None
-        return "own_lags" if is_too_large and "own_lags" in self._rows[0] else best.change.cause
+        best, recipes = self._causes[0].change.cause, self._plan.recipes
+        is_too_large = best == "lags" and recipes["lags"].refusal
+        return "own_lags" if is_too_large and "own_lags" in recipes else best
 
     def _for_forecasts(self) -> str | None:
-        """The best of several backtests flatters itself, so a change must gain a standard error.
+        """The best of several backtests flatters itself, so a change must gain clearly.
 
-        Its cause must be real too. Own lags are the least change, so others must clearly beat them.
+        Its cause must be real too. Others must clearly beat the least changes.
         """
-        real = {c.change.cause for c in self._causes if c.log_bayes_factor >= EVEN_ODDS} | {
-            "own_lags",
-            "combined",
+        keys = [key for key in [*self._advisable, "combined"] if key in self._tried]
+        found = {key: self._tried[key].forecast for key in keys}
+        sure = {
+            key: gain + error if key in _OWN else gain - error
+            for key, (gain, error) in found.items()
+            if gain > max(_CLEARLY * error, _LEAST_GAIN)
         }
-        found = {cause: trial.forecast for cause, trial in self._rows[0].items() if cause in real}
-        sure = {cause: gain - error for cause, (gain, error) in found.items() if gain > error}
-        if "own_lags" in sure:
-            sure["own_lags"] = sum(found["own_lags"])
         return max(sure, key=sure.__getitem__, default=None)
 
     def remedies(self) -> pd.DataFrame:
-        (rows, nlags), signif, note = self._rows, self._work.options.signif, ""
+        recipes, signif, note = self._plan.recipes, self._work.options.signif, ""
+        rows = {c.change.cause: Trial(recipes[c.change.cause], c.gain) for c in self._causes}
+        untried = [key for key in rows if key not in self._tried and not recipes[key].refusal]
+        rows |= self._tried
         table = RemediesTable(
             [
                 (t.gain, t.pvalue, t.recipe.how(), t.forecast[0], t.recipe.words)
@@ -155,19 +232,25 @@ class Advisor:
             index=pd.Index(list(rows), name="cause"),
             columns=["gain", "pvalue", "how", "forecast_gain", "change"],
         )
-        if (last := rows.get("combined")) and last.verdict and table["pvalue"].max() <= signif:
-            left = AdaptiveDiagnosis(last.verdict).leads("What is left")
+        if table["pvalue"].max() <= signif:
+            key = "combined" if "combined" in rows else table["pvalue"].first_valid_index()
+            verdict = rows[key].verdict
+            assert verdict is not None
+            left = AdaptiveDiagnosis(verdict).leads("What is left")
             note = f"No change passes, alone or with up to two more. {left}"
-            table.loc["combined", "how"] += f"  # {one_line(note)}"
+            table.loc[key, "how"] += f"  # {one_line(note)}"
         picks = {"for_inference": self._for_inference(), "for_forecasts": self._for_forecasts()}
         advice = wording.advice(table, picks["for_inference"], picks["for_forecasts"], signif)
-        table.attrs.update(picks, advice=advice, note=note, nlags=nlags)
+        if untried:
+            table.loc[untried, "change"] = "not tried: " + table.loc[untried, "change"]
+            advice += " Some rows were not tried, to save time; refit() fits any of them."
+        table.attrs.update(picks, advice=advice, note=note, nlags=self._plan.options.nlags)
         return table
 
     def refit(self, cause: str) -> Any:
-        recipes = {c.change.cause: _changed(self._recipe, c) for c in self._causes}
-        if cause == "combined" and cause in self._rows[0]:
-            recipes[cause] = self._rows[0][cause].recipe
+        recipes = dict(self._plan.recipes)
+        if cause == "combined" and cause in self._tried:
+            recipes[cause] = self._tried[cause].recipe
         if not isinstance(cause, str) or cause not in recipes:
             raise ValueError(
                 f"{cause!r} is not a row of remedies(). Choose from {listing(list(recipes), 12)}."

@@ -12,11 +12,13 @@ class Change:
     Attributes
     ----------
     lags : tuple of int
-        The lags to add. They are each series' ``own`` if that will do.
+        The lags to add, or the windows of running means. They are each series' ``own`` if that
+        will do. They come ``alone``, as regressors, where the usual form would take too long.
     period : int
-        The length of the season. It is 0 for a late lag that is no season.
-    phase : str
-        The attribute of the dates that gives a row's place in the season, if some are absent.
+        The length of the season. It is 0 for a late lag that is no season, and ``is_declared`` if
+        the dates or the model have it.
+    phases : tuple of int
+        Each tested row's place in the season, if some dates are absent.
     power : int
         The highest power of time in the trend.
     row, date : int and str
@@ -30,8 +32,10 @@ class Change:
     cause: str
     lags: tuple[int, ...] = ()
     own: bool = False
+    alone: bool = False
     period: int = 0
-    phase: str = ""
+    is_declared: bool = False
+    phases: tuple[int, ...] = ()
     power: int = 0
     row: int = 0
     date: str = ""
@@ -53,12 +57,12 @@ class History:
 
 
 EVEN_ODDS = 3.0
-"""The support at which a fault is as likely as not, since about e^3 forms are tried."""
+"""The log Bayes factor at which a fault is as likely as not, since about e^3 forms are tried."""
 
 
 @dataclass(frozen=True)
 class Cause:
-    """``log_bayes_factor`` is a log Bayes factor against no fault. ``gain`` is net of chance."""
+    """The Bayes factor is against no fault. ``gain`` is net of chance."""
 
     change: Change
     log_bayes_factor: float

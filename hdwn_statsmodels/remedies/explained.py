@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
+from scipy import signal
 
 from hdwn_statsmodels.bootstrap.model import wild_signs
 from hdwn_statsmodels.core.residuals import Residuals
@@ -13,6 +14,7 @@ from hdwn_statsmodels.numerics.linalg import (
     column_dots,
     column_rms,
     row_dots,
+    squared_norm,
     transpose,
     unit_length,
 )
@@ -25,6 +27,8 @@ from hdwn_statsmodels.support.types import Array
 
 # A regressor with less than this share of its square left by the design is rounding noise.
 _SPANNED = 1e-12
+# Fractional integration of order d weighs lag j by about j^-(1 + d), and d = 0.3 is typical.
+_FADING = 1.3
 
 
 class Regressions:
@@ -104,6 +108,12 @@ class Regressions:
         explained = row_dots(white @ np.linalg.inv(self._cov), white) / sizes
         share = row_dots(sums, sums) / sizes / self.neqs
         return self._ratio(-np.log1p(-explained.clip(0, 1 - 1e-9)), 1).T, share.T
+
+    def independent_share(self, block: Array) -> float:
+        """The factor by which the series' correlations shrink the df of one own z for each."""
+        x = unit_length(block[0, 0])
+        correlations = (x.T @ x) * (self.errors[0].T @ self.errors[0])
+        return float(np.trace(correlations) / max(squared_norm(correlations), 1e-100))
 
     def own(self, blocks: list[Array], *, whitened: bool) -> Array:
         """(places, n, blocks, p): z of each series' own column, given the blocks before it."""
@@ -192,7 +202,7 @@ def correct(work: Workspace, history: History) -> Regressions:
 
 @dataclass(frozen=True)
 class Search:
-    """What to look for: the next lags, the seasonal ones, seasons, and powers of time.
+    """What to look for: the next lags, the seasonal ones, seasons, powers of time, and long means.
 
     Only the ``known`` lags are called seasonal.
     """
@@ -201,6 +211,7 @@ class Search:
     seasonal_lags: list[tuple[int, ...]]
     seasons: list[int]
     powers: list[int]
+    windows: tuple[int, ...]
     clock: Array
     known: set[int]
 
@@ -233,6 +244,24 @@ def _running_sums(data: Regressions) -> Block:
     return Block([Change("levels")], [sums(data.history)], [sums(x) for x, _ in data.inputs])
 
 
+def _running_means(data: Regressions, windows: tuple[int, ...]) -> Block:
+    sums, rows = data.history.cumsum(axis=1), np.arange(data.history.shape[1])[:, None]
+
+    def mean(window: int) -> Array:
+        recent = sums.copy()
+        recent[:, window:] -= sums[:, :-window]
+        return data.left(data.lag(recent / np.minimum(rows + 1, window), 1))
+
+    return Block([Change("long_memory", windows)], [*map(mean, windows)])
+
+
+def _fading_past(data: Regressions, windows: tuple[int, ...]) -> Block:
+    """The same fault in one column, which shows it far better than several free ones."""
+    weights = np.arange(1.0, windows[-1] + 1) ** -_FADING
+    past = signal.lfilter(weights, [1], data.history - data.history[:, :1], axis=1)
+    return Block([Change("long_memory", windows)], [data.left(data.lag(past, 1))])
+
+
 def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
     time = np.arange(data.nobs)[:, None]
 
@@ -260,3 +289,6 @@ def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
     turning = data.left(data.lag(data.history, 1) * ((time < rows) - rows / data.nobs))
     yield Block([Change("break", row=row) for row in rows.ravel().tolist()], [turning])
     yield _running_sums(data)
+    if sought.windows:
+        yield _running_means(data, sought.windows)
+        yield _fading_past(data, sought.windows)

@@ -1,7 +1,7 @@
 """The causes of a rejection, the best supported first."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
-from hdwn_statsmodels.procedures.shared.outliers import Trimmed
+from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import (
     Block,
@@ -23,7 +24,7 @@ from hdwn_statsmodels.remedies.explained import (
     observed,
 )
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
-from hdwn_statsmodels.remedies.transforms import has_unit_root, log_cause
+from hdwn_statsmodels.remedies.transforms import Logs, has_unit_root
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
@@ -32,6 +33,8 @@ from hdwn_statsmodels.support.types import Array
 _SPARE_ROWS = 0.25
 # The bootstrap's model is not the truth, so this share of its bias counts as error.
 _MODEL_ERROR = 0.25
+# The running means of Corsi's HAR model reach this far beyond the order, and over these windows.
+_BEYOND, _WINDOWS = 4, (22, 66)
 
 
 def log_bayes_factor(statistic: float, mean: float, df: float) -> float:
@@ -93,12 +96,13 @@ class _Ranking:
         """Each equation gets its own series' columns: all of them, or the one most in need."""
         rows, neqs, changes = self._data.df, self._data.neqs, found.changes
         plain = white = self._z_values(found, twin, whitened=False)
-        z = plain[0][0, 0]
+        z, share = plain[0][0, 0], 1.0
         if not (df := int(np.count_nonzero(z.any(axis=1)))):
             return
         if changes[0].cause == "levels":
             series = np.flatnonzero(z[0] <= max(z[0].min(), -3))
             changes = [replace(changes[0], series=tuple(series.tolist()))]
+            share = self._data.independent_share(found.series[0])
         elif neqs > 1:  # Whitening would mix the running sums of rightly differenced series in.
             white = self._z_values(found, twin, whitened=True)
         changes = [replace(change, own=True, negative=bool(z[0].sum() < 0)) for change in changes]
@@ -107,9 +111,9 @@ class _Ranking:
             return (np.sum(z**2, axis=-2) / rows).clip(0, 0.99)
 
         gains = [shares(z).mean(axis=-1) for z in plain]
-        every = [-rows * np.log1p(-shares(z)).sum(axis=-1) for z in white]
+        every = [-share * rows * np.log1p(-shares(z)).sum(axis=-1) for z in white]
         worst = [-rows * np.log1p(-shares(z).max(axis=-1)) for z in plain]
-        for statistics, count in (every, df * neqs), (worst, df):
+        for statistics, count in (every, share * df * neqs), (worst, df):
             in_data, in_null = map(Explained, statistics, gains)
             yield _best(changes, in_data, in_null, count)
 
@@ -147,11 +151,14 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     left = trend - r.fit.design @ np.linalg.lstsq(r.fit.design, trend, rcond=None)[0]
     lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
+    first = history.order + _BEYOND
+    windows = tuple(w for w in (first, *(w for w in _WINDOWS if w > first)) if 2 * w < r.nobs)
     return Search(
         lags,
         seasonal_lags,
         [s for s in seasons if 3 * s <= r.nobs],
         powers,
+        windows,
         r.axis.clock,
         {*seasons, *known},
     )
@@ -164,34 +171,41 @@ def ranking_cost(r: Residuals) -> Cost:
     return Cost(numbers, operations, "Use fewer series.")
 
 
+def _before(cause: Cause, others: Iterable[Cause]) -> Cause:
+    return replace(cause, log_bayes_factor=1.001 * max(c.log_bayes_factor for c in others))
+
+
 def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
     """A unit root is the simplest form of any fault in the lags, so it goes before the best."""
     if not (rooted := has_unit_root(r.values)).any():
         return []
     best = max((c for c in causes if c.change.lags), key=lambda cause: cause.log_bayes_factor)
     change = Change("difference", series=tuple(np.flatnonzero(rooted).tolist()))
-    return [Cause(change, 1.001 * best.log_bayes_factor, best.gain)]
+    return [_before(replace(best, change=change), [best])]
 
 
-def _placed(cause: Cause, r: Residuals, sought: Search) -> Cause:
-    """With its row in the user's data, and its season as the dates have it."""
+def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause:
+    """With its row in the recipe's data, which end with the tested rows, and with its season."""
     change = cause.change
     if change.cause in ("shift", "break"):
-        date = one_line(r.axis.name([change.row]))
-        change = replace(change, row=change.row + r.fit.skipped, date=date)
-    if change.cause == "seasonal_lag" and change.period not in sought.known:
-        change = replace(change, period=0)
+        before = len(recipe.numbers(recipe.data)) - r.nobs if recipe.names else 0
+        change = replace(change, row=before + change.row, date=one_line(r.axis.name([change.row])))
+    if change.cause == "seasonal_lag":
+        period = change.period if change.period in sought.known else 0
+        is_declared = period in {*r.axis.seasons, *r.fit.seasons}
+        change = replace(change, period=period, is_declared=is_declared)
     if change.cause == "seasonal_dummies":
-        change = replace(change, phase=r.axis.phase(change.period))
+        change = replace(change, phases=r.axis.phases(change.period))
     return replace(cause, change=change)
 
 
-def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
-    """The best form of each cause that applies. ``worst_lag`` is tried beside the seasons."""
+def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
+    """The best form of each cause that applies, but logs. The worst lag is tried as a season."""
+    trimmed, diagnosis = verdict.trimmed, AdaptiveDiagnosis(verdict)
     fit = r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes")
     history = recipe.history or history_of(r)
-    sought = _search(r, history, worst_lag)
+    sought = _search(r, history, diagnosis.worst_lag())
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
     if len(later := np.setdiff1d(later, trimmed.dropped)):
@@ -205,7 +219,7 @@ def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
     for found, twin in zip(blocks(data, sought), blocks(null, sought), strict=True):
         of_series = bool(found.series)
         forms = [*ranking.own(found, twin)] if of_series else []
-        if found.others or r.neqs > 1:
+        if found.others or (r.neqs > 1 and found.changes[0].cause != "long_memory"):
             forms += ranking.shared(found, twin)
         # A late lag that is no season was the worst of all those up to it.
         late = found.changes[0].period
@@ -217,13 +231,41 @@ def rank(trimmed: Trimmed, worst_lag: int, recipe: Recipe) -> list[Cause]:
         for cause in causes
         if cause.change.cause == "lags" and cause.change.own
     ]
-    causes += [*_difference_cause(fit, causes), *filter(None, [log_cause(fit, recipe)])]
+    causes += _difference_cause(fit, causes)
     best: dict[str, Cause] = {}
     for cause in sorted(causes, key=lambda cause: -cause.log_bayes_factor):
         if cause.change.cause not in best:
-            placed = _placed(cause, r, sought)
+            placed = _placed(cause, r, sought, recipe)
             best |= {cause.change.cause: placed} if recipe.changed(placed.change) else {}
-    own, ranked = best.pop("own_lags", None), list(best.values())
-    if own and "lags" in best:
-        ranked.insert(list(best).index("lags") + 1, own)
+    # The verdict tests seasonal means directly, and unlike these ratios it allows for volatility.
+    dummies = best.get("seasonal_dummies")
+    if dummies and dummies.log_bayes_factor >= EVEN_ODDS and diagnosis.strongest == "season":
+        best["seasonal_dummies"] = _before(dummies, best.values())
+    return best
+
+
+def _with_logs(verdict: Verdict, causes: dict[str, Cause], logs: Logs) -> dict[str, Cause]:
+    """Logs count for what they remove of the fault, and the other causes for what they leave."""
+    if logs.residuals is None or logs.residuals.nobs < verdict.given.options.nlags + 3:
+        return causes | {"log": Cause(logs.change, 0.0, logs.gain)}
+    after = Verdict(verdict.given.on(logs.residuals))
+    left = _omitted(after, logs.recipe)
+    for key in causes.keys() & left.keys():
+        least = min(each[key].log_bayes_factor for each in (causes, left))
+        causes[key] = replace(causes[key], log_bayes_factor=least)
+    cause = Cause(logs.change, after.evidence.log_pvalue - verdict.evidence.log_pvalue, logs.gain)
+    if verdict.pvalue <= verdict.given.options.signif < after.pvalue and cause.log_bayes_factor > 1:
+        cause = replace(cause, log_bayes_factor=max(cause.log_bayes_factor, EVEN_ODDS))
+    return causes | {"log": cause}
+
+
+def rank(verdict: Verdict, recipe: Recipe, logs: Logs | None) -> list[Cause]:
+    """Own lags stand behind the lags of which they are a part."""
+    causes = _omitted(verdict, recipe)
+    if logs is not None:
+        causes = _with_logs(verdict, causes, logs)
+    own = causes.pop("own_lags", None)
+    ranked = sorted(causes.values(), key=lambda cause: -cause.log_bayes_factor)
+    if own and "lags" in causes:
+        ranked.insert(ranked.index(causes["lags"]) + 1, own)
     return ranked

@@ -1,14 +1,17 @@
 """Two causes that are no omitted regressor: data that need logarithms, or differences."""
 
+import contextlib
+from dataclasses import dataclass
+
 import numpy as np
 
-from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_dots, column_rms, standardized
-from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
+from hdwn_statsmodels.remedies.budget import QUICK, fit_cost
+from hdwn_statsmodels.remedies.change import EVEN_ODDS, Change
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
-from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.remedies.trials import residuals_of
 from hdwn_statsmodels.support.types import Array
 
 # Logs are worth a fit if the level doubles, and the sizes follow it by this many standard errors.
@@ -25,22 +28,17 @@ def _likelihood_ratio(errors: Array, relative: Array, level: Array) -> Array:
     return ratio / np.maximum((np.mean(standardized(relative) ** 4, axis=0) - 1) / 2, 1)
 
 
-def _errors_in_logs(recipe: Recipe, nobs: int) -> Array | None:
-    """Those of the last ``nobs`` rows, if the logged model can be fitted."""
-    try:
-        results = None if recipe.refusal else recipe.fit_if_affordable()
-        with quiet_fit():
-            r = None if results is None else adapt(results)
-    except FAILURES:
-        return None
-    if r is None or r.neqs != len(recipe.tested):
-        return None
-    return np.pad(r.values * r.scale, ((max(nobs - r.nobs, 0), 0), (0, 0)), constant_values=np.nan)[
-        -nobs:
-    ]
+@dataclass(frozen=True)
+class Logs:
+    """The model in logarithms. ``residuals`` are None and ``gain`` is NaN if we cannot fit it."""
+
+    change: Change
+    recipe: Recipe
+    residuals: Residuals | None
+    gain: float
 
 
-def log_cause(r: Residuals, recipe: Recipe) -> Cause | None:
+def in_logs(r: Residuals, recipe: Recipe) -> Logs | None:
     """If the data are positive, and the errors grow with their level.
 
     The logged model is then fitted for its likelihood and its gain. Where we cannot fit it, the
@@ -59,16 +57,24 @@ def log_cause(r: Residuals, recipe: Recipe) -> Cause | None:
     change, gain = Change("log", series=tuple(some[grows].tolist())), np.nan
     if not grows.any() or (logged := recipe.changed(change)) is None:
         return None
-    support = _likelihood_ratio(errors[used], errors[used] / level, level)[grows].sum()
-    if (new := _errors_in_logs(logged, r.nobs)) is not None:
+    ratio = _likelihood_ratio(errors[used], errors[used] / level, level)[grows].sum()
+    fitted = None
+    if not logged.refusal and fit_cost(logged, r).operations <= QUICK:
+        with contextlib.suppress(*FAILURES):
+            fitted = residuals_of(logged.fit())
+    if fitted is not None and fitted.neqs != r.neqs:
+        fitted = None
+    if fitted is not None:
+        before = np.full((max(r.nobs - fitted.nobs, 0), r.neqs), np.nan)
+        new = np.vstack([before, fitted.values * fitted.scale])[-r.nobs :]
         used &= np.isfinite(new).all(axis=1)
         y, errors, new = (x[used][:, grows] for x in (y, errors, new[:, some]))
-        support = _likelihood_ratio(errors, new, y).sum()
+        ratio = _likelihood_ratio(errors, new, y).sum()
         gain = (
             np.sum(1 - (column_rms(y * np.expm1(-new.clip(-50))) / column_rms(errors)) ** 2)
             / r.neqs
         )
-    return Cause(change, float(support), float(gain)) if support > EVEN_ODDS else None
+    return Logs(change, logged, fitted, float(gain)) if ratio > EVEN_ODDS else None
 
 
 def has_unit_root(errors: Array) -> Array:

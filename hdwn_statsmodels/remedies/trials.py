@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,8 @@ from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.numerics.linalg import unit_columns
-from hdwn_statsmodels.procedures import PROCEDURES
-from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
-from hdwn_statsmodels.remedies.recipes.described import Described
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
+from hdwn_statsmodels.procedures.shared.procedure import Procedure
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.errors import quiet_fit
@@ -55,15 +55,20 @@ def _errors(recipe: Recipe, results: Any, count: int) -> Array:
             results.endog_lagged, np.asarray(results.endog, float)[results.k_ar :], count
         )
     if recipe.model == "VECM":  # The relations come from the first rows, and then stay.
-        early = recipe.fit(without=count)
+        early = recipe.on_rows(slice(-count)).fit()
         levels, short_run = vecm_regressors(results)
         relations = levels @ np.vstack([early.beta, early.det_coef_coint]).real
         steps = np.diff(results.y_all.T, axis=0)[results.k_ar - 1 :]
         return recursive_errors(np.hstack([relations, short_run]), steps, count)
     if hasattr(model, "ssm"):
+        # A step in the last rows has no coefficient in the earlier ones, so it could not show.
+        if model.exog is not None and not np.any(model.exog[:-count], axis=0).all():
+            raise ValueError("A regressor is empty in the first rows.")
         with quiet_fit():
             later = model.filter(
-                np.asarray(recipe.fit(without=count).params), includes_fixed=True, return_ssm=True
+                np.asarray(recipe.on_rows(slice(-count)).fit().params),
+                includes_fixed=True,
+                return_ssm=True,
             )
         return np.asarray(later.forecasts_error.T[-count:])
     x, y = model.exog, model.endog
@@ -103,59 +108,59 @@ def forecast_gain(old: Array | None, new: Array | None) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Trial:
-    """``residuals`` are None if there is no fit. ``forecast`` is a gain with its standard error."""
+    """``forecast`` is a gain with its standard error."""
 
     recipe: Recipe
     gain: float
-    residuals: Residuals | None = None
     forecast: tuple[float, float] = (math.nan, math.nan)
     pvalue: float = math.nan
+    # It orders p-values that underflow too.
+    evidence: tuple[float, float] = (math.inf, math.inf)
     verdict: Verdict | None = None
 
 
+def residuals_of(results: Any) -> Residuals:
+    with quiet_fit():
+        r = adapt(results)
+        return r.fit.completed(r)
+
+
 class Trials:
-    """Changes to the model of ``work``, whose ``recipe`` is given. The test ``key`` judges them."""
+    """Changes to the model of ``work``, whose ``recipe`` is given. The ``test`` judges them."""
 
-    def __init__(self, work: Workspace, recipe: Recipe, key: str) -> None:
-        self._work, self._key, r = work, key, work.residuals
-        self._count, self._old = r.nobs // 3, None
-        if "data" not in recipe.names:
-            return
-        self._data = recipe.numbers(recipe.data)
-        errors = np.where(r.observed, r.values * r.scale, np.nan)
+    def __init__(self, work: Workspace, recipe: Recipe, test: Procedure) -> None:
+        self._work, self._recipe, self._test = work, recipe, test
+
+    def _errors(self, recipe: Recipe, results: Any) -> Array | None:
+        data, count = self._recipe.numbers(self._recipe.data), self._work.residuals.nobs // 3
+        return forecast_errors(recipe, results, data, count)
+
+    @cached_property
+    def _old(self) -> Array | None:
+        """The backtest of the user's model."""
+        r = self._work.residuals
         if not r.fit.is_estimated:  # Its errors are forecast errors already.
-            self._old = errors[-self._count :]
-        elif (
-            not isinstance(recipe, Described)
-            and (results := recipe.fit_if_affordable()) is not None
-        ):
-            self._old = forecast_errors(recipe, results, self._data, self._count)
+            return np.where(r.observed, r.values * r.scale, np.nan)[-(r.nobs // 3) :]
+        return self._errors(self._recipe, self._recipe.fit())
 
-    def fitted(self, recipe: Recipe, gain: float) -> Trial:
+    def run(self, recipe: Recipe, gain: float, options: Options, seasons: tuple[int, ...]) -> Trial:
+        """At the lags of ``options``, and the same ``seasons``, whichever the model declares."""
         if recipe.refusal:
             return Trial(recipe, gain)
         try:
-            if (results := recipe.fit_if_affordable()) is None:
-                return Trial(recipe, gain)
-            with quiet_fit():
-                r = adapt(results)
-                r = r.fit.completed(r)
+            r = residuals_of(results := recipe.fit())
         except FAILURES as error:
             return Trial(replace(recipe, refusal=one_line(f"It cannot be fitted: {error}")), gain)
-        new = (
-            None if self._old is None else forecast_errors(recipe, results, self._data, self._count)
-        )
-        return Trial(recipe, gain, r, forecast_gain(self._old, new))
-
-    def tested(self, trial: Trial, options: Options, seasons: tuple[int, ...]) -> Trial:
-        """At the lags of ``options``, and the same ``seasons``, whichever the model declares."""
-        r, test = trial.residuals, PROCEDURES[self._key]
-        if r is None or options.nlags > r.nobs - 3:
-            return trial
+        trial = Trial(recipe, gain, forecast_gain(self._old, self._errors(recipe, results)))
         work = Workspace(r.with_fit(seasons=seasons), options)
         work.progress = self._work.progress
-        if not test.cost(test.shape(work)).is_allowed:
+        if options.nlags > r.nobs - 3 or not self._test.cost(self._test.shape(work)).is_allowed:
             return trial
+        verdict = Verdict(work)
+        test = replace(ADAPTIVE, fields=verdict.fields) if self._test is ADAPTIVE else self._test
         row = test.row(work)
         work.release()
-        return replace(trial, pvalue=row.pvalue, verdict=Verdict(work))
+        if math.isnan(row.pvalue):
+            return trial
+        evidence = -row.pvalue, row.test_statistic
+        return replace(trial, pvalue=row.pvalue, evidence=evidence, verdict=verdict)

@@ -4,7 +4,7 @@ import pandas as pd
 
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
-from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Note
 
 # A second cause is named if it has this share of the first one's support.
@@ -14,7 +14,7 @@ _SMALL_GAIN = 0.01
 
 def _series(change: Change, r: Residuals) -> str:
     is_all = len(change.series) in (0, r.neqs)
-    return "the series" if is_all else listing([r.names[i] for i in change.series], 4)
+    return "the series" if is_all else series_words([r.names[i] for i in change.series], 4)
 
 
 def _levels(change: Change, r: Residuals) -> str:
@@ -27,9 +27,10 @@ def _levels(change: Change, r: Residuals) -> str:
 
 
 def cause_words(change: Change, r: Residuals) -> str:
-    lag = f"{'the seasonal ' * bool(change.period)}lag {min(change.lags, default=0)}"
+    lag = f"{'the seasonal ' * change.is_declared}lag {min(change.lags, default=0)}"
     return {
         "lags": "the model needs more lags",
+        "long_memory": f"the series {'has' if r.neqs == 1 else 'have'} long memory",
         "seasonal_lag": f"the model lacks {lag}",
         "seasonal_dummies": f"the model lacks a seasonal mean of period {change.period}",
         "trend": f"the model lacks a {'trend' if change.power else 'constant'}",

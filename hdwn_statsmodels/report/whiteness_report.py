@@ -120,9 +120,9 @@ class WhitenessReport(WhitenessResult):
     def remedies(self) -> pd.DataFrame:
         """What to fit instead: the causes that apply, the best supported first.
 
-        The index holds "lags", "own_lags", "seasonal_lag", "seasonal_dummies", "trend", "shift",
-        "break", "levels", "log" and "difference", and last "combined" if the first change
-        does not pass alone. The columns are:
+        The index holds "lags", "own_lags", "long_memory", "seasonal_lag", "seasonal_dummies",
+        "trend", "shift", "break", "levels", "log" and "difference", and last "combined" if the
+        first change does not pass alone. The columns are:
 
         ``gain``
             The share of the residual variance that the fault holds in this sample, on
@@ -137,7 +137,8 @@ class WhitenessReport(WhitenessResult):
             The share by which that model cuts your model's squared one-step errors in a backtest
             on the last third of the sample. It can be negative, and is NaN without a backtest.
         ``change``
-            The change in a few words.
+            The change in a few words. It begins with "not tried" if the refit was left out to
+            save time; ``refit`` still fits it.
 
         ``attrs["advice"]`` says what to fit for inference and what for forecasts. Those rows are
         ``attrs["for_inference"]`` and ``attrs["for_forecasts"]``, or None to keep your model.

@@ -79,3 +79,8 @@ def listing(names: Sequence[Hashable], most: int = 6) -> str:
     """Quote names for a message, with a count in place of a long tail."""
     shown = ", ".join(f"'{name}'" if isinstance(name, str) else str(name) for name in names[:most])
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def series_words(names: Sequence[Hashable], most: int = 6) -> str:
+    """A bare number in a sentence would not read as a name."""
+    return ("" if isinstance(names[0], str) else "series ") + listing(names, most)

@@ -21,11 +21,10 @@ _CROSSING = Note(
 
 @dataclass(frozen=True)
 class Layout:
-    """The ``rows`` to test, in order. ``skipped`` rows of the user's data came before them."""
+    """The ``rows`` to test, in order."""
 
     rows: Rows
     axis: Axis
-    skipped: int
     notes: Notes
 
 
@@ -93,6 +92,7 @@ def _arranged(
     groups: tuple[Array, pd.Index] | None,
     present: Array,
     places: Array,
+    total: int,
     may_sort: bool,
     closed: bool,
 ) -> Layout:
@@ -133,6 +133,8 @@ def _arranged(
     axis = Axis(
         labels if is_whole else labels[rows],
         clock - clock.min(),
+        places[rows],
+        total,
         broken if broken.groups > 1 or broken.gaps or broken.absent else UNBROKEN,
         *(("", ()) if calendar is None else (calendar.frequency, calendar.seasons)),
         dates=times.tz_localize(None).to_numpy() if isinstance(times, pd.DatetimeIndex) else None,
@@ -141,7 +143,7 @@ def _arranged(
     )
     if reading.note:
         notes = (Note("levels", reading.note), *notes)
-    return Layout(slice(None) if is_whole else rows, axis, int(places[rows[0]]), notes)
+    return Layout(slice(None) if is_whole else rows, axis, notes)
 
 
 def arrange(
@@ -168,7 +170,7 @@ def arrange(
     """
     nobs, places = len(present), np.delete(np.arange(len(present) + len(dropped)), list(dropped))
     if rows is None and groups is None and present.all() and not len(dropped):
-        return Layout(slice(None), Axis.counted(nobs), 0, ())
+        return Layout(slice(None), Axis.counted(nobs), ())
     if len(dropped) and np.size(groups) == nobs + len(dropped):
         groups = (groups.to_numpy() if isinstance(groups, pd.Series) else np.asarray(groups))[
             places
@@ -182,18 +184,23 @@ def arrange(
         raise ValueError(reading.doubt)
     if reading.units is not None:
         given = group_codes(reading.units, nobs)
-    return _arranged(labels, reading, given, present, places, may_sort, closed)
+    return _arranged(labels, reading, given, present, places, nobs + len(dropped), may_sort, closed)
 
 
-def of_fit(rows: Any, nobs: int, skipped: int) -> Layout:
-    """A time-series model has used its rows as they came, and has errors after the ``skipped``."""
+def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> Layout:
+    """A time-series model has used its rows as they came, and has errors after the ``skipped``.
+
+    ``places`` are those of its rows in the user's data, if it lost some of them.
+    """
     labels = _as_labels(rows, skipped + nobs)[skipped:]
     reading, counted = read(labels), np.arange(nobs)
+    places = skipped + counted if places is None else places[-nobs:]
+    total = int(places[-1]) + 1
     if reading.times is None or reading.units is not None:
         notes = (_CROSSING,) * bool(reading.units is not None or reading.doubt)
-        return Layout(slice(None), Axis(labels, counted), skipped, notes)
-    layout = _arranged(labels, reading, None, counted >= 0, counted, False, True)
-    return Layout(slice(None), layout.axis, skipped, layout.notes)
+        return Layout(slice(None), Axis(labels, counted, places, total), notes)
+    layout = _arranged(labels, reading, None, counted >= 0, counted, total, False, True)
+    return Layout(slice(None), replace(layout.axis, places=places), layout.notes)
 
 
 def common_rows(axes: list[Axis]) -> tuple[list[Array], Axis]:

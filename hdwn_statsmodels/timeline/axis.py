@@ -130,6 +130,8 @@ class Axis:
         Only for naming the rows.
     clock : ndarray
         Counts the periods, absent ones too, so that ``clock % s`` is the place in a season of s.
+    places : ndarray
+        The position in the user's data, which has ``total`` rows, missing ones included.
     timeline : Timeline
         Which row is the lag of which.
     frequency, seasons : str and tuple of int
@@ -142,6 +144,8 @@ class Axis:
 
     labels: pd.Index
     clock: Array
+    places: Array
+    total: int
     timeline: Timeline = UNBROKEN
     frequency: str = ""
     seasons: tuple[int, ...] = ()
@@ -150,28 +154,36 @@ class Axis:
     units: pd.Index | None = None
 
     @classmethod
-    def counted(cls, nobs: int, skipped: int = 0) -> "Axis":
-        return cls(pd.RangeIndex(skipped, skipped + nobs), np.arange(nobs))
+    def counted(cls, nobs: int) -> "Axis":
+        return cls(pd.RangeIndex(nobs), np.arange(nobs), np.arange(nobs), nobs)
+
+    @property
+    def skipped(self) -> int:
+        """The rows of the user's data before the first tested one."""
+        return int(self.places.min())
 
     def name(self, rows: Array | list[int], noun: str = "row") -> str:
         return name_rows(self.labels, np.asarray(rows), noun)
 
-    def phase(self, season: int) -> str:
-        """The attribute of dates that gives a row's place in a season, if its position does not."""
-        if np.all(np.diff(self.clock) == 1) or (season,) != self.seasons[:1]:
-            return ""
-        return {4: "quarter", 5: "day_of_week", 7: "day_of_week", 12: "month", 24: "hour"}.get(
-            season, ""
-        )
+    def rows_code(self, rows: Array) -> str:
+        """Code for the positions of some tested rows in the user's data."""
+        spans = [(part[0], part[-1] + 1) for part in stretches(np.sort(self.places[rows]))]
+        return f"np.r_[{', '.join(f'{a}:{b}' if b > a + 1 else str(a) for a, b in spans)}]"
+
+    def dummies_code(self, sign: str, rows: Array) -> str:
+        return f"1.0 * (np.arange({self.total})[:, None] {sign} {self.rows_code(rows)})"
+
+    def phases(self, season: int) -> tuple[int, ...]:
+        """Each row's place in a season; none if its position gives that."""
+        return () if np.all(np.diff(self.clock) == 1) else tuple((self.clock % season).tolist())
 
     def part(self, rows: Rows) -> "Axis":
         """Some rows of one sequence, closed up."""
         dates = None if self.dates is None else self.dates[rows]
-        return replace(
-            self, labels=self.labels[rows], clock=self.clock[rows], timeline=UNBROKEN, dates=dates
-        )
+        each = {name: getattr(self, name)[rows] for name in ("labels", "clock", "places")}
+        return replace(self, timeline=UNBROKEN, dates=dates, **each)
 
-    def drawn(self, skipped: int) -> tuple[Array, Array, dict[int, str]]:
+    def drawn(self) -> tuple[Array, Array, dict[int, str]]:
         """Each row's place in a plot, the rows that follow a gap, and the units by first row."""
         timeline, places = self.timeline, np.arange(len(self.clock))
         units = {}
@@ -181,4 +193,4 @@ class Axis:
                 firsts = np.flatnonzero(np.diff(timeline.group, prepend=-1))
                 units = dict(zip(firsts.tolist(), map(str, self.units), strict=True))
         breaks = np.flatnonzero(np.diff(places) > 1) + 1
-        return skipped + places if units or self.dates is None else self.dates, breaks, units
+        return self.skipped + places if units or self.dates is None else self.dates, breaks, units

@@ -45,6 +45,10 @@ def as_numbers(level: pd.Index) -> Array | None:
     return None
 
 
+def is_shifted_count(index: Any) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) != (0, 1)
+
+
 def is_year(level: pd.Index) -> bool:
     numbers = as_numbers(level)
     if numbers is None or isinstance(level, pd.RangeIndex):

@@ -1,10 +1,13 @@
 """The causes are named, their gains are right, and ``how`` runs and does what it says."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import binomial_band, headline
 from pmdarima.datasets import load_airpassengers
+from scipy.signal import lfilter
 from statsmodels.datasets import co2
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import api as tsa
@@ -12,6 +15,7 @@ from statsmodels.tsa import api as tsa
 from benchmarks.accuracy import causes
 from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.remedies import budget
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.simulation import Process
 
@@ -83,7 +87,7 @@ def test_own_lags_where_a_full_var_cannot_afford_them():
     report = verdict(tsa.VAR(data).fit(1), 12)
     change = report._remedies._causes[0].change
     assert (change.cause, change.own) == ("seasonal_lag", True)
-    assert "lacks the seasonal lag 12" in headline(report)
+    assert "lacks lag 12" in headline(report)
     assert [fit.model.ar_lags for fit in report.refit("seasonal_lag")] == [[1, 12]] * 20
 
 
@@ -193,7 +197,7 @@ def test_both_answers_and_a_table_that_prints():
 
 def test_a_row_is_not_advised_for_passing(rng):
     """More lags pass at ten lags, but every row is tested at the season that one of them found."""
-    data = rng.standard_normal(180) + 2 * (np.arange(180) % 12 == 0)
+    data = rng.standard_normal(360) + 2 * (np.arange(360) % 12 == 0)
     table = hd_whiteness(tsa.AutoReg(data, 1).fit(), tests="adaptive").remedies()
     assert table.attrs["for_inference"] == table.attrs["for_forecasts"] == "seasonal_dummies"
     assert table["pvalue"]["lags"] < 0.05 < table["pvalue"]["seasonal_dummies"]
@@ -217,9 +221,10 @@ def test_other_models_and_arrays_get_a_sentence():
     assert verdict(data).remedies()["pvalue"].isna().all()
 
 
-def test_fama_french_gets_seasonal_dummies(outside):
-    report = verdict(tsa.VAR(outside("fama_french.csv").iloc[:, :25]).fit(1))
-    assert "lacks a seasonal mean" in headline(report)
+@pytest.mark.parametrize("columns", [slice(25), slice(1, None)])
+def test_fama_french_gets_seasonal_dummies(outside, columns):
+    report = hd_whiteness(tsa.VAR(outside("fama_french.csv").iloc[:, columns]).fit(1), 12)
+    assert "Most likely the model lacks a seasonal mean" in headline(report)
 
 
 def test_progress(fitted, capsys):
@@ -227,3 +232,102 @@ def test_progress(fitted, capsys):
     capsys.readouterr()
     report.remedies()
     assert "Remedies" in capsys.readouterr().err
+
+
+def test_logs_are_not_advised_for_a_fault_that_they_leave():
+    for seed in range(4):
+        z, growth = Process(2, [np.diag([0.98, 0.3]), np.diag([0, 0.35])]).sample(400, seed).T
+        data = pd.DataFrame({"rate": 4 * np.exp(0.15 * z), "growth": growth})
+        assert "Most likely the model needs more lags" in headline(verdict(tsa.VAR(data).fit(1)))
+
+
+def long_memory(seed, nobs, neqs):
+    weights = np.cumprod(np.r_[1, (np.arange(500) + 0.4) / np.arange(1, 501)])
+    shocks = np.random.default_rng(seed).standard_normal((nobs + 500, neqs))
+    return lfilter(weights, [1], shocks, axis=0)[500:]
+
+
+@pytest.mark.parametrize("model", [tsa.VAR, tsa.AutoReg])
+def test_long_memory_gets_running_means_of_the_past(model):
+    data = long_memory(0, 1500, 3)
+    report = verdict(model(data).fit(1) if model is tsa.VAR else model(data[:, 0], 1).fit())
+    assert "long memory" in headline(report)
+    assert report.remedies().attrs["for_forecasts"] == "long_memory"
+    fit = report.refit("long_memory")
+    means = fit[0].model.fixed if model is tsa.VAR else fit.model.exog
+    past = pd.Series(data[:, 0]).shift()
+    plain = np.column_stack([past.rolling(rows, 1).mean() for rows in (5, 22, 66)])
+    np.testing.assert_allclose(means[1:], plain[1:], atol=1e-9)
+
+
+@pytest.mark.parametrize("neqs", [1, 4])
+def test_a_right_model_with_running_means_holds_its_size(neqs):
+    def pvalue(seed):
+        data = Process(neqs, [0.5]).sample(150, seed)
+        fit = tsa.VAR(data).fit(1) if neqs > 1 else tsa.AutoReg(data, 1).fit()
+        return verdict(hd_whiteness(fit, tests="hosking").refit("long_memory")).pvalue
+
+    assert np.mean([pvalue(seed) < 0.05 for seed in range(60)]) <= 0.05 + binomial_band(0.05, 60)
+
+
+def test_the_documented_forecast_is_the_next_fitted_value():
+    page = (Path(__file__).parents[2] / "docs" / "remedies.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page[page.index("def one_step") : page.index("own = [")], names)
+    data = pd.DataFrame(long_memory(0, 300, 3)).add_prefix("y")
+    early = verdict(tsa.VAR(data[:-1]).fit(1))
+    for cause, windows in ("own_lags", ()), ("long_memory", (5, 22, 66)):
+        whole = causes.evaluate(early.remedies().loc[cause, "how"], {"data": data})
+        for fit, later in zip(early.refit(cause), whole, strict=True):
+            expected = later.model.predict(fit.params).iloc[-1]
+            assert names["one_step"](fit, windows) == pytest.approx(expected)
+
+
+def test_past_the_budget_a_far_lag_comes_alone_and_some_rows_wait(monkeypatch):
+    hours = pd.date_range("2020", periods=1200, freq="h")
+    data = pd.DataFrame(Process(3, [0.3, *[0] * 22, 0.3]).sample(1200, 0), hours).add_prefix("y")
+    full = verdict(tsa.VAR(data).fit(1)).remedies()
+    assert full["change"].iloc[0] == "go up to lag 24"
+    assert full["pvalue"].notna().all()
+    monkeypatch.setattr(budget, "QUICK", budget.QUICK / 15)
+    report = verdict(tsa.VAR(data).fit(1))
+    table = report.remedies()
+    assert (table["change"].iloc[0], table["pvalue"].iloc[0] > 0.01) == ("add own lag 24", True)
+    assert table.loc["break", "change"].startswith("not tried: fit ")
+    assert table.loc["break", ["gain", "how"]].equals(full.loc["break", ["gain", "how"]])
+    assert "not tried" in table.attrs["advice"]
+    assert report.refit("break").nobs < 1199
+
+
+def test_a_long_ols_takes_a_weekly_lag_as_a_regressor():
+    hours = pd.date_range("2020", periods=5000, freq="h")
+    shocks = np.random.default_rng(0).standard_normal(5000)
+    data = pd.Series(lfilter([1], np.r_[1, np.zeros(167), -0.4], shocks), hours)
+    report = verdict(OLS(data, np.ones(5000)).fit())
+    assert report.remedies()["change"].iloc[0] == "add lag 168"
+    assert report.refit("seasonal_lag").params.iloc[-1] == pytest.approx(0.4, abs=0.05)
+
+
+def test_combined_says_each_change_once():
+    data = Process(2, [0.2, 0.2, 0, 0.15, 0, 0, 0.2, 0, 0, 0.15]).sample(1500, 0)
+    said = verdict(tsa.VAR(data).fit(1)).remedies().loc["combined", "change"]
+    assert said.count("go up to lag") == 1
+    assert len(set(said.split("; "))) == len(said.split("; "))
+
+
+def test_an_arimas_late_step_has_no_backtest(rng):
+    data = rng.standard_normal(200) + 6 * (np.arange(200) >= 165)
+    table = verdict(tsa.ARIMA(data, order=(1, 0, 0)).fit()).remedies()
+    assert table.loc["shift", "change"] == "add a step at row 165"
+    assert np.isnan(table.loc["shift", "forecast_gain"])
+    assert "by 0%" not in table.attrs["advice"]
+
+
+def test_words_that_a_user_can_act_on():
+    data = Process(3, [0.2, 0, 0, 0, 0.35]).sample(1000, 0)
+    assert "at lag 4" not in headline(verdict(tsa.VAR(data).fit(4)))
+    data = Process(12).sample(400, 0)
+    data[1:, 7] += 0.4 * data[:-1, 1]
+    assert "series 7 following series 1" in headline(verdict(data))
+    report = hd_whiteness(tsa.VAR(Process(3, [0.3]).sample(400, 0)).fit(24))
+    assert "many series" not in " ".join(str(report).split())

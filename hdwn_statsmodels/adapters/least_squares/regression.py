@@ -45,7 +45,7 @@ class _Weighted:
     is_ordered: bool = False
 
 
-def _used(results: Any) -> Rows:
+def used_regressors(results: Any) -> Rows:
     """A lasso's refit holds the regressors that it dropped too."""
     is_penalized = getattr(results, "regularized", False)
     return np.asarray(results.params) != 0 if is_penalized else slice(None)
@@ -54,7 +54,9 @@ def _used(results: Any) -> Rows:
 def _linear(results: Any) -> _Weighted:
     model, y = results.model, np.asarray(results.model.endog, dtype=float)
     screening.require_data(model.wexog)
-    design, x = (np.array(a, dtype=float)[:, _used(results)] for a in (model.wexog, model.exog))
+    design, x = (
+        np.array(a, dtype=float)[:, used_regressors(results)] for a in (model.wexog, model.exog)
+    )
     present = np.broadcast_to(getattr(model, "weights", 1), len(y)) > 0
     weighted = _Weighted(np.array(model.wendog), np.array(results.wresid), design, x, [y], present)
     if not isinstance(model, GLSAR):
@@ -78,7 +80,7 @@ def _generalized(results: Any) -> _Weighted:
     y, x = np.asarray(model.endog, dtype=float), np.asarray(model.exog, dtype=float)
     weights = np.broadcast_to(model.iweights * model.n_trials, len(y))
     root = np.sqrt(weights / model.family.variance(mean))
-    x = x[:, _used(results)]
+    x = x[:, used_regressors(results)]
     design = x * (root / model.family.link.deriv(mean))[:, None]
     with np.errstate(all="ignore"):
         past = [y, np.log(y), np.log1p(y)]

@@ -4,7 +4,6 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.ardl import UECM
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 from hdwn_statsmodels.adapters import screening, specification
@@ -59,7 +58,8 @@ def from_var(results: Any) -> Residuals:
     assert fit.dynamics is not None
     is_demeaned = lacks_implied_constant(fit.dynamics.fixed, fit.dynamics.endog)
     notes = screening.closed_gaps(model) + date_notes(endog, names)
-    return least_squares_residuals(series, of_fit(rows, len(resid), order), fit, notes, is_demeaned)
+    layout = screening.layout_of(model, len(resid), order)
+    return least_squares_residuals(series, layout, fit, notes, is_demeaned)
 
 
 def vecm_regressors(results: Any) -> tuple[Array, Array]:
@@ -97,7 +97,8 @@ def from_vecm(results: Any) -> Residuals:
     label, used = f"VECM({order - 1}), rank {rank}", kept**2 * (order - 1) + kept * rank
     fit = Fit(label, design, order, used, seasons=seasons, centered_cov=False, dynamics=dynamics)
     notes = screening.closed_gaps(results.model) + date_notes(endog, names)
-    return least_squares_residuals(series, of_fit(rows, len(resid), order), fit, notes)
+    layout = screening.layout_of(results.model, len(resid), order)
+    return least_squares_residuals(series, layout, fit, notes)
 
 
 def from_autoreg(results: Any) -> Residuals:
@@ -105,10 +106,9 @@ def from_autoreg(results: Any) -> Residuals:
     screening.require_data(model.endog, internal(model, "regressors"))
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
     design, order = np.array(internal(model, "regressors"), dtype=float), len(model.ar_lags or ())
-    resid = np.array(results.resid, dtype=float).reshape(-1, 1)
-    if isinstance(model, UECM):  # In statsmodels 0.14 it takes fitted differences from levels.
-        fitted = design @ np.asarray(results.params, dtype=float)
-        resid = (np.ravel(internal(model, "regressand")) - fitted)[:, None]
+    # statsmodels' own resid fails if the index counts from 1, and in 0.14 is wrong for a UECM.
+    fitted = design @ np.asarray(results.params, dtype=float)
+    resid = (np.ravel(internal(model, "regressand")) - fitted)[:, None]
     names, rows = screening.series_names(model, 1), screening.row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
     fit = Fit(
@@ -120,7 +120,10 @@ def from_autoreg(results: Any) -> Residuals:
         seasons=specification.seasons(model),
         dynamics=autoregressive_dynamics(endog, design, order),
     )
-    layout, notes = of_fit(rows, len(resid), len(endog) - len(resid)), screening.closed_gaps(model)
+    layout, notes = (
+        screening.layout_of(model, len(resid), len(endog) - len(resid)),
+        screening.closed_gaps(model),
+    )
     return least_squares_residuals(
         series, layout, fit, notes, lacks_implied_constant(design, endog)
     )

@@ -15,6 +15,7 @@ from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.support.types import Array, Note, Notes
+from hdwn_statsmodels.timeline.axis import Axis
 
 # A wild error is cured if no more than this share of its square turns up in later errors.
 _SPILL = 0.05
@@ -161,14 +162,14 @@ class LikelihoodFit(Fit):
         mended = fit.as_regression(replace(r, values=values, scale=self.scale, fit=fit))
         return mended, np.array(sorted(treated)) - burn
 
-    def how_to_drop(self, rows: Array) -> str:
+    def how_to_drop(self, axis: Axis, rows: Array) -> str:
         if not self.is_refitted:
             return NOT_REFITTED
         if not isinstance(self.private, Filter):
             return f"{_AGAIN}, with its forecasts in their place or the jump taken out."
         ways, changes = np.array([self.treated[row + self.errors.burn] for row in rows]), []
         if len(missing := rows[ways == "missing"]):
-            changes.append(f"those values missing, endog[{self._rows_code(missing)}] = np.nan")
+            changes.append(f"those values missing, endog[{axis.rows_code(missing)}] = np.nan")
         if len(steps := rows[ways == "step"]):
-            changes.append(f"step dummies, exog={self._dummies_code('>=', steps)}")
+            changes.append(f"step dummies, exog={axis.dummies_code('>=', steps)}")
         return f"{_AGAIN}, as with {', and '.join(changes)}."

@@ -54,11 +54,9 @@ def _cost(model: Any, passes: int, complex_step: bool = False) -> Cost:
     return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
 
 
-def is_affordable(model: Any, free: int | None = None) -> bool:
-    """Whether a fit of this many parameters, or of all, would take under a minute."""
-    passes = (
-        4 if isinstance(model, DynamicFactorMQ) else (model.k_params if free is None else free) + 1
-    )
+def _is_affordable(model: Any, free: int) -> bool:
+    """Whether a fit of this many parameters would take under a minute."""
+    passes = 4 if isinstance(model, DynamicFactorMQ) else free + 1
     return _cost(model, _FIT_STEPS * passes).operations <= _MAX_FIT_OPERATIONS
 
 
@@ -146,7 +144,7 @@ class Filter:
 
     def refitted(self) -> "Filter | None":
         """The model fitted to its data by statsmodels; None if that fails or takes too long."""
-        if not is_affordable(self.model, len(self.free)):
+        if not _is_affordable(self.model, len(self.free)):
             return None
         if not self.free:
             return self

@@ -20,7 +20,6 @@ from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note
-from hdwn_statsmodels.timeline.arrangement import of_fit
 
 _WITHOUT_CORRECTION = (
     'Name tests that need no correction, such as tests="hosking", or fit a smaller model.'
@@ -50,7 +49,7 @@ def build(
         screening.rounding_level(results.model.endog.dtype),
         fit.design,
     )
-    kept, layout = series.kept, of_fit(screening.row_labels(results.model), len(values), burn)
+    kept, layout = series.kept, screening.layout_of(results.model, len(values), burn)
     fit = replace(
         fit,
         df_used=round(fit.df_used * kept.mean() ** 2),
@@ -58,7 +57,6 @@ def build(
         dynamics=fit.dynamics and replace(fit.dynamics, endog=fit.dynamics.endog[:, kept]),
     )
     notes = screening.closed_gaps(results.model) + date_notes(data, errors.names)
-    layout = replace(layout, skipped=len(results.model.data.orig_endog) - len(values))
     r = series.residuals(layout, fit, notes)
     notes = r.notes
     if burn:

@@ -13,7 +13,7 @@ from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
 from hdwn_statsmodels.report.contracts import format_pvalue
-from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.arguments import listing, series_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
@@ -38,15 +38,15 @@ _LOOKS_FOR = {
     "seasonal_lag": "a seasonal lag",
 }
 _WHERE = {
-    "near": "spread over many pairs of series, most clearly at lag {lag}",
-    "spread": "in small correlations at many lags, most clearly lag {lag}",
-    "common": "in what the series have in common, most clearly at lag {lag}",
-    "factor_lead": "in series that follow the common factors, most clearly at lag {lag}",
-    "one_lag": "at lag {lag}, in many pairs of series",
-    "own_pooled": "in the series' own past, at lag {lag}",
-    "own_mixed": "in the series' own past, most clearly at lag {lag}",
-    "one_series": "in the own lags of {series}, at lag {lag}",
-    "one_pair": "in {series} following {leader}, at lag {lag}",
+    "near": "spread over many pairs of series, most clearly at lag {clearest}",
+    "spread": "in small correlations at many lags, most clearly lag {clearest}",
+    "common": "in what the series have in common, most clearly at lag {clearest}",
+    "factor_lead": "in series that follow the common factors, most clearly at lag {clearest}",
+    "one_lag": "{at_lag}, in many pairs of series",
+    "own_pooled": "in the series' own past, {at_lag}",
+    "own_mixed": "in the series' own past, most clearly at lag {clearest}",
+    "one_series": "in the own lags of {series}, {at_lag}",
+    "one_pair": "in {series} following {leader}, {at_lag}",
     "shift": "in a shift of the mean, somewhere near {row}",
     "season": "in a mean that repeats every {rows} periods",
     "seasonal_lag": "at the seasonal lag {lag}",
@@ -64,6 +64,10 @@ class AdaptiveDiagnosis(Tables):
         findings = self._verdict.evidence.findings.items()
         return sorted(findings, key=lambda x: np.nan_to_num(x[1].log_pvalue, nan=1).round(8))
 
+    @property
+    def strongest(self) -> str:
+        return self._ranked()[0][0]
+
     def _first_row(self, finding: Finding) -> str:
         return self._work.residuals.axis.name([finding.rows or 0])
 
@@ -71,7 +75,7 @@ class AdaptiveDiagnosis(Tables):
         if finding.dropped:
             return f"Dropped. {finding.dropped}"
         if finding.leader is not None:
-            return f"It follows {listing([self._work.residuals.names[finding.leader]])}."
+            return f"It follows {series_words([self._work.residuals.names[finding.leader]])}."
         if part == "shift":
             return f"Near {self._first_row(finding)}."
         return f"Every {finding.rows} periods." if part == "season" else ""
@@ -122,13 +126,16 @@ class AdaptiveDiagnosis(Tables):
 
     def leads(self, subject: str = "The fault") -> str:
         r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
-        where = _WHERE[part]
+        # The errors at a lag that the design holds only echo a fault at a later one.
+        where, found, used = _WHERE[part], self._verdict.evidence, r.fit.spanned_lags
         if r.neqs == 1 and finding.rows is None and part not in ("spread", "seasonal_lag"):
-            where = "at lag {lag}"
+            where = "{at_lag}"
         where = where.format(
             lag=lag,
-            series=listing([r.names[finding.series or 0]]),
-            leader=listing([r.names[finding.leader or 0]]),
+            at_lag=f"at lag {lag}" if lag > used else f"just beyond the model's lag {used}",
+            clearest=min(found.plan.later, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1])),
+            series=series_words([r.names[finding.series or 0]]),
+            leader=series_words([r.names[finding.leader or 0]]),
             rows=finding.rows,
             row=self._first_row(finding) if part == "shift" else "",
         )

@@ -81,7 +81,7 @@ class Trimmed:
         text = (
             f"{r.axis.name(self.dominant, 'Row')} {verb} the sample, so the verdict leaves {out}."
         )
-        if not r.timeline.is_broken and (how := r.fit.how_to_drop(self.dropped)):
+        if not r.timeline.is_broken and (how := r.fit.how_to_drop(r.axis, self.dropped)):
             text += f" {how}"
         if r.fit.order:
             text += f" {_ABOUT_LAGS}"

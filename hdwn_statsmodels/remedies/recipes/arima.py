@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy
+from statsmodels.tsa.arima.specification import SARIMAXSpecification
 
-from hdwn_statsmodels.adapters.likelihood.private_filter import is_affordable
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code, np, value
+from hdwn_statsmodels.remedies.recipes.code import Code, np
 from hdwn_statsmodels.remedies.recipes.recipe import (
     TREND_WORDS,
     Recipe,
+    Size,
     lag_words,
     trend_code,
     written,
 )
-from hdwn_statsmodels.support.errors import quiet_fit
 
 _AR, _MA, _SEASONAL_AR, _SEASONAL_MA = range(4)
 
@@ -25,8 +25,7 @@ _AR, _MA, _SEASONAL_AR, _SEASONAL_MA = range(4)
 class Arima(Recipe):
     """``held`` are the AR, MA, seasonal AR and seasonal MA lags, the last two in seasons.
 
-    ``powers`` are those of time in the differences. ``fitting`` are the options of its fit, and
-    ``fixed`` the parameters that it held.
+    ``powers`` are those of time in the differences. ``fixed`` are the parameters that its fit held.
     """
 
     held: tuple[tuple[int, ...], ...] = ((), (), (), ())
@@ -34,7 +33,6 @@ class Arima(Recipe):
     seasonal_differences: int = 0
     period: int = 0
     powers: tuple[int, ...] = ()
-    fitting: dict[str, Any] = field(default_factory=dict)
     fixed: dict[str, float] = field(default_factory=dict)
 
     def _holding(self, which: int, lags: Any) -> "Arima":
@@ -71,7 +69,7 @@ class Arima(Recipe):
         """A seasonal difference with an MA term covers a seasonal mean, even one that moves."""
         if self.seasonal_differences and self.period % change.period == 0:
             return None
-        if self.period not in (0, change.period) or change.phase:
+        if self.period not in (0, change.period) or change.phases:
             return super().seasonal_dummies(change)
         lower = tuple(power - 1 for power in self.powers if power)
         more = replace(self, period=change.period, seasonal_differences=1, powers=lower)
@@ -139,12 +137,24 @@ class Arima(Recipe):
             **self.options,
         )
 
-    def fit_if_affordable(self) -> Any:
-        with quiet_fit():
-            model = value(self.unfitted(), self.names)
-        return self.fit() if is_affordable(model) else None
+    @property
+    def size(self) -> Size:
+        ar, ma = (
+            max([0, *self.held[i]]) + self.period * max([0, *self.held[i + 2]]) for i in (_AR, _MA)
+        )
+        states = max(ar, ma + 1) + self.differences + self.period * self.seasonal_differences
+        count = sum(map(len, self.held))
+        return Size(count, count + len(self.powers) + self.n_inputs, states=states)
 
     def call(self) -> Code:
+        """An estimator that cannot fit the changed orders gives way to the default one."""
+        fitting = self.fitting
+        if self.model == "ARIMA" and "method" in fitting:
+            ar, ma, *seasonal = map(written, self.held)
+            seasons = seasonal[0], self.seasonal_differences, seasonal[1], self.period
+            orders = SARIMAXSpecification(order=(ar, self.differences, ma), seasonal_order=seasons)
+            if fitting["method"] not in orders.valid_estimators:
+                fitting = fitting | {"method": None}
         if self.fixed:
-            return self.unfitted().fit_constrained(self.fixed, **self.fitting)
-        return self.unfitted().fit(**self.fitting)
+            return self.unfitted().fit_constrained(self.fixed, **fitting)
+        return self.unfitted().fit(**fitting)

@@ -73,7 +73,8 @@ def text(x: Any) -> str:
     if isinstance(x, Code):
         return x._text
     if isinstance(x, slice):
-        return ":".join("" if end is None else text(end) for end in (x.start, x.stop))
+        ends = (x.start, x.stop) if x.step is None else (x.start, x.stop, x.step)
+        return ":".join("" if end is None else text(end) for end in ends)
     if isinstance(x, dict):
         return f"{{{', '.join(f'{text(key)}: {text(item)}' for key, item in x.items())}}}"
     if isinstance(x, list | tuple):
@@ -85,7 +86,7 @@ def text(x: Any) -> str:
 def value(x: Any, names: dict[str, Any]) -> Any:
     """``names`` hold the user's objects, such as ``data``."""
     if isinstance(x, slice):
-        return slice(value(x.start, names), value(x.stop, names))
+        return slice(value(x.start, names), value(x.stop, names), x.step)
     if isinstance(x, dict):
         return {value(key, names): value(item, names) for key, item in x.items()}
     if isinstance(x, list | tuple):

@@ -6,21 +6,25 @@ from typing import Any
 
 import numpy
 import pandas as pd
+from statsmodels.stats.sandwich_covariance import weights_uniform
+from statsmodels.tsa.arima.estimators.burg import burg
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import prepare_trend_spec
 
 from hdwn_statsmodels.adapters import listed_fits, unwrapped
 from hdwn_statsmodels.adapters.internals import internal
+from hdwn_statsmodels.adapters.least_squares.regression import used_regressors
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.recipes.arima import Arima
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np
+from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, value
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.one_equation import Equation, Ols
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.recipes.systems import Var, Vecm
+from hdwn_statsmodels.support.types import Array
 
 
 def _shared(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
@@ -86,9 +90,76 @@ def _equation(results: Any, r: Residuals) -> Recipe:
     )
 
 
+def _in_tested_order(recipe: Recipe, places: Array) -> Recipe:
+    """``places`` are those of the tested rows in the user's data."""
+    rows = places.argsort().argsort()
+    if numpy.all(numpy.diff(rows) > 0):
+        return recipe
+    if numpy.all(numpy.diff(rows) < 0):
+        return recipe.on_rows(slice(None, None, -1))
+    order: Any = np.argsort(recipe.data.index, kind="stable")
+    if not numpy.array_equal(value(order, recipe.names), rows):
+        order = rows.tolist()
+    return recipe.taking(lambda code: code.take(order, axis=0))
+
+
+def _covariance(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The arguments of an OLS's fit, and the keywords of its covariance that label the rows."""
+    if results.cov_type == "nonrobust":
+        return {}, {}
+    given = results.cov_kwds
+    keywords = {
+        name: given[name] for name in ("maxlags", "use_correction", "scale") if name in given
+    }
+    if given.get("weights_func") is weights_uniform:
+        keywords["kernel"] = "uniform"
+    fitting = {"cov_type": results.cov_type, "cov_kwds": keywords, "use_t": results.use_t or None}
+    clusters = {name: given[name] for name in ("groups", "time") if given.get(name) is not None}
+    return fitting, {name: numpy.array(x) for name, x in clusters.items()}
+
+
 def _ols(results: Any, r: Residuals) -> Recipe:
-    shared = _shared(results.model, r, exog=results.model.data.orig_exog)
-    return Ols(**shared, held=tuple(r.fit.lags), terms="n")
+    exog, used = results.model.data.orig_exog, used_regressors(results)
+    shared, (fitting, clusters) = _shared(results.model, r, exog=exog), _covariance(results)
+    shared["names"] |= clusters
+    if not isinstance(used, slice):
+        code, columns = shared["inputs"]["exog"], numpy.flatnonzero(used).tolist()
+        shared["inputs"]["exog"] = (code.iloc if hasattr(exog, "iloc") else np.asarray(code))[
+            :, columns
+        ]
+    codes = {name: Code(name) for name in clusters}
+    recipe = Ols(**shared, fitting=fitting, clusters=codes, held=tuple(r.fit.lags), terms="n")
+    return _in_tested_order(recipe, r.axis.places)
+
+
+def _estimator(results: Any) -> str | None:
+    """That of an ARIMA, if it is not the default. statsmodels keeps only its details."""
+    details = getattr(results, "fit_details", None)
+    if not isinstance(details, dict):
+        return None
+    for key, name in ("initial_ar_order", "hannan_rissanen"), ("start_params", "innovations_mle"):
+        if key in details:
+            return name
+    if "arma_estimator" in details or results.model.order[2]:
+        return str(details.get("arma_estimator", "innovations"))
+    y = numpy.diff(numpy.ravel(results.model.endog), results.model.order[1])
+    by_burg = burg(y, results.model.order[0], demean=False)[0].params
+    return "burg" if numpy.allclose(by_burg, results.params, 1e-10, 0) else "yule_walker"
+
+
+def _fitting(results: Any, is_arima: bool) -> dict[str, Any]:
+    settings = getattr(results, "mle_settings", None) or {}
+    optimizer: dict[str, Any] = {}
+    if settings.get("maxiter", 0) > 50:
+        optimizer["maxiter"] = settings["maxiter"]
+    if settings.get("optimizer", "lbfgs") != "lbfgs":
+        optimizer["method"] = settings["optimizer"]
+    fitting = {} if results.cov_type in ("opg", "none") else {"cov_type": results.cov_type}
+    if not is_arima:
+        return fitting | optimizer | {"disp": False}
+    if (estimator := _estimator(results)) is not None:
+        return fitting | {"method": estimator}
+    return fitting | {"method_kwargs": optimizer or None}
 
 
 def _arima(results: Any, r: Residuals) -> Recipe:
@@ -113,8 +184,6 @@ def _arima(results: Any, r: Residuals) -> Recipe:
             if not numpy.isscalar(x) or (name == "initialization" and x == "known"):
                 return _described(results, r)
             shared["options"][name] = x
-    steps = (getattr(results, "mle_settings", None) or {}).get("maxiter", 0)
-    fitting = {"maxiter": steps} if steps > 50 else {}
     lost = is_arima * (model.order[1] + seasonal[1])
     params = dict(zip(model.param_names, numpy.asarray(results.params).tolist(), strict=True))
     return Arima(
@@ -124,7 +193,7 @@ def _arima(results: Any, r: Residuals) -> Recipe:
         seasonal_differences=int(seasonal[1]),
         period=int(seasonal[3]) if any(seasonal[:3]) else 0,
         powers=tuple((numpy.flatnonzero(prepare_trend_spec(model.trend)[0]) - lost).tolist()),
-        fitting={"method_kwargs": fitting or None} if is_arima else fitting | {"disp": False},
+        fitting=_fitting(results, is_arima),
         fixed={name: params[name] for name in results.fixed_params},
     )
 

@@ -6,10 +6,24 @@ from typing import Any
 
 import numpy
 
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.arima import Arima
 from hdwn_statsmodels.remedies.recipes.code import Code, np, value
-from hdwn_statsmodels.remedies.recipes.recipe import Autoregression, Recipe, lag_words, written
+from hdwn_statsmodels.remedies.recipes.recipe import (
+    Autoregression,
+    Recipe,
+    Size,
+    lag_words,
+    lagged_code,
+    means_words,
+    running_means,
+    written,
+)
+
+
+def _first_lags(held: tuple[int, ...]) -> int:
+    return next(lag for lag in itertools.count() if lag + 1 not in held)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,12 +34,25 @@ class Equation(Autoregression):
 
     @property
     def history(self) -> History:
-        order = next(lag for lag in itertools.count() if lag + 1 not in self.held)
         inputs = [
             (self.numbers(self.inputs["exog"])[:, i], lags[-1])
             for i, lags in self.distributed.items()
         ]
-        return History(self.numbers(self.data), order, inputs)
+        return History(self.numbers(self.data), _first_lags(self.held), inputs)
+
+    @property
+    def size(self) -> Size:
+        plain, lags = super().size, self.distributed.values()
+        return Size(
+            plain.reach, plain.regressors + sum(map(len, lags)) + self.options.get("period", 0)
+        )
+
+    def long_memory(self, change: Change) -> Recipe | None:
+        """The first row has no past to take a mean of."""
+        more = self.with_regressors(running_means(self.data, change.lags), "mean")
+        return more.with_options(hold_back=self.options["hold_back"] or 1).saying(
+            means_words(change.lags)
+        )
 
     def _with_input_lags(self, count: int) -> "Equation":
         more = {i: (*x, *range(x[-1] + 1, x[-1] + count + 1)) for i, x in self.distributed.items()}
@@ -41,7 +68,7 @@ class Equation(Autoregression):
             .on_rows(rows)
         )
 
-    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
+    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
         if self.model == "UECM":  # It takes no list of lags.
             lags = tuple(range(self.order + 1, lags[-1] + 1))
         return super().with_lags(lags)
@@ -52,7 +79,7 @@ class Equation(Autoregression):
 
     def seasonal_dummies(self, change: Change) -> Recipe | None:
         own = self.options.get("period") or 1
-        if change.phase or change.period % own or self.trendless or self.has_constant_input:
+        if change.phases or change.period % own or self.trendless or self.has_constant_input:
             return super().seasonal_dummies(change)
         more = self.with_options(seasonal=True, period=change.period)
         return more.saying(f"add dummies of period {change.period}")
@@ -82,7 +109,8 @@ class Equation(Autoregression):
             options["hold_back"] if options.get("hold_back", 0) > longest else None
         )
         options["order"] = self._order() if self.distributed else None
-        return Code(self.model)(self.data, written(self.held), **self.inputs, **options).fit()
+        counted = self.counted()
+        return Code(self.model)(counted.data, written(self.held), **counted.inputs, **options).fit()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,10 +121,35 @@ class Ols(Autoregression):
         powers = list(range(self.has_constant_input, power + 1))
         return self.with_regressors(self.time[:, None] ** powers * 1.0, "time") if powers else self
 
-    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
-        columns = Code("lagmat")(np.ravel(self.data), lags[-1])[:, [lag - 1 for lag in lags]]
-        more = self.with_regressors(columns, f"lag{lags[0]}_").on_rows(slice(lags[-1], None))
+    @property
+    def size(self) -> Size:
+        return Size(self.order, self.n_inputs)
+
+    @property
+    def history(self) -> History | None:
+        """The fit's dynamics have it, with the rows before the sample, unless a lag is left out."""
+        order = _first_lags(self.held)
+        return History(self.numbers(self.data), order) if order < len(self.held) else None
+
+    def _moving_inputs(self, lag: int) -> list[int]:
+        """The regressors whose lag is new, as that of a trend or a set of dummies is not."""
+        x = self.numbers(self.inputs["exog"])
+        return numpy.flatnonzero(~Projection.off(x[lag:]).spans(x[:-lag])).tolist()
+
+    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
+        """Without lags so far, it is the errors that have them, so the regressors need them too."""
+        lagged = self.data
+        if not self.held and (moving := self._moving_inputs(lags[0])):
+            lagged = np.column_stack([self.data, np.column_stack([self.inputs["exog"]])[:, moving]])
+        more = self.with_regressors(lagged_code(lagged, lags), f"lag{lags[0]}_")
+        more = more.on_rows(slice(lags[-1], None))
         return more.saying(f"add {lag_words(lags)}", held=(*self.held, *lags))
+
+    def long_memory(self, change: Change) -> Recipe | None:
+        if not self.held:
+            return None
+        more = self.with_regressors(running_means(self.data, change.lags), "mean")
+        return more.on_rows(slice(1, None)).saying(means_words(change.lags))
 
     def _as_arima(self) -> Arima:
         """The same regression, in the class that can give its errors dynamics."""
@@ -105,15 +158,20 @@ class Ols(Autoregression):
         varying = numpy.flatnonzero(numpy.ptp(x, axis=0)).tolist()
         if len(varying) < x.shape[1]:
             exog = exog.iloc[:, varying] if hasattr(given, "iloc") else np.asarray(exog)[:, varying]
-        shared = self.shared(model="ARIMA", inputs={"exog": exog} if varying else {}, options={})
+        inputs = {"exog": exog} if varying else {}
+        fitting = {"cov_type": "robust"} if "cov_type" in self.fitting else {}
+        shared = self.shared(model="ARIMA", inputs=inputs, options={}, fitting=fitting, clusters={})
         return Arima(**shared, powers=(0,) * self.has_constant_input)
 
     def changed(self, change: Change) -> Recipe | None:
         if self.held and change.cause in ("levels", "difference", "log"):
             return None  # Its lags would have to change too, and they are the user's regressors.
-        if not self.held and change.cause in ("lags", "seasonal_lag", "levels", "difference"):
+        of_errors = ["levels", "difference", *([] if change.alone else ["lags", "seasonal_lag"])]
+        if not self.held and change.cause in of_errors:
             return self._as_arima().changed(change)
         return super().changed(change)
 
     def call(self) -> Code:
-        return Code("OLS")(self.data, self.inputs["exog"], **self.options).fit()
+        keywords = self.fitting.get("cov_kwds", {}) | self.clusters
+        model = Code("OLS")(self.data, self.inputs["exog"], **self.options)
+        return model.fit(**self.fitting | {"cov_kwds": keywords or None})

@@ -1,9 +1,10 @@
 """``Recipe``: the user's own call of statsmodels, and the changes that every family shares."""
 
+import contextlib
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy
 import pandas as pd
@@ -13,6 +14,7 @@ from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, text, value
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.levels import is_shifted_count
 
 _R = TypeVar("_R", bound="Recipe")
 FAILURES = ValueError, TypeError, IndexError, AttributeError, numpy.linalg.LinAlgError
@@ -35,6 +37,34 @@ def trend_code(powers: Sequence[int]) -> str | list[int]:
     return named[0] if named else [int(power in powers) for power in range(max(powers) + 1)]
 
 
+def lagged_code(x: Code, lags: Sequence[int]) -> Code:
+    """x at these lags, side by side. The first rows wrap around, and must be left out."""
+    return np.column_stack([np.roll(x, lag, axis=0) for lag in lags])
+
+
+def running_means(series: Code, windows: Sequence[int]) -> Code:
+    """Of the last rows before each period; at the start, of those that there are."""
+    sums = np.cumsum(Code("lagmat")(np.ravel(series), windows[-1]), axis=1)
+    counts = np.clip(np.arange(Code("len")(series))[:, None], 1, list(windows))
+    return np.divide(sums[:, [window - 1 for window in windows]], counts)
+
+
+def means_words(windows: Sequence[int]) -> str:
+    return f"add means of {', '.join(map(str, windows))} rows"
+
+
+class Size(NamedTuple):
+    """Of a model: its longest lag, and its regressors in each equation.
+
+    In a list of fits, ``separate`` of those belong to one series. An ARIMA has ``states``.
+    """
+
+    reach: int
+    regressors: int
+    separate: int = 0
+    states: int = 0
+
+
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
     """A model as code. A subclass gives the ``call``, and its own way to make some changes.
@@ -51,10 +81,14 @@ class Recipe:
         Its other arguments that have a row for each period. New regressors join ``joins``.
     options : dict
         Its remaining arguments, where they are not the defaults.
+    fitting : dict
+        The arguments of its ``fit``, likewise. ``clusters`` label the rows for it.
     tested : tuple of int
         The positions of the series that the report tested. ``logged`` have become logarithms.
     words : str
-        The last change. ``refusal`` says why no model can be fitted with it.
+        The last change. It takes the place of an earlier one with its ``topic``.
+    refusal : str
+        Why no model can be fitted with that change.
     """
 
     model: str = ""
@@ -63,10 +97,13 @@ class Recipe:
     inputs: dict[str, Code] = field(default_factory=dict)
     joins: str = "exog"
     options: dict[str, Any] = field(default_factory=dict)
+    fitting: dict[str, Any] = field(default_factory=dict)
+    clusters: dict[str, Code] = field(default_factory=dict)
     tested: tuple[int, ...] = (0,)
     logged: tuple[int, ...] = ()
     reaches_the_end: bool = True
     words: str = ""
+    topic: str = ""
     refusal: str = ""
 
     def call(self) -> Code:
@@ -75,17 +112,18 @@ class Recipe:
     def how(self) -> str:
         return self.refusal or text(self.call())
 
-    def fit(self, without: int = 0) -> Any:
-        """The result of ``how``, on a copy of the data ``without`` its last rows."""
-        names = copy.deepcopy(self.names)
+    def fit(self) -> Any:
+        """The result of ``how``, on a copy of the data."""
         with quiet_fit():
-            return value(
-                self.call(), {n: x[:-without] for n, x in names.items()} if without else names
-            )
+            return value(self.call(), copy.deepcopy(self.names))
 
-    def fit_if_affordable(self) -> Any:
-        """None if the fit would take too long."""
-        return self.fit()
+    @property
+    def size(self) -> Size:
+        raise NotImplementedError
+
+    @property
+    def n_inputs(self) -> int:
+        return sum(self.numbers(code).shape[1] for code in self.inputs.values())
 
     def numbers(self, code: Code) -> Array:
         x = numpy.asarray(value(code, self.names), dtype=float)
@@ -109,8 +147,8 @@ class Recipe:
         """These fields, for a model of another class."""
         return {each.name: getattr(self, each.name) for each in fields(Recipe)} | changes
 
-    def saying(self: _R, words: str, **changes: Any) -> _R:
-        return replace(self, words=words, **changes)
+    def saying(self: _R, words: str, topic: str = "", **changes: Any) -> _R:
+        return replace(self, words=words, topic=topic or words, **changes)
 
     def with_options(self: _R, **options: Any) -> _R:
         return replace(self, options=self.options | options)
@@ -131,9 +169,24 @@ class Recipe:
             columns = np.column_stack([old, columns])
         return replace(self, inputs=self.inputs | {self.joins: columns})
 
+    def taking(self: _R, rows: Callable[[Code], Code]) -> _R:
+        """With the same ``rows`` of all that has a row for each period."""
+        inputs, clusters = (
+            {name: rows(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
+        )
+        return replace(self, data=rows(self.data), inputs=inputs, clusters=clusters)
+
     def on_rows(self: _R, rows: slice) -> _R:
-        inputs = {name: code[rows] for name, code in self.inputs.items()}
-        return replace(self, data=self.data[rows], inputs=inputs)
+        return self.taking(lambda code: code[rows])
+
+    def counted(self: _R) -> _R:
+        """statsmodels' AutoReg and ARDL fail on an index that counts from anywhere but zero."""
+
+        def reset(code: Code) -> Code:
+            index = getattr(value(code, self.names), "index", None)
+            return code.reset_index(drop=True) if is_shifted_count(index) else code
+
+        return self.taking(reset)
 
     def _chosen(self, change: Change) -> tuple[list[int], Code | None]:
         """The positions of its series in the data, and ones at them unless that is all."""
@@ -155,9 +208,27 @@ class Recipe:
         grows = numpy.any(numpy.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
         return self.saying("fit the levels", data=data), bool(grows)
 
+    def _phases(self, change: Change) -> Code:
+        """Code for the change's phases, in any numbering. It reads the dates if some part fits."""
+        phases, index = numpy.array(change.phases), self.data.index
+        parts = [index % 100]
+        for dates in index, index.astype("datetime64[ns]"):
+            minute = dates.hour * 60 + dates.minute
+            parts += [dates.quarter, dates.month, dates.day_of_week, minute]
+            parts.append(dates.day_of_week * 1440 + minute)
+        for part in parts:
+            code = np.unique(part, return_inverse=True)[1]
+            with contextlib.suppress(*FAILURES), quiet_fit():
+                found = value(code, self.names)
+                pairs = numpy.unique([found[-len(phases) :], phases], axis=1)
+                if pairs.shape[1] == len(set(phases)) == found.max() + 1:
+                    return code
+        before = numpy.arange(len(phases) - len(self.numbers(self.data)), 0) + phases[0]
+        return np.array([*(before % change.period).tolist(), *change.phases])
+
     def dummies(self, change: Change) -> Code:
-        phase = getattr(self.data.index, change.phase) if change.phase else self.time
-        return np.eye(change.period)[phase % change.period, 1:]
+        phases = self._phases(change) if change.phases else self.time % change.period
+        return np.eye(change.period)[phases, 1:]
 
     # One method a cause. Each gives None if the model has that already.
 
@@ -210,6 +281,11 @@ class Autoregression(Recipe):
     def order(self) -> int:
         return max(self.held, default=0)
 
+    @property
+    def size(self) -> Size:
+        lags = len(self.held) * self.numbers(self.data).shape[1]
+        return Size(self.order, lags + self.n_inputs + len(TRENDS.get(self.terms, (0,))))
+
     def with_trend(self, power: int) -> "Autoregression":
         """Beside a constant among the regressors, the trend must join those."""
         if self.trendless or self.has_constant_input:
@@ -221,15 +297,17 @@ class Autoregression(Recipe):
         highest = max([power, *TRENDS[self.terms]])
         return replace(self, terms=("c", "ct", "ctt")[highest])
 
-    def with_lags(self, lags: tuple[int, ...]) -> "Autoregression":
+    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> "Autoregression":
         return self.saying(f"add {lag_words(lags)}", held=tuple(sorted({*self.held, *lags})))
 
     def lags(self, change: Change) -> Recipe | None:
-        return self.with_lags(change.lags)
+        return self.with_lags(
+            tuple(lag for lag in change.lags if lag not in self.held), change.alone
+        )
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
         lags = tuple(lag for lag in change.lags if lag not in self.held)
-        return self.with_lags(lags) if change.lags[0] in lags else None
+        return self.with_lags(lags, change.alone) if change.lags[0] in lags else None
 
     def trend(self, change: Change) -> Recipe | None:
         return self.with_trend(change.power).saying(f"add {TREND_WORDS[change.power]}")

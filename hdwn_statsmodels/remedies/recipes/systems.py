@@ -6,7 +6,15 @@ import pandas as pd
 
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.recipes.code import INDEX, Code, each, np
-from hdwn_statsmodels.remedies.recipes.recipe import Autoregression, Recipe, lag_words
+from hdwn_statsmodels.remedies.recipes.recipe import (
+    Autoregression,
+    Recipe,
+    Size,
+    lag_words,
+    lagged_code,
+    means_words,
+    running_means,
+)
 
 # The shares of the rows that a full model's regressors may take: where own lags would do, and
 # where they would not.
@@ -18,37 +26,45 @@ class _System(Autoregression):
     def _share(self, order: int) -> float:
         """That of the rows that the regressors of a full model of this order would take."""
         nobs, neqs = self.numbers(self.data).shape
-        others = sum(self.numbers(code).shape[1] for code in self.inputs.values())
-        return (order * neqs + others + 1) / max(nobs - order, 1)
+        return (order * neqs + self.n_inputs + 1) / max(nobs - order, 1)
 
     def _lagged(self) -> Code:
         return np.asarray(self.data)
 
-    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
+    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
         """Where the order cannot reach them, these lags alone become regressors."""
         order, neqs = lags[-1], self.numbers(self.data).shape[1]
-        if self._share(order) <= _POSSIBLE:
-            return self.saying(f"go up to lag {order}", held=tuple(range(1, order + 1)))
+        if self._share(order) <= _POSSIBLE and not (alone and lags[0] > self.order + 1):
+            return self.saying(f"go up to lag {order}", "order", held=tuple(range(1, order + 1)))
         if self._share(self.order + len(lags)) > _POSSIBLE:
             why = f"The sample is too short for {lag_words(lags)} of all {neqs} series."
             return self.saying(f"add {lag_words(lags)}", refusal=why)
-        columns = Code("lagmat")(self._lagged(), order)[:, (lags[0] - 1) * neqs :]
-        more = self.with_regressors(columns, f"lag{lags[0]}_").on_rows(slice(order + 1, None))
-        return more.saying(f"add {lag_words(lags)} as exog")
+        more = self.with_regressors(lagged_code(self._lagged(), lags), f"lag{lags[0]}_")
+        return more.on_rows(slice(order + 1, None)).saying(f"add {lag_words(lags)} as exog")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Var(_System):
-    """With ``own`` lags beyond the shared ones, it is a list of one fit a series."""
+    """With ``own`` lags beyond the shared ones, or running means, it is one fit a series."""
 
     own: tuple[int, ...] = ()
+    windows: tuple[int, ...] = ()
+
+    @property
+    def size(self) -> Size:
+        shared, own = super().size, [lag for lag in self.own if lag > self.order]
+        separate = len(own) + len(self.windows)
+        return Size(max([shared.reach, *own]), shared.regressors + separate, separate)
+
+    def long_memory(self, change: Change) -> "Var | None":
+        return None if self.windows else self.saying(means_words(change.lags), windows=change.lags)
 
     def own_lags(self, change: Change) -> "Var":
         own = tuple(sorted({*self.own, *change.lags}))
         return self.saying(f"add own {lag_words(change.lags)}", own=own)
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
-        if change.own and self._share(change.lags[-1]) > _COMFORTABLE:
+        if change.own and (change.alone or self._share(change.lags[-1]) > _COMFORTABLE):
             return self.own_lags(change)
         return super().seasonal_lag(change)
 
@@ -64,20 +80,25 @@ class Var(_System):
 
     def call(self) -> Code:
         trend = None if self.terms == "c" else self.terms
-        own = [x for x in self.own if x > self.order]
-        if not own:
+        if not self.size.separate:
             return Code("VAR")(self.data, **self.inputs, **self.options).fit(
                 self.order, trend=trend
             )
-        (series, others), lags = self._equation(), [*self.held, *own]
-        exog, neqs = self.inputs.get("exog"), self.numbers(self.data).shape[1]
+        counted = self.counted()
+        (series, others), exog = counted._equation(), counted.inputs.get("exog")
+        lags = [*self.held, *(lag for lag in self.own if lag > self.order)]
+        if self.windows:
+            means = running_means(series, self.windows)
+            exog = means if exog is None else np.column_stack([exog, means])
         if self.order:
             model = Code("ARDL")(
                 series, lags, others, self.order, trend=trend, fixed=exog, causal=True
             )
-        else:
-            model = Code("AutoReg")(series, lags, trend=trend, exog=exog)
-        return each(model.fit(), neqs)
+        else:  # The first row has no past to take a mean of.
+            model = Code("AutoReg")(
+                series, lags or 0, trend=trend, exog=exog, hold_back=None if lags else 1
+            )
+        return each(model.fit(), self.numbers(self.data).shape[1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +117,7 @@ class Vecm(_System):
 
     def seasonal_dummies(self, change: Change) -> Recipe | None:
         """Its own seasonal dummies are centred, so they add no constant."""
-        if not change.phase and change.period % self.options.get("seasons", 1) == 0:
+        if not change.phases and change.period % self.options.get("seasons", 1) == 0:
             more = self.with_options(seasons=change.period)
         else:
             more = self.with_regressors(self.dummies(change) + -1 / change.period, "season")

@@ -1,0 +1,67 @@
+"""What ``remedies()`` may spend. It goes by estimates, never by the clock, so results repeat."""
+
+from dataclasses import replace
+
+from hdwn_statsmodels.bootstrap.refits import default_refits
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE
+from hdwn_statsmodels.procedures.shared.plan import pooled_load
+from hdwn_statsmodels.procedures.shared.procedure import Procedure
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND, STEP, Cost
+
+QUICK = 4 * OPERATIONS_PER_SECOND
+"""Any call may take this much, and this many numbers of memory."""
+_SMALL = 4e7
+# A larger one may take this multiple of the verdict and its ranking. The promise is ten.
+_MULTIPLE = 7
+# An optimizer takes about this many steps, each with a pass of the filter for every parameter.
+_STEPS = 25
+
+
+def fit_cost(recipe: Recipe, r: Residuals) -> Cost:
+    """Of fitting a changed model and reading its residuals. ``r`` are those before the change."""
+    size, nobs = recipe.size, r.nobs
+    if size.states:
+        a_row = 20 * size.states**3 + 100_000
+        return Cost(
+            12 * nobs * size.states**2, _STEPS * (size.regressors + 2) * (2 * STEP + nobs * a_row)
+        )
+    width, fits = size.regressors + r.neqs, r.neqs if size.separate else 1
+    a_fit = 40 * STEP + nobs * width * (20 * width + 3000)
+    return Cost(nobs * (4 * fits * width + size.reach), fits * a_fit)
+
+
+def trial_cost(recipe: Recipe, work: Workspace, test: Procedure, nlags: int) -> Cost:
+    """Of fitting it, backtesting it, and testing it at ``nlags``."""
+    if recipe.refusal:
+        return Cost(0, 0)
+    r, size, fit = work.residuals, recipe.size, fit_cost(recipe, work.residuals)
+    shape = replace(work.shape, regressors=size.regressors, nlags=nlags, directions=0)
+    is_loaded = max(r.neqs * size.regressors / r.nobs, pooled_load(r)) > 0.25
+    if test.refits and work.options.method != "analytic" and not size.states and is_loaded:
+        shape = replace(shape, refits=work.options.n_resamples or default_refits(shape))
+    tested = test.cost(shape)
+    return Cost(fit.numbers + tested.numbers, 2 * fit.operations + tested.operations)
+
+
+class Budget:
+    """What is left, for the model of ``work``."""
+
+    def __init__(self, work: Workspace, ranking: Cost) -> None:
+        verdict = ADAPTIVE.cost(ADAPTIVE.shape(work))
+        self._operations = max(QUICK, _MULTIPLE * (verdict.operations + ranking.operations))
+        self._numbers = max(_SMALL, _MULTIPLE * (verdict.numbers + ranking.numbers))
+        self.has_refused = False
+
+    def covers(self, *costs: Cost) -> bool:
+        is_small = all(cost.numbers <= self._numbers and cost.is_allowed for cost in costs)
+        return is_small and sum(cost.operations for cost in costs) <= self._operations
+
+    def spend(self, *costs: Cost) -> bool:
+        """Only if it covers them."""
+        if is_covered := self.covers(*costs):
+            self._operations -= sum(cost.operations for cost in costs)
+        self.has_refused |= not is_covered
+        return is_covered
