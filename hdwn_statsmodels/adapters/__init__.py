@@ -34,7 +34,7 @@ from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_w
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name
-from hdwn_statsmodels.adapters.tables.other_libraries import package_of
+from hdwn_statsmodels.adapters.tables.other_libraries import package_of, refuse_darts
 from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, ArrayOptions, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
 from hdwn_statsmodels.core.residuals import Residuals
@@ -72,6 +72,7 @@ def _adapter(results: Any) -> Callable[[], Residuals] | None:
 
 
 def _refusal(given: Any) -> str:
+    refuse_darts(given)
     kind, package = type(given).__name__, package_of(given)
     if isinstance(given, Model) or (package == "pmdarima" and kind in ("ARIMA", "AutoARIMA")):
         return f"This {kind} model is not fitted. Call fit() and pass its result."

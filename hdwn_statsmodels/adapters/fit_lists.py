@@ -74,6 +74,18 @@ def _lags_among(regressors: Array, endog: Array) -> set[int]:
     return {lag for lag, overlap in overlaps.items() if np.any(np.abs(overlap) > 1 - 1e-10)}
 
 
+def _require_different(names: list[Hashable], endog: Array) -> None:
+    """Rival fits have nearly the same errors, and each difference follows from the past."""
+    x = unit_length(np.nan_to_num(endog - np.nanmean(endog, axis=0)))
+    first, second = np.nonzero(np.triu(np.abs(x.T @ x) > 1 - 1e-13, 1))
+    if len(first):
+        raise ValueError(
+            f"{listing([names[first[0]], names[second[0]]])} are fits to the same series, and a "
+            "list needs one fit for each different series. Test each alone, as in "
+            "[hd_whiteness(fit) for fit in fits]."
+        )
+
+
 def _notes(fits: dict[Hashable, Residuals]) -> Notes:
     """Each note once, with the fits that have it."""
     names: dict[Note, list[Hashable]] = {}
@@ -103,6 +115,7 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     length = min(map(len, series))
     # If the shared regressors hold the first lags of all the series, they are a VAR's.
     endog = np.column_stack([y[-length:] for y in series])
+    _require_different(list(fits), endog[-nobs:])
     dynamics = dynamics_in(shared, endog, length)
     order = 0 if axis.timeline.is_broken else dynamics.order
     crossed = _lags_among(np.hstack(designs), endog) - {lag for r in members for lag in r.fit.lags}

@@ -1,4 +1,4 @@
-"""What the units of a panel lost before the test, and what they share. See docs/sequences.md."""
+"""What the units of a panel share. See docs/sequences.md."""
 
 import math
 from dataclasses import replace
@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.adapters.unit_means import with_unit_means
 from hdwn_statsmodels.core.residuals import Fit, Residuals
-from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import Axis, BrokenTimeline
 
@@ -32,34 +31,6 @@ def _has_no_means(x: Array, codes: Array) -> bool:
 
 def _errors(r: Residuals) -> Array:
     return Projection.off(r.fit.design).apply(r.values)
-
-
-def _with_unit_means(r: Residuals, group: Array) -> Residuals:
-    """Means that were removed beforehand used up a dummy for each unit."""
-    count = int(group[-1]) + 1
-    length = r.nobs / count
-    # Removing the mean of n rows leaves a correlation of -1/n.
-    if (r.neqs * r.nobs) ** 0.5 / length < HARMFUL_SHIFT:
-        return r
-    projection = Projection.off(r.fit.design)
-    if not (_has_no_means(r.values, group) or _has_no_means(projection.apply(r.values), group)):
-        return r
-    if np.abs(projection.apply(np.cos(group))).max() > 1e-6:
-        cost = Cost(8 * r.nobs * count, 200 * r.nobs * count**2, "Test a sample of the groups.")
-        cost.require(f"Allowing for the removed means of {count:,} groups")
-        r = r.with_fit(
-            design=np.hstack([r.fit.design, 1.0 * (group[:, None] == np.arange(1, count))])
-        )
-        text = "Each group's mean is zero, so the test allows for a dummy for each."
-        r = r.noting(Note("unit_means", text))
-    if not r.fit.may_hold_lags:
-        return r
-    text = (
-        f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
-        "biases a model with lags (Nickell's bias), so the test has little power and can "
-        "wrongly reject. Fit one common mean, or use longer groups."
-    )
-    return r.noting(Note("nickell", text, "alert"))
 
 
 def _clustering(terms: list[tuple[Array, Array]]) -> tuple[float, float]:
@@ -141,9 +112,11 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     return within.noting(Note("common_shocks", text))
 
 
-def as_panel(r: Residuals) -> Residuals:
+def as_panel(r: Residuals, roots: Array | None = None) -> Residuals:
+    """``roots`` are those of the weights, by which a WLS has multiplied its rows."""
     timeline, periods = r.timeline, r.axis.periods
     if not isinstance(timeline, BrokenTimeline) or timeline.groups == 1 or r.is_complex:
         return r
     assert periods is not None
-    return _without_common_shocks(_with_unit_means(r, timeline.group), timeline.group, periods)
+    r = with_unit_means(r, np.ones(r.nobs) if roots is None else roots)
+    return _without_common_shocks(r, timeline.group, periods)

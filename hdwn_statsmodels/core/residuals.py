@@ -23,7 +23,7 @@ UNDATED_SEASONS = (4, 12)
 class Fit:
     """A least-squares fit, which answers the tests' questions on the model.
 
-    The adapters add two kinds: a likelihood fit, and one fit a series.
+    The adapters add three kinds: a likelihood fit, one fit a series, and a demeaned panel.
 
     Attributes
     ----------
@@ -92,6 +92,11 @@ class Fit:
     def n_separate(self) -> int:
         """If each series was fitted by itself, the coefficients that not all of them have."""
         return 0
+
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether a test of its errors needs ``as_regression`` to allow for all that was fitted."""
+        return self.n_separate > 0
 
     @property
     def regressors(self) -> int:

@@ -102,7 +102,7 @@ def tested(work: Workspace) -> Workspace:
     """Slow regressors of a likelihood fit must be in the design to be allowed for."""
     fit = work.residuals.fit
     is_slow = fit.jacobian is not None and work.slowness.moves_the_sum
-    return work.regression if is_slow or fit.n_separate else work
+    return work.regression if is_slow or fit.is_incomplete else work
 
 
 def _observed(work: Workspace) -> tuple[Plan, _Test]:

@@ -1,6 +1,7 @@
 """From row labels to the order in which to test the rows, and their ``Axis``."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -95,10 +96,11 @@ def _arranged(
     total: int,
     may_sort: bool,
     closed: bool,
+    presample: int = 0,
 ) -> Layout:
     codes = np.zeros(len(labels), dtype=int) if groups is None else groups[0]
     order, is_timed, notes = _order(labels, reading.times, codes, may_sort)
-    calendar = calendar_of(reading.times) if is_timed else None
+    calendar = calendar_of(reading.times, order, np.diff(codes[order]) == 0) if is_timed else None
     kept = np.flatnonzero(present[order])
     rows = order[kept]
     within = np.diff(codes[rows]) == 0
@@ -123,7 +125,7 @@ def _arranged(
     period = np.r_[0, np.cumsum(steps if closed else elapsed)]
     period -= period[np.searchsorted(group, group)]
     broken = BrokenTimeline(group, period, 0 if closed else int(absent.sum()))
-    if (trimmed := int(places[-1]) + 1 - len(rows) - broken.gaps) > 0:
+    if (trimmed := int(places[-1]) + 1 - len(rows) - broken.gaps - presample) > 0:
         notes += (Note("ends", f"{trimmed} missing row(s) at the start or the end are trimmed."),)
     is_whole = np.array_equal(rows, np.arange(len(labels)))
     if isinstance(labels, pd.RangeIndex) and not is_whole:
@@ -154,6 +156,7 @@ def arrange(
     may_sort: bool = True,
     closed: bool = False,
     dropped: Any = (),
+    presample: int = 0,
 ) -> Layout:
     """The layout of a table or a regression, whose row labels are ``rows``.
 
@@ -167,6 +170,8 @@ def arrange(
         Whether its lags have closed up the absent dates.
     dropped : sequence of int
         The positions of further missing rows, which have lost their labels.
+    presample : int
+        The first rows that are not ``present`` only because the model's lags used them up.
     """
     nobs, places = len(present), np.delete(np.arange(len(present) + len(dropped)), list(dropped))
     if rows is None and groups is None and present.all() and not len(dropped):
@@ -184,7 +189,9 @@ def arrange(
         raise ValueError(reading.doubt)
     if reading.units is not None:
         given = group_codes(reading.units, nobs)
-    return _arranged(labels, reading, given, present, places, nobs + len(dropped), may_sort, closed)
+    return _arranged(
+        labels, reading, given, present, places, nobs + len(dropped), may_sort, closed, presample
+    )
 
 
 def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> Layout:
@@ -203,10 +210,27 @@ def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> L
     return Layout(slice(None), replace(layout.axis, places=places), layout.notes)
 
 
+def _keys(axes: list[Axis]) -> list[pd.Index]:
+    """Instants name the same period in any zone. Days and months have local dates too."""
+    local = [pd.Index(axis.dates) for axis in axes]
+    zoned: list[Any] = [axis.labels for axis in axes if getattr(axis.labels, "tz", None)]
+    is_intraday = any(np.median(np.diff(instants(key))) < 72_000 for key in local)
+    if len(zoned) < len(axes):
+        if zoned and is_intraday:
+            raise ValueError(
+                "The fits cannot be aligned: only some have a time zone. Give each series its "
+                "zone, as in series.tz_localize('UTC'), and fit again."
+            )
+        return local
+    utc = [labels.tz_convert(None) for labels in zoned]
+    counts = [len(reduce(pd.Index.intersection, keys)) for keys in (utc, local)]
+    return utc if is_intraday or counts[0] >= counts[1] else local
+
+
 def common_rows(axes: list[Axis]) -> tuple[list[Array], Axis]:
     """The rows that all have, by their dates or else their labels: each one's, and their axis."""
     is_dated = [axis.dates is not None for axis in axes]
-    keys = [pd.Index(axis.dates) if all(is_dated) else axis.labels for axis in axes]
+    keys = _keys(axes) if all(is_dated) else [axis.labels for axis in axes]
     ends = {key[-1] for key in keys if isinstance(key, pd.RangeIndex)}
     if any(is_dated) != all(is_dated) or len(ends) > 1:
         raise ValueError(

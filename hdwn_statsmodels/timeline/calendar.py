@@ -9,6 +9,11 @@ from hdwn_statsmodels.support.types import Array
 
 _DAY = 86_400
 _IN_MONTHS = {1: ("monthly", (12,)), 3: ("quarterly", (4,)), 6: ("half-yearly", (2,))}
+_MONTH = 365.25 / 12 * _DAY
+# A grid is a unit's own if this share of its steps take one period, and of its periods have a row.
+_FILLED = 0.25
+# Steps are regular if all but a few of them are this close to a whole number of the usual one.
+_OFF_STEP, _STRAY = 0.35, 0.1
 _IN_A_DAY = {1: "daily", 24: "hourly", 48: "half-hourly", 96: "quarter-hourly"}
 
 
@@ -74,13 +79,28 @@ def _by_days(times: pd.DatetimeIndex, local: Array, step: float) -> Calendar | N
     return Calendar(ranks, clock, f"business-{name}", tuple(s for s in seasons if s > 1))
 
 
-def calendar_of(times: pd.Index | None) -> Calendar | None:
-    """None if the times are unknown or irregular."""
-    if times is None or times.hasnans or times.nunique() < 3:
-        return None
+def _wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The local clock keeps the days and the seasons. In UTC, London's midnights straddle ours."""
+    wall = times.tz_localize(None)
+    if np.all(abs(wall - wall.round("D")) <= pd.Timedelta(hours=1)):
+        return wall.round("D") if _step(instants(wall)) > _DAY / 2 else wall
+    return wall
+
+
+def _without_year_ends(x: Array) -> Array:
+    """Numbers such as YYYYWW jump at each new year, so only their order counts."""
+    for base, most in (10, 4), (100, 53), (1000, 366):
+        years, parts = np.divmod(x, base)
+        if 1500 <= years.min() < years.max() <= 2200 and parts.max() <= most:
+            return np.asarray(np.unique(x, return_inverse=True)[1])
+    return x
+
+
+def _shared(times: pd.Index) -> Calendar | None:
+    """One grid for all the rows."""
     if not isinstance(times, pd.DatetimeIndex):
-        return _on_grid(instants(times))
-    wall = times.tz_localize(None)  # The local clock keeps the days and the seasons.
+        return _on_grid(_without_year_ends(instants(times)))
+    wall = _wall(times)
     local, months = instants(wall), np.asarray(12 * wall.year + wall.month)
     step = _step(local)
     if step < 1.5 * _DAY:
@@ -90,3 +110,44 @@ def calendar_of(times: pd.Index | None) -> Calendar | None:
     named = ("weekly", (52,)) if round(step / _DAY) == 7 else ("", ())
     named = _IN_MONTHS.get(int(_step(months)), named) if is_monthly else named
     return grid and Calendar(grid.period, grid.clock, *named)
+
+
+def _by_unit(times: pd.Index, rows: Array, within: Array) -> Calendar | None:
+    """Each step is rounded to a multiple of the usual one, so units need not keep time together."""
+    x, usual = instants(times), 0.0
+    if len(moves := np.diff(x[rows])[within & (np.diff(x[rows]) > 0)]):
+        usual = float(np.quantile(moves, 0.5, method="lower"))
+    if not usual:
+        return None
+    steps = np.diff(x[rows]) * within / usual
+    if np.mean(np.abs(steps - np.round(steps))[within] > _OFF_STEP) > _STRAY:
+        return None
+    period = np.zeros(len(x), dtype=int)
+    period[rows[1:]] = np.cumsum(np.round(steps))
+    if not isinstance(times, pd.DatetimeIndex):
+        return Calendar(period, period)
+    wall, count = _wall(times), round(usual / _MONTH)
+    if count in _IN_MONTHS and abs(usual / _MONTH - count) < 0.1:
+        return Calendar(
+            period, np.asarray(12 * wall.year + wall.month) // count, *_IN_MONTHS[count]
+        )
+    return Calendar(period, np.round((x - x.min()) / usual).astype(int))
+
+
+def calendar_of(times: pd.Index | None, rows: Array, within: Array) -> Calendar | None:
+    """None if the times are unknown or irregular.
+
+    ``rows`` are in order of unit and time, and ``within`` marks their steps that stay in a unit.
+    """
+    if times is None or times.hasnans or times.nunique() < 3:
+        return None
+    if within.all() or not within.any():
+        return _shared(times)
+
+    def fitting(calendar: Calendar | None) -> Calendar | None:
+        if calendar is None:
+            return None
+        steps = np.diff(calendar.period[rows])[within]
+        return calendar if np.mean(steps <= 1) >= _FILLED and steps.mean() * _FILLED <= 1 else None
+
+    return fitting(_shared(times)) or fitting(_by_unit(times, rows, within))

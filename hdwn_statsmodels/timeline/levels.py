@@ -9,6 +9,7 @@ import pandas as pd
 
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.timeline.calendar import instants
 
 YEAR = {"year", "yr", "yyyy", "fyear"}
 # The parts of a year, by the months in one.
@@ -20,6 +21,7 @@ LIKELY_DATE = CERTAIN_DATE | {
     "datetime", "day", "month", "quarter", "timestamp", "week", "yyyymm", "yyyymmdd",
 }  # fmt: skip
 TIME = LIKELY_DATE | YEAR | set(MONTHS) | {"t", "ds", "hour", "minute", "second", "step", "wave"}
+_SHORTER = {"week": 3, "date": 4, "day": 5, "hour": 6, "minute": 7, "second": 8}
 UNIT = {"id", "i", "unit", "entity", "group", "trial", "epoch", "subject", "firm", "country"}
 _FIRST_MONTH, _LAST_MONTH = 150001, 220012
 _ISO = r"\d{4}(-?Q[1-4]|-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?)"
@@ -124,33 +126,66 @@ def _months_in(part: pd.Index) -> int:
     return MONTHS.get(word(part.name), 0)
 
 
+def _length(level: pd.Index) -> int | None:
+    """Its place among the units of time, the longest first; None if we cannot tell."""
+    if is_year(level):
+        return 0
+    name = word(level.name)
+    if name in MONTHS or (level.name is None and _months_in(level)):
+        return 1 if MONTHS.get(name, _months_in(level)) == 3 else 2
+    if name not in _SHORTER and as_dates(level) is not None:
+        name = "date"
+    return _SHORTER.get(name)
+
+
+def _carried(long: Array, short: Array) -> Array:
+    """The rows past the turn of ``short``, if ``long`` starts in mid-count, as a fiscal year may.
+
+    The given order shows that: within one ``long``, ``short`` falls back only at the turn.
+    """
+    moves = np.sign(np.diff(long))
+    way = -1 if moves.sum() < 0 else 1
+    firsts = (short[1:] if way > 0 else short[:-1])[moves == way]
+    if not len(firsts) or 2 * np.count_nonzero(moves) > len(moves):  # Shuffled rows show nothing.
+        return np.zeros(len(short), dtype=bool)
+    values, counts = np.unique(firsts, return_counts=True)
+    is_past = short < values[counts.argmax()]
+    plain, turned = (
+        np.sum(way * np.diff(x)[moves == 0] < 0)
+        for x in (short, short + is_past * (np.ptp(short) + 1))
+    )
+    return np.asarray(is_past & (10 * turned < plain))
+
+
 def _one_time(levels: list[pd.Index]) -> pd.Index | None:
-    """One level as it is, a year and its part as dates, and any others by their rank."""
+    """One level as it is, a year and its part as dates, and any others by their rank.
+
+    None, so that the given order stands, unless it is clear which level counts the longer unit.
+    """
     if len(levels) == 1:
         dates, numbers = as_dates(levels[0]), _count(levels[0])
         if isinstance(levels[0], pd.PeriodIndex) and dates is None:
             numbers = levels[0].asi8
         return dates if dates is not None or numbers is None else pd.Index(numbers)
-    year, part, *rest = levels = sorted(levels, key=lambda level: not is_year(level))
-    first, count = as_numbers(year), _count(part)
-    if first is not None and count is not None and is_year(year) and _months_in(part):
-        day = _count(rest[0]) if [word(level.name) for level in rest] == ["day"] else None
-        days = (
-            1e4 * first + 100 * (_months_in(part) * (count - 1) + 1) + (1 if day is None else day)
-        )
-        if (not rest or day is not None) and (dates := as_dates(pd.Index(days))) is not None:
-            return dates
-    if (
-        (dates := as_dates(year)) is not None
-        and count is not None
-        and not rest
-        and word(part.name) == "hour"
-    ):
-        return dates + pd.to_timedelta(count, "h")
-    keys = [_one_time([level]) for level in levels]
-    if any(key is None for key in keys):
+    by_length = {key: level for level in levels if (key := _length(level)) is not None}
+    if len(by_length) < len(levels):
         return None
-    return pd.Index(pd.factorize(pd.MultiIndex.from_arrays(keys), sort=True)[0])
+    long, part, *rest = levels = [by_length[key] for key in sorted(by_length)]
+    keys = [instants(key) for level in levels if (key := _one_time([level])) is not None]
+    if len(keys) < len(levels):
+        return None
+    carried, count = _carried(keys[0], keys[1]), _count(part)
+    if as_numbers(long) is not None and is_year(long) and _months_in(part):
+        is_daily = [word(level.name) for level in rest] == ["day"]
+        month = _months_in(part) * (keys[1] - 1) + 1
+        days = 1e4 * (keys[0] + carried) + 100 * month + (keys[2] if is_daily else 1)
+        if (not rest or is_daily) and (dates := as_dates(pd.Index(days))) is not None:
+            return dates
+    is_hourly = count is not None and not rest and word(part.name) == "hour"
+    if is_hourly and (dates := as_dates(long)) is not None:
+        return dates + pd.to_timedelta(keys[1] + 24 * carried, "h")
+    ranked = pd.MultiIndex.from_arrays([keys[0], carried, *keys[1:]])
+    return pd.Index(pd.factorize(ranked, sort=True)[0])
 
 
 def _time_levels(levels: list[pd.Index], groups: Array | None) -> list[int]:

@@ -107,3 +107,8 @@ def test_the_lags_of_other_series_count_in_the_order(rng):
     fits = routes.sparse_var(8, 100, False, rng, False)[0]
     scaled = [type(fit.model)(fit.model.endog, 3 * fit.model.exog).fit() for fit in fits]
     assert adapt(fits).fit.lags == adapt(scaled).fit.lags == (1, 2)
+
+
+def test_rival_fits_to_one_series_are_refused(frame):
+    with pytest.raises(ValueError, match=r"1, 2 are fits to the same series.*each alone"):
+        hd_whiteness({order: tsa.AutoReg(frame["a"], order).fit() for order in (1, 2, 3)})

@@ -1,14 +1,17 @@
 """Unit effects, and shocks that the units share."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_power, assert_size, headline
 from scipy.signal import lfilter
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import GLSAR, OLS, WLS
 
 from benchmarks.accuracy.controls import dummies
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.adapters.unit_means import forward_deviations
 
 
 def errors(rng, units, length, root=0.0, shared=0.0, shared_root=0.0):
@@ -77,3 +80,51 @@ def test_lags_and_unit_effects_are_warned_of(rng):
 def test_groups_that_are_copies(rng):
     with pytest.raises(ValueError, match="copies of one another"):
         hd_whiteness(np.tile(rng.standard_normal(50), 4), groups=np.arange(200) // 50)
+
+
+def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0):
+    """A regression on data that lost their units' means beforehand."""
+    groups, x = np.repeat(np.arange(units), 6), rng.standard_normal(6 * units)
+    weights = rng.lognormal(0, weighted, len(x))
+    y = errors(rng, units, 6, root).to_numpy() * np.tile(np.exp(spread * np.arange(6)), units)
+    y, x = (
+        z - (np.bincount(groups, weights * z) / np.bincount(groups, weights))[groups]
+        for z in (x + y / weights**0.5, x)
+    )
+    x[rng.choice(len(x), dropped)] = np.nan
+    return hd_whiteness(WLS(y, x, weights, missing="drop").fit(), groups=groups)
+
+
+@pytest.mark.parametrize("units", [60, 300])
+def test_means_near_zero_count_as_removed(rng, units):
+    kinds = {"dropped": 1}, {"dropped": units}, {"weighted": True}, {"spread": 0.3}
+    cells = [[within(rng, units, **kind) for _ in range(15)] for kind in kinds]
+    for key in "adaptive", "g_corrected":
+        assert_size(*([each[key].pvalue for each in cell] for cell in cells))
+    assert_power([within(rng, units, 0.4, True, 1).pvalue for _ in range(10)], 0.85)
+
+
+def test_many_units_need_no_dummies(rng):
+    tracemalloc.start()
+    found = within(rng, 20_000, 0.03)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (found.conclusion, found.nobs, peak < 3e8) == ("reject", 120_000, True)
+    assert demeaned(errors(rng, 150, 2)).conclusion == "not available"
+
+
+def test_forward_deviations_do_what_dummies_do(rng):
+    group, loading = np.repeat([0, 1, 2], [4, 1, 6]), rng.lognormal(size=(11, 1))
+    loading[7] = 0
+    turn = forward_deviations(np.eye(11), loading, group)
+    effects = loading * (group[:, None] == np.arange(3))
+    expected = np.diag(1.0 * (loading[:, 0] > 0)) - effects @ np.linalg.pinv(effects)
+    np.testing.assert_allclose(turn.T @ turn, expected, atol=1e-12)
+    np.testing.assert_allclose(turn @ turn.T, np.diag(turn.any(axis=1)), atol=1e-12)
+
+
+def test_glsar_has_no_missing_row_and_takes_no_groups(rng):
+    fit = GLSAR(rng.standard_normal(120), np.ones(120), 1).iterative_fit()
+    assert not hd_whiteness(fit).notes
+    with pytest.raises(ValueError, match="whitens across the units"):
+        hd_whiteness(fit, groups=np.arange(120) // 10)

@@ -108,7 +108,12 @@ def _lags_and_layout(model: Any, weighted: _Weighted, groups: Any) -> tuple[dict
     """
     dropped = getattr(model.data, "missing_row_idx", None) or ()
     arranged = partial(
-        arrange, screening.row_labels(model), weighted.present, groups, dropped=dropped
+        arrange,
+        screening.row_labels(model),
+        weighted.present,
+        groups,
+        dropped=dropped,
+        presample=weighted.lost,
     )
     layout = arranged(may_sort=False, closed=True)
     lags = _lag_columns(weighted, layout)
@@ -128,6 +133,11 @@ def from_regression(results: Any, groups: Any) -> Residuals:
         )
     weighted = _generalized(results) if label == "GLM" else _linear(results)
     lags, layout = _lags_and_layout(model, weighted, groups)
+    if label == "GLSAR" and layout.axis.timeline.groups > 1:
+        raise ValueError(
+            "GLSAR whitens across the units: each one's first rows take the previous unit's last "
+            "ones as their lags. Quasi-difference within each unit, fit OLS, and pass groups=."
+        )
     rows = np.arange(len(weighted.x))[layout.rows] - weighted.lost
     design = weighted.design[rows]
     endog = weighted.endog[rows, None]
@@ -148,4 +158,5 @@ def from_regression(results: Any, groups: Any) -> Residuals:
     r = least_squares_residuals(series, layout, fit, (), is_demeaned)
     if r.fit.is_estimated:
         r = r.with_fit(design=np.hstack([r.fit.design, lagged_errors]))
-    return as_panel(r)
+    weights = np.broadcast_to(model.weights if label == "WLS" else 1.0, len(weighted.x))
+    return as_panel(r, np.sqrt(weights[rows]))

@@ -30,6 +30,12 @@ def is_foreign(x: object) -> bool:
     return type(x).__name__ in _KINDS.get(package_of(x), ())
 
 
+def refuse_darts(x: object) -> None:
+    if (package_of(x), type(x).__name__) == ("darts", "TimeSeries"):
+        method = "to_dataframe" if hasattr(x, "to_dataframe") else "pd_dataframe"
+        raise TypeError(f"A darts TimeSeries is not supported as it is. Pass series.{method}().")
+
+
 def _refuse(name: Any, dtype: Any, remedy: str) -> TypeError:
     return TypeError(f"Column {listing([name])} holds {dtype}, not numbers or dates. {remedy}")
 
@@ -39,6 +45,12 @@ def _from_data_array(x: Any) -> Any:
     time = next((dim for dim in x.dims if str(dim).lower() == "time"), dated[0] if dated else None)
     if time is not None:
         x = x.transpose(time, ...)
+    if x.ndim == 3 and ("sample" in x.dims or 1 in x.shape[1:]):
+        extra = "sample" if "sample" in x.dims else x.dims[1 + x.shape[1:].index(1)]
+        raise ValueError(
+            f"The data must have one row a period and one column a series, but have the dimensions "
+            f"{listing(x.dims)}. Pass data.isel({{{extra!r}: 0}})."
+        )
     return x.to_pandas() if x.ndim in (1, 2) else np.asarray(x)
 
 

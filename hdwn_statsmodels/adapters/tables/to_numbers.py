@@ -114,6 +114,7 @@ def _from_frame(frame: pd.DataFrame, what: str) -> Table:
 
 
 def as_table(x: Any, what: str) -> Table:
+    other_libraries.refuse_darts(x)
     if not is_array_like(x):
         raise TypeError(
             f"Expected an array, DataFrame or Series as {what}, not {type(x).__name__}. "

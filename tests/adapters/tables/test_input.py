@@ -250,3 +250,14 @@ def test_import_loads_no_extras_and_missing_ones_are_named(fitted, monkeypatch):
         report.plot()
     with pytest.raises(ImportError, match="pip install joblib"):
         hd_whiteness(fitted, method="bootstrap", n_jobs=2)
+
+
+def test_darts_is_shown_the_call_that_works(frame):
+    xarray = pytest.importorskip("xarray")
+    series = type("TimeSeries", (), {"__module__": "darts.timeseries", "to_dataframe": None})()
+    with pytest.raises(TypeError, match=r"Pass series\.to_dataframe\(\)"):
+        hd_whiteness(series)
+    data = xarray.DataArray(frame.to_numpy()[..., None], dims=["time", "component", "sample"])
+    with pytest.raises(ValueError, match=r"Pass data\.isel\(\{'sample': 0\}\)"):
+        hd_whiteness(data)
+    assert hd_whiteness(data.isel({"sample": 0})).pvalue == hd_whiteness(frame).pvalue
