@@ -113,6 +113,15 @@ def sparse_var(neqs, nobs, by_lasso, rng, wrong):
     return [OLS(series, design).fit() for series, design in zip(y.T, designs, strict=True)], {}
 
 
+def running_means(neqs, rng, wrong):
+    """The remedy for long memory, where it is the true model. A wrong one has a lag 2 as well."""
+    lags = sum(0.15 * (np.arange(66) < rows) / rows for rows in (5, 22, 66))
+    lags[:2] += 0.2, wrong * 0.25 / neqs**0.4
+    y = lfilter([1], np.r_[1, -lags], var_process(neqs, order=0).sample(2 * NOBS, rng), axis=0)
+    fit = tsa.VAR(y[NOBS:]).fit(1) if neqs > 1 else tsa.AutoReg(y[NOBS:], 1).fit()
+    return hd_whiteness(fit, tests="hosking").refit("long_memory"), {}
+
+
 def _pmdarima(y):
     from pmdarima import ARIMA
 
@@ -149,6 +158,8 @@ ROUTES = {
     "6 AutoReg, ARIMA and ETS fits, T = 130": partial(
         fit_list, 6, 130, ["AutoReg", "ARIMA", "ETS"]
     ),
+    "Running means of 1 series": partial(running_means, 1),
+    "Running means of 8 series": partial(running_means, 8),
     "Sparse VAR of 30 series, T = 200, true regressors": partial(sparse_var, 30, 200, False),
     "Sparse VAR of 100 series, T = 150, true regressors": partial(sparse_var, 100, 150, False),
     "Sparse VAR of 30 series, T = 200, by lasso": partial(sparse_var, 30, 200, True),
