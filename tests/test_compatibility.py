@@ -162,7 +162,7 @@ def third_values():
         "WLS": (WLS(y, x, 1 + np.arange(202) % 3).fit(), {}),
         "quarters": (VAR(growth[:100, :3], quarters[:100]).fit(2, trend="ctt"), {}),
         "months": (VAR(growth[:, :3], months).fit(1, trend="ct"), {"nlags": 24}),
-        "short": (AutoReg(y[:40], 1, "ctt").fit(), {}),
+        "short": (AutoReg(y[:40], 1, "ct", exog=np.arange(40.0) ** 2).fit(), {}),
         "lags": (growth[2:], {"design": np.hstack([growth[1:-1], growth[:-2]]), "model_order": 2}),
         "lags without an order": (growth.cumsum(0)[1:], {"design": growth.cumsum(0)[:-1]}),
         "gaps": (np.where(rng.random(noise.shape) < 0.1, np.nan, noise), {"missing": "skip"}),

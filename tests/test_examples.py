@@ -54,9 +54,9 @@ def test_notebook(monkeypatch):
     assert re.search(r"errors fall by [1-9]", notebook.cells[-3].outputs[0].text)
 
 
-def test_the_readmes_advice_comes_true_on_the_later_years():
+def test_the_documented_advice_comes_true_on_the_later_years():
     names = {}
-    exec("\n".join(blocks(PAGES[0], "python")), names)
+    exec(blocks(ROOT / "docs" / "remedies.md", "python")[0], names)
     table, growth = names["report"].remedies(), names["growth"]
     gains = [later_gain(table["how"][row], growth, 1, 39) for row in ("own_lags", "lags")]
     assert gains == pytest.approx([0.015, -0.12], abs=0.005)

@@ -161,8 +161,8 @@ ROUTES = {
     "Running means of 1 series": partial(running_means, 1),
     "Running means of 8 series": partial(running_means, 8),
     "Sparse VAR of 30 series, T = 200, true regressors": partial(sparse_var, 30, 200, False),
-    "Sparse VAR of 100 series, T = 150, true regressors": partial(sparse_var, 100, 150, False),
     "Sparse VAR of 30 series, T = 200, by lasso": partial(sparse_var, 30, 200, True),
+    "Sparse VAR of 100 series, T = 150, true regressors": partial(sparse_var, 100, 150, False),
     "Sparse VAR of 100 series, T = 150, by lasso": partial(sparse_var, 100, 150, True),
 }
 

@@ -123,6 +123,30 @@ def check_residuals(
     ResidualChecks
         Its rows are "adaptive", "volatility", "arch_lm", "doornik_hansen" and "jarque_bera".
         A test that does not exist for the data is "not available", with its reason.
+
+    See Also
+    --------
+    hd_whiteness : The first of the three tests.
+
+    References
+    ----------
+    Engle (1982). Autoregressive conditional heteroscedasticity with estimates of the variance
+    of United Kingdom inflation. *Econometrica* 50.
+
+    Doornik and Hansen (2008). An omnibus test for univariate and multivariate normality.
+    *Oxford Bulletin of Economics and Statistics* 70.
+
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import check_residuals
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(3, ar=[0.4], noise="break").sample(300, rng=0)
+    >>> checks = check_residuals(VAR(data).fit(1))
+    >>> checks["adaptive"].conclusion, checks["volatility"].conclusion
+    ('fail to reject', 'reject')
     """
     arch_lags = check_int(arch_lags, "arch_lags", 1)
     request = Request(None, None, signif, method, n_resamples, rng, n_jobs, progress)

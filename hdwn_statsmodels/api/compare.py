@@ -68,7 +68,8 @@ def compare_orders(
     var_model : statsmodels VAR
         The model, with its exog if any. It is read, never fitted or changed.
     orders : iterable of int
-        The orders to try. The largest that the sample can carry sets the sample.
+        The orders to try. The largest that the sample can carry sets the sample, and a
+        larger one gets NaN and a note.
     nlags : int, optional
         One value for all orders. The default lies above the largest.
     trend : {"c", "ct", "ctt", "n"}
@@ -83,6 +84,25 @@ def compare_orders(
         (the deciding test does not reject), ``selected`` (the smallest order that
         passes) and ``note``. By default the last column, ``adaptive``, decides.
         ``attrs`` holds ``nobs`` and ``nlags``.
+
+    See Also
+    --------
+    WhitenessReport.remedies : Other changes, each fitted to all the rows that it can use.
+    compare_lags : Several horizons for one fit.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import compare_orders
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
+    >>> table = compare_orders(VAR(data), range(4))
+    >>> int(table["selected"].idxmax())
+    2
     """
     sample = CommonSample(var_model, trend)
     wanted = _distinct(orders, "orders", 0, "range(0, 7)")
@@ -152,7 +172,8 @@ def compare_lags(
         The horizons, such as ``[6, 12, 18, 24]``.
     cumulative : bool
         Whether lags 1 to each horizon are tested together. If False each lag is
-        tested alone, and a test without that form is "not available".
+        tested alone. Only "adaptive", "g_corrected", "rank" and the three LM tests
+        have that form; the others are "not available".
     signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress
         As in ``hd_whiteness``.
     design, model_order, missing, groups
@@ -164,6 +185,28 @@ def compare_lags(
         The columns of ``WhitenessReport.to_frame``, indexed by (``nlags``, ``test``).
         The deciding test comes first at each horizon. The p-values are not adjusted
         for the number of horizons. ``attrs`` holds ``nobs`` and the report's ``notes``.
+
+    See Also
+    --------
+    hd_whiteness : One horizon, with a diagnosis.
+    compare_orders : Several orders of a VAR.
+
+    References
+    ----------
+    Hosking (1980). The multivariate portmanteau statistic. *Journal of the American
+    Statistical Association* 75.
+
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import compare_lags
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
+    >>> table = compare_lags(VAR(data).fit(1), [6, 12], tests="hosking")
+    >>> table["df"].astype(int).tolist()
+    [125, 275]
     """
     horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
     alone = not arguments.check_flag(cumulative, "cumulative")

@@ -96,6 +96,26 @@ def g_test(
     -------
     WhitenessResult
         ``test_statistic`` is the z-score ``(raw_statistic - center) / scale``.
+
+    See Also
+    --------
+    hd_whiteness : The test for a fitted model.
+    vma1_power : This test's asymptotic power.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import g_test
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> g_test(x, 3).conclusion
+    'fail to reject'
+    >>> g_test(x[1:] + x[:-1], 3).conclusion
+    'reject'
     """
     finite_sample = arguments.check_flag(finite_sample, "finite_sample")
     if cov is not None and finite_sample:
@@ -121,11 +141,42 @@ def g_test(
 def hosking_test(
     x: ArrayLike, nlags: int, signif: float = 0.05, *, model_order: int = 0
 ) -> WhitenessResult:
-    """Hosking's portmanteau test on the demeaned series.
+    """Hosking's portmanteau test on the demeaned series, as published.
 
-    ``x`` has one row a period. ``model_order`` is the AR plus MA order of the
-    fit that left it, and the null is chi-square with p^2 (nlags - model_order)
-    degrees of freedom.
+    Parameters
+    ----------
+    x : array_like
+        One row a period, one column a series.
+    nlags : int
+        Lags 1 to ``nlags`` are tested.
+    signif : float
+        The significance level.
+    model_order : int
+        The AR plus MA order of the fit that left ``x``.
+
+    Returns
+    -------
+    WhitenessResult
+        The null is chi-square with p^2 (nlags - model_order) degrees of freedom.
+
+    See Also
+    --------
+    hd_whiteness : A test that holds its size with many series.
+    li_mcleod_test : Another small-sample adjustment.
+
+    References
+    ----------
+    Hosking (1980). The multivariate portmanteau statistic. *Journal of the American
+    Statistical Association* 75.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import hosking_test
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> result = hosking_test(x, 3)
+    >>> result.df, result.conclusion
+    (300, 'fail to reject')
     """
     residuals = from_array(x, model_order=model_order)
     return _row("hosking", _prepare("hosking", residuals, nlags, signif))
@@ -134,9 +185,43 @@ def hosking_test(
 def li_mcleod_test(
     x: ArrayLike, nlags: int, signif: float = 0.05, *, model_order: int = 0
 ) -> WhitenessResult:
-    """Li and McLeod's portmanteau test; the arguments are those of ``hosking_test``.
+    """Li and McLeod's portmanteau test on the demeaned series, as published.
 
     It tests for autocorrelation. The McLeod-Li test for ARCH is another test.
+
+    Parameters
+    ----------
+    x : array_like
+        One row a period, one column a series.
+    nlags : int
+        Lags 1 to ``nlags`` are tested.
+    signif : float
+        The significance level.
+    model_order : int
+        The AR plus MA order of the fit that left ``x``.
+
+    Returns
+    -------
+    WhitenessResult
+        The null is chi-square with p^2 (nlags - model_order) degrees of freedom.
+
+    See Also
+    --------
+    hd_whiteness : A test that holds its size with many series.
+    hosking_test : Another small-sample adjustment.
+
+    References
+    ----------
+    Li and McLeod (1981). Distribution of the residual autocorrelations in multivariate ARMA
+    time series models. *Journal of the Royal Statistical Society B* 43.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import li_mcleod_test
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> li_mcleod_test(x, 3).conclusion
+    'fail to reject'
     """
     residuals = from_array(x, model_order=model_order)
     return _row("li_mcleod", _prepare("li_mcleod", residuals, nlags, signif))
@@ -172,6 +257,26 @@ def max_correlation_test(
     -------
     WhitenessResult
         ``pair`` and ``lag`` locate the maximum: ``pair[0]`` follows ``pair[1]``.
+
+    See Also
+    --------
+    g_test : Finds many weak correlations.
+    hd_whiteness : The test for a fitted model.
+
+    References
+    ----------
+    Chang, Yao and Zhou (2017). Testing for high-dimensional white noise using maximum
+    cross-correlations. *Biometrika* 104.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import max_correlation_test
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> x[2:, 7] += 0.6 * x[:-2, 1]
+    >>> result = max_correlation_test(x, 3)
+    >>> result.conclusion, result.pair, result.lag
+    ('reject', (7, 1), 2)
     """
     key = "max_correlation_pca" if arguments.check_flag(pca, "pca") else "max_correlation"
     draws = arguments.check_int(n_resamples, "n_resamples", 1)
@@ -195,6 +300,23 @@ def estimate_kurtosis(x: ArrayLike, *, n_splits: int = DEFAULT_SPLITS, rng: Seed
     -------
     float
         The fourth moment, not the excess: 3 for Gaussian noise, and at least 1.
+
+    See Also
+    --------
+    g_test : Uses it for G_q and G*(q,1).
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import estimate_kurtosis
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> round(estimate_kurtosis(x))
+    3
     """
     splits = arguments.check_int(n_splits, "n_splits", 1)
     work = Workspace(from_array(x), Options(1, seed=arguments.entropy(rng)))

@@ -87,14 +87,15 @@ def hd_whiteness(
     ----------
     results : fitted model or array_like
         A fitted statsmodels VAR, SVAR, VECM, AutoReg, ARDL, OLS, WLS, GLS, GLSAR, GLM,
-        ETSModel, Holt-Winters or state-space model; pmdarima's ARIMA; a list or dict of
-        one-series fits to the same rows; or
-        series with one row a period and one column a series. The residuals of any
-        other fit need its regressors as ``design``.
+        ETSModel, Holt-Winters or state-space model (VARMAX, ARIMA, SARIMAX, DynamicFactor,
+        DynamicFactorMQ, UnobservedComponents, your own); pmdarima's ARIMA; a list or dict
+        of fits, one for each series; or a NumPy, pandas, polars, Arrow or xarray table with
+        one row a period. The residuals of any other fit need its regressors as ``design``.
     nlags : int, optional
-        Lags 1 to ``nlags`` are tested. The default is 10, raised above the
-        model order and lowered for short samples. By default the verdict also tests
-        the seasonal lags that the dates imply.
+        Lags 1 to ``nlags`` are tested. The default is 10, or the order plus 2 if larger,
+        or two seasons if the model declares one. It is cut to T/4, unless that is not above
+        the order or is short of a season. By default the verdict also tests the seasonal lags
+        that the dates imply.
     signif : float
         The significance level.
     adjusted : bool, optional
@@ -108,7 +109,7 @@ def hd_whiteness(
         "mahdi_mcleod" and "rank".
     method : {"auto", "analytic", "bootstrap"}
         How the adaptive and the corrected test are centred. "auto" bootstraps
-        where the analytic test could drift.
+        where the analytic test could be biased.
     n_resamples : int, optional
         Bootstrap refits (default 50, fewer for a large model) and max-correlation
         draws (default 1000).
@@ -140,6 +141,38 @@ def hd_whiteness(
     TypeError, ValueError
         For an unsupported, unfitted or saturated model, data that are not
         finite numbers, an argument out of range, or a call past the size limits.
+
+    See Also
+    --------
+    check_residuals : Also tests volatility and normality.
+    compare_orders, compare_lags : The verdict for several orders or horizons.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Hosking (1980). The multivariate portmanteau statistic. *Journal of the American
+    Statistical Association* 75.
+
+    Li and McLeod (1981). Distribution of the residual autocorrelations in multivariate ARMA
+    time series models. *Journal of the Royal Statistical Society B* 43.
+
+    Wilson (2019). The harmonic mean p-value for combining dependent tests. *PNAS* 116.
+
+    Ledoit and Wolf (2022). Quadratic shrinkage for large covariance matrices. *Bernoulli* 28.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import hd_whiteness
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
+    >>> report = hd_whiteness(VAR(data).fit(1))
+    >>> report.conclusion
+    'reject'
+    >>> hd_whiteness(VAR(data).fit(2)).conclusion
+    'fail to reject'
     """
     if isinstance(nlags, Iterable) and not isinstance(nlags, str):
         raise TypeError(

@@ -17,7 +17,9 @@ class WhitenessResult:
     key, label, title : str
         The test's key, its name in the table and its full name.
     lags : int
+        The last lag tested.
     signif : float
+        The significance level.
     test_statistic, crit_value, pvalue : float
         NaN if the test is not available. A G test's statistic is its z-score.
     df : int or float
@@ -29,7 +31,8 @@ class WhitenessResult:
     note : str
         Why the test is not available or cannot be trusted. Otherwise empty.
     raw_statistic, center, scale : float
-        For G tests: G_q, and what turns it into the z-score.
+        For G tests: G_q, and what turns it into the z-score. They overflow for data beyond
+        about 1e77, and the z-score does not.
     kurtosis : float
         For G_q and G*(q,1): the fourth moment used.
     pair, lag : tuple and int, optional
@@ -38,6 +41,23 @@ class WhitenessResult:
         For portmanteau tests: whether the statistic has a small-sample adjustment.
     df_denom : int
         For an F test: its second degrees of freedom. Otherwise NaN.
+
+    See Also
+    --------
+    WhitenessReport : Several tests of one fit.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import hosking_test
+    >>> x = np.random.default_rng(0).standard_normal((200, 10))
+    >>> result = hosking_test(x, 3)
+    >>> result.key, result.distribution, result.lags
+    ('hosking', 'chi2', 3)
     """
 
     key: str

@@ -79,6 +79,23 @@ class ResidualChecks:
     ----------
     whiteness : WhitenessReport
         What ``hd_whiteness`` gives, with the diagnosis and the remedies.
+
+    See Also
+    --------
+    check_residuals : Returns it.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import check_residuals
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
+    >>> check_residuals(VAR(data).fit(2)).to_frame().index.tolist()
+    ['adaptive', 'volatility', 'arch_lm', 'doornik_hansen', 'jarque_bera']
     """
 
     def __init__(
@@ -138,8 +155,17 @@ class ResidualChecks:
     def plot(self, fig: Figure | None = None, *, series: Hashable | None = None) -> Figure:
         """Draw the residuals, their correlogram, that of their sizes, and a Q-Q plot.
 
-        ``series`` picks one by its name, or else by its position. It needs matplotlib, draws
-        into ``fig`` if given, and returns the figure.
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            Where to draw. It needs the ``plot`` extra.
+        series : hashable, optional
+            One series, by its name or else its position. Otherwise over three are drawn as bands.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            ``fig``, or a new one.
         """
         if self._picture is None:
             raise ValueError("Complex residuals cannot be drawn. Check their real parts.")

@@ -51,6 +51,32 @@ class WhitenessReport(WhitenessResult):
         Facts about the input: series left out, rows trimmed, signs of a mistake.
     adjusted : bool or None
         The argument of that name.
+
+    See Also
+    --------
+    hd_whiteness : Returns it.
+    WhitenessResult : The attributes of each row.
+
+    References
+    ----------
+    Wilson (2019). The harmonic mean p-value for combining dependent tests. *PNAS* 116.
+
+    Corsi (2009). A simple approximate long-memory model of realized volatility.
+    *Journal of Financial Econometrics* 7.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import hd_whiteness
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
+    >>> report = hd_whiteness(VAR(data).fit(1))
+    >>> list(report)
+    ['g_corrected', 'g', 'hosking', 'li_mcleod']
+    >>> report.by_lag().index.tolist()[:3]
+    [1, 2, 3]
+    >>> report.refit(report.remedies().attrs["for_inference"]).k_ar
+    2
     """
 
     def __init__(
@@ -149,15 +175,35 @@ class WhitenessReport(WhitenessResult):
     def refit(self, cause: str) -> Any:
         """Fit the model of one row of ``remedies()``, on a copy of your data.
 
-        It returns the statsmodels result that the row's ``how`` gives; for own lags of a VAR, a
-        list of them. It raises ``ValueError`` if the row has no model.
+        Parameters
+        ----------
+        cause : str
+            The row's key.
+
+        Returns
+        -------
+        statsmodels result or list
+            What the row's ``how`` gives. For a VAR's own lags or running means, one fit a series.
+
+        Raises
+        ------
+        ValueError
+            If the row has no model.
         """
         return self._remedies.refit(cause)
 
     def plot(self, fig: Figure | None = None) -> Figure:
         """Draw the patterns, the lags, the worst series and the lagged correlations.
 
-        It needs matplotlib. It draws into ``fig`` if given, and returns the figure.
+        Parameters
+        ----------
+        fig : matplotlib.figure.Figure, optional
+            Where to draw. It needs the ``plot`` extra.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            ``fig``, or a new one.
         """
         patterns = self.by_pattern() if self.key == "adaptive" else None
         return draw(fig, self, self._facts, self._diagnosis, patterns)

@@ -48,6 +48,27 @@ def vma1_power(
         The fourth moment of z.
     signif : float
         The significance level.
+
+    Returns
+    -------
+    float
+        The probability of a rejection.
+
+    See Also
+    --------
+    g_test : The test itself.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hdwn_statsmodels import vma1_power
+    >>> round(vma1_power(np.eye(20), 0.1 * np.eye(20), 100), 2)
+    0.27
     """
     first, second = _matrix(a0, "a0"), _matrix(a1, "a1")
     if first.shape != second.shape:

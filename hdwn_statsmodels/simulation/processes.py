@@ -79,7 +79,7 @@ def _times(x: Array, coefficient: Coefficient) -> Array:
 class Process:
     """y_t = sum of ar_j y_(t-j) + u_t + sum of ma_j u_(t-j), with u_t = ``root`` z_t.
 
-    Attributes
+    Parameters
     ----------
     neqs : int
         The number of series.
@@ -88,7 +88,22 @@ class Process:
     root : ndarray or float
         A square root of the innovations' covariance.
     noise : {"gaussian", "gamma", "t5", "garch", "volatility", "break"}
-        The law of z.
+        The law of z. "t5" is multivariate, "garch" is each series' own, "volatility" is one
+        stochastic volatility for all, and at a "break" the standard deviation halves.
+
+    See Also
+    --------
+    var_process, paper_process : Ready-made processes.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> Process(3, ar=[0.5], ma=[0.2]).sample(100, rng=0).shape
+    (100, 3)
     """
 
     neqs: int
@@ -173,6 +188,25 @@ def var_process(
         Turn A1 by a random rotation, which keeps its roots and fills it.
     rng : int, numpy.random.Generator or None
         Seeds the random matrices.
+
+    Returns
+    -------
+    Process
+        Its ``sample`` draws the data.
+
+    See Also
+    --------
+    Process : Any VARMA.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from hdwn_statsmodels.simulation import var_process
+    >>> var_process(4, "persistent", noise="garch").sample(50, rng=0).shape
+    (50, 4)
     """
     neqs, order = check_int(neqs, "neqs", 1), check_int(order, "order", 0)
     check_choice(dynamics, "dynamics", _DYNAMICS)
@@ -223,6 +257,26 @@ def paper_process(
         r in model (VI): A1 is random, of rank max(1, [p r]).
     rng : int, numpy.random.Generator or None
         Seeds the random matrices of (IV) and (VI).
+
+    Returns
+    -------
+    Process
+        Its ``sample`` draws the data.
+
+    See Also
+    --------
+    Process : Any VARMA.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Examples
+    --------
+    >>> from hdwn_statsmodels.simulation import paper_process
+    >>> paper_process(20, "II", ma=0.07).sample(100, rng=0).shape
+    (100, 20)
     """
     neqs = check_int(neqs, "neqs", 1)
     check_choice(noise, "noise", ("I", "II"))

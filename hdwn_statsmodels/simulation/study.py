@@ -32,7 +32,7 @@ class Sampler(Protocol):
 class Scenario:
     """One cell of a study: how the data arise, and what is fitted to them.
 
-    Attributes
+    Parameters
     ----------
     name : str
         Labels the results and seeds the runs, so a cell does not depend on the others.
@@ -44,6 +44,21 @@ class Scenario:
         The order of a VAR with a constant, a function from the data to anything
         that ``hd_whiteness`` accepts, or None to test the data themselves.
     nlags : int, optional
+        As in ``hd_whiteness``.
+
+    See Also
+    --------
+    rejection_study : Runs it.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from hdwn_statsmodels.simulation import Process, Scenario
+    >>> Scenario("omitted lag", Process(5, ar=[0.4, 0.3]), nobs=200, fit=1).name
+    'omitted lag'
     """
 
     name: str
@@ -96,6 +111,7 @@ def rejection_study(
     Parameters
     ----------
     scenarios : iterable of Scenario
+        The cells of the study.
     n_runs : int
         Samples drawn for each scenario.
     signif : float or sequence of float
@@ -117,6 +133,22 @@ def rejection_study(
         ``stderr`` its binomial error. ``mean_statistic`` is the mean statistic;
         ``bootstrapped`` and ``untrusted`` are the shares of runs that used a
         bootstrap and that carried a "Cannot be trusted" note.
+
+    See Also
+    --------
+    Scenario : One cell.
+
+    References
+    ----------
+    Li, Lam, Yao and Yao (2019). On testing for high-dimensional white noise.
+    *Annals of Statistics* 47.
+
+    Examples
+    --------
+    >>> from hdwn_statsmodels.simulation import Process, Scenario, rejection_study
+    >>> wrong = Scenario("omitted lag", Process(5, ar=[0.4, 0.4]), nobs=200, fit=1)
+    >>> rejection_study([wrong], 10, tests="adaptive", signif=0.05)["rate"].tolist()
+    [1.0]
     """
     cells = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
     if not cells or len({cell.name for cell in cells}) < len(cells):
