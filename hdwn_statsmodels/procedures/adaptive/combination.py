@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from hdwn_statsmodels.support.types import Array
 
@@ -50,7 +51,7 @@ NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
 def any_of(log_bound: Array | float) -> Array:
     """A Bonferroni bound x, as the p-value 1 - exp(-x) of that many independent tests."""
     bound = np.exp(np.clip(log_bound, -30, 30))
-    return log_bound + np.log(-np.expm1(-bound) / bound) - np.maximum(log_bound - 30, 0)
+    return log_bound + np.log(special.exprel(-bound)) - np.maximum(log_bound - 30, 0)
 
 
 def worst_of(log_pvalues: Array | list[float]) -> float:
