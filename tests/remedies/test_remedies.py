@@ -270,6 +270,12 @@ def test_a_right_model_with_running_means_holds_its_size(neqs):
     assert np.mean([pvalue(seed) < 0.05 for seed in range(60)]) <= 0.05 + binomial_band(0.05, 60)
 
 
+def test_running_means_do_not_pass_for_a_shift():
+    fits = verdict(tsa.VAR(long_memory(0, 400, 8)).fit(1)).refit("long_memory")
+    report = verdict(fits)
+    assert (report.method, report.by_pattern().loc["shift", "weight"]) == ("bootstrap", 0)
+
+
 def test_the_documented_forecast_is_the_next_fitted_value():
     page = (Path(__file__).parents[2] / "docs" / "remedies.md").read_text(encoding="utf-8")
     names = {}

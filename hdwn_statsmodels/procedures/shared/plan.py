@@ -165,6 +165,8 @@ def _dropped_means(work: Workspace, plan: Plan) -> dict[str, str]:
         return dict.fromkeys(["shift", "season"], NEEDS_BOOTSTRAP)
     if r.timeline.groups > 1:
         dropped["shift"] = "It needs one sequence, not several groups."
+    if r.fit.n_separate:  # Running means, above all, inflate it.
+        dropped["shift"] = "The bootstrap refits only the regressors that all the fits share."
     if not plan.seasons:
         dropped["season"] = "The sample holds too few seasons, or the lags cover one."
     return dropped
