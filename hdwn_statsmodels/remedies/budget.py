@@ -43,7 +43,8 @@ def trial_cost(recipe: Recipe, work: Workspace, test: Procedure, nlags: int) -> 
     if test.refits and work.options.method != "analytic" and not size.states and is_loaded:
         shape = replace(shape, refits=work.options.n_resamples or default_refits(shape))
     tested = test.cost(shape)
-    return Cost(fit.numbers + tested.numbers, 2 * fit.operations + tested.operations)
+    # The backtest is a second fit, and a test takes about twice its estimate on small samples.
+    return Cost(fit.numbers + tested.numbers, 2 * (fit.operations + tested.operations))
 
 
 class Budget:
