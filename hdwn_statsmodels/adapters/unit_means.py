@@ -1,6 +1,6 @@
 """A panel whose units lost their means before the test. See docs/sequences.md."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -109,8 +109,7 @@ def with_unit_means(r: Residuals, roots: Array) -> Residuals:
         return r
     if not projection.spans((roots * np.cos(group))[:, None]).all():
         if count > _MOST_DUMMIES:
-            kept = {field.name: getattr(r.fit, field.name) for field in fields(Fit)}
-            r = replace(r, fit=WithinUnits(**kept, roots=roots))
+            r = replace(r, fit=r.fit.as_kind(WithinUnits, roots=roots))
         else:
             dummies = roots[:, None] * (group[:, None] == np.arange(count))
             is_spanned = int(projection.spans(roots[:, None])[0])

@@ -137,10 +137,13 @@ class Fit:
         """Whether the design or the Jacobian may be built from past noise."""
         return self.may_hold_lags or self.jacobian is not None
 
+    def as_kind(self, kind: "type[Fit]", **changes: Any) -> "Fit":
+        """The same description in another class, whose own fields are among the ``changes``."""
+        return kind(**{field.name: getattr(self, field.name) for field in fields(Fit)} | changes)
+
     def as_least_squares(self, **changes: Any) -> "Fit":
-        """The same description, without what another kind adds."""
-        kept = {field.name: getattr(self, field.name) for field in fields(Fit)}
-        return replace(Fit(**kept), jacobian=None, pending=None, **changes)
+        """Without what another kind adds."""
+        return self.as_kind(Fit, jacobian=None, pending=None, **changes)
 
     def with_implied_constant(self) -> "Fit":
         ones, dynamics = np.ones((len(self.design), 1)), self.dynamics

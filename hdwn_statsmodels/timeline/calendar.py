@@ -114,12 +114,12 @@ def _shared(times: pd.Index) -> Calendar | None:
 
 def _by_unit(times: pd.Index, rows: Array, within: Array) -> Calendar | None:
     """Each step is rounded to a multiple of the usual one, so units need not keep time together."""
-    x, usual = instants(times), 0.0
-    if len(moves := np.diff(x[rows])[within & (np.diff(x[rows]) > 0)]):
-        usual = float(np.quantile(moves, 0.5, method="lower"))
-    if not usual:
+    x = instants(times)
+    moves = np.diff(x[rows]) * within
+    if not np.any(moves > 0):
         return None
-    steps = np.diff(x[rows]) * within / usual
+    usual = float(np.quantile(moves[moves > 0], 0.5, method="lower"))
+    steps = moves / usual
     if np.mean(np.abs(steps - np.round(steps))[within] > _OFF_STEP) > _STRAY:
         return None
     period = np.zeros(len(x), dtype=int)
