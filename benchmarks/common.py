@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -61,3 +62,8 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
     rule = ["--:" if dtype.kind in "if" else "---" for dtype in table.dtypes]
     rows = [list(table.columns), rule, *table.itertuples(index=False)]
     return "\n".join("| " + " | ".join(map(text, row)) + " |" for row in rows) + "\n"
+
+
+def blocks(page: Path, language: str) -> list[str]:
+    """The fenced blocks of a Markdown page."""
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)

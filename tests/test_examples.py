@@ -11,16 +11,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.common import blocks
 from benchmarks.forecasts import later_gain
 from hdwn_statsmodels.simulation import var_process
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FRED = ROOT / "examples" / "fred.py"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

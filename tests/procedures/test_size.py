@@ -1,4 +1,4 @@
-"""Seeded rejection rates. benchmarks/accuracy.py is the long version."""
+"""Seeded rejection rates. benchmarks/accuracy/ is the long version."""
 
 import numpy as np
 import pytest
