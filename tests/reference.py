@@ -258,6 +258,11 @@ class Dense:
     def pooled(self, lag):
         return np.sum(self.x * (self.centered(self.lag(lag)) @ self.x))
 
+    def own(self, lag):
+        """By series, with an equal share of the centre."""
+        products = np.sum(self.x * (self.lag(lag) @ self.x), axis=0)
+        return products - products.mean() + self.pooled(lag) / len(products)
+
 
 def skewness(p):
     return 8 * np.sum(p * (p @ p)) / (2 * np.sum(p**2)) ** 1.5
@@ -318,6 +323,13 @@ def own_parts(fit, refits, weights, order):
         taken = [np.sum(fit.x * (fit.lag(lag) @ fit.x)) - fit.pooled(lag) for lag in lags] / sd
         error = np.hypot(len(refits) ** -0.5, 0.15 * np.maximum(np.abs(taken) - 8, 0))
     pooled = 2 * stats.norm.sf(np.abs(sums[:, own].sum(axis=1)) / sd / np.hypot(1, error))
+
+    if refits and p > 1:
+        draws = np.array([[d.own(lag) for lag in lags] for d in refits])
+        apart = draws.mean(axis=0) - draws.mean(axis=(0, 2))[:, None]
+        noise = draws.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(refits)
+        kept = np.maximum(1 - noise / apart.var(axis=1, ddof=1, keepdims=True), 0)
+        sums[:, own] = (sums[:, own] - kept * apart) / np.sqrt(1 + kept * noise / variance[:, own])
 
     z, shares = sums / np.sqrt(variance), (u / u.sum() + 1 / len(u)) / 2
     lightness = np.maximum(z**2 - 3, 0) * np.sum(terms**4, axis=1) / squares**2 / 12

@@ -148,6 +148,18 @@ def var(d):
     return tsa.VAR(y, exog).fit(order, trend=d.pick(["c", "c", "c", "n", "ct", "ctt"]))
 
 
+def wide_var(d):
+    """Like a macroeconomic panel: many series, of which some are persistent and the others not."""
+    neqs, order = d.between(50, 120), d.pick([1, 1, 2])
+    y, share = d.shocks(d.shape(neqs, order, 800), neqs, order), d.rng.random()
+    d.setting["dynamics"] = d.pick(["unit roots", "persistent"])
+    for column in y.T:
+        high = 1 if d.setting["dynamics"] == "unit roots" else d.rng.uniform(0.85, 0.98)
+        root = high if d.chance(share) else d.rng.uniform(-0.3, 0.5)
+        column[:] = lfilter([1], [1, -root], column)
+    return tsa.VAR(d.observe(y)).fit(order)
+
+
 def svar(d):
     nobs = d.shape(2, 2, 1000)
     y = d.observe(d.autoregress(d.shocks(nobs, 2, 2), 2), units=0.5)

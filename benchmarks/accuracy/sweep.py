@@ -5,13 +5,15 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.accuracy import controls
-from benchmarks.accuracy.random_models import FAMILIES, draw
+from benchmarks.accuracy.random_models import FAMILIES, draw, wide_var
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
 FIRST_SEED = 3_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
+RUNS |= {"wide": 600, "wide_wrong": 200}
+DRAWN_FROM = {"sweep": FAMILIES, "controls": controls.FAMILIES, "wide": {wide_var: 1}}
 BATCH = 100
 CLEAR = 0.001
 
@@ -35,7 +37,7 @@ def sweep(args, part):
 
     def compute(cell):
         seeds = range(int(cell.split()[1]), int(cell.split()[1]) + batch)
-        families = controls.FAMILIES if part.startswith("controls") else FAMILIES
+        families = DRAWN_FROM[part.removesuffix("_wrong")]
         jobs = (delayed(run)(seed, part.endswith("wrong"), families) for seed in seeds)
         return pd.DataFrame(Parallel(args.jobs)(jobs))
 
@@ -51,7 +53,7 @@ def missed(runs):
 
 def by_group(runs, test="adaptive"):
     runs = runs.assign(
-        series=pd.cut(runs["p"], [0, 1, 5, 20, 50]),
+        series=pd.cut(runs["p"], [0, 1, 5, 20, 50, 80, 120]),
         rows=pd.cut(runs["T"], [0, 100, 300, 1000, 5000]),
         order=pd.cut(runs["k"], [-1, 0, 2, 12]),
         all="runs",

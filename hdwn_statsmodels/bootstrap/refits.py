@@ -31,6 +31,8 @@ _STACK_ELEMENTS = 500_000
 Sums = dict[str, Array]
 Statistic = Callable[[Array, Projection], Sums]
 """From standardized residuals, (n, T, p), and their projection, to arrays with n rows."""
+NOISE = " noise"
+"""After the key of a mean over the refits, it names that mean's variance."""
 
 
 def _work(shape: Shape) -> int:
@@ -66,7 +68,8 @@ def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1) -> Cost:
         return analytic
     matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
     refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
-    numbers = nobs * (8 * neqs + 4 * rank + count / 8) + 3 * count * shape.nlags * statistics
+    numbers = nobs * (8 * neqs + 4 * rank + count / 8)
+    numbers += count * shape.nlags * (3 * statistics + 2 * neqs)
     return Cost(
         analytic.numbers + numbers,
         analytic.operations + matching + count * (refit + statistics * g_operations(shape)),
@@ -101,12 +104,13 @@ def _measure(
     return found
 
 
-def _mean(draws: Array, control: Array | None = None) -> Array:
+def _mean_and_noise(draws: Array, control: Array | None = None) -> tuple[Array, Array]:
     """Less what the ``control``, whose mean is zero, says is noise, wherever the two agree."""
-    if control is None:
-        return draws.mean(axis=0)
-    agree = (draws - control).var(axis=0) < draws.var(axis=0) / 2
-    return draws.mean(axis=0) - control.mean(axis=0) * agree
+    if control is not None:
+        draws = draws - control * ((draws - control).var(axis=0) < draws.var(axis=0) / 2)
+    if len(draws) == 1:
+        return draws[0], np.full_like(draws[0], np.inf)
+    return draws.mean(axis=0), draws.var(axis=0, ddof=1) / len(draws)
 
 
 class Bootstrap:
@@ -167,7 +171,8 @@ class Bootstrap:
                     [x[key] for x in column if key in x] for column in zip(*parts, strict=True)
                 ]
                 draws = (np.concatenate(column, dtype=float) for column in columns if column)
-                self._means.setdefault(key, _mean(*draws))
+                if key not in self._means:
+                    self._means[key], self._means[key + NOISE] = _mean_and_noise(*draws)
         return self._means
 
 

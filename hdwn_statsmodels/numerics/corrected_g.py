@@ -190,11 +190,13 @@ class CorrectedG:
         return np.concatenate(traces, axis=-1, dtype=float)[..., 0, :]
 
     def own_products(self, lags: Sequence[int]) -> Array:
-        """tr(E'LE) at each lag: each series' products with its own past, which are not squared."""
-        return self._traces(self.values, self.values, lags)
+        """(..., lags, p). Each series' products with its own past, the diagonal of E'LE."""
+        x, pairs = self.values, map(self.timeline.pairs, lags)
+        dots = [column_dots(x[..., now, :], x[..., before, :]) for now, before in pairs]
+        return np.stack(dots, axis=-2).astype(float)
 
     def own_center(self, lags: Sequence[int]) -> Array:
-        """Its estimated mean, tr(L M diag(s) M)."""
+        """The estimated mean of their sum over the series, tr(L M diag(s) M)."""
         basis, factor = self.projection.basis, self._factor
         return -self._traces(basis, factor, lags) - self._traces(factor, basis, lags)
 

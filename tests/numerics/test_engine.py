@@ -32,7 +32,7 @@ def test_a_batch_of_refits(rng, monkeypatch, dense, nobs, rank):
         squared = [np.sum(b * (shift @ k @ shift.T)) for shift in shifts]
         np.testing.assert_allclose(g.centered(lags)[i], squared, atol=0.04 * nobs)
         np.testing.assert_allclose(shares[i], np.diag(e.T @ a @ e), atol=0.04 * nobs)
-        pooled = (g.own_products(lags) - g.own_center(lags))[i]
+        pooled = (g.own_products(lags).sum(axis=-1) - g.own_center(lags))[i]
         np.testing.assert_allclose(pooled, [np.sum(b * s) for s in shifts], atol=0.017 * nobs**0.5)
 
 

@@ -10,6 +10,7 @@ import reference
 from helpers import assert_power, assert_rates, assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
@@ -288,6 +289,19 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
     fits = (VAR(var_process(104).sample(171, rng)).fit(1) for _ in range(16))
     small = [verdict(fit, 4).by_pattern().loc["own_pooled", "pvalue"] <= 0.15 for fit in fits]
     assert np.mean(small) <= 0.15 + binomial_band(0.15, 16)
+
+
+def test_random_walks_beside_white_series_each_lose_their_own_bias(rng):
+    """With one bias for all the series, own_mixed is two standard deviations too high here."""
+    process, runs = Process(80, [np.diag(np.arange(80) % 2.0)]), 10
+    reports = (verdict(VAR(process.sample(600, rng)).fit(1), 4) for _ in range(runs))
+    z = stats.norm.isf([report.by_pattern().loc["own_mixed", "pvalue"] for report in reports])
+    assert abs(z.mean()) < 3.5 / np.sqrt(runs)
+
+
+def test_one_refit_cannot_tell_the_series_biases_apart(rng):
+    fit = VAR(var_process(12, "cointegrated").sample(100, rng)).fit(1)
+    assert np.isfinite(hd_whiteness(fit, n_resamples=1).by_pattern()["pvalue"]).all()
 
 
 def test_the_constants_are_those_of_the_calibration():

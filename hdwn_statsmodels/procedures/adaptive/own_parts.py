@@ -12,6 +12,7 @@ from hdwn_statsmodels.procedures.adaptive.own_products import (
     bounded_bias,
     measured_bias,
     two_sided,
+    uneven_bias,
     with_separate_lags,
 )
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
@@ -68,10 +69,12 @@ class OwnParts:
         if fit.n_separate:
             bias = with_separate_lags(bias, sample, self._lags, scale)
 
-        share = np.nan_to_num(scale, posinf=0) / sample.neqs  # The series share the bias equally.
+        share = np.nan_to_num(scale, posinf=0) / sample.neqs
         sums = products.sums - (bias.mean * share)[:, None]
         z = sums.sum(axis=1) / scale / np.sqrt(1 + bias.error**2 + bias.bound**2)
-        self._sums = sums / np.sqrt(1 + (bias.bound * share)[:, None] ** 2 / products.variances)
+        apart, doubt = uneven_bias(sample, self._lags)
+        doubt = doubt + (bias.bound * share)[:, None] ** 2
+        self._sums = (sums - apart) / np.sqrt(1 + doubt / products.variances)
         variances = _series_variances(products, bool(fit.n_separate))
         self.pooled = two_sided(z)
         self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)

@@ -137,10 +137,27 @@ class Bias:
 
 def measured_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:
     """From the refits. ``centers`` are what the design took from the data's pooled sums."""
-    mean = rounded(sample.null_means["own"][lags] / scale)
+    mean = rounded(sample.own_means(lags)[0].sum(axis=1) / scale)
     model_error = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
     bound = _ROOT_ERROR * np.abs(mean) if sample.plan.biases_lags else np.zeros(len(lags))
     return Bias(mean, np.sqrt(1 / sample.plan.refits + model_error**2), bound)
+
+
+def uneven_bias(sample: Sample, lags: list[int]) -> tuple[Array, Array]:
+    """How far each series' bias is from the mean of all, and the variance that this leaves.
+
+    A random walk's differs from a white series'. The refits' differences are shrunk by the share
+    of them that is noise, so series that are alike keep one bias.
+    """
+    if not sample.plan.refits or sample.neqs == 1:
+        return np.zeros(1), np.zeros(1)
+    means, noise = sample.own_means(lags)
+    apart = means - means.mean(axis=1, keepdims=True)
+    seen = apart.var(axis=1, ddof=1, keepdims=True)
+    real = np.maximum(seen - noise.mean(axis=1, keepdims=True), 0)
+    share = real / seen.clip(1e-100)
+    unit = math.sqrt(sample.nobs)
+    return unit * rounded(share * apart / unit), unit**2 * rounded((1 - share) * real / unit**2)
 
 
 def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:

@@ -5,7 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.refits import Sums, precision
+from hdwn_statsmodels.bootstrap.refits import NOISE, Sums, precision
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
@@ -53,9 +53,9 @@ def mean_patterns(projection: Projection, seasons: Sequence[int], clock: Array) 
 def sums(
     x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int], patterns: Iterable[Array]
 ) -> Sums:
-    """By lag, V in each form and the centred own products. By pattern, V and its centre."""
-    by_lag = [*x.three_forms(e, back, lags), x.own_products(lags) - x.own_center(lags)]
-    found = dict(zip([*FORMS, "own"], indexed_by_lag(np.array(by_lag), lags), strict=True))
+    """By lag, V in each form. By pattern, V and its centre."""
+    by_lag = indexed_by_lag(np.array(x.three_forms(e, back, lags)), lags)
+    found = dict(zip(FORMS, by_lag, strict=True))
     if terms := [(x.against(y), x.center(row_dots(y, y))) for y in patterns]:
         found["pattern"], found["pattern_center"] = np.stack(terms, -1)
     return found
@@ -64,10 +64,15 @@ def sums(
 def _refit_sums(
     df: int, lags: list[int], seasons: Sequence[int], clock: Array, e: Array, projection: Projection
 ) -> Sums:
-    """Shocks, to which nothing was fitted, give only the sums whose mean is zero."""
+    """With the centred own products, which have a row for each of ``lags``.
+
+    Shocks, to which nothing was fitted, give only the sums whose mean is zero.
+    """
     patterns = mean_patterns(projection, seasons, clock) if projection.rank else ()
-    x, back = whiten(e, df)
-    return sums(CorrectedG(x, projection), CorrectedG(e, projection), back, lags, patterns)
+    white, back = whiten(e, df)
+    x = CorrectedG(white, projection)
+    own = x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]
+    return sums(x, CorrectedG(e, projection), back, lags, patterns) | {"own": own}
 
 
 class Sample:
@@ -120,10 +125,19 @@ class Sample:
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
         return sums(self.x, self.e, self._back, [*self.work.lags, *seasonal], self.patterns)
 
+    @property
+    def _refit_lags(self) -> list[int]:
+        return [*self.work.widest.lags, *self.work.widest.seasonal_lags]
+
     @cached_property
     def null_means(self) -> Sums:
         """The mean of each of those sums over the refits. All horizons share them."""
         whole = self.work.widest
-        lags, clock = [*whole.lags, *whole.seasonal_lags], whole.residuals.axis.clock
-        statistic = partial(_refit_sums, self.df, lags, self.plan.seasons, clock)
+        clock = whole.residuals.axis.clock
+        statistic = partial(_refit_sums, self.df, self._refit_lags, self.plan.seasons, clock)
         return whole.bootstrap_means("white", statistic)
+
+    def own_means(self, lags: list[int]) -> tuple[Array, Array]:
+        """(lags, p). Each series' own products over the refits: the mean, and its variance."""
+        rows = np.searchsorted(self._refit_lags, lags)
+        return self.null_means["own"][rows], self.null_means["own" + NOISE][rows]
