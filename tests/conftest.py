@@ -13,9 +13,6 @@ from hdwn_statsmodels.simulation import var_process
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The test workers start after this, and would otherwise each take all the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# glibc would otherwise hand each freed array back to the kernel, and fault the next one in again.
-os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
-os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**28))
 # The examples are seeds of simulations, which shrinking would not make plainer.
 settings.register_profile(
     "quick",
