@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,10 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import Phase, settings
-from statsmodels.datasets import macrodata
-from statsmodels.tsa.api import VAR
-
-from hdwn_statsmodels.simulation import var_process
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The test workers start after this, and would otherwise each take all the cores.
@@ -27,6 +24,12 @@ settings.load_profile("quick")
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_finish():
+    """The garbage collector would otherwise search every imported module, again and again."""
+    gc.freeze()
+
+
+# The workers wait until this file is read, so the fixtures import what is slow to import.
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
@@ -34,6 +37,8 @@ def rng():
 
 @pytest.fixture
 def macro():
+    from statsmodels.datasets import macrodata
+
     return macrodata.load_pandas().data[["realcons", "realgdp", "realinv"]]
 
 
@@ -45,11 +50,15 @@ def growth(macro):
 @pytest.fixture
 def frame():
     """A VAR(1) in four named series."""
+    from hdwn_statsmodels.simulation import var_process
+
     return pd.DataFrame(var_process(4).sample(150, 1), columns=list("abcd"))
 
 
 @pytest.fixture
 def fitted(frame):
+    from statsmodels.tsa.api import VAR
+
     return VAR(frame).fit(1)
 
 

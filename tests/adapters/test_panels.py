@@ -82,7 +82,7 @@ def test_groups_that_are_copies(rng):
         hd_whiteness(np.tile(rng.standard_normal(50), 4), groups=np.arange(200) // 50)
 
 
-def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0):
+def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0, tests=None):
     """A regression on data that lost their units' means beforehand."""
     groups, x = np.repeat(np.arange(units), 6), rng.standard_normal(6 * units)
     weights = rng.lognormal(0, weighted, len(x))
@@ -92,7 +92,7 @@ def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0):
         for z in (x + y / weights**0.5, x)
     )
     x[rng.choice(len(x), dropped)] = np.nan
-    return hd_whiteness(WLS(y, x, weights, missing="drop").fit(), groups=groups)
+    return hd_whiteness(WLS(y, x, weights, missing="drop").fit(), groups=groups, tests=tests)
 
 
 @pytest.mark.parametrize("units", [60, 300])
@@ -101,7 +101,8 @@ def test_means_near_zero_count_as_removed(rng, units):
     cells = [[within(rng, units, **kind) for _ in range(15)] for kind in kinds]
     for key in "adaptive", "g_corrected":
         assert_size(*([each[key].pvalue for each in cell] for cell in cells))
-    assert_power([within(rng, units, 0.4, True, 1).pvalue for _ in range(10)], 0.85)
+    wrong = (within(rng, units, 0.4, True, 1, tests="adaptive") for _ in range(10))
+    assert_power([each.pvalue for each in wrong], 0.85)
 
 
 def test_many_units_need_no_dummies(rng):

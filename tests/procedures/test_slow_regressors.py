@@ -12,6 +12,7 @@ from statsmodels.tsa.api import ARIMA, VAR, AutoReg
 
 from benchmarks.accuracy.controls import dummies, harmonics, spline
 from hdwn_statsmodels import compare_lags, hd_whiteness
+from hdwn_statsmodels.numerics.autoregression import var_recursion
 
 
 def ar(rng, shape, *coefs):
@@ -103,9 +104,9 @@ def test_monthly_series_with_a_spline_trend(outside, rng):
     assert hd_whiteness(fit).pvalue < 0.01
 
     def correct():
-        y, means = data.copy(), fit.fittedvalues - data[:-1] @ fit.coefs[0].T
-        for t, sign in enumerate(rng.choice([-1, 1], 719)):
-            y[t + 1] = means[t] + fit.coefs[0] @ y[t] + sign * fit.resid[t]
+        shocks = rng.choice([-1, 1], (1, 719, 1)) * fit.resid
+        means = fit.fittedvalues - data[:-1] @ fit.coefs[0].T
+        (y,) = var_recursion(data[:1], means + shocks, fit.coefs[0].T)
         return hd_whiteness(VAR(y, exog).fit(1), tests="adaptive").pvalue
 
     assert_size([correct() for _ in range(60)])

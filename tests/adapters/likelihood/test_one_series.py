@@ -118,7 +118,8 @@ def test_autoreg_applied_to_other_data(rng):
 def test_arma_size(rng):
     runs = 80
     models = (SARIMAX(series(rng, [0.5], [0.4], 100), order=(1, 0, 1)) for _ in range(runs))
-    assert_size([hd_whiteness(m.fit(disp=False, cov_type="none")).pvalue for m in models])
+    fits = (model.fit(disp=False, cov_type="none") for model in models)
+    assert_size([hd_whiteness(results, tests="adaptive").pvalue for results in fits])
 
 
 def test_huge_shocks_do_not_fail_a_right_arma(rng):
@@ -126,7 +127,8 @@ def test_huge_shocks_do_not_fail_a_right_arma(rng):
     for _ in range(runs):
         u = rng.standard_normal(150)
         u[110:112] += [-20, 15]
-        results = SARIMAX(lfilter([1, 0.3], [1, -0.6], u), order=(1, 0, 1)).fit(disp=False)
+        model = SARIMAX(lfilter([1, 0.3], [1, -0.6], u), order=(1, 0, 1))
+        results = model.fit(disp=False, cov_type="none")
         before = results.params.copy()
         pvalues.append(hd_whiteness(results).pvalue)
         np.testing.assert_array_equal(results.params, before)

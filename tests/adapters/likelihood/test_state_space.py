@@ -176,7 +176,8 @@ def test_a_fit_that_stopped_far_from_the_optimum(rng):
 def test_right_parameters_on_new_data(rng):
     runs, params = 80, [0, 0, 0.5, 0, 0, 0.5, 1, 0, 1]
     models = (VARMAX(Process(2, [0.5]).sample(100, rng), order=(1, 0)) for _ in range(runs))
-    assert_size([hd_whiteness(m.filter(params, cov_type="none")).pvalue for m in models])
+    fits = (model.filter(params, cov_type="none") for model in models)
+    assert_size([hd_whiteness(results, tests="adaptive").pvalue for results in fits])
 
 
 @pytest.mark.parametrize("missing", [False, True])
