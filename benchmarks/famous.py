@@ -16,6 +16,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.common import arguments, markdown, resume
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.numerics.autoregression import var_recursion
 
 RUNS = 400
 # file: the name, the order, and the lags tested
@@ -26,8 +27,7 @@ MODELS = {
 }
 
 
-def pvalues(data, order, nlags):
-    fit = VAR(data).fit(order)
+def pvalues(fit, nlags):
     verdict = hd_whiteness(fit, nlags, tests="adaptive", n_jobs=1, progress=False)
     return {"hosking": fit.test_whiteness(nlags, adjusted=True).pvalue, "adaptive": verdict.pvalue}
 
@@ -38,17 +38,14 @@ def sample(fit, shocks, rng):
         errors = errors[rng.integers(fit.nobs, size=fit.nobs)]
     else:
         errors = errors * rng.choice([-1, 1], (fit.nobs, 1))
-    y = fit.endog.copy()
-    for t, error in enumerate(errors, order):
-        y[t] = fit.intercept + np.einsum("kij,kj->i", fit.coefs, y[t - order : t][::-1]) + error
-    return y
+    return var_recursion(fit.endog[:order], (fit.intercept + errors)[None], fit.params[1:])[0]
 
 
-def run(data, order, nlags, shocks, seed):
+def run(fit, nlags, shocks, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        drawn = sample(VAR(data).fit(order), shocks, np.random.default_rng([seed, 5]))
-        return pvalues(drawn, order, nlags)
+        drawn = sample(fit, shocks, np.random.default_rng([seed, 5]))
+        return pvalues(VAR(drawn).fit(fit.k_ar), nlags)
 
 
 def main():
@@ -63,9 +60,9 @@ def main():
         name, shocks = cell.rsplit(", ", 1)
         data = pd.read_csv(args.folder / files[name]).drop(columns="date").to_numpy(float)
         _, order, nlags = MODELS[files[name]]
-        seeds = range(4 if args.quick else RUNS)
-        runs = Parallel(args.jobs)(delayed(run)(data, order, nlags, shocks, s) for s in seeds)
-        table = {"pvalue": pvalues(data, order, nlags), "size": (pd.DataFrame(runs) <= 0.05).mean()}
+        fit, seeds = VAR(data).fit(order), range(4 if args.quick else RUNS)
+        runs = Parallel(args.jobs)(delayed(run)(fit, nlags, shocks, s) for s in seeds)
+        table = {"pvalue": pvalues(fit, nlags), "size": (pd.DataFrame(runs) <= 0.05).mean()}
         return pd.DataFrame(table).rename_axis("test").reset_index().assign(runs=len(seeds))
 
     cells = [f"{name}, {shocks}" for shocks in ("wild", "iid") for name in files]
