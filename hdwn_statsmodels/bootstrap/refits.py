@@ -61,15 +61,15 @@ def g_operations(shape: Shape) -> float:
     return shape.nobs * a_row
 
 
-def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1) -> Cost:
-    """Add the refits, each with this many G statistics."""
+def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int = 3) -> Cost:
+    """Add the refits. Each has this many G ``statistics``, and leaves ``kept`` numbers a lag."""
     nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
     if not count or not analytic.is_allowed:
         return analytic
     matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
     refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
     numbers = nobs * (8 * neqs + 4 * rank + count / 8)
-    numbers += count * shape.nlags * (3 * statistics + 2 * neqs)
+    numbers += count * shape.nlags * kept
     return Cost(
         analytic.numbers + numbers,
         analytic.operations + matching + count * (refit + statistics * g_operations(shape)),

@@ -66,7 +66,8 @@ def _refit_sums(
 ) -> Sums:
     """With the centred own products, which have a row for each of ``lags``.
 
-    Shocks, to which nothing was fitted, give only the sums whose mean is zero.
+    Indexed by lag like the other sums, they would take p numbers for every lag up to the farthest
+    season. Shocks, to which nothing was fitted, give only the sums whose mean is zero.
     """
     patterns = mean_patterns(projection, seasons, clock) if projection.rank else ()
     white, back = whiten(e, df)

@@ -188,7 +188,7 @@ def _cost(shape: Shape) -> Cost:
     a_row += 16 * shape.directions * neqs * min(nlags * width, nobs)
     a_lag = 2 * STEP + nobs * a_row + rows**2 * (4 * (width + rank) + 340)
     analytic = Cost(numbers, 5 * STEP + nlags * a_lag + 3 * nobs * neqs * width + 20 * width**3)
-    return with_bootstrap(analytic, shape, statistics=2)
+    return with_bootstrap(analytic, shape, statistics=2, kept=6 + 2 * neqs)
 
 
 ADAPTIVE = Procedure(
