@@ -38,6 +38,7 @@ def test_quickstart(capsys):
     assert capsys.readouterr().out.count("Verdict:") == 3
 
 
+@pytest.mark.slow
 def test_notebook(monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(ROOT / "examples" / "diagnosis.ipynb", as_version=4)

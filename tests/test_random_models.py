@@ -34,6 +34,7 @@ def test_a_few_rare_events_are_not_taken_for_outliers():
     assert run["adaptive"] > 0.01
 
 
+@pytest.mark.slow
 def test_random_controls_and_panels():
     runs = pd.DataFrame([sweep.run(seed, False, controls.FAMILIES) for seed in range(66)])
     assert_size(runs["adaptive"][runs["fitted"]])

@@ -73,6 +73,7 @@ def more_series_than_rows_with_a_wild_row(rng):
     return hd_whiteness([tsa.AutoReg(x, 1).fit() for x in y.T], 5, tests="adaptive").pvalue
 
 
+@pytest.mark.slow
 def test_size_and_power(rng):
     route = "25 AutoReg fits, T = 130"
     wild = [more_series_than_rows_with_a_wild_row(rng) for _ in range(10)]
@@ -90,6 +91,7 @@ def test_a_strong_factor_singles_out_no_series_at_a_fitted_lag(rng):
     assert np.mean([pvalue() for _ in range(30)]) > 0.5 - 2 * (12 * 30) ** -0.5
 
 
+@pytest.mark.slow
 def test_a_sparse_var_with_more_regressors_than_rows(rng):
     with pytest.raises(ValueError, match=r"saturated.*one OLS fit a series"):
         hd_whiteness(tsa.VAR(rng.standard_normal((60, 40))).fit(2))

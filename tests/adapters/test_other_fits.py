@@ -91,6 +91,7 @@ def test_exponential_smoothing(sales, name):
     assert mended.conclusion == "fail to reject"
 
 
+@pytest.mark.slow
 def test_size_and_power():
     names = ["WLS", "The same by ETSModel", "The same by Holt-Winters"]
     assert_size(*([routes.pvalue(name, seed, False) for seed in range(20)] for name in names))

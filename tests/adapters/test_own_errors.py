@@ -184,6 +184,7 @@ def test_an_error_names_the_model(frame):
         hd_whiteness(garch)
 
 
+@pytest.mark.slow
 def test_size_and_power():
     names = ["Poisson GLM, spline, mean 10, overdispersed", "GLSAR"]
     assert_size(*([routes.pvalue(name, seed, False) for seed in range(40)] for name in names))

@@ -51,6 +51,7 @@ CORRECT = {
 }
 
 
+@pytest.mark.slow
 def test_size(rng):
     cells = [[draw(rng) for _ in range(runs)] for runs, draw in CORRECT.values()]
     for key in "adaptive", "g_corrected":
@@ -95,6 +96,7 @@ def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0, tests=No
     return hd_whiteness(WLS(y, x, weights, missing="drop").fit(), groups=groups, tests=tests)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units", [60, 300])
 def test_means_near_zero_count_as_removed(rng, units):
     kinds = {"dropped": 1}, {"dropped": units}, {"weighted": True}, {"spread": 0.3}

@@ -83,6 +83,7 @@ def test_order_and_units_do_not_matter(seed):
     np.testing.assert_allclose(a, b, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_volatility_on_random_models():
     runs = [volatility.run(seed, True) for seed in range(64)]
     assert_size([run["pvalue"] for run in runs if run["fitted"]])
@@ -209,6 +210,7 @@ def test_the_plot(rng):
         checks.plot(series="x")
 
 
+@pytest.mark.slow
 def test_sizes_that_are_steady_within_units_and_counts():
     def pvalues(case, runs):
         return [volatility.run_case(case, seed)["volatility"] for seed in range(runs)]

@@ -292,7 +292,7 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
 
 
 def test_random_walks_beside_white_series_each_lose_their_own_bias(rng):
-    """With one bias for all the series, own_mixed is two standard deviations too high here."""
+    """With one bias for all the series, own_mixed is too high here."""
     process, runs = Process(80, [np.diag(np.arange(80) % 2.0)]), 10
     reports = (verdict(VAR(process.sample(600, rng)).fit(1), 4) for _ in range(runs))
     z = stats.norm.isf([report.by_pattern().loc["own_mixed", "pvalue"] for report in reports])

@@ -48,6 +48,7 @@ def test_size_and_power_in_the_small_directions(rng):
     assert_power([pvalue("factors", 0.25) for _ in range(10)], 0.95)
 
 
+@pytest.mark.slow
 def test_series_that_sum_to_zero(rng):
     def report(third):
         y = lfilter([1], [1, -0.9, 0.3, 0, 0, 0, -third], rng.standard_normal((300, 8)), axis=0)

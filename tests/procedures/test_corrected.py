@@ -88,6 +88,7 @@ def test_order_and_units_do_not_matter(method, seed):
         assert a[key].pvalue == pytest.approx(b[key].pvalue, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "process",
     [

@@ -59,6 +59,7 @@ def test_daily_rain():
     assert (report.conclusion, report.note, report["hosking"].note) == ("fail to reject", "", "")
 
 
+@pytest.mark.slow
 def test_skewed_noise_is_not_rejected_for_it(rng):
     draws = [
         lambda: AutoReg(rain(rng, 1500), 1).fit(),
@@ -98,6 +99,7 @@ def mistyped_sales(rng):
     return fit(ExponentialSmoothing(mistyped(y, 60, 12), trend=True, seasonal=4))
 
 
+@pytest.mark.slow
 def test_a_typing_error_in_an_arma_or_in_exponential_smoothing(rng):
     samples = [mistyped(arma(rng), 120, 15) for _ in range(50)]
     plain, concentrated = (
@@ -108,6 +110,7 @@ def test_a_typing_error_in_an_arma_or_in_exponential_smoothing(rng):
     assert_size(concentrated, [verdict(mistyped_sales(rng)).pvalue for _ in range(10)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lasting", [False, True], ids=["typing error", "jump"])
 def test_a_local_level_with_one_wild_row(rng, lasting):
     def draw():

@@ -12,6 +12,7 @@ def rates(process, nobs, order, runs, **options):
     return table.set_index("test")
 
 
+@pytest.mark.slow
 def test_analytic_size():
     cells = [
         (var_process(3, order=2), 2),
@@ -31,6 +32,7 @@ def test_the_published_tests_fail_and_say_so():
     assert table["untrusted"].tolist() == [0, 1, 1, 1]
 
 
+@pytest.mark.slow
 def test_bootstrap_removes_the_bias():
     runs, found = 150, []
     for process in (

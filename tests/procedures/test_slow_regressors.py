@@ -58,6 +58,7 @@ CORRECT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 def test_size(rng):
     cells = [[own_pvalues(draw(rng), q) for _ in range(runs)] for runs, q, draw in CORRECT.values()]
@@ -97,6 +98,7 @@ def test_each_horizon_is_allowed_for_as_it_is_alone(rng):
     assert table.tolist() == pytest.approx([own_pvalues(fit, q)[1] for q in (10, 52)])
 
 
+@pytest.mark.slow
 def test_monthly_series_with_a_spline_trend(outside, rng):
     """The fit's own shocks with random signs make a correct model with the data's volatility."""
     data, exog = outside("fred_md.csv")[["INDPRO", "UNRATE", "PAYEMS"]].to_numpy(), spline(720, 30)

@@ -77,6 +77,7 @@ def parameters(fit):
     return np.ravel(fit.params if hasattr(fit, "params") else fit.resid)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family", ["VAR", "VAR, constant", "VECM", "AutoReg", "ARDL", "UECM", "OLS", "ARIMA"]
 )

@@ -27,6 +27,7 @@ def verdict(given, *args, **options):
     return hd_whiteness(given, *args, tests="adaptive", n_resamples=10, **options)
 
 
+@pytest.mark.slow
 def test_random_faults_are_named_and_cured():
     named, cured = [], []
     for seed in range(5000, 5018):
@@ -260,6 +261,7 @@ def test_long_memory_gets_running_means_of_the_past(model):
     np.testing.assert_allclose(means[1:], plain[1:], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neqs", [1, 4])
 def test_a_right_model_with_running_means_holds_its_size(neqs):
     def pvalue(seed):

@@ -49,6 +49,7 @@ def test_tables_match_the_definition(fitted):
     )
 
 
+@pytest.mark.slow
 def test_long_samples_by_series():
     x = var_process(3, order=0, noise="t5").sample(3000, 0)
     e, _, a, _ = reference.corrected_parts(x, np.ones((3000, 1)), range(1, 11))

@@ -137,6 +137,7 @@ def test_a_late_step_costs_one_row(rng, build):
     assert hd_whiteness(build(wrong, x)).pvalue < 0.001
 
 
+@pytest.mark.slow
 def test_start_up_rows_are_trimmed_and_are_no_outliers(rng):
     def harmonics(count, period, **options):
         season = [{"period": period, "harmonics": count}]

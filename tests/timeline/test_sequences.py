@@ -90,6 +90,7 @@ def test_the_means_come_from_the_observed_cells(rng):
     np.testing.assert_array_equal(x, before)
 
 
+@pytest.mark.slow
 def test_size_and_power():
     names = [name for name in routes.ROUTES if "%" in name or "groups" in name]
     assert_size(*([routes.pvalue(name, seed, False) for seed in range(20)] for name in names))

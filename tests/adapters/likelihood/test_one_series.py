@@ -122,6 +122,7 @@ def test_arma_size(rng):
     assert_size([hd_whiteness(results, tests="adaptive").pvalue for results in fits])
 
 
+@pytest.mark.slow
 def test_huge_shocks_do_not_fail_a_right_arma(rng):
     runs, pvalues = 60, []
     for _ in range(runs):

@@ -120,6 +120,7 @@ def test_mixed_frequencies_and_factor_blocks(rng):
     assert report.pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_factor_model_size(rng):
     runs = 60
     fits = (DynamicFactorMQ(factor_data(rng, 8, 100, 0.3)) for _ in range(runs))
@@ -139,6 +140,7 @@ def test_two_series_that_lag_the_factor(rng):
     assert all(f"'{name}'" in str(report) for name in ("y9", "y10"))
 
 
+@pytest.mark.slow
 def test_a_moving_average_that_lacks_an_ar_term(rng):
     fits = (fit(VARMAX(Process(2, [0.3], [0.8]).sample(200, rng), order=(0, 1))) for _ in range(20))
     reports = [hd_whiteness(results) for results in fits]
