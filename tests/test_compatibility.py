@@ -1,8 +1,7 @@
 """The names, arguments and numbers of the released commits, which later ones keep.
 
-released.json is what ``snapshot()`` returned at e30add3. The files named after 10cabe0, 02e1588 and
-3b22af9 hold ``later_snapshot()``, ``third_snapshot()`` and ``fourth_snapshot()`` as they were
-there. Never write them again.
+released.json is what ``snapshot()`` returned at e30add3. The files named after 10cabe0, 02e1588,
+3b22af9 and 13c52eb hold the later snapshots, in turn, as they were there. Never write them again.
 """
 
 import inspect
@@ -10,6 +9,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.datasets import macrodata
 from statsmodels.genmod.api import GLM, families
@@ -216,6 +216,31 @@ def fourth_snapshot():
     return {"signatures": signatures(), "names": fourth_names(), "values": fourth_values()}
 
 
+def fifth_names():
+    report = hd.hd_whiteness(VARMAX(data()[1].iloc[:, :2], order=(1, 0)).fit(disp=False))
+    return fourth_names() | {"VARMAX remedies": list(report.remedies().index)}
+
+
+def fifth_values():
+    """The analytic verdict on dated fits, and the corrected G of a small VAR's default call."""
+    levels, growth = data()
+    months = pd.period_range("1990-01", periods=len(levels), freq="M")
+    levels, growth = levels.set_axis(months), growth.set_axis(months[1:])
+    inputs = {
+        "VAR": VAR(growth.iloc[:, :3]).fit(2),
+        "wide VAR": VAR(growth).fit(4),
+        "VECM": VECM(levels.iloc[:, :3], k_ar_diff=2, deterministic="ci").fit(),
+        "array": growth.iloc[:, :4],
+    }
+    found = {name: hd.hd_whiteness(x, method="analytic").pvalue for name, x in inputs.items()}
+    found["small VAR"] = hd.hd_whiteness(inputs["VAR"]).to_frame()[NUMBERS]
+    return {name: np.asarray(value, float).tolist() for name, value in found.items()}
+
+
+def fifth_snapshot():
+    return {"signatures": signatures(), "names": fifth_names(), "values": fifth_values()}
+
+
 def stored(name):
     return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
 
@@ -227,7 +252,10 @@ def released():
 
 @pytest.mark.parametrize(
     "name",
-    ["released.json", "released_10cabe0.json", "released_02e1588.json", "released_3b22af9.json"],
+    [
+        "released.json",
+        *(f"released_{commit}.json" for commit in ("10cabe0", "02e1588", "3b22af9", "13c52eb")),
+    ],
 )
 def test_signatures(name):
     now = signatures()
@@ -249,16 +277,21 @@ def test_names(name):
             assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then
 
 
-@pytest.mark.parametrize("commit", ["02e1588", "3b22af9"])
+@pytest.mark.parametrize("commit", ["02e1588", "3b22af9", "13c52eb"])
 def test_later_names(commit):
-    now = fourth_names()
+    now = fifth_names()
     for kind, then in stored(f"released_{commit}.json")["names"].items():
         assert set(then) <= set(now[kind]), kind
 
 
 @pytest.mark.parametrize(
     ("compute", "commit"),
-    [(later_values, "10cabe0"), (third_values, "02e1588"), (fourth_values, "3b22af9")],
+    [
+        (later_values, "10cabe0"),
+        (third_values, "02e1588"),
+        (fourth_values, "3b22af9"),
+        (fifth_values, "13c52eb"),
+    ],
 )
 def test_later_values(compute, commit):
     now = compute()
