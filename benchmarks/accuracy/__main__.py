@@ -12,6 +12,7 @@ from benchmarks.accuracy import (
     rivals,
     routes,
     sweep,
+    varmax,
     volatility,
 )
 from benchmarks.accuracy.report import report
@@ -81,10 +82,11 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "real", "causes", "routes", "volatility", *PARTS]
+    every = [*sweep.RUNS, "real", "causes", "routes", "volatility", "varmax", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     parser.add_argument("--data", help="the folder of real series, without which 'real' is skipped")
+    parser.add_argument("--cache", help="a folder in which to keep the slow VARMAX fits")
     args = parser.parse_args()
     for part in args.only:
         if part in sweep.RUNS:
@@ -97,6 +99,8 @@ def main() -> None:
         routes.study(args)
     if "volatility" in args.only:
         volatility.study(args)
+    if "varmax" in args.only:
+        varmax.study(args)
     cells = {part: run_part(args, part) for part in args.only if part in PARTS}
     report(cells, partial(output, args))
 

@@ -45,7 +45,7 @@ def run(source, seed, panels):
         parts = report.by_pattern()["pvalue"].clip(lower=1e-30)
     except (TypeError, ValueError):
         return None
-    if any(note.code == "optimum" for note in report._facts.notes):
+    if any(note.code in ("optimum", "missed") for note in report._facts.notes):
         return None
     return {"source": source, "kind": kind or source, **parts}
 

@@ -29,7 +29,7 @@ from hdwn_statsmodels.adapters.likelihood.multivariate import (
     from_dynamic_factor_mq,
     from_varmax,
 )
-from hdwn_statsmodels.adapters.likelihood.optimum import has_converged
+from hdwn_statsmodels.adapters.likelihood.optimum import outcome_of
 from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
 from hdwn_statsmodels.adapters.screening import series_names
@@ -63,11 +63,11 @@ def _adapter(results: Any) -> Callable[[], Residuals] | None:
     inner = bare(results)
     if isinstance(inner, MLEResults):
         adapter = next(f for model, f in _BY_STATE_SPACE_MODEL if isinstance(inner.model, model))
-        return partial(adapter, inner, has_converged(results))
+        return partial(adapter, inner, outcome_of(results))
     if isinstance(inner, ETSResults):
-        return partial(from_ets, inner, has_converged(results))
+        return partial(from_ets, inner, outcome_of(results))
     if isinstance(inner, HoltWintersResults):
-        return partial(from_holt_winters, inner, has_converged(inner))
+        return partial(from_holt_winters, inner, outcome_of(inner))
     return next((partial(f, inner) for kind, f in _BY_RESULT if isinstance(inner, kind)), None)
 
 

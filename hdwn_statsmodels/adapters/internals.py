@@ -19,6 +19,8 @@ _PRIVATE = {
     "MA parameters": "_params_ma",
     "trend parameters": "_params_trend",
     "regression parameters": "_params_regression",
+    "covariance parameters": "_params_state_cov",
+    "measurement variance parameters": "_params_obs_cov",
     # DynamicFactor and DynamicFactorMQ
     "factor parameters": "_params_factor_transition",
     "error parameters": "_params_error_transition",

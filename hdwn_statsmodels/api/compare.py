@@ -20,6 +20,13 @@ from hdwn_statsmodels.support.extras import Progress
 from hdwn_statsmodels.support.types import Seed, texts
 
 
+class _Omitted(str):
+    """A default that can be told from the same text given by the caller."""
+
+
+_OWN_TREND = _Omitted("c")
+
+
 def _leaves_enough(nobs: int, regressors: int) -> bool:
     """Whether r = T - m leaves the corrected test more pairs than it has variances to fit."""
     free = nobs - regressors
@@ -53,7 +60,7 @@ def compare_orders(
     nlags: int | None = None,
     signif: float = 0.05,
     *,
-    trend: str = "c",
+    trend: str = _OWN_TREND,
     tests: Tests = None,
     method: Method = "auto",
     n_resamples: int | None = None,
@@ -65,15 +72,16 @@ def compare_orders(
 
     Parameters
     ----------
-    var_model : statsmodels VAR
-        The model, with its exog if any. It is read, never fitted or changed.
+    var_model : statsmodels VAR or VARMAX, or its fit
+        The model, with its exog if any. A VARMAX must have no MA terms.
+        It is read, never fitted or changed.
     orders : iterable of int
         The orders to try. The largest that the sample can carry sets the sample, and a
         larger one gets NaN and a note.
     nlags : int, optional
         One value for all orders. The default lies above the largest.
     trend : {"c", "ct", "ctt", "n"}
-        As in ``VAR.fit``.
+        As in ``VAR.fit``. If it is omitted, a fit or a VARMAX keeps its own trend.
     signif, tests, method, n_resamples, rng, n_jobs, progress
         As in ``hd_whiteness``.
 
@@ -104,7 +112,7 @@ def compare_orders(
     >>> int(table["selected"].idxmax())
     2
     """
-    sample = CommonSample(var_model, trend)
+    sample = CommonSample(var_model, None if trend is _OWN_TREND else trend)
     wanted = _distinct(orders, "orders", 0, "range(0, 7)")
     request = Request(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
     carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]

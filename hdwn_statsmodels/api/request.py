@@ -15,6 +15,7 @@ from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.notes import input_notes
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
+from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
 from hdwn_statsmodels.support.extras import check_n_jobs
 from hdwn_statsmodels.support.types import Note, Seed
 from hdwn_statsmodels.timeline.axis import BrokenTimeline
@@ -23,6 +24,9 @@ Method = Literal["auto", "analytic", "bootstrap"]
 Missing = Literal["raise", "skip"]
 Tests = str | Iterable[str] | None
 
+# The published tests need no Jacobian, but their readers too should hear of a fit that missed its
+# optimum. So it is examined if that takes about a second or less.
+_BRIEF = OPERATIONS_PER_SECOND
 
 _PRICED_OUT = Note(
     "priced_out",
@@ -106,7 +110,10 @@ class Request:
             for key in self.listed:
                 PROCEDURES[key].check_size(shape)
         work = self.workspace(r := adapt(results, options), nlags)
-        if r.fit.pending and any(PROCEDURES[key].refits for key in self.listed):
+        is_needed = any(PROCEDURES[key].refits for key in self.listed)
+        if (cost := r.fit.pending) and (
+            is_needed or (cost.is_allowed and cost.operations < _BRIEF)
+        ):
             return self.workspace(r.fit.completed(r), nlags)
         return work
 

@@ -15,7 +15,7 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis, tested
-from hdwn_statsmodels.remedies.advisor import Advisor
+from hdwn_statsmodels.remedies.missed_optimum import advisor_for
 from hdwn_statsmodels.remedies.recipes.from_results import recipe_of
 from hdwn_statsmodels.report.contracts import Diagnosis, Facts
 from hdwn_statsmodels.report.one_test import WhitenessResult
@@ -60,7 +60,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
     diagnoses: list[Diagnosis] = [
         adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
-    advisor = Advisor(call.verdict, recipe_of(results, r), keys[0])
+    advisor = partial(advisor_for, call.verdict, recipe_of(results, r), keys[0])
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

@@ -100,7 +100,9 @@ def _measure(
     found = [statistic(_as_series(model, errors).astype(dtype, copy=False), projection)]
     if is_controlled(shape):
         shocks = _as_series(model, model.shocks(signs).astype(dtype))
-        found.append(statistic(shocks, Projection(shocks[..., :0])))
+        # Nothing was fitted to the shocks, so all their sums but the centres have a mean of zero.
+        control = statistic(shocks, Projection(shocks[..., :0]))
+        found.append({key: x for key, x in control.items() if not key.startswith("pattern")})
     return found
 
 

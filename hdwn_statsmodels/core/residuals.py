@@ -1,6 +1,6 @@
 """``Residuals``, which every adapter produces and every test reads, and the ``Fit`` behind them."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -17,6 +17,19 @@ from hdwn_statsmodels.timeline.axis import Axis, Timeline
 
 # The seasons that are tried where the dates imply none: those of quarters and of months.
 UNDATED_SEASONS = (4, 12)
+
+
+@dataclass(frozen=True)
+class Miss:
+    """The optimizer stopped short: the log-likelihood can rise by at least ``gain``.
+
+    ``fitting`` gives the method of the model, and its arguments, that reach the optimum, and
+    ``new_model`` a copy of that model. Both are None where least squares will do.
+    """
+
+    gain: float
+    fitting: Callable[[], tuple[str, dict[str, Any]]] | None = None
+    new_model: Callable[[], Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +68,8 @@ class Fit:
         The directions outside the design along which the fit moved its errors.
     pending : Cost, optional
         That of ``completed``, while the Jacobian is unknown. Only some tests need it.
+    miss : Miss, optional
+        Set if the optimizer is known to have missed the optimum.
     """
 
     label: str
@@ -74,6 +89,7 @@ class Fit:
     dynamics: Dynamics | None = None
     jacobian: Jacobian | None = None
     pending: Cost | None = None
+    miss: Miss | None = None
 
     @property
     def is_model(self) -> bool:

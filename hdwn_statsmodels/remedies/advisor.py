@@ -45,8 +45,6 @@ def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -
             "The causes are ranked only for one sequence without missing rows. Locate the "
             "fault with by_pattern(), by_lag() and by_series()."
         )
-    if work.residuals.fit.pending:
-        verdict = Verdict(work.completed)
     ADAPTIVE.check_size(ADAPTIVE.shape(verdict.given))
     return rank(verdict, recipe, logs())
 
@@ -95,7 +93,7 @@ class Advisor:
         """Nothing for an array, whose model is unknown, or where a warning explains the fault."""
         r = self._work.residuals
         is_explained = any(note.severity == "alert" for note in r.notes)
-        if self._key != "adaptive" or not r.fit.is_model or is_explained:
+        if not r.fit.is_model or is_explained:
             return []
         try:
             return wording.headline(self._causes, self._verdict.trimmed.work.residuals)
@@ -173,28 +171,39 @@ class Advisor:
             return None
         return replace(trial, recipe=trial.recipe.saying("; ".join(said.values())))
 
-    @cached_property
-    def _tried(self) -> dict[str, Trial]:
-        """Past the budget, only rows that can be advised, as far as it goes."""
-        plan, budget = self._plan, self._budget()
-        trials = Trials(self._work, self._recipe, PROCEDURES[self._key])
-        gains = {cause.change.cause: cause.gain for cause in self._causes}
-        wanted = self._advisable if plan.alone else list(gains)
-        wanted = [key for key in wanted if budget.spend(self._cost(plan.recipes[key], plan))]
-        jobs = (
-            trials.run(plan.recipes[key], gains[key], plan.options, plan.seasons) for key in wanted
-        )
-        done = self._work.progress.track(jobs, len(wanted), "Remedies", needed=False)
-        rows = dict(zip(wanted, done, strict=True))
-        first = next((key for key in gains if key in rows and rows[key].verdict), None)
+    def _first_combined(
+        self, trials: Trials, rows: dict[str, Trial], budget: Budget
+    ) -> Trial | None:
+        """The best supported of the ``rows`` that were tested, with further changes."""
+        plan, keys = self._plan, (cause.change.cause for cause in self._causes)
+        first = next((key for key in keys if key in rows and rows[key].verdict), None)
         if first is None:
-            return rows
+            return None
         combined = self._combined(trials, first, rows[first], budget, plan.alone)
         if budget.has_refused and not plan.alone:  # Begin again, with far lags alone.
             start, lean = rows[first], self._planned(alone=True).recipes[first]
             if lean.words != start.recipe.words and budget.spend(self._cost(lean, plan)):
                 start = trials.run(lean, start.gain, plan.options, plan.seasons)
             combined = self._combined(trials, first, start, budget, True) or combined
+        return combined
+
+    @cached_property
+    def _tried(self) -> dict[str, Trial]:
+        """If the budget does not cover every row, those that can be advised come first."""
+        plan, budget = self._plan, self._budget()
+        trials = Trials(self._work, self._recipe, PROCEDURES[self._key])
+        gains = {cause.change.cause: cause.gain for cause in self._causes}
+
+        def run(keys: list[str]) -> dict[str, Trial]:
+            keys = [key for key in keys if budget.spend(self._cost(plan.recipes[key], plan))]
+            jobs = (trials.run(plan.recipes[k], gains[k], plan.options, plan.seasons) for k in keys)
+            done = self._work.progress.track(jobs, len(keys), "Remedies", needed=False)
+            return dict(zip(keys, done, strict=True))
+
+        rows = run(self._advisable if plan.alone else list(gains))
+        combined = self._first_combined(trials, rows, budget)
+        if others := [key for key in gains if key not in rows]:  # The cheapest first.
+            rows |= run(sorted(others, key=lambda k: self._cost(plan.recipes[k], plan).operations))
         return rows | ({"combined": combined} if combined else {})
 
     def _for_inference(self) -> str | None:
@@ -224,10 +233,13 @@ class Advisor:
         rows = {c.change.cause: Trial(recipes[c.change.cause], c.gain) for c in self._causes}
         untried = [key for key in rows if key not in self._tried and not recipes[key].refusal]
         rows |= self._tried
+        how = {
+            key: t.recipe.draft() if key in untried else t.recipe.how() for key, t in rows.items()
+        }
         table = RemediesTable(
             [
-                (t.gain, t.pvalue, t.recipe.how(), t.forecast[0], t.recipe.words)
-                for t in rows.values()
+                (t.gain, t.pvalue, how[key], t.forecast[0], t.recipe.words)
+                for key, t in rows.items()
             ],
             index=pd.Index(list(rows), name="cause"),
             columns=["gain", "pvalue", "how", "forecast_gain", "change"],

@@ -18,11 +18,20 @@ _SMALL = 4e7
 _MULTIPLE = 7
 # An optimizer takes about this many steps, each with a pass of the filter for every parameter.
 _STEPS = 25
+# Scoring, which fits a VARMAX, takes about this many, and more where the model is too large.
+_SCORING_STEPS = 12
 
 
 def fit_cost(recipe: Recipe, r: Residuals) -> Cost:
     """Of fitting a changed model and reading its residuals. ``r`` are those before the change."""
     size, nobs = recipe.size, r.nobs
+    if size.states and r.neqs > 1:
+        parameters = r.neqs * (size.regressors + (r.neqs + 1) / 2)
+        a_pass = 3 * STEP + nobs * (30 * size.states**3 + 300_000)
+        return Cost(
+            nobs * (12 * size.states**2 + 2 * parameters * r.neqs),
+            _SCORING_STEPS * parameters * a_pass,
+        )
     if size.states:
         a_row = 20 * size.states**3 + 100_000
         return Cost(

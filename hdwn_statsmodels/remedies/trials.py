@@ -151,7 +151,8 @@ class Trials:
             r = residuals_of(results := recipe.fit())
         except FAILURES as error:
             return Trial(replace(recipe, refusal=one_line(f"It cannot be fitted: {error}")), gain)
-        trial = Trial(recipe, gain, forecast_gain(self._old, self._errors(recipe, results)))
+        new = self._errors(recipe, results)
+        trial = Trial(recipe, gain, forecast_gain(None if new is None else self._old, new))
         work = Workspace(r.with_fit(seasons=seasons), options)
         work.progress = self._work.progress
         if options.nlags > r.nobs - 3 or not self._test.cost(self._test.shape(work)).is_allowed:

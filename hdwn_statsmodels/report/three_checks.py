@@ -135,6 +135,9 @@ class ResidualChecks:
         """The answers and the table, with as_text, as_html, as_latex and as_csv."""
         report, deciding = self.whiteness, self._deciding
         failed = [_ANSWERS[name][2] for name, row in deciding.items() if row.conclusion == "reject"]
+        on_means = self._on_means
+        if report._missed_optimum:
+            failed, on_means = [], ""
         legend = (
             f"H_0: no autocorrelation, and unpredictable sizes, up to lag {report.lags} "
             f"({self._rows['arch_lm'].lags} for ARCH-LM); normal residuals."
@@ -146,7 +149,7 @@ class ResidualChecks:
             "Residual checks",
             report._fact_cells(),
             list(self._rows.values()),
-            [*report._answers, self._on_means, *leads, *failed],
+            [*report._answers, on_means, *leads, *failed],
             notes=report._said("note", "reminder"),
             answers=[_answer(name, row) for name, row in deciding.items()],
             legend=legend,

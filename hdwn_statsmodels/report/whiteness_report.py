@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -86,7 +86,7 @@ class WhitenessReport(WhitenessResult):
         facts: Facts,
         diagnoses: Sequence[Diagnosis],
         adjusted: bool | None,
-        remedies: Remedies,
+        advisor: Callable[[], Remedies],
     ) -> None:
         """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
         super().__init__(**vars(replace(rows[0], adjusted=adjusted)))
@@ -94,7 +94,16 @@ class WhitenessReport(WhitenessResult):
         self.nobs, self.neqs = facts.nobs, len(facts.names)
         self._rows, self._listed = {row.key: row for row in rows}, tuple(listed)
         self._diagnosis, self._patterns = diagnoses
-        self._facts, self._remedies = facts, remedies
+        self._facts, self._advisor = facts, advisor
+
+    @cached_property
+    def _remedies(self) -> Remedies:
+        return self._advisor()
+
+    @property
+    def _missed_optimum(self) -> bool:
+        """The errors of such a fit say little about the model, which must not get the blame."""
+        return any(note.code == "missed" for note in self._facts.notes)
 
     def _identity(self) -> tuple[object, ...]:
         return (*super()._identity(), *self._rows.values())
@@ -148,7 +157,8 @@ class WhitenessReport(WhitenessResult):
 
         The index holds "lags", "own_lags", "long_memory", "seasonal_lag", "seasonal_dummies",
         "trend", "shift", "break", "levels", "log" and "difference", and last "combined" if the
-        first change does not pass alone. The columns are:
+        first change does not pass alone. If the fit missed its optimum, the row "optimum" comes
+        first, and the others start from that fit. The columns are:
 
         ``gain``
             The share of the residual variance that the fault holds in this sample, on
@@ -243,10 +253,14 @@ class WhitenessReport(WhitenessResult):
         ]
 
     def _advice(self) -> list[Note]:
-        return self._remedies.advice() if self.conclusion == "reject" else []
+        is_wanted = self.conclusion == "reject" and self.key == "adaptive"
+        return self._remedies.advice() if is_wanted else []
 
     def _leads(self, owner: str = "") -> list[str]:
         """What the headline says below the verdict. ``owner`` leads the reader to this report."""
+        if self._missed_optimum:
+            refit = f"{owner}refit('optimum') does that, and {owner}remedies() tests the result."
+            return [*self._said("alert"), refit]
         leads = self._diagnosis.caveats() if self.conclusion == "fail to reject" else ""
         if self.conclusion == "reject":
             leads = self._diagnosis.leads()

@@ -41,9 +41,9 @@ def test_compare_orders_leaves_out_a_constant_series(frame):
     assert table["aic"].tolist() == compare_orders(VAR(frame), [0, 1])["aic"].tolist()
 
 
-def test_compare_orders_bad_input(frame, fitted):
-    with pytest.raises(TypeError, match=r"results\.model"):
-        compare_orders(fitted, [1])
+def test_compare_orders_bad_input(frame):
+    with pytest.raises(TypeError, match=r"not DataFrame\. Pass VAR\(data\)"):
+        compare_orders(frame, [1])
     for orders in [], [-1]:
         with pytest.raises(ValueError, match="order"):
             compare_orders(VAR(frame), orders)

@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
-from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from benchmarks.accuracy.laws import noise
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.adapters.likelihood import private_filter
+from hdwn_statsmodels.adapters.likelihood import private_filter, scoring
 from hdwn_statsmodels.procedures.shared.outliers import dominant_rows
 from hdwn_statsmodels.simulation import Process
 
@@ -124,11 +123,11 @@ def test_a_local_level_with_one_wild_row(rng, lasting):
     assert sum(said in report.note for report in reports) >= 45
 
 
-def test_one_outlier_costs_one_fit_by_statsmodels(rng, monkeypatch):
+def test_one_outlier_costs_one_fit(rng, monkeypatch):
     y = lfilter([1, 0, 0, 0, -0.5], [1, 0, 0, 0, -1], arma(rng)).cumsum()
     results = fit(SARIMAX(mistyped(y, 150, 30), order=(1, 1, 1), seasonal_order=(0, 1, 1, 4)))
-    fits, original = [], MLEModel.fit
-    monkeypatch.setattr(MLEModel, "fit", lambda *a, **k: fits.append(1) or original(*a, **k))
+    fits, original = [], scoring.optimum
+    monkeypatch.setattr(scoring, "optimum", lambda model: fits.append(1) or original(model))
     assert verdict(results).note.startswith("Row 150 dominates")
     assert len(fits) == 1
     monkeypatch.setattr(private_filter, "_MAX_FIT_OPERATIONS", 0)

@@ -1,13 +1,16 @@
 """The autoregressions: VAR, SVAR, VECM, AutoReg, ARDL and UECM, and VARs of several orders."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.vector_ar.var_model import VAR
+from statsmodels.tsa.statespace.mlemodel import MLEResults
+from statsmodels.tsa.statespace.varmax import VARMAX
+from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from hdwn_statsmodels.adapters import screening, specification
-from hdwn_statsmodels.adapters.internals import internal
+from hdwn_statsmodels.adapters.internals import bare, internal
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
     lacks_implied_constant,
@@ -15,14 +18,16 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
     screen_least_squares,
     screen_var,
 )
+from hdwn_statsmodels.adapters.likelihood.varma_filter import deterministic_terms, is_plain_var
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns, whitener
+from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
@@ -69,6 +74,30 @@ def vecm_regressors(results: Any) -> tuple[Array, Array]:
     return both[0].T, both[1].T
 
 
+_ROUNDING = Note(
+    "singular",
+    "The series are linearly dependent, or nearly so, and rounding has spoiled statsmodels' "
+    "coefficients. The residuals of Johansen's estimator are tested in place of its own.",
+)
+# statsmodels inverts the series' moments as they stand. Up to this variance inflation, and after
+# the square root that it takes too, that leaves several digits.
+_SAFE_INFLATION = 1e6
+
+
+def _in_place_of(resid: Array, dynamics: Dynamics) -> tuple[Array, Array] | None:
+    """Johansen's residuals and their design, if rounding has taken ``resid`` away from them."""
+    steps = np.diff(dynamics.endog, axis=0)[dynamics.order - 1 :]
+    both = np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1]])
+    both = unit_columns(both - both.mean(axis=0))[0]
+    if len(both) <= both.shape[1] or whitener(both.T @ both)[1] < _SAFE_INFLATION:
+        return None
+    design = dynamics.vecm_design()
+    ours = Projection.off(design).apply(steps)
+    # Each direction counts alike, however small its variance.
+    white = np.linalg.lstsq(ours, orthonormal_basis(ours), rcond=None)[0]
+    return None if np.linalg.norm((resid - ours) @ white) < 0.01 else (ours, design)
+
+
 def from_vecm(results: Any) -> Residuals:
     levels, short_run = vecm_regressors(results)
     order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
@@ -82,21 +111,26 @@ def from_vecm(results: Any) -> Residuals:
     # The residuals are orthogonal to the relations beta'y, not to the raw levels.
     design = np.hstack([relations.real, short_run]).astype(float)
     screening.require_rows(len(resid), neqs, design)
+    names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
+    screening.require_finite(endog, "the model's data", names, rows)
+    fixed = short_run[:, neqs * (order - 1) :].astype(float)
+    restricted = levels[:, neqs : None if rank else neqs].astype(float)
+    dynamics = Dynamics(endog.astype(float), fixed, restricted, rank)
+    notes: Notes = ()
+    if (johansen := _in_place_of(resid, dynamics)) is not None:
+        (resid, design), notes = johansen, (_ROUNDING,)
     if np.iscomplexobj(resid) and np.any(np.abs(resid.imag) > 1e-10 * np.abs(resid).max(axis=0)):
         raise ValueError(
             f"The VECM has complex residuals, a sign of overfitting: {len(resid)} rows of "
             f"{neqs} series, with {design.shape[1]} parameters in each equation. Use fewer "
             "lags or series."
         )
-    names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
     series = screen_least_squares(endog, resid.real.astype(float), design, names, rows)
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
-    fixed = short_run[:, neqs * (order - 1) :].astype(float)
-    restricted = levels[:, neqs : None if rank else neqs].astype(float)
-    dynamics = Dynamics(endog[:, series.kept].astype(float), fixed, restricted, rank)
+    dynamics = replace(dynamics, endog=dynamics.endog[:, series.kept])
     label, used = f"VECM({order - 1}), rank {rank}", kept**2 * (order - 1) + kept * rank
     fit = Fit(label, design, order, used, seasons=seasons, centered_cov=False, dynamics=dynamics)
-    notes = screening.closed_gaps(results.model) + date_notes(endog, names)
+    notes += screening.closed_gaps(results.model) + date_notes(endog, names)
     layout = screening.layout_of(results.model, len(resid), order)
     return least_squares_residuals(series, layout, fit, notes)
 
@@ -132,17 +166,37 @@ def from_autoreg(results: Any) -> Residuals:
 _TREND_TERMS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
 
 
+def _powers_of_time(model: Any, count: int) -> Array:
+    return np.linspace(0, 1, len(model.endog))[:, None] ** np.arange(count)
+
+
+def _var_and_trend(given: Any) -> tuple[Any, Array]:
+    """The model behind a VAR, its fit, or a VARMAX that is a VAR; and its own trend terms."""
+    is_fit = isinstance(given, VARResults | MLEResults)
+    model = given.model if is_fit else given
+    if isinstance(model, VAR):
+        screening.require_data(model.endog)
+        return model, _powers_of_time(model, _TREND_TERMS[given.trend] if is_fit else 1)
+    what = type(model).__name__
+    if isinstance(model, VARMAX):
+        screening.require_data(model.endog)
+        if is_plain_var(model, given.fixed_params if is_fit else ()):
+            return model, deterministic_terms(model)[:, : model.k_trend]
+        what = "a VARMAX with MA terms, missing cells, measurement error or fixed parameters"
+    raise TypeError(
+        f"compare_orders needs a VAR model, not {what}. Pass VAR(data), its fit, or a VARMAX "
+        "that is a plain VAR. For any other model, hd_whiteness(results).remedies() says which "
+        "order or term to try."
+    )
+
+
 class CommonSample:
     """It fits for itself: statsmodels refuses a single or a constant series, and alters a model."""
 
-    def __init__(self, model: Any, trend: str) -> None:
-        if not isinstance(model, VAR):
-            raise TypeError(
-                f"compare_orders needs a VAR model, not {type(model).__name__}. Pass "
-                "VAR(data), or results.model of a fitted VAR. For any other model, "
-                "hd_whiteness(results).remedies() says which order or term to try."
-            )
-        if trend not in _TREND_TERMS:
+    def __init__(self, given: Any, trend: str | None) -> None:
+        """Without a ``trend``, it takes that of the given fit or VARMAX, or else a constant."""
+        model, terms = _var_and_trend(bare(given))
+        if trend is not None and trend not in _TREND_TERMS:
             raise ValueError(f"trend must be 'c', 'ct', 'ctt' or 'n', not {trend!r}.")
         endog, self._rows = np.asarray(model.endog), screening.row_labels(model)
         names = screening.series_names(model, endog.shape[1])
@@ -151,8 +205,8 @@ class CommonSample:
         self._endog, self._names = endog[:, varying.kept], list(varying.names)
         self._notes = screening.closed_gaps(model) + date_notes(endog, names) + varying.notes
         self.total_rows, self.neqs = self._endog.shape
-        time = np.linspace(0, 1, self.total_rows)[:, None]
-        self._fixed = time ** np.arange(_TREND_TERMS[trend])
+        self._fixed = terms if trend is None else _powers_of_time(model, _TREND_TERMS[trend])
+        has_no_trend = not self._fixed.shape[1]
         if model.exog is not None:
             exog = np.asarray(model.exog, dtype=float).reshape(self.total_rows, -1)
             screening.require_finite(exog, "exog", range(exog.shape[1]), self._rows)
@@ -160,7 +214,7 @@ class CommonSample:
         # Whether the means were removed shows in the whole sample, not in the common one.
         self._demeaned = lacks_implied_constant(self._fixed, 1.0 * self._endog)
         # The lag of a constant series is an intercept.
-        self._lagged_constant = trend == "n" and bool(endog[0, ~varying.kept].any())
+        self._lagged_constant = has_no_trend and bool(endog[0, ~varying.kept].any())
 
     def _has_intercept(self, order: int) -> bool:
         return self._lagged_constant and order > 0

@@ -1,4 +1,4 @@
-"""A likelihood fit: its Jacobian, and itself fitted again by statsmodels without some rows."""
+"""A likelihood fit: its Jacobian, and itself fitted again without some rows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,13 +7,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
-from hdwn_statsmodels.adapters.likelihood.optimum import estimation_notes
+from hdwn_statsmodels.adapters.likelihood.optimum import Outcome, estimation_notes, search_notes
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
-from hdwn_statsmodels.core.residuals import NOT_REFITTED, Fit, Residuals
+from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY, Fitting
+from hdwn_statsmodels.core.residuals import NOT_REFITTED, Fit, Miss, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.axis import Axis
 
@@ -42,6 +44,22 @@ class Forecaster(Protocol):
 
     def refitted(self) -> "Forecaster | None": ...
 
+    def shortfall(self) -> float: ...
+
+    def fitting(self) -> Fitting: ...
+
+    def new_model(self) -> Any: ...
+
+
+def miss_of(private: Forecaster) -> Miss | None:
+    """None unless we find parameters with a clearly higher likelihood."""
+    with quiet_fit():
+        try:
+            gain = private.shortfall()
+        except (ValueError, np.linalg.LinAlgError):  # The model breaks down close by.
+            return None
+    return Miss(gain, private.fitting, private.new_model) if gain > MISSED_BY else None
+
 
 Finder = Callable[[Any, Errors, bool | None], tuple[bool, Array | None]]
 """From a ``Forecaster``, its errors and whether its optimizer converged: whether the parameters
@@ -68,7 +86,7 @@ class LikelihoodFit(Fit):
     errors: Errors
     series: Array
     scale: Array
-    converged: bool | None
+    outcome: Outcome
     find: Finder
     regression: Dynamics | None = None
     treated: dict[int, str] = field(default_factory=dict)
@@ -83,14 +101,19 @@ class LikelihoodFit(Fit):
         self.pending.require("Correcting for the fit of this state-space model")
         errors = self.errors
         gap = (self.private.errors() * ~errors.missing)[errors.burn :] - errors.tested
-        at_optimum, paths = False, None
+        at_optimum, paths, miss = False, None, None
         notes: Notes = (_NOT_REPRODUCED,)
         if np.all(np.abs(gap[:, self.series]) <= 1e-4 * self.scale):
-            at_optimum, paths = self.find(self.private, self.errors, self.converged)
-            notes = estimation_notes(at_optimum, self.converged)
-        fit = self.as_least_squares(origin="applied")
+            converged = self.outcome.converged
+            at_optimum, paths = self.find(self.private, self.errors, converged)
+            notes = estimation_notes(at_optimum, converged)
+            if self.outcome.is_optimized:
+                miss = miss_of(self.private)
+                notes = search_notes(miss, converged)
+                at_optimum = at_optimum or (miss is None and paths is not None)
+        fit = self.as_least_squares(origin="applied", miss=miss)
         if at_optimum:
-            fit = replace(self, jacobian=self._jacobian(paths), pending=None)
+            fit = replace(self, jacobian=self._jacobian(paths), pending=None, miss=miss)
         return replace(r, fit=fit, notes=(*(n for n in r.notes if n.code != "optimum"), *notes))
 
     def as_regression(self, r: Residuals) -> Residuals:

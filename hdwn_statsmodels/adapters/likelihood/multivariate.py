@@ -8,27 +8,42 @@ import numpy as np
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import lacks_implied_constant
 from hdwn_statsmodels.adapters.likelihood import optimum
+from hdwn_statsmodels.adapters.likelihood.fit import miss_of
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
-from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
+from hdwn_statsmodels.adapters.likelihood.private_filter import EmFilter, Filter
+from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY
 from hdwn_statsmodels.adapters.likelihood.statespace import build, from_likelihood, likelihood_fit
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter, deterministic_terms
+from hdwn_statsmodels.core.residuals import Miss, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_length
+from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis, unit_length
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
 
 
-def _fixed_regressors(model: Any, errors: Errors) -> Array:
-    columns = [errors.endog[:, :0]]
-    if model.k_trend:
-        columns.append(internal(model, "trend terms"))
-    if model.k_exog:
-        columns.append(np.asarray(model.exog))
-    return np.hstack(columns)[errors.burn :].astype(float)
+def _least_squares_gain(errors: Array, design: Array) -> float:
+    """What least squares adds to the log-likelihood, given the first rows."""
+    basis = orthonormal_basis(errors)
+    left = Projection.off(design).apply(basis)
+    return float(-len(errors) * np.log(np.linalg.svd(left, compute_uv=False).clip(EPS)).sum())
 
 
-def from_varmax(results: Any, converged: bool | None) -> Residuals:
+def _regression_miss(results: Any, errors: Errors, design: Array, is_near: bool) -> Miss | None:
+    """That of a VARMAX that is a VAR. It ``is_near`` if its errors are tested as those of a VAR.
+
+    The exact likelihood counts the first rows too, so its optimum is only near least squares, and
+    only the filter can tell whether a near fit has missed it. But for trending series, those rows
+    can hold the fit far from least squares, which is then the optimum that the user wanted.
+    """
+    gain = _least_squares_gain(errors.tested, design)
+    if gain <= MISSED_BY:
+        return None
+    return miss_of(VarmaxFilter.of(results)) if is_near else Miss(gain)
+
+
+def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
     model = results.model
     k_ar, k_ma = model.k_ar, model.k_ma
     errors = one_step_errors(results, burn=max(k_ar, k_ma))
@@ -38,20 +53,25 @@ def from_varmax(results: Any, converged: bool | None) -> Residuals:
     )
     fit = likelihood_fit(f"VARMAX({k_ar},{k_ma})", errors, k_ar + k_ma, int(np.sum(~lags)))
     if k_ma or lags.any() or means.any() or model.measurement_error:
-        return from_likelihood(results, errors, fit, converged)
+        return from_likelihood(results, errors, fit, outcome)
 
     # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
-    endog, fixed = errors.endog[errors.burn - k_ar :], _fixed_regressors(model, errors)
+    endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
     design = np.hstack([fixed, lag_matrix(endog, k_ar)])
-    if optimum.regression_at_optimum(errors.tested, design, converged):
-        fit = replace(fit, design=design, dynamics=Dynamics(endog, fixed))
-        if lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog)):
-            fit = fit.with_implied_constant()
-    elif errors.missing.any():
-        return from_likelihood(results, errors, fit, converged)
-    else:
-        fit = replace(fit, origin="applied")
-    return build(results, errors, fit, converged)[0]
+    is_near = optimum.regression_at_optimum(errors.tested, design, outcome.converged)
+    if not is_near and errors.missing.any():
+        return from_likelihood(results, errors, fit, outcome)
+    notes = optimum.estimation_notes(is_near, outcome.converged)
+    if outcome.is_optimized:
+        fit = replace(fit, miss=_regression_miss(results, errors, design, is_near))
+        notes = optimum.search_notes(fit.miss, outcome.converged)
+        is_near = is_near or fit.miss is None
+    if not is_near:
+        return build(results, errors, replace(fit, origin="applied"), notes)[0]
+    fit = replace(fit, design=design, dynamics=Dynamics(endog, fixed))
+    if lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog)):
+        fit = fit.with_implied_constant()
+    return build(results, errors, fit, notes)[0]
 
 
 def _held(results: Any, *blocks: Any) -> Array:
@@ -60,12 +80,12 @@ def _held(results: Any, *blocks: Any) -> Array:
     return np.concatenate([held[block] for block in blocks])
 
 
-def from_dynamic_factor(results: Any, converged: bool | None) -> Residuals:
+def from_dynamic_factor(results: Any, outcome: optimum.Outcome) -> Residuals:
     model, label = results.model, f"DynamicFactor({results.model.k_factors})"
     order = int(max(model.factor_order, model.error_order))
     blocks = internal(model, "factor parameters"), internal(model, "error parameters")
     errors, count = one_step_errors(results, burn=order), int(np.sum(~_held(results, *blocks)))
-    return from_likelihood(results, errors, likelihood_fit(label, errors, order, count), converged)
+    return from_likelihood(results, errors, likelihood_fit(label, errors, order, count), outcome)
 
 
 def _factor_directions(model: Any, before: Array, errors: Errors) -> list[Array]:
@@ -116,14 +136,14 @@ def _mq_paths(private: Filter, errors: Errors, converged: bool | None) -> tuple[
     return True, np.concatenate(found) if found else None
 
 
-def from_dynamic_factor_mq(results: Any, converged: bool | None) -> Residuals:
+def from_dynamic_factor_mq(results: Any, outcome: optimum.Outcome) -> Residuals:
     model = results.model
     blocks = internal(model, "state layout").factor_blocks
     order = max(max(block.factor_order for block in blocks), int(model.idiosyncratic_ar1))
-    errors, private = one_step_errors(results, burn=max(order, 1)), Filter.of(results)
+    errors, private = one_step_errors(results, burn=max(order, 1)), EmFilter.of(results)
     layout = internal(model, "parameter layout")
     count = int(np.sum(~_held(results, layout["factor_ar"], layout["idiosyncratic_ar1"])))
-    probes = Cost(0, 0) if converged else private.cost(optimum.PROBED_PARAMETERS + 1)
+    probes = Cost(0, 0) if outcome.converged else private.cost(optimum.PROBED_PARAMETERS + 1)
     cost = Cost(probes.numbers + 5 * count * errors.values.size, probes.operations)
     fit = likelihood_fit(f"DynamicFactorMQ({model.k_factors})", errors, order, count)
-    return from_likelihood(results, errors, fit, converged, (private, _mq_paths, cost))
+    return from_likelihood(results, errors, fit, outcome, (private, _mq_paths, cost))

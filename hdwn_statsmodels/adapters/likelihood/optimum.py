@@ -5,13 +5,14 @@ the optimum, n for the right parameters on new data, and more for wrong ones.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.numerics.linalg import (
     inverse_root,
     orthonormal_basis,
@@ -30,11 +31,27 @@ _PULL = 0.2
 PROBED_PARAMETERS = 10
 
 
-def has_converged(results: Any) -> bool | None:
-    """None if no optimizer ran. It takes the wrapper, where statsmodels 0.14 keeps the outcome."""
-    outcome = getattr(results, "mle_retvals", None)
-    if outcome is None:  # ARIMA's other estimators leave only this.
-        return None if getattr(results, "fit_details", None) is None else True
+class Outcome(NamedTuple):
+    """What a result says of its own fit.
+
+    ``converged`` is None if the parameters were given, as by ``apply``. Only a fit that
+    ``is_optimized`` set out for the likelihood's optimum, and so can miss it.
+    """
+
+    converged: bool | None
+    is_optimized: bool
+
+
+def outcome_of(results: Any) -> Outcome:
+    """It takes the wrapper, where statsmodels 0.14 keeps the optimizer's report."""
+    if getattr(results, "mle_retvals", None) is not None:
+        return Outcome(_has_converged(results), True)
+    # ARIMA's other estimators, such as Burg's, leave only their details.
+    return Outcome(None if getattr(results, "fit_details", None) is None else True, False)
+
+
+def _has_converged(results: Any) -> bool:
+    outcome = results.mle_retvals
     if "converged" in outcome or "llf" not in outcome:
         return bool(outcome.get("converged", outcome.get("success", True)))
     # The EM algorithm reports only its steps.
@@ -53,15 +70,28 @@ def is_at_optimum(score: float, count: int, converged: bool | None) -> bool:
 
 
 def estimation_notes(at_optimum: bool, converged: bool | None) -> Notes:
+    """For a fit whose optimum we have not searched for."""
     if converged is False:
-        text = "The fit did not converge, which alone can cause a rejection. Raise maxiter."
+        text = "The fit did not converge, which alone can cause a rejection."
     elif at_optimum:
         return ()
-    elif converged:
-        text = "The optimizer did not converge to the optimum. Try other start values."
     else:
         text = "The parameters are not this sample's optimum, as in an out-of-sample test."
     return (Note("optimum", text if at_optimum else f"{text} The errors are tested as they are."),)
+
+
+def search_notes(miss: Miss | None, converged: bool | None) -> Notes:
+    """What the search for a higher likelihood has found."""
+    if miss is None:
+        text = "The optimizer did not converge, but we found no clearly better parameters."
+        return () if converged else (Note("optimum", text),)
+    claim = "although the optimizer reports convergence" if converged else "and did not converge"
+    text = (
+        f"The fit missed its optimum, {claim}: its log-likelihood can rise by at least "
+        f"{math.floor(miss.gain):,}. That alone can cause a rejection, so fit it again before you "
+        "judge the model."
+    )
+    return (Note("missed", text, "alert"),)
 
 
 def _whitening(errors: Array) -> Array:
@@ -74,22 +104,6 @@ def regression_at_optimum(errors: Array, design: Array, converged: bool | None) 
     basis, white = orthonormal_basis(design), errors @ _whitening(errors)
     count = basis.shape[1] * round(squared_norm(white) / len(white))
     return is_at_optimum(squared_norm(basis.T @ white), count, converged)
-
-
-def _derivatives(private: Filter, index: int) -> list[Array]:
-    """Of the errors, their covariance and the log-likelihood's terms, in one parameter."""
-
-    def outputs(step: complex) -> list[Array]:
-        out = private.run(private.params + step * (np.arange(len(private.params)) == index))
-        terms = out.llf_obs[private.model.loglikelihood_burn :]
-        return [out.forecasts_error.T, out.forecasts_error_cov, terms]
-
-    size = abs(private.params[index]) or 1.0
-    if type(private.model).__module__.startswith("statsmodels."):
-        return [part.imag / (1e-12 * size) for part in outputs(1e-12j * size)]
-    # A user's model need not take complex parameters.
-    step = 1e-6 * size
-    return [(new - old) / step for new, old in zip(outputs(step), outputs(0.0), strict=True)]
 
 
 def directions_cost(private: Filter) -> Cost:
@@ -110,7 +124,7 @@ def jacobian_paths(
     slopes, rows, scores = [], [], []
     inside = private.allows(private.params)
     for index in private.free:
-        slope, spread, terms = _derivatives(private, index)
+        slope, spread, terms = private.derivatives(private.params, index)
         slope = np.where(errors.missing, 0, slope)[burn:]
         spread = root.T @ spread[..., burn:].mean(axis=-1) @ root * math.sqrt(len(slope) / 2)
         row = np.concatenate([(slope @ root).ravel(), spread.ravel()])

@@ -1,15 +1,15 @@
 """A private copy of a state-space model, to filter and to fit without touching the user's."""
 
-import contextlib
 import copy
 from typing import Any
 
 import numpy as np
 from statsmodels.tsa.statespace import kalman_filter as flags
-from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
+from hdwn_statsmodels.adapters.likelihood import scoring
+from hdwn_statsmodels.numerics.linalg import inverse_root, transpose
 from hdwn_statsmodels.support.errors import Cost, quiet_fit
 from hdwn_statsmodels.support.types import Array
 
@@ -54,19 +54,20 @@ def _cost(model: Any, passes: int, complex_step: bool = False) -> Cost:
     return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
 
 
-def _is_affordable(model: Any, free: int) -> bool:
-    """Whether a fit of this many parameters would take under a minute."""
-    passes = 4 if isinstance(model, DynamicFactorMQ) else free + 1
-    return _cost(model, _FIT_STEPS * passes).operations <= _MAX_FIT_OPERATIONS
-
-
 class Filter:
-    """The conventional filter at ``params``, of which those at ``free`` were fitted."""
+    """The conventional filter at ``params``, of which those at ``free`` were fitted.
+
+    It is a ``scoring.Likelihood``.
+    """
 
     def __init__(self, model: Any, params: Array, free: list[int]) -> None:
         self.model, self.params, self.free = model, params, free
         # statsmodels fills in the forecasts of missing cells from the states' covariances.
         self._gaps = bool(np.isnan(model.endog).any())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickling leaves the model's compiled objects stale, so it is built anew."""
+        self.__dict__.update(state, model=_copy(state["model"], state["model"].endog))
 
     @classmethod
     def of(cls, results: Any) -> "Filter":
@@ -95,7 +96,7 @@ class Filter:
 
     def on(self, endog: Array) -> "Filter":
         """The same model and parameters on other data."""
-        return Filter(_copy(self.model, endog), self.params, self.free)
+        return type(self)(_copy(self.model, endog), self.params, self.free)
 
     def cost(self, passes: int, complex_step: bool = False) -> Cost:
         return _cost(self.model, passes, complex_step)
@@ -123,37 +124,122 @@ class Filter:
                 return False
         return bool(np.allclose(back, params, rtol=1e-4, atol=1e-8 * np.abs(params).max(initial=0)))
 
-    def _first_guess(self) -> Array:
-        """The model's own. The fitted parameters may be far off, or stuck at a bound."""
-        model, start = copy.copy(self.model), self.params.copy()
-        model.enforce_stationarity = model.enforce_invertibility = False  # Or it warns.
-        with contextlib.suppress(ValueError, TypeError, IndexError, NotImplementedError):
-            start[self.free] = np.asarray(model.start_params)[self.free]
-        return start if self.allows(start) else self.params
+    def derivatives(self, params: Array, index: int) -> list[Array]:
+        """Of the errors, their covariance and the log-likelihood's terms, in one parameter."""
 
-    def _fit(self, model: Any) -> Array:
-        options = {"disp": False, "return_params": True, "maxiter": 200}
-        if isinstance(model, DynamicFactorMQ):
-            return np.asarray(model.fit(tolerance=1e-4, **options))
-        fixed = {n: self.params[i] for i, n in enumerate(model.param_names) if i not in self.free}
-        with model.fix_params(fixed) if fixed else contextlib.nullcontext():
-            start = self._first_guess()
-            return np.asarray(
-                MLEModel.fit(model, start, includes_fixed=True, warn_convergence=False, **options)
-            )
+        def outputs(step: complex) -> list[Array]:
+            out = self.run(params + step * (np.arange(len(params)) == index))
+            terms = out.llf_obs[self.model.loglikelihood_burn :]
+            return [out.forecasts_error.T, out.forecasts_error_cov, terms]
+
+        size = abs(params[index]) or 1.0
+        if type(self.model).__module__.startswith("statsmodels."):
+            # A smaller complex step would drown in the rounding of the stationary covariance.
+            return [part.imag / (1e-8 * size) for part in outputs(1e-8j * size)]
+        # A user's model need not take complex parameters.
+        step = 1e-6 * size
+        return [(new - old) / step for new, old in zip(outputs(step), outputs(0.0), strict=True)]
+
+    def loglike(self, params: Array) -> float:
+        """statsmodels skips the rows whose forecast has no positive variance, so those rule out."""
+        try:
+            out = self.run(params)
+        except (ValueError, np.linalg.LinAlgError):
+            return -np.inf
+        variances = np.einsum("iit->ti", out.forecasts_error_cov)[out.nobs_diffuse :]
+        observed = ~np.isnan(self.endog[out.nobs_diffuse :])
+        total = float(out.llf_obs[self.model.loglikelihood_burn :].sum())
+        return total if np.isfinite(total) and np.all(variances[observed] > 0) else -np.inf
+
+    def score_and_information(self, params: Array) -> tuple[Array, Array]:
+        """For errors v of covariance F, the information sums dv'F^-1 dv + tr((F^-1 dF)^2) / 2."""
+        out = self.run(params)
+        first = max(self.model.loglikelihood_burn, out.nobs_diffuse)
+        observed = ~np.isnan(self.endog[first:])
+        cov = np.moveaxis(out.forecasts_error_cov, -1, 0)[first:]
+        cov = np.where(observed[:, None] & observed[..., None], cov, 0.0)
+        sizes = np.sqrt(np.where(observed, np.einsum("tii->ti", cov), np.inf))
+        root = inverse_root(cov / sizes[:, None] / sizes[..., None]) / sizes[:, None]
+        # F soon settles, so its terms are averaged over stretches that double in length.
+        starts = 2 ** np.arange(len(cov).bit_length()) - 1
+        lengths = np.diff(starts, append=len(cov))
+        score, rows = [], []
+        for index in self.free:
+            slope, spread, terms = self.derivatives(params, index)
+            slope = root @ np.where(observed, slope[first:], 0.0)[..., None]
+            spread = root @ np.moveaxis(spread, -1, 0)[first:] @ transpose(root)
+            spread = np.add.reduceat(spread, starts) / np.sqrt(2 * lengths)[:, None, None]
+            score.append(terms.sum())
+            rows.append(np.r_[slope.ravel(), spread.ravel()])
+        return np.array(score), np.array(rows) @ np.array(rows).T
+
+    def with_fixed(self, params: Array) -> Array:
+        """These values for the free parameters, and the fit's own for the others."""
+        merged = self.params.copy()
+        merged[self.free] = params[self.free]
+        return merged
+
+    def rivals(self) -> list[Array]:
+        """The model's own start. The fitted parameters may be far off, or stuck at a bound."""
+        model = copy.copy(self.model)
+        model.enforce_stationarity = model.enforce_invertibility = False  # Or it warns.
+        try:
+            return [self.with_fixed(np.asarray(model.start_params))]
+        except (ValueError, TypeError, IndexError, NotImplementedError):
+            return []
+
+    def new_model(self) -> Any:
+        return _copy(self.model, self.endog)
+
+    def shortfall(self) -> float:
+        """A lower bound on what the log-likelihood can gain."""
+        return scoring.shortfall(self)
+
+    def fitting(self) -> scoring.Fitting:
+        """The call of the model that gives its result at the optimum."""
+        names, fixed = self.model.param_names, np.delete(np.arange(len(self.params)), self.free)
+        constraints = {names[i]: float(self.params[i]) for i in fixed}
+        return scoring.fitting_at(scoring.optimum(self), constraints, self.free)
+
+    def _passes_a_step(self) -> int:
+        return len(self.free) + 1
+
+    def _optimum(self) -> Array:
+        return scoring.optimum(self)
 
     def refitted(self) -> "Filter | None":
-        """The model fitted to its data by statsmodels; None if that fails or takes too long."""
-        if not _is_affordable(self.model, len(self.free)):
+        """The model fitted to its data; None if that fails or takes too long."""
+        if self.cost(_FIT_STEPS * self._passes_a_step()).operations > _MAX_FIT_OPERATIONS:
             return None
         if not self.free:
             return self
         with quiet_fit():
             try:
-                params = self._fit(_copy(self.model, self.model.endog))
-                gain = self.run(params).llf - self.run(self.params).llf
+                params = self._optimum()
             except (ValueError, np.linalg.LinAlgError):
                 return None
+            gain = self.loglike(params) - self.loglike(self.params)
         if not np.isfinite(gain):
             return None
-        return Filter(self.model, params, self.free) if gain > 0 else self
+        return type(self)(self.model, params, self.free) if gain > 0 else self
+
+
+class EmFilter(Filter):
+    """That of a DynamicFactorMQ, which has too many parameters for scoring. EM fits it instead."""
+
+    def _passes_a_step(self) -> int:
+        return 4
+
+    def _optimum(self) -> Array:
+        options = {"maxiter": 200, "tolerance": 1e-4, "return_params": True}
+        return np.asarray(self.new_model().fit(disp=False, **options))
+
+    def shortfall(self) -> float:
+        """What a few more steps of EM gain."""
+        options = {"maxiter": 1 + scoring.CHECKED_STEPS, "tolerance": 0, "disp": False}
+        path = self.new_model().fit(self.params, **options).mle_retvals["llf"]
+        return float(path[-1] - path[0])
+
+    def fitting(self) -> scoring.Fitting:
+        """EM is slow but sure, so it needs only more steps: ten times statsmodels' default."""
+        return "fit", {"maxiter": 5000, "disp": False}

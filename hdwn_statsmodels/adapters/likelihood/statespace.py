@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
+from statsmodels.tsa.statespace.varmax import VARMAX
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.likelihood import optimum
 from hdwn_statsmodels.adapters.likelihood.fit import Finder, Forecaster, LikelihoodFit
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
+from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
@@ -19,7 +21,7 @@ from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
-from hdwn_statsmodels.support.types import Array, Note
+from hdwn_statsmodels.support.types import Array, Note, Notes
 
 _WITHOUT_CORRECTION = (
     'Name tests that need no correction, such as tests="hosking", or fit a smaller model.'
@@ -31,10 +33,8 @@ def likelihood_fit(label: str, errors: Errors, order: int, df_used: int) -> Fit:
     return Fit(label, np.ones((len(errors.tested), 1)), order, df_used)
 
 
-def build(
-    results: Any, errors: Errors, fit: Fit, converged: bool | None
-) -> tuple[Residuals, Array]:
-    """Assemble ``Residuals``, and say which series they kept."""
+def build(results: Any, errors: Errors, fit: Fit, on_fit: Notes) -> tuple[Residuals, Array]:
+    """Assemble ``Residuals``, with the notes ``on_fit``, and say which series they kept."""
     burn, values = errors.burn, errors.tested
     missing = np.isnan(results.model.endog[burn:]).reshape(values.shape)
     screening.require_rows(len(values), values.shape[1], fit.design)
@@ -70,7 +70,7 @@ def build(
         when = layout.axis.name(diffuse)
         text = f"The error in {when} only identifies a diffuse state, so it counts as zero."
         notes += (Note("diffuse", text),)
-    notes += errors.notes + optimum.estimation_notes(fit.is_estimated, converged)
+    notes += errors.notes + on_fit
     return replace(r, missing=missing[:, kept] if count else None, notes=notes), kept
 
 
@@ -78,21 +78,22 @@ def from_likelihood(
     results: Any,
     errors: Errors,
     fit: Fit,
-    converged: bool | None,
+    outcome: optimum.Outcome,
     jacobian: tuple[Forecaster, Finder, Cost] | None = None,
 ) -> Residuals:
     """``jacobian`` says how to find one, if not by differentiating the filter, and at what cost."""
     if jacobian is None:
-        copy = Filter.of(results)
+        copy = (VarmaxFilter if isinstance(results.model, VARMAX) else Filter).of(results)
         jacobian = copy, optimum.jacobian_paths, optimum.directions_cost(copy)
-    (private, find, cost), (r, kept) = jacobian, build(results, errors, fit, converged)
+    private, find, cost = jacobian
+    r, kept = build(results, errors, fit, optimum.estimation_notes(True, outcome.converged))
     fit = LikelihoodFit(
         **vars(replace(r.fit, pending=replace(cost, remedy=_WITHOUT_CORRECTION))),
         private=private,
         errors=errors,
         series=kept,
         scale=r.scale,
-        converged=converged,
+        outcome=outcome,
         find=find,
     )
     return replace(r, fit=fit)
@@ -130,7 +131,7 @@ def _autoregression(model: Any, r: Residuals, errors: Errors) -> Dynamics | None
     return Dynamics(endog, fixed) if column_rms(gap)[0] < 1e-3 else None
 
 
-def from_state_space(results: Any, converged: bool | None) -> Residuals:
+def from_state_space(results: Any, outcome: optimum.Outcome) -> Residuals:
     model, count = results.model, _lag_parameters(results)
     burn = 0
     if isinstance(model, SARIMAX):
@@ -139,7 +140,7 @@ def from_state_space(results: Any, converged: bool | None) -> Residuals:
     errors = one_step_errors(results, burn)
     order = -(-count // model.k_endog**2)
     fit = likelihood_fit(specification.label(model), errors, order, count)
-    r = from_likelihood(results, errors, fit, converged)
+    r = from_likelihood(results, errors, fit, outcome)
     if not isinstance(model, SARIMAX):
         return r
     regression = None if results.fixed_params else _autoregression(model, r, errors)

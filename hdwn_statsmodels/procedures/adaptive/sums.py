@@ -67,9 +67,9 @@ def _refit_sums(
     """With the centred own products, which have a row for each of ``lags``.
 
     Indexed by lag like the other sums, they would take p numbers for every lag up to the farthest
-    season. Shocks, to which nothing was fitted, give only the sums whose mean is zero.
+    season.
     """
-    patterns = mean_patterns(projection, seasons, clock) if projection.rank else ()
+    patterns = mean_patterns(projection, seasons, clock)
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
     own = x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]

@@ -10,11 +10,13 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.ardl import ARDL, UECM
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.statespace.sarimax import SARIMAX
+from statsmodels.tsa.statespace.varmax import VARMAX
 from statsmodels.tsa.tsatools import lagmat
 from statsmodels.tsa.vector_ar.var_model import VAR
 from statsmodels.tsa.vector_ar.vecm import VECM
 
-_KNOWN = (ARDL, ARIMA, AutoReg, OLS, SARIMAX, UECM, VAR, VECM, lagmat, len, list, range, str, type)
+_MODELS = ARDL, ARIMA, AutoReg, OLS, SARIMAX, UECM, VAR, VARMAX, VECM
+_KNOWN = (*_MODELS, lagmat, len, list, range, str, type)
 _NAMES: dict[str, Any] = {"np": numpy} | {known.__name__: known for known in _KNOWN}
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.recipes.code import Code
 from hdwn_statsmodels.remedies.recipes.recipe import TREND_WORDS, Recipe
 
 # cause: (in a few words, in a sentence)
@@ -21,7 +22,6 @@ _CHANGES = {
 _SMOOTHING = {"lags": "an ARIMA model", "seasonal_dummies": "seasonal", "trend": "trend"}
 _REGRESSION = dict.fromkeys(["lags", "seasonal_lag"], "ARDL or SARIMAX with these regressors")
 _ARGUMENTS = {
-    "VARMAX": {"lags": "order", "seasonal_dummies": "exog", "trend": "trend", "shift": "exog"},
     "DynamicFactor": {"lags": "factor_order or error_order", "shift": "exog"},
     "DynamicFactorMQ": {"lags": "factor_orders or idiosyncratic_ar1"},
     "UnobservedComponents": {
@@ -43,6 +43,9 @@ class Described(Recipe):
     seasons: tuple[int, ...] = ()
     has_trend: bool = False
     is_relative: bool = False
+
+    def unfitted(self) -> Code:
+        return Code("model")
 
     def changed(self, change: Change) -> "Described | None":
         is_held = {

@@ -11,10 +11,12 @@ from statsmodels.tsa.arima.estimators.burg import burg
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tools import prepare_trend_spec
+from statsmodels.tsa.statespace.varmax import VARMAX
 
 from hdwn_statsmodels.adapters import listed_fits, unwrapped
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.regression import used_regressors
+from hdwn_statsmodels.adapters.likelihood.varma_filter import is_plain_var
 from hdwn_statsmodels.adapters.screening import series_names
 from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
@@ -22,9 +24,18 @@ from hdwn_statsmodels.remedies.recipes.arima import Arima
 from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, value
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.one_equation import Equation, Ols
-from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe, trend_code
 from hdwn_statsmodels.remedies.recipes.systems import Var, Vecm
+from hdwn_statsmodels.remedies.recipes.varmax import Varmax
 from hdwn_statsmodels.support.types import Array
+
+_VARMAX_OPTIONS = (
+    "error_cov_type",
+    "measurement_error",
+    "enforce_stationarity",
+    "enforce_invertibility",
+    "trend_offset",
+)
 
 
 def _shared(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
@@ -44,10 +55,46 @@ def _shared(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
     return fields | {"model": class_name(model)}
 
 
+def _fixed(results: Any) -> dict[str, float]:
+    """The parameters that a state-space model's fit held."""
+    params = zip(results.model.param_names, numpy.asarray(results.params).tolist(), strict=True)
+    return {name: x for name, x in params if name in results.fixed_params}
+
+
+def _covariance_type(results: Any) -> dict[str, Any]:
+    return {} if results.cov_type in ("opg", "none") else {"cov_type": results.cov_type}
+
+
 def _var(results: Any, r: Residuals) -> Recipe:
     terms = getattr(results, "trend", None) or ("n", "c", "ct", "ctt")[results.k_trend]
     shared = _shared(results.model, r, exog=results.model.data.orig_exog)
     return Var(**shared, held=tuple(range(1, results.k_ar + 1)), terms=terms)
+
+
+def _varmax(results: Any, r: Residuals) -> Recipe:
+    model = results.model
+    shared = _shared(model, r, exog=model.data.orig_exog)
+    powers = tuple(numpy.flatnonzero(model.polynomial_trend).tolist())
+    if is_plain_var(model, results.fixed_params):
+        shared["model"] = "VAR"
+        held, terms = tuple(range(1, model.k_ar + 1)), trend_code(powers)
+        if terms in ("n", "c", "ct", "ctt"):
+            return Var(**shared, held=held, terms=str(terms))
+        var = Var(**shared, held=held, terms="c" if 0 in powers else "n")
+        time = var.time[:, None] + int(model.trend_offset)
+        return var.with_regressors(time ** [power for power in powers if power] * 1.0, "time")
+    defaults = inspect.signature(VARMAX).parameters
+    for name in _VARMAX_OPTIONS:
+        if getattr(model, name) != defaults[name].default:
+            shared["options"][name] = getattr(model, name)
+    return Varmax(
+        **shared,
+        ar=model.k_ar,
+        ma=model.k_ma,
+        powers=powers,
+        fitting=_covariance_type(results),
+        fixed=_fixed(results),
+    )
 
 
 def _vecm(results: Any, r: Residuals) -> Recipe:
@@ -154,7 +201,7 @@ def _fitting(results: Any, is_arima: bool) -> dict[str, Any]:
         optimizer["maxiter"] = settings["maxiter"]
     if settings.get("optimizer", "lbfgs") != "lbfgs":
         optimizer["method"] = settings["optimizer"]
-    fitting = {} if results.cov_type in ("opg", "none") else {"cov_type": results.cov_type}
+    fitting = _covariance_type(results)
     if not is_arima:
         return fitting | optimizer | {"disp": False}
     if (estimator := _estimator(results)) is not None:
@@ -185,7 +232,6 @@ def _arima(results: Any, r: Residuals) -> Recipe:
                 return _described(results, r)
             shared["options"][name] = x
     lost = is_arima * (model.order[1] + seasonal[1])
-    params = dict(zip(model.param_names, numpy.asarray(results.params).tolist(), strict=True))
     return Arima(
         **shared,
         held=tuple(map(tuple, lag_lists(model))),
@@ -194,7 +240,7 @@ def _arima(results: Any, r: Residuals) -> Recipe:
         period=int(seasonal[3]) if any(seasonal[:3]) else 0,
         powers=tuple((numpy.flatnonzero(prepare_trend_spec(model.trend)[0]) - lost).tolist()),
         fitting=_fitting(results, is_arima),
-        fixed={name: params[name] for name in results.fixed_params},
+        fixed=_fixed(results),
     )
 
 
@@ -218,6 +264,7 @@ def _described(results: Any, r: Residuals) -> Recipe:
 _BY_CLASS = {
     "VAR": _var,
     "SVAR": _var,
+    "VARMAX": _varmax,
     "VECM": _vecm,
     "OLS": _ols,
     "ARIMA": _arima,

@@ -74,8 +74,8 @@ class Equation(Autoregression):
         return super().with_lags(lags)
 
     def lags(self, change: Change) -> Recipe | None:
-        lags = tuple(lag for lag in change.lags if lag not in self.held)
-        return self._with_input_lags(len(change.lags) * (not change.own)).with_lags(lags)
+        inputs = 0 if change.own else len(change.lags)
+        return self._with_input_lags(inputs).with_lags(self.new_lags(change))
 
     def seasonal_dummies(self, change: Change) -> Recipe | None:
         own = self.options.get("period") or 1

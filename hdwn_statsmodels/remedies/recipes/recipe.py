@@ -4,11 +4,13 @@ import contextlib
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy
 import pandas as pd
 
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, text, value
@@ -108,6 +110,19 @@ class Recipe:
 
     def call(self) -> Code:
         raise NotImplementedError
+
+    def unfitted(self) -> Code:
+        """The call of the model's class alone."""
+        raise NotImplementedError
+
+    def at_optimum(self, miss: Miss) -> "Recipe":
+        """The same model, fitted so that it reaches the optimum that the user's fit missed."""
+        shared = self.shared(reaches_the_end=False)  # Its parameters have seen the last rows.
+        return _AtOptimum(**shared, original=self, miss=miss).saying("fit it to its optimum")
+
+    def draft(self) -> str:
+        """``how``, for a model that there is no time to fit."""
+        return self.how()
 
     def how(self) -> str:
         return self.refusal or text(self.call())
@@ -270,6 +285,30 @@ class Recipe:
 
 
 @dataclass(frozen=True, kw_only=True)
+class _AtOptimum(Recipe):
+    """The model of the ``original`` recipe, at the parameters that the ``miss`` leads to."""
+
+    original: Recipe
+    miss: Miss
+
+    @cached_property
+    def _call(self) -> Code:
+        assert self.miss.fitting is not None
+        with quiet_fit():
+            method, arguments = self.miss.fitting()
+        method_code: Code = getattr(self.original.unfitted(), method)
+        return method_code(**arguments, cov_type=self.fitting.get("cov_type"))
+
+    def call(self) -> Code:
+        return self._call
+
+    def fit(self) -> Any:
+        assert self.miss.new_model is not None
+        with quiet_fit():
+            return value(self.call(), copy.deepcopy(self.names) | {"model": self.miss.new_model()})
+
+
+@dataclass(frozen=True, kw_only=True)
 class Autoregression(Recipe):
     """It is ``trendless`` if its class takes no trend beside its other terms."""
 
@@ -300,10 +339,16 @@ class Autoregression(Recipe):
     def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> "Autoregression":
         return self.saying(f"add {lag_words(lags)}", held=tuple(sorted({*self.held, *lags})))
 
+    def new_lags(self, change: Change) -> tuple[int, ...]:
+        """Errors that are tested as they are can show a fault at lags that the model holds.
+
+        As many further lags then stand for those.
+        """
+        lacking = tuple(lag for lag in change.lags if lag not in self.held)
+        return lacking or tuple(range(self.order + 1, self.order + 1 + len(change.lags)))
+
     def lags(self, change: Change) -> Recipe | None:
-        return self.with_lags(
-            tuple(lag for lag in change.lags if lag not in self.held), change.alone
-        )
+        return self.with_lags(self.new_lags(change), change.alone)
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
         lags = tuple(lag for lag in change.lags if lag not in self.held)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.recipes.code import INDEX, Code, each, np
 from hdwn_statsmodels.remedies.recipes.recipe import (
@@ -60,8 +61,12 @@ class Var(_System):
         return None if self.windows else self.saying(means_words(change.lags), windows=change.lags)
 
     def own_lags(self, change: Change) -> "Var":
-        own = tuple(sorted({*self.own, *change.lags}))
-        return self.saying(f"add own {lag_words(change.lags)}", own=own)
+        lags = self.new_lags(change)
+        return self.saying(f"add own {lag_words(lags)}", own=tuple(sorted({*self.own, *lags})))
+
+    def at_optimum(self, miss: Miss) -> Recipe:
+        """That of a VARMAX without MA terms."""
+        return self.saying("fit a VAR by least squares")
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
         if change.own and (change.alone or self._share(change.lags[-1]) > _COMFORTABLE):
@@ -131,7 +136,10 @@ class Vecm(_System):
         shared = self.shared(model="VAR", inputs={}, options={})
         var = Var(**shared, held=tuple(range(1, self.order + 2)), terms="n")
         for name, code in self.inputs.items():
-            var = var.with_regressors(code, name)
+            # The relations hold exog_coint of the period before. The row that wraps is presample.
+            var = var.with_regressors(
+                lagged_code(code, [1]) if name == "exog_coint" else code, name
+            )
         if period := self.options.get("seasons"):
             var = var.with_regressors(self.dummies(replace(change, period=period)), "season")
         return var.with_trend(int("l" in self.terms)).saying("fit a VAR in levels")

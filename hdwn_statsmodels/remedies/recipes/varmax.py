@@ -1,0 +1,103 @@
+"""A VARMAX that least squares cannot fit: with MA terms, missing cells or restrictions."""
+
+import copy
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy
+
+from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
+from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.recipes.code import Code, text, value
+from hdwn_statsmodels.remedies.recipes.recipe import (
+    TREND_WORDS,
+    Recipe,
+    Size,
+    lag_words,
+    trend_code,
+)
+from hdwn_statsmodels.support.errors import quiet_fit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Varmax(Recipe):
+    """``powers`` are those of time in its trend. ``fixed`` are the parameters that its fit held.
+
+    statsmodels' optimizer would often stall on the changed model. So we find the optimum by
+    scoring, and the call gives the model those parameters.
+    """
+
+    ar: int
+    ma: int
+    powers: tuple[int, ...]
+    fixed: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def size(self) -> Size:
+        neqs, order = self.numbers(self.data).shape[1], self.ar + self.ma
+        regressors = neqs * order + len(self.powers) + self.n_inputs
+        return Size(order, regressors, states=neqs * (max(self.ar, 1) + self.ma))
+
+    def _up_to(self, ar: int) -> "Varmax":
+        nobs, neqs = self.numbers(self.data).shape
+        higher = self.saying(f"go up to order ({ar},{self.ma})", "order", ar=ar)
+        if 2 * higher.size.regressors <= nobs:
+            return higher
+        lags = lag_words(range(self.ar + 1, ar + 1))
+        return replace(higher, refusal=f"The sample is too short for {lags} of all {neqs} series.")
+
+    def lags(self, change: Change) -> "Varmax":
+        return self._up_to(max(change.lags[-1] - self.ma, self.ar + 1))
+
+    def seasonal_lag(self, change: Change) -> "Varmax | None":
+        return self._up_to(change.lags[0]) if change.lags[0] > self.ar else None
+
+    def _with_trend(self, power: int) -> "Varmax":
+        added = range(1 if self.has_constant_input else 0, power + 1)
+        return replace(self, powers=tuple(sorted({*self.powers, *added})))
+
+    def trend(self, change: Change) -> "Varmax | None":
+        """Its errors are not projected off its trend, so the ranking does not know what it has."""
+        held = {*self.powers, 0} if self.has_constant_input else set(self.powers)
+        power = next((power for power in range(change.power, 3) if power not in held), None)
+        return (
+            None if power is None else self._with_trend(power).saying(f"add {TREND_WORDS[power]}")
+        )
+
+    def seasonal_dummies(self, change: Change) -> Recipe | None:
+        return Recipe.seasonal_dummies(self._with_trend(0), change)
+
+    def levels(self, change: Change) -> "Varmax":
+        """One more lag nests the old model. A sum that grows steadily needs a trend."""
+        summed, grows = self.summed(change)
+        if numpy.isnan(self.numbers(self.data)).any():
+            return replace(summed, refusal="Fit the levels, which missing cells hide from us.")
+        return replace(summed, ar=self.ar + 1)._with_trend(int(grows))
+
+    def unfitted(self) -> Code:
+        trend = trend_code(self.powers)
+        return Code("VARMAX")(
+            self.data,
+            **self.inputs,
+            order=(self.ar, self.ma),
+            trend={"c": None, "ctt": [1, 1, 1]}.get(str(trend), trend),
+            **self.options,
+        )
+
+    @cached_property
+    def _call(self) -> Code:
+        with quiet_fit():
+            model = value(self.unfitted(), copy.deepcopy(self.names))
+            method, arguments = VarmaxFilter.started(model, self.fixed).fitting()
+        method_code: Code = getattr(self.unfitted(), method)
+        return method_code(**arguments, **self.fitting)
+
+    def call(self) -> Code:
+        return self._call
+
+    def draft(self) -> str:
+        options = self.fitting | {"maxiter": 500, "disp": False}
+        call = self.unfitted().fit(**options)
+        if self.fixed:
+            call = self.unfitted().fit_constrained(self.fixed, **options)
+        return self.refusal or f"{text(call)}  # This may stall, and refit() does not."
