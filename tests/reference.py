@@ -362,7 +362,7 @@ def verdict(y, order, nlags, samples=(), exog=None):
     dropped = dropped_rows(*regression(y, []), order)
     fit, *refits = (Dense(*regression(each, dropped)) for each in [y, *samples])
     u = {lag: 1 / max(lag - order, 1) for lag in range(max(order, 1), nlags + 1)}
-    seasons = [s for s in (4, 12) if order < s <= fit.nobs / 4]
+    seasons = [s for s in (4, 5, 7, 12, 24, 52) if order < s <= fit.nobs / 4]
     parts = g_parts(fit, refits, u, seasons) | own_parts(fit, refits, u, order)
     weights = [combination.WEIGHTS[part] for part in parts]
     mean = stats.hmean(list(parts.values()), weights=weights)

@@ -1,5 +1,7 @@
 """The verdict on random correct models, and on random wrong ones."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -16,6 +18,26 @@ RUNS |= {"wide": 600, "wide_wrong": 200}
 DRAWN_FROM = {"sweep": FAMILIES, "controls": controls.FAMILIES, "wide": {wide_var: 1}}
 BATCH = 100
 CLEAR = 0.001
+# One seed in this many also gets its remedies, if it is rejected. Some inputs have none.
+ADVISED = 5
+REFUSALS = ("There is no model to fit", "The causes are ranked only")
+
+
+def failure(report, with_remedies):
+    """What goes wrong when a user prints the report, and then takes its first remedy."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", module="hdwn_statsmodels")
+        try:
+            str(report)
+            if with_remedies and report.conclusion == "reject":
+                table = report.remedies()
+                if table["how"].str.contains("cannot be fitted").iloc[0]:
+                    return table["how"].iloc[0][:100]
+                report.refit(table.index[0])
+        except Exception as error:
+            if not str(error).startswith(REFUSALS):
+                return repr(error)[:100]
+    return ""
 
 
 def run(seed, wrong, families=FAMILIES):
@@ -28,7 +50,8 @@ def run(seed, wrong, families=FAMILIES):
     except ValueError as error:
         return record | {"error": str(error)[:60]}
     record |= {key: report[key].pvalue for key in ("adaptive", "g_corrected", "hosking")}
-    return record | {"trusted": not report["hosking"].note, "dropped": "dominate" in report.note}
+    record |= {"trusted": not report["hosking"].note, "dropped": "dominate" in report.note}
+    return record | {"failure": failure(report, with_remedies=seed % ADVISED == 0)}
 
 
 def sweep(args, part):
@@ -85,5 +108,7 @@ def report(part, runs):
         key: f"{np.mean(runs[key].dropna() <= 0.05):.3f}" for key in ("g_corrected", "hosking")
     }
     print(f"Where they exist, the other rows reject {others}.\n")
+    failed = runs.loc[runs["failure"].fillna("") != "", ["seed", "failure"]]
+    print(f"Printing or advice failed in {len(failed)}:\n\n{failed.to_string()}\n")
     odd = missed(runs) if part.endswith("wrong") else runs[~(runs["adaptive"] >= CLEAR)]
     print(f"{len(odd)} to look into:\n\n{odd.to_string(index=False)}\n")

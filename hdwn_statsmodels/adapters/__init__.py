@@ -21,6 +21,7 @@ from statsmodels.tsa.vector_ar.var_model import VARResults
 from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from hdwn_statsmodels.adapters.fit_lists import from_fits
+from hdwn_statsmodels.adapters.fitted_data import series_names
 from hdwn_statsmodels.adapters.internals import bare
 from hdwn_statsmodels.adapters.least_squares.regression import from_regression
 from hdwn_statsmodels.adapters.least_squares.var import from_autoreg, from_var, from_vecm
@@ -32,8 +33,7 @@ from hdwn_statsmodels.adapters.likelihood.multivariate import (
 from hdwn_statsmodels.adapters.likelihood.optimum import outcome_of
 from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
-from hdwn_statsmodels.adapters.screening import series_names
-from hdwn_statsmodels.adapters.specification import class_name
+from hdwn_statsmodels.adapters.specification import class_name, own_regressors
 from hdwn_statsmodels.adapters.tables.other_libraries import package_of, refuse_darts
 from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, ArrayOptions, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
@@ -137,15 +137,24 @@ def _from_fit(results: Any, groups: Any) -> Residuals:
         isinstance(inner, RegressionResults | GLMResults)
         and class_name(inner.model) in _REGRESSIONS
     ):
-        return from_regression(inner, groups)
-    if adapter is None:
+        adapter = partial(from_regression, inner, groups)
+    elif adapter is None:
         raise TypeError(_refusal(results))
-    if groups is not None:
+    elif groups is not None:
         raise ValueError(_NO_GROUPS)
-    return adapter()
+    r = adapter()
+    joins, has_inputs = own_regressors(inner.model)
+    return r.with_fit(joins=joins, has_inputs=has_inputs)
 
 
 def adapt(results: Any, options: ArrayOptions = NO_OPTIONS) -> Residuals:
+    r = _residuals(results, options)
+    if options.period is None:
+        return r
+    return replace(r, axis=replace(r.axis, frequency="", seasons=(int(options.period),)))
+
+
+def _residuals(results: Any, options: ArrayOptions) -> Residuals:
     fits = listed_fits(results)
     if fits is None and is_array_like(results):
         return from_table(as_table(results, "the data"), options)

@@ -132,6 +132,8 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
         listed_lags=tuple(sorted({lag for r in members for lag in r.fit.lags} | crossed)),
         seasons=tuple(sorted({length for r in members for length in r.fit.seasons})),
         dynamics=dynamics if order else None,
+        joins=members[0].fit.joins,
+        has_inputs=any(r.fit.has_inputs for r in members),
     )
     scale = rms * np.hstack([r.scale for r in members])
     r = Residuals(

@@ -12,6 +12,7 @@ _PRIVATE = {
     "regressand": "_y",
     # VECMResults
     "lagged levels": "_y_lag1",
+    "differences": "_delta_y_1_T",
     "short-run regressors": "_delta_x",
     # VARMAX
     "trend terms": "_trend_data",

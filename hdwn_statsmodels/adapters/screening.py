@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from hdwn_statsmodels.adapters.fitted_data import row_labels
+from hdwn_statsmodels.adapters.specification import rows_differenced_away
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
@@ -116,27 +117,10 @@ def screen(
     return Screened(values, scale, names, kept, notes)
 
 
-def series_names(model: Any, neqs: int) -> list[Hashable]:
-    """The columns of the frame that the model was given, or statsmodels' y1, y2, ..."""
-    data = getattr(model, "data", None)
-    names = getattr(getattr(data, "orig_endog", None), "columns", None)
-    if names is None:
-        names = getattr(data, "ynames", None)
-    if not pd.api.types.is_list_like(names) and names is not None:
-        names = [names]
-    if names is None or len(names) != neqs:
-        names = [f"y{i + 1}" for i in range(neqs)]
-    return list(names)
-
-
-def row_labels(model: Any) -> Any:
-    return getattr(getattr(model, "data", None), "row_labels", None)
-
-
 def layout_of(model: Any, nobs: int, skipped: int) -> Layout:
     """That of a time-series model, whose errors are those of its last ``nobs`` rows."""
     dropped = list(getattr(model.data, "missing_row_idx", None) or ())
-    total = len(model.data.orig_endog) + len(dropped)
+    total = len(model.endog) + rows_differenced_away(model) + len(dropped)
     layout = of_fit(row_labels(model), nobs, skipped, np.delete(np.arange(total), dropped))
     return replace(layout, axis=replace(layout.axis, total=total))
 

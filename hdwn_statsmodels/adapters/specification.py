@@ -53,3 +53,19 @@ def seasons(model: Any) -> tuple[int, ...]:
     for lags in lag_lists(model)[:2]:
         lengths += [lag for lag in lags if lag >= DEFAULT_NLAGS and lag - 1 not in lags][:1]
     return tuple(sorted({math.ceil(length) for length in lengths if length}))
+
+
+def rows_differenced_away(model: Any) -> int:
+    """The first rows of the user's data that a SARIMAX with ``simple_differencing`` has lost."""
+    if not getattr(model, "simple_differencing", False):
+        return 0
+    return int(model.order[1] + model.seasonal_order[1] * model.seasonal_order[3])
+
+
+def own_regressors(model: Any) -> tuple[str, bool]:
+    """The argument of the model that further regressors would join, and whether it is in use."""
+    if hasattr(model, "dl_lags"):
+        return "fixed", model.fixed is not None and np.size(model.fixed) > 0
+    if class_name(model) == "ARIMA":  # Its exog holds the trend terms too.
+        return "exog", model.exog is not None and model.exog.shape[1] > model.k_trend
+    return "exog", getattr(model, "exog", None) is not None

@@ -104,6 +104,7 @@ def check_residuals(
     model_order: int = 0,
     missing: Missing = "raise",
     groups: ArrayLike | None = None,
+    period: int | None = None,
 ) -> ResidualChecks:
     """Are the residuals autocorrelated, does their volatility change, and are they normal?
 
@@ -115,7 +116,9 @@ def check_residuals(
         The lags of the tests of autocorrelation and of volatility, as in ``hd_whiteness``.
     arch_lags : int
         The lags of the ARCH-LM test.
-    signif, method, n_resamples, rng, n_jobs, progress, design, model_order, missing, groups
+    signif, method, n_resamples, rng, n_jobs, progress
+        As in ``hd_whiteness``.
+    design, model_order, missing, groups, period
         As in ``hd_whiteness``.
 
     Returns
@@ -150,7 +153,7 @@ def check_residuals(
     """
     arch_lags = check_int(arch_lags, "arch_lags", 1)
     request = Request(None, None, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups))
+    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups, period))
     call = Call(request, work)
     whiteness, adaptive = report_of(call, results), call.tests["adaptive"]
     fields = partial(volatility_fields, call.verdict)

@@ -169,6 +169,7 @@ def compare_lags(
     model_order: int = 0,
     missing: Missing = "raise",
     groups: ArrayLike | None = None,
+    period: int | None = None,
 ) -> pd.DataFrame:
     """Test one fit at several horizons, which share one bootstrap.
 
@@ -184,7 +185,7 @@ def compare_lags(
         have that form; the others are "not available".
     signif, tests, adjusted, method, n_resamples, rng, n_jobs, progress
         As in ``hd_whiteness``.
-    design, model_order, missing, groups
+    design, model_order, missing, groups, period
         As in ``hd_whiteness``.
 
     Returns
@@ -219,7 +220,9 @@ def compare_lags(
     horizons = _distinct(nlags, "nlags", 1, "[6, 12, 18, 24]")
     alone = not arguments.check_flag(cumulative, "cumulative")
     request = Request(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(results, horizons[-1], ArrayOptions(design, model_order, missing, groups))
+    work = request.open(
+        results, horizons[-1], ArrayOptions(design, model_order, missing, groups, period)
+    )
     call = Call(request, work)
     jobs = (call.rows(work.at(horizon, alone)) for horizon in horizons)
     rows = work.progress.track(jobs, len(horizons), "Horizons", needed=False)

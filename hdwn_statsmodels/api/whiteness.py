@@ -80,6 +80,7 @@ def hd_whiteness(
     model_order: int = 0,
     missing: Missing = "raise",
     groups: ArrayLike | None = None,
+    period: int | None = None,
 ) -> WhitenessReport:
     """Test whether the residuals of a fitted model are white noise.
 
@@ -129,6 +130,10 @@ def hd_whiteness(
     groups : array_like, optional
         For arrays and regressions: each row's trial or unit. No lag crosses from one to
         the next. An (id, date) MultiIndex sets it.
+    period : int, optional
+        The number of rows in a season, such as 7 for daily data. It takes the place of the
+        season of the dates. With neither, the verdict looks for a mean that repeats every
+        4, 5, 7, 12, 24 or 52 rows.
 
     Returns
     -------
@@ -180,5 +185,5 @@ def hd_whiteness(
             "compare_lags(results, nlags)."
         )
     request = Request(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
-    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups))
+    work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups, period))
     return report_of(Call(request, work), results)

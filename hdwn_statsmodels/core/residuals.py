@@ -15,8 +15,8 @@ from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.axis import Axis, Timeline
 
-# The seasons that are tried where the dates imply none: those of quarters and of months.
-UNDATED_SEASONS = (4, 12)
+# The seasons tried where none is known: quarters, working days, days, months, hours, weeks.
+UNDATED_SEASONS = (4, 5, 7, 12, 24, 52)
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,8 @@ class Fit:
         The directions outside the design along which the fit moved its errors.
     pending : Cost, optional
         That of ``completed``, while the Jacobian is unknown. Only some tests need it.
+    joins, has_inputs : str and bool
+        The argument that takes further regressors, and whether the user has given it some.
     miss : Miss, optional
         Set if the optimizer is known to have missed the optimum.
     """
@@ -89,6 +91,8 @@ class Fit:
     dynamics: Dynamics | None = None
     jacobian: Jacobian | None = None
     pending: Cost | None = None
+    joins: str = "exog"
+    has_inputs: bool = False
     miss: Miss | None = None
 
     @property
@@ -212,8 +216,12 @@ class Fit:
         if not self.is_estimated:
             return NOT_REFITTED
         kind, sign = ("Step", ">=") if self.differences else ("Impulse", "==")
-        argument = "exog" if self.is_model else "design"
-        return f"{kind} dummies do the same: {argument}={axis.dummies_code(sign, rows)}."
+        return f"{kind} dummies do the same: {self.joining(axis.dummies_code(sign, rows))}."
+
+    def joining(self, columns: str) -> str:
+        """The argument that adds these regressors to the user's own."""
+        both = f"np.column_stack([{self.joins}, {columns}])"
+        return f"{self.joins}={both if self.has_inputs else columns}"
 
 
 NOT_REFITTED = "The other errors are tested as they are, and those rows may have distorted the fit."

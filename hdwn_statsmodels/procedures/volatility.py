@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from hdwn_statsmodels.bootstrap.refits import Bootstrap
-from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
@@ -34,6 +34,8 @@ WEIGHTS = {
     "one_lag": 0.05,
     "season": 0.06,
 }
+# The seasons of the variance that are tried where none is known.
+_UNDATED_SEASONS = (4, 12, 7)
 _STREAM = 5
 # The permutations hold this many numbers in all, within these counts.
 _PERMUTED, _FEWEST, _MOST = 2_000_000, 4, 30
@@ -211,7 +213,7 @@ def _drift(level: Array) -> float:
 def _season(r: Residuals, level: Array) -> float:
     """F tests of a mean for each period, in the seasons whose means the model does not estimate."""
     logs, seen = [], level != 0
-    for length in r.axis.seasons[:1] or (*UNDATED_SEASONS, 7):
+    for length in r.axis.seasons[:1] or _UNDATED_SEASONS:
         if 4 * length <= seen.sum() and all(math.gcd(length, s) == 1 for s in r.fit.seasons):
             phases, df = r.axis.clock % length, (length - 1, seen.sum() - length)
             between = np.sum(np.bincount(phases, level) ** 2 / np.bincount(phases, seen).clip(1))

@@ -14,7 +14,7 @@ from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import require_real
 from hdwn_statsmodels.remedies import wording
-from hdwn_statsmodels.remedies.budget import Budget, trial_cost
+from hdwn_statsmodels.remedies.budget import Budget, fit_cost, trial_cost
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause
 from hdwn_statsmodels.remedies.ranking import rank, ranking_cost
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
@@ -269,6 +269,7 @@ class Advisor:
             )
         if recipes[cause].refusal:
             raise ValueError(f"There is no model to fit for {cause!r}. {recipes[cause].refusal}")
+        fit_cost(recipes[cause], self._work.residuals).require(f"The model for {cause!r}")
         try:
             return recipes[cause].fit()
         except FAILURES as error:

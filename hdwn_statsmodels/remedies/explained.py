@@ -19,6 +19,7 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_length,
 )
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.seasonal_means import SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
 from hdwn_statsmodels.procedures.adaptive.sums import step_rows
 from hdwn_statsmodels.procedures.shared.plan import verdict_refits
@@ -84,10 +85,19 @@ class Regressions:
         x = unit_length(np.concatenate(blocks, axis=-1))
         gram = transpose(x) @ x
         products = transpose(x) @ self.errors
-        added = int(np.count_nonzero(gram[0, 0].diagonal()))
         explained = transpose(products) @ np.linalg.solve(
             gram + _SPANNED * np.eye(x.shape[-1]), products
         )
+        return self._explaining(explained, int(np.count_nonzero(gram[0, 0].diagonal())))
+
+    def seasonal(self, phases: Array) -> tuple[Array, Array, float]:
+        """The same for a mean in each period of a season. ``phases`` end with the errors."""
+        means = SeasonalMeans(self.projection, phases[-self.nobs :])
+        products = means.coordinates(self.errors)[None]
+        return self._explaining(transpose(products) @ products, int(np.max(means.rank)))
+
+    def _explaining(self, explained: Array, added: int) -> tuple[Array, Array, float]:
+        """From the part of the errors' p x p products that ``added`` regressors explain."""
         log_ratio = (
             self._logdet - np.linalg.slogdet(self._cov - self._root @ explained @ self._root)[1]
         )
@@ -98,16 +108,26 @@ class Regressions:
     def _logdet(self) -> Array:
         return np.linalg.slogdet(self._cov)[1]
 
-    def steps(self, rows: Array) -> tuple[Array, Array]:
-        """The same for a step at each of ``rows``, as (rows, n), from running sums."""
+    def _step_products(self, rows: Array) -> Array:
+        """(n, rows, p): the errors' products with each step, net of the design, at length one."""
         sums = np.cumsum(self.errors[:, ::-1], axis=1)[:, self.nobs - 1 - rows]
         held = np.cumsum(self.projection.basis[..., ::-1, :], axis=-2)[..., self.nobs - 1 - rows, :]
         sizes = self.nobs - rows - row_dots(held, held)
         sizes = np.where(sizes > 1e-6 * self.nobs, sizes, np.inf)
-        white = sums @ self._root
-        explained = row_dots(white @ np.linalg.inv(self._cov), white) / sizes
-        share = row_dots(sums, sums) / sizes / self.neqs
+        return sums / np.sqrt(sizes)[..., None]
+
+    def steps(self, rows: Array) -> tuple[Array, Array]:
+        """The chi-square and the share explained, as (rows, n), for a step at each of ``rows``."""
+        products = self._step_products(rows)
+        white = products @ self._root
+        explained = row_dots(white @ np.linalg.inv(self._cov), white)
+        share = row_dots(products, products) / self.neqs
         return self._ratio(-np.log1p(-explained.clip(0, 1 - 1e-9)), 1).T, share.T
+
+    def single_steps(self, rows: Array) -> tuple[Array, Array]:
+        """The same for a step in just the series that needs it most."""
+        explained = np.max(self._step_products(rows) ** 2, axis=-1).T
+        return -self.df * np.log1p(-explained.clip(0, 1 - 1e-9)), explained / self.neqs
 
     def independent_share(self, block: Array) -> float:
         """The factor by which the series' correlations shrink the df of one own z for each."""
@@ -155,7 +175,8 @@ def null_samples(r: Residuals) -> int:
 
 def null_rows(r: Residuals) -> int:
     """What chance explains hardly depends on T once that is long, so the samples are cut."""
-    return min(r.nobs, max(1000, 20 * r.fit.regressors))
+    season = max((*r.axis.seasons[:1], *r.fit.seasons), default=0)
+    return min(r.nobs, max(1000, 20 * r.fit.regressors, 3 * season))
 
 
 def _last_rows(r: Residuals, count: int) -> Residuals:
@@ -277,11 +298,6 @@ def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
     for lags in sought.seasonal_lags:
         yield Block([Change("seasonal_lag", lags, period=lags[0])], [*map(lagged, lags)])
     lagged.cache_clear()
-    for period in sought.seasons:
-        dummies = (
-            1.0 * (sought.clock[-data.nobs :, None] % period == np.arange(1, period)) - 1 / period
-        )
-        yield Block([Change("seasonal_dummies", period=period)], others=[data.left(dummies)])
     for power in sought.powers:
         powers = data.left((time / data.nobs - 0.5) ** np.arange(power + 1))
         yield Block([Change("trend", power=power)], others=[powers])

@@ -35,6 +35,8 @@ _SPARE_ROWS = 0.25
 _MODEL_ERROR = 0.25
 # The running means of Corsi's HAR model reach this far beyond the order, and over these windows.
 _BEYOND, _WINDOWS = 4, (22, 66)
+# Without dates, only the lags of quarters and of months are called seasonal.
+_LIKELIEST_SEASONS = (4, 12)
 
 
 def log_bayes_factor(statistic: float, mean: float, df: float) -> float:
@@ -117,16 +119,28 @@ class _Ranking:
             in_data, in_null = map(Explained, statistics, gains)
             yield _best(changes, in_data, in_null, count)
 
-    def shift(self) -> Cause:
-        """At the best of all dates in the middle three quarters."""
+    def shifts(self) -> Iterator[Cause]:
+        """At the best of all dates in the middle three quarters: in all the series, or in one."""
         rows, null_rows = (
             np.arange(x.nobs // 8 + 1, x.nobs - x.nobs // 8) for x in (self._data, self._null)
         )
-        statistic, share = self._data.steps(rows)
-        best = statistic.argmax(axis=0)
-        change = Change("shift", row=int(rows[best[0]]))
-        null = self._null_fit(*self._null.steps(null_rows))
-        return _best([change], Explained(statistic[best], share[best]), null, self._data.neqs)
+        for steps, df in (Regressions.steps, self._data.neqs), (Regressions.single_steps, 1):
+            statistic, share = steps(self._data, rows)
+            best = statistic.argmax(axis=0)
+            change = Change("shift", row=int(rows[best[0]]))
+            null = self._null_fit(*steps(self._null, null_rows))
+            yield _best([change], Explained(statistic[best], share[best]), null, df)
+
+    def seasons(self, sought: Search) -> Iterator[Cause]:
+        """A mean for each period, in every equation. A mere guess at a season must earn its row."""
+        for period in sought.seasons:
+            statistic, share, df = self._data.seasonal(sought.clock % period)
+            if df:
+                null = self._null_fit(*self._null.seasonal(sought.clock % period)[:2])
+                change = Change("seasonal_dummies", period=period)
+                cause = _best([change], Explained(statistic, share), null, df)
+                if period in sought.known or cause.log_bayes_factor >= EVEN_ODDS:
+                    yield cause
 
 
 def _scaled(cause: Cause, factor: float) -> Cause:
@@ -139,7 +153,7 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     held = history.order or (r.fit.used_lags if r.fit.dynamics is None else 0)
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
-    seasons = sorted({*r.fit.seasons, *known[:1]} if known else r.fit.seasons or UNDATED_SEASONS)
+    seasons = sorted({*r.fit.seasons, *known[:1]} if known else r.fit.seasons or _LIKELIEST_SEASONS)
     seasonal = {s for s in seasons if s > held + 1} | {*[worst_lag] * (worst_lag > held + 3)}
     seasonal_lags = [
         tuple(range(s, s + width + 1))
@@ -156,7 +170,11 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     return Search(
         lags,
         seasonal_lags,
-        [s for s in seasons if 3 * s <= r.nobs],
+        [
+            s
+            for s in (seasons if known else sorted({*seasons, *UNDATED_SEASONS}))
+            if 3 * s <= r.nobs
+        ],
         powers,
         windows,
         r.axis.clock,
@@ -213,7 +231,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     work = trimmed.work.on(r)
     data, null = observed(work, history), correct(work, history)
     ranking = _Ranking(data, null)
-    causes = [ranking.shift()]
+    causes = [*ranking.shifts(), *ranking.seasons(sought)]
     # A fit on past noise takes a share m/T out of any correlation with the past.
     restored = (data.nobs / data.df) ** 2 if r.fit.may_hold_lags else 1.0
     for found, twin in zip(blocks(data, sought), blocks(null, sought), strict=True):

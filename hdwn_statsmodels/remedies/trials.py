@@ -144,7 +144,10 @@ class Trials:
         return self._errors(self._recipe, self._recipe.fit())
 
     def run(self, recipe: Recipe, gain: float, options: Options, seasons: tuple[int, ...]) -> Trial:
-        """At the lags of ``options``, and the same ``seasons``, whichever the model declares."""
+        """At the lags of ``options``, and the same ``seasons``, whichever the model declares.
+
+        A fit uses up the lags that it holds, so the test goes beyond them in any case.
+        """
         if recipe.refusal:
             return Trial(recipe, gain)
         try:
@@ -153,6 +156,10 @@ class Trials:
             return Trial(replace(recipe, refusal=one_line(f"It cannot be fitted: {error}")), gain)
         new = self._errors(recipe, results)
         trial = Trial(recipe, gain, forecast_gain(None if new is None else self._old, new))
+        options = replace(options, nlags=max(options.nlags, min(r.fit.order + 2, r.nobs - 3)))
+        # The changed model may lack the dates, or the period, that the user gave beside the data.
+        given = self._work.residuals.axis
+        r = replace(r, axis=replace(r.axis, frequency=given.frequency, seasons=given.seasons))
         work = Workspace(r.with_fit(seasons=seasons), options)
         work.progress = self._work.progress
         if options.nlags > r.nobs - 3 or not self._test.cost(self._test.shape(work)).is_allowed:

@@ -16,6 +16,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from hdwn_statsmodels.report import escape
 from hdwn_statsmodels.report.contracts import format_pvalue
+from hdwn_statsmodels.support.types import joined
 
 WIDTH = 80
 _HEADERS = ["Test", "Statistic", "Null (df)", "Crit. value", "p-value", "Conclusion"]
@@ -61,6 +62,15 @@ def _verdict(row: Row) -> str:
     if row.conclusion == "reject":
         return f"Verdict: the residuals are autocorrelated; reject whiteness {level} {evidence}."
     return f"Verdict: no evidence of residual autocorrelation {level} {evidence}."
+
+
+def _doubt(row: Row) -> str:
+    """What the headline must add where the deciding test has a footnote against it."""
+    doubts = [note for note in row._notes if note.severity == "doubt"]
+    if not doubts:
+        return ""
+    reasons = joined(doubts).replace("Cannot be", f"The {row.label} test cannot be", 1)
+    return f"Warning: {reasons} The default verdict of hd_whiteness allows for that."
 
 
 def _unbroken(text: str, space: str) -> str:
@@ -233,7 +243,8 @@ def summarize(
             " z-chi2(f) is a chi-square with f degrees of freedom, scaled to mean 0 and s.d. 1."
         )
     foot = [*remarks, *(f"{mark} {note}" for note, mark in marks.items()), *notes, legend]
-    answers = answers or [_verdict(rows[0])]
+    if not answers:
+        answers, leads = [_verdict(rows[0])], [_doubt(rows[0]), *leads]
     head = [*answers, *filter(None, leads)]
     return WhitenessSummary(title, top, cells, head, [*filter(None, foot)], len(answers))
 
@@ -248,12 +259,32 @@ class RemediesTable(pd.DataFrame):  # type: ignore[misc]
     def _constructor(self) -> type:
         return RemediesTable
 
+    @property
+    def _is_whole(self) -> bool:
+        return set(self.columns) == {*_PRINTED, "how"}
+
+    @property
+    def _below(self) -> str:
+        return f"{self.attrs.get('advice', '')} The column 'how' has the code.".strip()
+
     def __repr__(self) -> str:
         table = pd.DataFrame(self)
-        if set(table.columns) != {*_PRINTED, "how"}:
+        if not self._is_whole:
             return repr(table)
         text = table[_PRINTED].to_string(
             float_format="{:.3f}".format, max_colwidth=32, index_names=False
         )
-        below = f"{self.attrs.get('advice', '')} The column 'how' has the code.".strip()
-        return f"{text}\n\n{textwrap.fill(below, WIDTH)}"
+        return f"{text}\n\n{textwrap.fill(self._below, WIDTH)}"
+
+    def _repr_html_(self) -> str | None:
+        table = pd.DataFrame(self)
+        if not self._is_whole:
+            return table._repr_html_()  # type: ignore[no-any-return]
+        shown = table[_PRINTED].assign(change=table["change"].map(escape.for_html))
+        html = shown.rename(index=lambda cause: escape.for_html(str(cause))).to_html(
+            float_format="{:.3f}".format, index_names=False, escape=False, border=0
+        )
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">\n{html}\n'
+            f"<p>{escape.for_html(self._below)}</p>\n</div>"
+        )

@@ -14,6 +14,7 @@ from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport, rows_frame
 from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.errors import unless_failing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -144,7 +145,7 @@ class ResidualChecks:
         )
         leads, named = report._leads(".whiteness."), [note.code for note in report._advice()]
         if self["volatility"].conclusion == "reject" and "log" not in named:
-            leads.append(report._remedies.on_logs())
+            leads.append(unless_failing(lambda: report._remedies.on_logs(), ""))
         return summarize(
             "Residual checks",
             report._fact_cells(),

@@ -13,7 +13,8 @@ from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies, format
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 from hdwn_statsmodels.report.whiteness_plot import draw
-from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.arguments import check_flag, listing
+from hdwn_statsmodels.support.errors import unless_failing
 from hdwn_statsmodels.support.types import Note, joined, texts
 
 if TYPE_CHECKING:
@@ -122,9 +123,22 @@ class WhitenessReport(WhitenessResult):
     def __iter__(self) -> Iterator[str]:
         return iter(self._listed)
 
-    def to_frame(self) -> pd.DataFrame:
-        """The comparison table's numbers, indexed by test key."""
-        return rows_frame([self._rows[key] for key in self._listed])
+    def to_frame(self, verdict: bool = False) -> pd.DataFrame:
+        """The comparison table's numbers, indexed by test key.
+
+        Parameters
+        ----------
+        verdict : bool
+            Put the row that decides first. By default the adaptive test is left out,
+            unless it was named in ``tests``.
+
+        Returns
+        -------
+        DataFrame
+            The statistic, df, critical value, p-value, conclusion, method and note of each test.
+        """
+        keys = self._rows if check_flag(verdict, "verdict") else self._listed
+        return rows_frame([self._rows[key] for key in keys])
 
     def by_pattern(self) -> pd.DataFrame:
         """The parts of the adaptive test, worst first.
@@ -254,16 +268,18 @@ class WhitenessReport(WhitenessResult):
 
     def _advice(self) -> list[Note]:
         is_wanted = self.conclusion == "reject" and self.key == "adaptive"
-        return self._remedies.advice() if is_wanted else []
+        return unless_failing(lambda: self._remedies.advice(), []) if is_wanted else []
 
     def _leads(self, owner: str = "") -> list[str]:
         """What the headline says below the verdict. ``owner`` leads the reader to this report."""
         if self._missed_optimum:
             refit = f"{owner}refit('optimum') does that, and {owner}remedies() tests the result."
             return [*self._said("alert"), refit]
-        leads = self._diagnosis.caveats() if self.conclusion == "fail to reject" else ""
+        leads = ""
         if self.conclusion == "reject":
-            leads = self._diagnosis.leads()
+            leads = unless_failing(self._diagnosis.leads, "")
+        if self.conclusion == "fail to reject":
+            leads = unless_failing(self._diagnosis.caveats, "")
         if advice := self._advice():
             leads += f" {joined(advice)}"
             leads += "" if advice[0].code == "none" else f" See {owner}remedies()."
@@ -274,7 +290,9 @@ class WhitenessReport(WhitenessResult):
         rows = list(self._rows.values())
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
         dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
-        remarks = [self._diagnosis.disagreement(dissent)] if dissent else []
+        remarks = (
+            [unless_failing(lambda: self._diagnosis.disagreement(dissent), "")] if dissent else []
+        )
         title, facts = "Residual whiteness tests", self._fact_cells()
         notes, answers = (
             self._said("note", "reminder"),

@@ -2,9 +2,12 @@
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TypeVar
+
+_T = TypeVar("_T")
 
 WARNING_FILTERS = threading.RLock()
 """Held around a fit, which swaps the filters for a while. Two at once could leave them swapped."""
@@ -16,6 +19,20 @@ def quiet_fit() -> Iterator[None]:
     with WARNING_FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
+
+
+def unless_failing(advice: Callable[[], _T], nothing: _T) -> _T:
+    """Advice must never cost the user the verdict, so an unforeseen failure only warns."""
+    try:
+        return advice()
+    except Exception as error:
+        message = (
+            f"The verdict stands, but part of its explanation failed and is left out: {error!r}. "
+            "This is a fault in hdwn_statsmodels."
+        )
+        # At this level the warning comes from the package, which makes it an error in our tests.
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+        return nothing
 
 
 class UndefinedError(ValueError):

@@ -11,6 +11,7 @@ from hdwn_statsmodels.support.types import Array, Note, Notes, Rows
 from hdwn_statsmodels.timeline.axis import UNBROKEN, Axis, BrokenTimeline, name_rows
 from hdwn_statsmodels.timeline.calendar import calendar_of, instants
 from hdwn_statsmodels.timeline.levels import Reading, as_dates, group_codes, read
+from hdwn_statsmodels.timeline.text_dates import read_text
 
 _CROSSING = Note(
     "crossing",
@@ -29,13 +30,25 @@ class Layout:
     notes: Notes
 
 
-def _as_labels(rows: Any, nobs: int) -> pd.Index:
+def labels_of_model(labels: Any, dates: Any) -> Any:
+    """A model's row ``labels``, or the ``dates`` that it was given beside rows that only count."""
+    only_count = labels is None or (labels.dtype.kind in "iu" and as_dates(labels[:1]) is None)
+    return dates if only_count and dates is not None else labels
+
+
+def _as_labels(rows: Any, nobs: int) -> tuple[pd.Index, Notes]:
+    """The labels, as dates where they spell some; and any doubt about day and month."""
     if rows is None or len(rows) != nobs:
-        return pd.RangeIndex(nobs)
+        return pd.RangeIndex(nobs), ()
     labels = (rows if isinstance(rows, pd.Index) else pd.Index(rows)).copy(deep=True)
+    if isinstance(labels, pd.MultiIndex):
+        levels = (labels.get_level_values(i).unique() for i in range(labels.nlevels))
+        return labels, tuple(note for level in levels for note in read_text(level)[1])
+    dates, notes = read_text(labels)
     is_named_well = isinstance(labels, pd.PeriodIndex) and str(labels.dtype) != "period[B]"
-    dates = None if is_named_well else as_dates(labels)
-    return labels if dates is None else dates
+    if dates is None and not is_named_well:
+        dates = as_dates(labels)
+    return labels if dates is None else dates, notes
 
 
 def _repeats(labels: pd.Index, when: Array, codes: Array) -> tuple[Array, Notes]:
@@ -180,18 +193,19 @@ def arrange(
         groups = (groups.to_numpy() if isinstance(groups, pd.Series) else np.asarray(groups))[
             places
         ]
-    labels = (
-        pd.Index(places, name="row") if rows is None and len(dropped) else _as_labels(rows, nobs)
-    )
+    labels, notes = _as_labels(rows, nobs)
+    if rows is None and len(dropped):
+        labels = pd.Index(places, name="row")
     given = None if groups is None else group_codes(groups, nobs)
     reading = read(labels, given and given[0])
     if reading.doubt:
         raise ValueError(reading.doubt)
     if reading.units is not None:
         given = group_codes(reading.units, nobs)
-    return _arranged(
+    layout = _arranged(
         labels, reading, given, present, places, nobs + len(dropped), may_sort, closed, presample
     )
+    return replace(layout, notes=layout.notes + notes)
 
 
 def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> Layout:
@@ -199,15 +213,17 @@ def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> L
 
     ``places`` are those of its rows in the user's data, if it lost some of them.
     """
-    labels = _as_labels(rows, skipped + nobs)[skipped:]
+    labels, notes = _as_labels(rows, skipped + nobs)
+    labels = labels[skipped:]
     reading, counted = read(labels), np.arange(nobs)
     places = skipped + counted if places is None else places[-nobs:]
     total = int(places[-1]) + 1
     if reading.times is None or reading.units is not None:
-        notes = (_CROSSING,) * bool(reading.units is not None or reading.doubt)
+        if reading.units is not None or reading.doubt:
+            notes += (_CROSSING,)
         return Layout(slice(None), Axis(labels, counted, places, total), notes)
     layout = _arranged(labels, reading, None, counted >= 0, counted, total, False, True)
-    return Layout(slice(None), replace(layout.axis, places=places), layout.notes)
+    return Layout(slice(None), replace(layout.axis, places=places), layout.notes + notes)
 
 
 def _keys(axes: list[Axis]) -> list[pd.Index]:

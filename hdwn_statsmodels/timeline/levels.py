@@ -10,6 +10,7 @@ import pandas as pd
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.calendar import instants
+from hdwn_statsmodels.timeline.text_dates import read_text
 
 YEAR = {"year", "yr", "yyyy", "fyear"}
 # The parts of a year, by the months in one.
@@ -24,7 +25,6 @@ TIME = LIKELY_DATE | YEAR | set(MONTHS) | {"t", "ds", "hour", "minute", "second"
 _SHORTER = {"week": 3, "date": 4, "day": 5, "hour": 6, "minute": 7, "second": 8}
 UNIT = {"id", "i", "unit", "entity", "group", "trial", "epoch", "subject", "firm", "country"}
 _FIRST_MONTH, _LAST_MONTH = 150001, 220012
-_ISO = r"\d{4}(-?Q[1-4]|-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?)"
 
 
 def word(name: Hashable) -> str:
@@ -47,8 +47,11 @@ def as_numbers(level: pd.Index) -> Array | None:
     return None
 
 
-def is_shifted_count(index: Any) -> bool:
-    return isinstance(index, pd.RangeIndex) and (index.start, index.step) != (0, 1)
+def is_awkward(index: Any) -> bool:
+    """statsmodels fails on a count that does not start at zero. Repeats cannot align fits."""
+    if isinstance(index, pd.RangeIndex):
+        return (index.start, index.step) != (0, 1)
+    return isinstance(index, pd.Index) and not index.is_unique
 
 
 def is_year(level: pd.Index) -> bool:
@@ -61,7 +64,7 @@ def is_year(level: pd.Index) -> bool:
 
 
 def as_dates(level: pd.Index) -> pd.DatetimeIndex | None:
-    """From timestamps, periods, dates, ISO text or numbers such as 20240131, in any container."""
+    """From timestamps, periods, dates, text or numbers such as 20240131, in any container."""
     if isinstance(level, pd.RangeIndex | pd.MultiIndex) or not len(level):
         return None
     try:
@@ -75,11 +78,8 @@ def as_dates(level: pd.Index) -> pd.DatetimeIndex | None:
             return level
         if level.dtype.kind == "M" or level.inferred_type in ("date", "datetime"):
             return pd.DatetimeIndex(level.to_numpy(object, na_value=None))
-        if level.inferred_type == "string" and level.str.fullmatch(_ISO).all():
-            is_quarterly = "Q" in level[0]
-            return as_dates(
-                pd.PeriodIndex(level, freq="Q") if is_quarterly else pd.DatetimeIndex(level)
-            )
+        if level.inferred_type == "string":
+            return read_text(level)[0]
         if (numbers := as_numbers(level)) is not None and spells_dates(numbers).all():
             days = np.where(numbers >= 1e7, numbers, 100 * numbers + 1).astype(int)
             return pd.to_datetime(days.astype(str), format="%Y%m%d")

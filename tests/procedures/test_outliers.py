@@ -9,7 +9,7 @@ from helpers import assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
-from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
+from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from benchmarks.accuracy.laws import noise
@@ -199,3 +199,22 @@ def test_the_events_of_a_sparse_series_stay():
     scale = 1 + 0.5 * np.cos(np.pi * np.arange(120) / 2)
     report = verdict((np.isin(np.arange(120), [17, 58, 93]) - 0.025) * scale)
     assert (report.conclusion, report.note) == ("fail to reject", "")
+
+
+@pytest.mark.parametrize(
+    ("argument", "model"),
+    [
+        ("exog", lambda y, exog: VAR(y, exog).fit(1)),
+        ("exog", lambda y, exog: AutoReg(y[:, 0], 1, exog=exog).fit()),
+        ("fixed", lambda y, fixed: ARDL(y[:, 0], 1, y[:, 1:], 1, fixed=fixed).fit()),
+    ],
+)
+def test_the_dummies_join_the_users_own_regressors(rng, argument, model):
+    x = rng.standard_normal((150, 1))
+    y = 3 * x + rng.standard_normal((150, 2))
+    y[70, 0] += 60
+    code = re.search(rf"{argument}=(.*?\))\. ", verdict(model(y, x)).note)[1]
+    joined = eval(code, {"np": np, argument: x})
+    assert np.array_equal(joined[:, :1], x)
+    assert joined[70, 1] == 1
+    assert "column_stack" not in verdict(model(y, None)).note

@@ -15,7 +15,7 @@ from statsmodels.tsa import api as tsa
 from benchmarks.accuracy import causes
 from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.remedies import budget
+from hdwn_statsmodels.remedies import advisor, budget
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.simulation import Process
 
@@ -339,3 +339,61 @@ def test_words_that_a_user_can_act_on():
     assert "series 7 following series 1" in headline(verdict(data))
     report = hd_whiteness(tsa.VAR(Process(3, [0.3]).sample(400, 0)).fit(24))
     assert "many series" not in " ".join(str(report).split())
+
+
+@pytest.mark.slow
+def test_a_step_in_one_series_is_no_long_memory():
+    named = []
+    for seed in range(40):
+        data = Process(12, [0.5]).sample(200, seed)
+        data[100:, 0] += 3.5
+        if (report := verdict(tsa.VAR(data).fit(1))).conclusion == "reject":
+            named.append("Most likely the mean shifts" in headline(report))
+    assert len(named) >= 15
+    assert np.mean(named) >= 0.9 - binomial_band(0.9, len(named))
+
+
+def test_each_row_is_tested_beyond_its_order():
+    quarters = pd.period_range("1950Q1", periods=300, freq="Q")
+    beyond = 0
+    for seed in range(4):
+        data = pd.DataFrame(Process(3, ma=[0.97]).sample(300, seed), quarters).add_prefix("y")
+        report = hd_whiteness(tsa.VAR(data).fit(4), tests="adaptive")
+        table = report.remedies()
+        if "combined" in table.index and hasattr(refit := report.refit("combined"), "k_ar"):
+            beyond += refit.k_ar + 2 > table.attrs["nlags"]
+            assert table.loc["combined", "pvalue"] == pytest.approx(hd_whiteness(refit).pvalue)
+    assert beyond
+
+
+def test_own_lags_with_a_repeated_index():
+    data = pd.DataFrame(Process(3, [0.3, 0.3]).sample(200, 0)).add_prefix("y")
+    joined = pd.concat([data[:100], data[100:].reset_index(drop=True)])
+    ours, plain = (verdict(tsa.VAR(x).fit(1)).remedies() for x in (joined, data))
+    np.testing.assert_allclose(ours["pvalue"], plain["pvalue"])
+    assert causes.run_how(ours.loc["own_lags", "how"], {"data": joined}).pvalue > 0.01
+
+
+def test_a_notebook_shows_both_answers_as_text():
+    data = pd.DataFrame(Process(2, [0.3, 0.3]).sample(120, 0), [f"<b>{i}" for i in range(120)])
+    table = verdict(tsa.VAR(data).fit(1)).remedies()
+    html = table._repr_html_()
+    assert "For impulse responses and tests:" in html
+    assert "For forecasts:" in html
+    assert "&lt;b&gt;" in html
+    assert "<b>" not in html
+    assert "<table" in table[["gain"]]._repr_html_()
+
+
+def test_a_failure_of_the_advice_costs_no_verdict(monkeypatch):
+    def fail(*arguments):
+        raise IndexError("unforeseen")
+
+    monkeypatch.setattr(advisor, "rank", fail)
+    monkeypatch.setattr(advisor, "in_logs", fail)
+    fit = tsa.VAR(Process(2, [0.3, 0.4], noise="break").sample(200, 0)).fit(1)
+    with pytest.raises(RuntimeWarning):  # As it is in every other test.
+        str(hd_whiteness(fit))
+    for report in hd_whiteness(fit), check_residuals(fit):
+        with pytest.warns(RuntimeWarning, match="The verdict stands.*unforeseen"):
+            assert "The fault is mostly" in str(report)

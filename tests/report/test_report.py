@@ -6,6 +6,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import headline
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
@@ -168,3 +169,20 @@ def test_the_plot_shows_the_patterns():
     labels = report.plot(Figure()).axes[-1].get_yticklabels()
     words = report.by_pattern()["looks_for"].items()
     assert [label.get_text() for label in labels] == [f"{text} ({key})" for key, text in words]
+
+
+def test_a_doubt_about_the_deciding_test_is_in_the_headline(fitted):
+    report = hd_whiteness(fitted, tests=["g", "hosking", "li_mcleod"])
+    assert report.pvalue == report["g"].pvalue
+    assert "The G(q,1) test cannot be trusted here: it ignores the fit" in headline(report)
+    assert "trusted" not in headline(hd_whiteness(fitted))
+    assert "trusted" not in headline(hd_whiteness(fitted, tests=["hosking", "g"]))
+
+
+def test_the_frame_can_hold_the_verdict(fitted):
+    report = hd_whiteness(fitted)
+    frame = report.to_frame(verdict=True)
+    assert (frame.index[0], frame["pvalue"].iloc[0]) == ("adaptive", report.pvalue)
+    assert frame[1:].equals(report.to_frame())
+    named = hd_whiteness(fitted, tests=["hosking", "g"])
+    assert named.to_frame(verdict=True).equals(named.to_frame())

@@ -9,6 +9,7 @@ from statsmodels.genmod.families import Binomial, NegativeBinomial, Poisson
 from statsmodels.regression.linear_model import GLSAR
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.fitted_data import CHANGED, row_labels, series_names
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
     lacks_implied_constant,
@@ -51,9 +52,28 @@ def used_regressors(results: Any) -> Rows:
     return np.asarray(results.params) != 0 if is_penalized else slice(None)
 
 
+def _require_unchanged(results: Any) -> None:
+    """The fit keeps its regressors' pseudoinverse, which must still give its coefficients."""
+    model, params = results.model, np.asarray(results.params)
+    inverse = getattr(model, "pinv_wexog", None)
+    is_plain = results.normalized_cov_params is not None and not isinstance(model, GLSAR)
+    if inverse is None or not is_plain or getattr(results, "regularized", False):
+        return
+    singular_values = model.wexog_singular_values
+    condition = singular_values.max() / max(singular_values.min(), 1e-300)
+    rounding = condition * screening.rounding_level(inverse.dtype)
+    for y in model.wendog, model.wexog @ params:
+        if np.any(
+            np.abs(inverse @ y - params)
+            > rounding * np.linalg.norm(inverse, axis=1) * np.linalg.norm(y)
+        ):
+            raise ValueError(CHANGED)
+
+
 def _linear(results: Any) -> _Weighted:
     model, y = results.model, np.asarray(results.model.endog, dtype=float)
     screening.require_data(model.wexog)
+    _require_unchanged(results)
     design, x = (
         np.array(a, dtype=float)[:, used_regressors(results)] for a in (model.wexog, model.exog)
     )
@@ -109,7 +129,7 @@ def _lags_and_layout(model: Any, weighted: _Weighted, groups: Any) -> tuple[dict
     dropped = getattr(model.data, "missing_row_idx", None) or ()
     arranged = partial(
         arrange,
-        screening.row_labels(model),
+        row_labels(model),
         weighted.present,
         groups,
         dropped=dropped,
@@ -141,7 +161,7 @@ def from_regression(results: Any, groups: Any) -> Residuals:
     rows = np.arange(len(weighted.x))[layout.rows] - weighted.lost
     design = weighted.design[rows]
     endog = weighted.endog[rows, None]
-    names = screening.series_names(model, 1)
+    names = series_names(model, 1)
     series = screen_least_squares(endog, weighted.resid[rows, None], design, names, None)
     every = tuple(sorted({*lags, *range(1, weighted.order + 1)}))
     # Rho comes from the Yule-Walker equations, which leave the errors only nearly orthogonal.

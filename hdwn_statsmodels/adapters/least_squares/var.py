@@ -10,6 +10,12 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from hdwn_statsmodels.adapters import screening, specification
+from hdwn_statsmodels.adapters.fitted_data import (
+    require_in_design,
+    require_same_squares,
+    row_labels,
+    series_names,
+)
 from hdwn_statsmodels.adapters.internals import bare, internal
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
@@ -25,7 +31,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, unit_columns, whitener
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import of_fit
@@ -43,11 +49,23 @@ def var_fit(label: str, series: Screened, endog: Array, design: Array, order: in
 
 def _names(results: Any) -> list[Hashable]:
     """After ``reorder()``, the result's columns are no longer in the model's order."""
-    names = screening.series_names(results.model, results.endog.shape[1])
+    names = series_names(results.model, results.endog.shape[1])
     ours, theirs = list(results.names or ()), list(results.model.endog_names or ())
     if len(ours) == len(names) and ours != theirs and set(ours) == set(theirs):
         return [names[theirs.index(name)] for name in ours]
     return names
+
+
+def _require_unchanged(results: Any, endog: Array, design: Array) -> None:
+    """The lags in the design vouch for all rows but the last, and the fit's variances for that."""
+    order, params = int(results.k_ar), np.asarray(results.params)
+    require_in_design(design, endog, range(1, order + 1))
+    if results.df_resid > 0:
+        sizes = column_rms(design) @ np.abs(params) + column_rms(endog.astype(design.dtype))
+        rounding = screening.rounding_level(endog.dtype) * sizes * len(design) ** 0.5
+        squares = np.asarray(results.sigma_u).diagonal() * results.df_resid
+        if not np.iscomplexobj(endog):
+            require_same_squares(endog[order:] - design @ params, squares, rounding)
 
 
 def from_var(results: Any) -> Residuals:
@@ -57,7 +75,8 @@ def from_var(results: Any) -> Residuals:
     dtype = complex if np.iscomplexobj(endog) else float
     design = np.asarray(results.endog_lagged, dtype=dtype)
     resid = np.asarray(results.resid, dtype=dtype)
-    rows = screening.row_labels(model)
+    _require_unchanged(results, endog, design)
+    rows = row_labels(model)
     series = screen_var(endog, resid, design, names, rows)
     fit = var_fit(class_name(model), series, endog, design, order)
     assert fit.dynamics is not None
@@ -102,6 +121,8 @@ def from_vecm(results: Any) -> Residuals:
     levels, short_run = vecm_regressors(results)
     order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
     endog = np.asarray(results.y_all).T
+    require_in_design(levels, endog, [1])
+    require_in_design(internal(results, "differences").T, np.diff(endog, axis=0), [0])
     if rank:
         resid = np.asarray(results.resid)
         relations = levels @ np.vstack([results.beta, results.det_coef_coint])
@@ -111,7 +132,7 @@ def from_vecm(results: Any) -> Residuals:
     # The residuals are orthogonal to the relations beta'y, not to the raw levels.
     design = np.hstack([relations.real, short_run]).astype(float)
     screening.require_rows(len(resid), neqs, design)
-    names, rows = screening.series_names(results.model, neqs), screening.row_labels(results.model)
+    names, rows = series_names(results.model, neqs), row_labels(results.model)
     screening.require_finite(endog, "the model's data", names, rows)
     fixed = short_run[:, neqs * (order - 1) :].astype(float)
     restricted = levels[:, neqs : None if rank else neqs].astype(float)
@@ -140,10 +161,14 @@ def from_autoreg(results: Any) -> Residuals:
     screening.require_data(model.endog, internal(model, "regressors"))
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
     design, order = np.array(internal(model, "regressors"), dtype=float), len(model.ar_lags or ())
+    # A UECM holds only the first lag in levels.
+    require_in_design(design, endog, [1] if class_name(model) == "UECM" else model.ar_lags or ())
     # statsmodels' own resid fails if the index counts from 1, and in 0.14 is wrong for a UECM.
     fitted = design @ np.asarray(results.params, dtype=float)
-    resid = (np.ravel(internal(model, "regressand")) - fitted)[:, None]
-    names, rows = screening.series_names(model, 1), screening.row_labels(model)
+    regressand = np.reshape(internal(model, "regressand"), (-1, 1)).astype(float)
+    require_in_design(regressand, np.diff(endog, int(class_name(model) == "UECM"), axis=0), [0])
+    resid = regressand - fitted[:, None]
+    names, rows = series_names(model, 1), row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
     fit = Fit(
         specification.label(model),
@@ -176,6 +201,8 @@ def _var_and_trend(given: Any) -> tuple[Any, Array]:
     model = given.model if is_fit else given
     if isinstance(model, VAR):
         screening.require_data(model.endog)
+        if is_fit:
+            _require_unchanged(given, np.asarray(given.endog), np.asarray(given.endog_lagged))
         return model, _powers_of_time(model, _TREND_TERMS[given.trend] if is_fit else 1)
     what = type(model).__name__
     if isinstance(model, VARMAX):
@@ -198,8 +225,8 @@ class CommonSample:
         model, terms = _var_and_trend(bare(given))
         if trend is not None and trend not in _TREND_TERMS:
             raise ValueError(f"trend must be 'c', 'ct', 'ctt' or 'n', not {trend!r}.")
-        endog, self._rows = np.asarray(model.endog), screening.row_labels(model)
-        names = screening.series_names(model, endog.shape[1])
+        endog, self._rows = np.asarray(model.endog), row_labels(model)
+        names = series_names(model, endog.shape[1])
         screening.require_finite(endog, "the model's data", names, self._rows)
         varying = screening.screen(endog - 1.0 * endog[0], np.zeros(1), names, 0.0)
         self._endog, self._names = endog[:, varying.kept], list(varying.names)

@@ -25,7 +25,9 @@ _SPILL = 0.05
 _LONGEST_GAP = 3
 _AGAIN = "The model was fitted again"
 _NOT_REPRODUCED = Note(
-    "copy", "We could not reproduce the fit's errors, so they are tested as they are."
+    "copy",
+    "We could not reproduce the fit's errors, so they are tested as they are. The data may have "
+    "been changed after the fit.",
 )
 
 
@@ -194,5 +196,5 @@ class LikelihoodFit(Fit):
         if len(missing := rows[ways == "missing"]):
             changes.append(f"those values missing, endog[{axis.rows_code(missing)}] = np.nan")
         if len(steps := rows[ways == "step"]):
-            changes.append(f"step dummies, exog={axis.dummies_code('>=', steps)}")
+            changes.append(f"step dummies, {self.joining(axis.dummies_code('>=', steps))}")
         return f"{_AGAIN}, as with {', and '.join(changes)}."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.adapters.fitted_data import row_labels, series_names
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.support.types import Array, Note, Notes
 
@@ -73,7 +74,7 @@ def _prior_notes(results: Any, output: Any, values: Array) -> Notes:
 def one_step_errors(results: Any, burn: int) -> Errors:
     model, output = results.model, results.filter_results
     screening.require_data(model.endog, output, getattr(output, "endog", None))
-    names, rows = screening.series_names(model, model.k_endog), screening.row_labels(model)
+    names, rows = series_names(model, model.k_endog), row_labels(model)
     missing = np.isnan(model.endog)
     screening.require_finite(np.where(missing, 0, model.endog), "the model's data", names, rows)
     # The univariate filter's errors are conditional on earlier series of the same period.

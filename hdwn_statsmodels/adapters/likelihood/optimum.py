@@ -76,7 +76,10 @@ def estimation_notes(at_optimum: bool, converged: bool | None) -> Notes:
     elif at_optimum:
         return ()
     else:
-        text = "The parameters are not this sample's optimum, as in an out-of-sample test."
+        text = (
+            "The parameters are not this sample's optimum, as in an out-of-sample test, or where "
+            "the data were changed after the fit."
+        )
     return (Note("optimum", text if at_optimum else f"{text} The errors are tested as they are."),)
 
 

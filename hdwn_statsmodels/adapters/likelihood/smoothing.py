@@ -11,6 +11,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
 from hdwn_statsmodels.adapters import screening, specification
+from hdwn_statsmodels.adapters.fitted_data import row_labels, series_names
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.likelihood import scoring
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
@@ -217,7 +218,7 @@ class Smoother:
 
 def _residuals(results: Any, private: Smoother, outcome: Outcome, count: int) -> Residuals:
     model, values = results.model, np.array(results.resid, dtype=float).reshape(-1, 1)
-    names, rows = screening.series_names(model, 1), screening.row_labels(model)
+    names, rows = series_names(model, 1), row_labels(model)
     screening.require_finite(private.endog, "the model's data", names, rows)
     screening.require_finite(values, "the model's residuals", names, rows)
     errors = Errors(values, np.zeros(values.shape, bool), 0, private.endog, names)

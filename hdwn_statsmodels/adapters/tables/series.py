@@ -50,16 +50,19 @@ def _design(design: Any, nobs: int, skip: bool) -> Array:
 
 @dataclass(frozen=True)
 class ArrayOptions:
-    """The arguments that say what an array is. A fitted model brings its own."""
+    """The arguments that say what the input is. A fitted model brings most of them itself."""
 
     design: Any = None
     model_order: int = 0
     missing: str = "raise"
     groups: Any = None
+    period: int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.missing, str) or self.missing not in ("raise", "skip"):
             raise ValueError(f"missing must be 'raise' or 'skip', not {self.missing!r}.")
+        if self.period is not None:
+            check_int(self.period, "period", 2)
 
 
 NO_OPTIONS = ArrayOptions()
@@ -154,6 +157,8 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         order * len(series.names) ** 2,
         origin="residuals" if zero_means else "series",
         exogenous=not order and _is_exogenous(series.values, design, timeline),
+        joins="design",
+        has_inputs=has_design,
     )
     r, is_dated = series.residuals(layout, fit, notes), layout.axis.dates is not None
     notes = table.notes + r.notes + mistaken_columns.transpose_notes(r.values, r.names, is_dated)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import rounded
-from hdwn_statsmodels.numerics.corrected_g import LaggedGram, fixed_gram
+from hdwn_statsmodels.numerics.corrected_g import LaggedGram
 from hdwn_statsmodels.numerics.moments import Moments, Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
@@ -83,8 +83,8 @@ def one_lag(sample: Sample) -> tuple[Finding, Array]:
 
 def _pattern_statistic(sample: Sample, i: int, skewed: bool) -> Standardized | None:
     """The corrected G with a pattern in place of the past."""
-    centered = float(sample.sums["pattern"][i])
-    found = _statistic(sample.forms["white"][0], fixed_gram(sample.patterns[i]), centered, skewed)
+    centered = float(sample.pattern_sums["pattern"][i])
+    found = _statistic(sample.forms["white"][0], sample.patterns[i], centered, skewed)
     if found is None or not sample.plan.refits:
         return found
     # Persistent series multiply these statistics, as they do Dickey and Fuller's.

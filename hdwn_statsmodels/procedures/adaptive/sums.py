@@ -1,29 +1,27 @@
 """The sums behind the parts: the same for the data and for the bootstrap's refits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import NOISE, Sums, precision
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram, fixed_gram
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
 from hdwn_statsmodels.numerics.linalg import (
-    inverse_root,
     row_dots,
     transpose,
     unit_length,
 )
 from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows, too_little_variation
 from hdwn_statsmodels.numerics.projection import FINE, Projection
+from hdwn_statsmodels.numerics.seasonal_means import SPANNED, SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import whiten, whitening
 from hdwn_statsmodels.procedures.shared.plan import Plan
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Rows
 
 STEPS = 7
-# With less than this share of a pattern left, the design holds it already.
-_SPANNED = 1e-4
 
 
 # A G takes its present and its past from X, from X and E, or from E.
@@ -35,30 +33,48 @@ def step_rows(nobs: int) -> Array:
     return np.arange(1, STEPS + 1) * nobs // (STEPS + 1)
 
 
-def mean_patterns(projection: Projection, seasons: Sequence[int], clock: Array) -> Iterator[Array]:
-    """Each step, then each set of seasonal dummies: orthonormal columns, or zeros, that M keeps."""
-    time = np.arange(projection.nobs)[:, None]
+def _step_patterns(projection: Projection) -> Array:
+    """(..., T, STEPS): what M leaves of each step, at unit length; zeros if the design holds it."""
+    steps = np.arange(projection.nobs)[:, None] >= step_rows(projection.nobs)
+    steps = unit_length(steps - steps.mean(axis=0)).astype(projection.basis.dtype)
+    return unit_length(projection.apply(steps), SPANNED)
 
-    def left_of(dummies: Array) -> Array:
-        patterns = unit_length(dummies - dummies.mean(axis=0))
-        return projection.apply(patterns.astype(projection.basis.dtype))
 
-    steps = left_of(time >= step_rows(len(time)))
-    yield from np.split(unit_length(steps, _SPANNED), STEPS, axis=-1)
+def pattern_grams(projection: Projection, seasons: Sequence[int], clock: Array) -> list[LaggedGram]:
+    """W of each step, and then of each season's dummies, for one sample."""
+    grams = [fixed_gram(y) for y in np.split(_step_patterns(projection), STEPS, axis=-1)]
     for length in seasons:
-        left = left_of(clock[:, None] % length == np.arange(length))
-        yield left @ inverse_root(transpose(left) @ left, floor=_SPANNED).astype(left.dtype)
+        means = SeasonalMeans(projection, clock % length)
+        block = partial(_seasonal_block, means, projection.basis.dtype)
+        grams.append(
+            LaggedGram(means.leverages.astype(projection.basis.dtype), block, means.fitted)
+        )
+    return grams
 
 
-def sums(
-    x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int], patterns: Iterable[Array]
-) -> Sums:
-    """By lag, V in each form. By pattern, V and its centre."""
+def _seasonal_block(means: SeasonalMeans, dtype: np.dtype, rows: Rows) -> Array:
+    y = means.rows(rows).astype(dtype)
+    return y @ y.T
+
+
+def pattern_sums(x: CorrectedG, seasons: Sequence[int], clock: Array) -> Sums:
+    """V and its centre, for each step and then for each season."""
+    steps = _step_patterns(x.projection)
+    products = transpose(steps) @ x.values
+    squares = [*np.moveaxis(row_dots(products, products), -1, 0)]
+    centers = [x.center(step**2) for step in np.moveaxis(steps, -1, 0)]
+    for length in seasons:
+        means = SeasonalMeans(x.projection, clock % length)
+        squares.append(np.sum(means.coordinates(x.values) ** 2, axis=(-2, -1)))
+        centers.append(x.center(means.leverages))
+    center = np.stack(centers, axis=-1)
+    return {"pattern": np.stack(squares, axis=-1) - center, "pattern_center": center}
+
+
+def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) -> Sums:
+    """V in each of the ``FORMS``, indexed by lag."""
     by_lag = indexed_by_lag(np.array(x.three_forms(e, back, lags)), lags)
-    found = dict(zip(FORMS, by_lag, strict=True))
-    if terms := [(x.against(y), x.center(row_dots(y, y))) for y in patterns]:
-        found["pattern"], found["pattern_center"] = np.stack(terms, -1)
-    return found
+    return dict(zip(FORMS, by_lag, strict=True))
 
 
 def _refit_sums(
@@ -69,11 +85,11 @@ def _refit_sums(
     Indexed by lag like the other sums, they would take p numbers for every lag up to the farthest
     season.
     """
-    patterns = mean_patterns(projection, seasons, clock)
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
     own = x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]
-    return sums(x, CorrectedG(e, projection), back, lags, patterns) | {"own": own}
+    found = lag_sums(x, CorrectedG(e, projection), back, lags) | {"own": own}
+    return found | pattern_sums(x, seasons, clock)
 
 
 class Sample:
@@ -115,16 +131,18 @@ class Sample:
         self.forms = dict(zip(FORMS, [(of_x, self.x), (of_x, self.e), (of_e, self.e)], strict=True))
 
     @cached_property
-    def patterns(self) -> list[Array]:
-        if {"shift", "season"} <= self.plan.dropped.keys():
-            return []
-        return [*mean_patterns(self.projection, self.plan.seasons, self.work.residuals.axis.clock)]
+    def patterns(self) -> list[LaggedGram]:
+        return pattern_grams(self.projection, self.plan.seasons, self.work.residuals.axis.clock)
+
+    @cached_property
+    def pattern_sums(self) -> Sums:
+        return pattern_sums(self.x, self.plan.seasons, self.work.residuals.axis.clock)
 
     @cached_property
     def sums(self) -> Sums:
         whole = self.work.widest
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
-        return sums(self.x, self.e, self._back, [*self.work.lags, *seasonal], self.patterns)
+        return lag_sums(self.x, self.e, self._back, [*self.work.lags, *seasonal])
 
     @property
     def _refit_lags(self) -> list[int]:

@@ -129,18 +129,29 @@ def _start_up_rows(r: Residuals) -> int:
 
 def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> Note:
     r, lags = work.residuals, work.seasonal_lags
+    of_data = f" of {r.axis.frequency} data" if r.axis.frequency else ""
     if log_pvalue is not None and work.options.seasonal:
         which = f"lag{'s' * (len(lags) > 1)} {listing(lags)}"
-        of_data = f" of {r.axis.frequency} data" * bool(r.axis.frequency)
         return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
-    untested = f"The seasonal lag of {r.axis.frequency} data was not tested"
+    untested = f"The seasonal lag{of_data} was not tested"
     if (lag or lags[0]) in r.fit.seasons:
         untested = "The model's seasonal lag was not tested"
     if lag:
         text = f"{untested}, and the residuals are correlated at it. Use nlags={lag}."
         return Note("seasons", text, "alert")
     return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
+
+
+def on_unknown_season(r: Residuals, plan: Plan) -> list[Note]:
+    """What the verdict assumed where neither the dates nor ``period`` give a season."""
+    if r.axis.seasons:
+        return []
+    lacking = "No dates" if r.axis.dates is None else "No season in the dates"
+    tried = "no seasonal mean was tried"
+    if "season" not in plan.dropped:
+        tried = f"seasons of {listing(plan.seasons)} rows were tried"
+    return [Note("undated", f"{lacking}: {tried}; period= sets one.", "reminder")]
 
 
 def _on_dependence(work: Workspace) -> Iterator[Note]:

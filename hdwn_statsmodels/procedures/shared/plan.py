@@ -151,7 +151,8 @@ def _seasons(r: Residuals) -> tuple[int, ...]:
 
     A model whose lags cover a season can mimic any pattern in it, so none is looked for.
     """
-    lengths = UNDATED_SEASONS if r.axis.seasons in ((), (4,)) else r.axis.seasons[:1]
+    is_known = r.axis.seasons and r.axis.frequency != "quarterly"
+    lengths = r.axis.seasons[:1] if is_known else UNDATED_SEASONS
     return tuple(s for s in lengths if r.fit.spanned_lags < s <= r.nobs / _FEWEST_CYCLES)
 
 

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections.abc import Hashable
 from typing import Any
 
 import numpy
@@ -10,15 +11,22 @@ from statsmodels.stats.sandwich_covariance import weights_uniform
 from statsmodels.tsa.arima.estimators.burg import burg
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
-from statsmodels.tsa.statespace.tools import prepare_trend_spec
+from statsmodels.tsa.statespace.tools import diff, prepare_trend_spec
 from statsmodels.tsa.statespace.varmax import VARMAX
 
 from hdwn_statsmodels.adapters import listed_fits, unwrapped
+from hdwn_statsmodels.adapters.fitted_data import (
+    CHANGED,
+    as_fitted,
+    given_labels,
+    require_in_design,
+    series_names,
+)
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.regression import used_regressors
+from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.adapters.likelihood.varma_filter import is_plain_var
-from hdwn_statsmodels.adapters.screening import series_names
-from hdwn_statsmodels.adapters.specification import class_name, lag_lists
+from hdwn_statsmodels.adapters.specification import class_name, lag_lists, rows_differenced_away
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.recipes.arima import Arima
 from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, value
@@ -38,17 +46,50 @@ _VARMAX_OPTIONS = (
 )
 
 
+def _fitted_endog(model: Any, every: list[Hashable]) -> Any:
+    """A SARIMAX that took its differences beforehand keeps no copy of the levels."""
+    given = model.data.orig_endog
+    if not rows_differenced_away(model):
+        return as_fitted(given, model.endog, given_labels(model), every)
+    return _levels_behind(model, given, model.endog)
+
+
+def _levels_behind(model: Any, given: Any, differences: Array) -> Any:
+    orders = model.order[1], model.seasonal_order[1], model.seasonal_order[3]
+    now = diff(numpy.asarray(given, dtype=float), *orders)
+    if now.size != differences.size or not numpy.allclose(
+        now.ravel(), differences.ravel(), 1e-6, 0, equal_nan=True
+    ):
+        raise ValueError(CHANGED)
+    return copy.deepcopy(given)
+
+
+def _fitted_exog(model: Any, given: Any) -> Any:
+    """A copy of the exog that the model was ``given``, or None."""
+    if given is None or model.exog is None:
+        return None
+    values = numpy.asarray(model.exog)
+    if class_name(model) == "ARIMA":  # Its exog starts with the trend terms.
+        values = values[:, model.k_trend :]
+    if rows_differenced_away(model):
+        return _levels_behind(model, given, values)
+    return as_fitted(given, values, given_labels(model))
+
+
 def _shared(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
-    """The fields of ``Recipe``. The rows that a model dropped as missing, the code drops first."""
+    """The fields of ``Recipe``, with the copies in ``inputs``.
+
+    The rows that a model dropped as missing, the code drops first.
+    """
+    every = series_names(model, numpy.size(model.endog) // len(model.endog))
     given = {name: x for name, x in inputs.items() if x is not None and numpy.size(x)}
-    names = copy.deepcopy({"data": model.data.orig_endog, **given})
+    names = {"data": _fitted_endog(model, every), **given}
     data, codes, options = DATA, {name: Code(name) for name in given}, {}
     if (dropped := getattr(model.data, "missing_row_idx", None)) is not None:
         options["missing"] = "drop"
         if len(dropped):
             complete = np.isfinite(np.column_stack([DATA, *codes.values()])).all(axis=1)
             data, codes = DATA[complete], {name: code[complete] for name, code in codes.items()}
-    every = series_names(model, numpy.size(model.endog) // len(model.endog))
     is_whole = len(every) == 1 or every == list(r.names)
     tested = tuple(range(len(every)) if is_whole else map(every.index, r.names))
     fields = {"names": names, "data": data, "inputs": codes, "options": options, "tested": tested}
@@ -67,13 +108,16 @@ def _covariance_type(results: Any) -> dict[str, Any]:
 
 def _var(results: Any, r: Residuals) -> Recipe:
     terms = getattr(results, "trend", None) or ("n", "c", "ct", "ctt")[results.k_trend]
-    shared = _shared(results.model, r, exog=results.model.data.orig_exog)
+    model = results.model
+    if model.exog is not None:
+        require_in_design(results.endog_lagged, model.exog, [0])
+    shared = _shared(model, r, exog=_fitted_exog(model, model.data.orig_exog))
     return Var(**shared, held=tuple(range(1, results.k_ar + 1)), terms=terms)
 
 
 def _varmax(results: Any, r: Residuals) -> Recipe:
     model = results.model
-    shared = _shared(model, r, exog=model.data.orig_exog)
+    shared = _shared(model, r, exog=_fitted_exog(model, model.data.orig_exog))
     powers = tuple(numpy.flatnonzero(model.polynomial_trend).tolist())
     if is_plain_var(model, results.fixed_params):
         shared["model"] = "VAR"
@@ -99,7 +143,18 @@ def _varmax(results: Any, r: Residuals) -> Recipe:
 
 def _vecm(results: Any, r: Residuals) -> Recipe:
     model = results.model
-    shared = _shared(model, r, exog=model.data.orig_exog, exog_coint=model.exog_coint)
+    (levels, short_run), exog_coint = vecm_regressors(results), model.exog_coint
+    if model.exog is not None:
+        require_in_design(short_run, model.exog, [0])
+    if exog_coint is not None:  # The model holds the user's own object, and its levels a copy.
+        count = (
+            levels.shape[1] - results.neqs - sum(x in results.deterministic for x in ("ci", "li"))
+        )
+        first = exog_coint.iloc[:, :count] if isinstance(exog_coint, pd.DataFrame) else exog_coint
+        require_in_design(levels, numpy.asarray(first, dtype=float), [1])
+        exog_coint = copy.deepcopy(first)
+    exog = _fitted_exog(model, model.data.orig_exog)
+    shared = _shared(model, r, exog=exog, exog_coint=exog_coint)
     shared["options"]["coint_rank"] = int(results.coint_rank)
     shared["options"] |= {
         name: int(x) for name in ("seasons", "first_season") if (x := getattr(model, name))
@@ -108,14 +163,22 @@ def _vecm(results: Any, r: Residuals) -> Recipe:
 
 
 def _equation(results: Any, r: Residuals) -> Recipe:
-    model, exog = results.model, results.model.data.orig_exog
+    model = results.model
+    exog = _fitted_exog(model, model.data.orig_exog)
     lags = getattr(model, "dl_lags", {})
     keys = list(exog.columns) if isinstance(exog, pd.DataFrame) else None
     distributed = {
         keys.index(key) if keys else int(key): tuple(sorted(map(int, x))) for key, x in lags.items()
     }
     is_ardl = hasattr(model, "dl_lags")
+    count = 0 if exog is None else model.exog.shape[1]
+    held_lags = distributed if is_ardl else dict.fromkeys(range(count), (0,))
+    for i, some in held_lags.items():
+        some = (1,) if class_name(model) == "UECM" else some
+        require_in_design(internal(model, "regressors"), model.exog[:, i], some)
     fixed = getattr(model.data, "orig_fixed", None)
+    if fixed is not None:
+        fixed = as_fitted(fixed, model.fixed, given_labels(model))
     shared = _shared(model, r, exog=exog if distributed or not is_ardl else None, fixed=fixed)
     options, held = shared["options"], tuple(map(int, model.ar_lags or ()))
     if shared["model"] == "UECM":
@@ -166,7 +229,7 @@ def _covariance(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _ols(results: Any, r: Residuals) -> Recipe:
-    exog, used = results.model.data.orig_exog, used_regressors(results)
+    exog, used = _fitted_exog(results.model, results.model.data.orig_exog), used_regressors(results)
     shared, (fitting, clusters) = _shared(results.model, r, exog=exog), _covariance(results)
     shared["names"] |= clusters
     if not isinstance(used, slice):
@@ -212,9 +275,8 @@ def _fitting(results: Any, is_arima: bool) -> dict[str, Any]:
 def _arima(results: Any, r: Residuals) -> Recipe:
     model, seasonal = results.model, results.model.seasonal_order
     is_arima = class_name(model) == "ARIMA"
-    shared = _shared(
-        model, r, exog=internal(model, "given exog") if is_arima else model.data.orig_exog
-    )
+    exog = internal(model, "given exog") if is_arima else model.data.orig_exog
+    shared = _shared(model, r, exog=_fitted_exog(model, exog))
     given = internal(model, "arguments")() | {"use_exact_diffuse": model.use_exact_diffuse}
     given["trend_offset"] = (
         internal(model, "specification").trend_offset if is_arima else model.trend_offset

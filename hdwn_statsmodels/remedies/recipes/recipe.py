@@ -16,7 +16,7 @@ from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, text, value
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
-from hdwn_statsmodels.timeline.levels import is_shifted_count
+from hdwn_statsmodels.timeline.levels import is_awkward
 
 _R = TypeVar("_R", bound="Recipe")
 FAILURES = ValueError, TypeError, IndexError, AttributeError, numpy.linalg.LinAlgError
@@ -85,6 +85,8 @@ class Recipe:
         Its remaining arguments, where they are not the defaults.
     fitting : dict
         The arguments of its ``fit``, likewise. ``clusters`` label the rows for it.
+    counted_inputs : int, optional
+        The number of columns in ``inputs``, where they are too many to form just for counting.
     tested : tuple of int
         The positions of the series that the report tested. ``logged`` have become logarithms.
     words : str
@@ -101,6 +103,7 @@ class Recipe:
     options: dict[str, Any] = field(default_factory=dict)
     fitting: dict[str, Any] = field(default_factory=dict)
     clusters: dict[str, Code] = field(default_factory=dict)
+    counted_inputs: int | None = None
     tested: tuple[int, ...] = (0,)
     logged: tuple[int, ...] = ()
     reaches_the_end: bool = True
@@ -138,6 +141,8 @@ class Recipe:
 
     @property
     def n_inputs(self) -> int:
+        if self.counted_inputs is not None:
+            return self.counted_inputs
         return sum(self.numbers(code).shape[1] for code in self.inputs.values())
 
     def numbers(self, code: Code) -> Array:
@@ -168,8 +173,9 @@ class Recipe:
     def with_options(self: _R, **options: Any) -> _R:
         return replace(self, options=self.options | options)
 
-    def with_regressors(self: _R, columns: Code, name: str) -> _R:
+    def with_regressors(self: _R, columns: Code, name: str, count: int | None = None) -> _R:
         """A frame of regressors stays one, so that they keep their names."""
+        total = None if count is None else self.n_inputs + count
         old = self.inputs.get(self.joins)
         if old is not None and isinstance(
             given := value(old, self.names), pd.DataFrame | pd.Series
@@ -182,7 +188,7 @@ class Recipe:
             )
         elif old is not None:
             columns = np.column_stack([old, columns])
-        return replace(self, inputs=self.inputs | {self.joins: columns})
+        return replace(self, inputs=self.inputs | {self.joins: columns}, counted_inputs=total)
 
     def taking(self: _R, rows: Callable[[Code], Code]) -> _R:
         """With the same ``rows`` of all that has a row for each period."""
@@ -195,11 +201,11 @@ class Recipe:
         return self.taking(lambda code: code[rows])
 
     def counted(self: _R) -> _R:
-        """statsmodels' AutoReg and ARDL fail on an index that counts from anywhere but zero."""
+        """With the rows counted from zero, where their labels would trouble AutoReg or ARDL."""
 
         def reset(code: Code) -> Code:
             index = getattr(value(code, self.names), "index", None)
-            return code.reset_index(drop=True) if is_shifted_count(index) else code
+            return code.reset_index(drop=True) if is_awkward(index) else code
 
         return self.taking(reset)
 
@@ -248,7 +254,9 @@ class Recipe:
     # One method a cause. Each gives None if the model has that already.
 
     def seasonal_dummies(self, change: Change) -> "Recipe | None":
-        more = self.with_regressors(self.dummies(change), f"season{change.period}_")
+        more = self.with_regressors(
+            self.dummies(change), f"season{change.period}_", change.period - 1
+        )
         return more.saying(f"add dummies of period {change.period}")
 
     def shift(self, change: Change) -> "Recipe | None":

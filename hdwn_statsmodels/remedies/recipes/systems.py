@@ -125,7 +125,9 @@ class Vecm(_System):
         if not change.phases and change.period % self.options.get("seasons", 1) == 0:
             more = self.with_options(seasons=change.period)
         else:
-            more = self.with_regressors(self.dummies(change) + -1 / change.period, "season")
+            more = self.with_regressors(
+                self.dummies(change) + -1 / change.period, "season", change.period - 1
+            )
         return more.saying(f"add dummies of period {change.period}")
 
     def difference(self, change: Change) -> None:
