@@ -193,16 +193,35 @@ def outlyingness(errors, df):
     return np.maximum(found, white / (3 + 4 / max(np.trace(root @ r @ root), 1)))
 
 
+def standing_out(sizes, most):
+    """The rows whose size, as a multiple of the largest ordinary one, dominates."""
+    rows = np.argsort(-sizes)
+    x = sizes[rows] ** 2
+    passing = [i + 1 for i in range(most) if x[i] > max(1, 4 * x[most], x[i + 1 :].sum() / 10)]
+    return set(rows[: max(passing, default=0)])
+
+
+def wild_cells(errors, m, order, most):
+    """The rows of a cell that dominates its series, alone or with its echo in the next row."""
+    root = np.sqrt(np.diag(m))[:, None]
+    cells = np.abs(errors / root) / np.mean(np.abs(errors / root), axis=0)
+    rows = standing_out(cells.max(axis=1) / 8, most)
+    if order:
+        echoed = np.sqrt(np.minimum((cells / root)[1:], cells[:-1]) * cells[:-1]).max(axis=1)
+        rows |= standing_out(np.r_[echoed, 0] / 8, most)
+    return rows
+
+
 def dropped_rows(targets, design, order):
     nobs, most = len(targets), min(max(3, int(0.03 * len(targets))), 30)
-    first = residual_maker(design) @ targets
+    m = residual_maker(design)
+    first = m @ targets
     errors, dominant, dropped = first, set(), []
     for _ in range(3):
-        squares = outlyingness(errors, nobs - design.shape[1]) ** 2
-        rows = np.argsort(-squares)
-        x = squares[rows]
-        passing = [i + 1 for i in range(most) if x[i] > max(1, 4 * x[most], x[i + 1 :].sum() / 10)]
-        more = sorted(dominant | set(rows[: max(passing, default=0)]))
+        rows = standing_out(outlyingness(errors, nobs - design.shape[1]), most)
+        if targets.shape[1] > 1:
+            rows |= wild_cells(errors, m, order, most)
+        more = sorted(dominant | rows)
         out = sorted({t + lag for t in more for lag in range(order + 1) if t + lag < nobs})
         if not len(dominant) < len(more) <= most or design.shape[1] + len(out) > 0.75 * nobs:
             break
@@ -284,7 +303,10 @@ def g_parts(fit, refits, u, seasons):
             return d.g(getattr(d, present), d.lagged_gram(getattr(d, past), weights))
 
         v, _, sd, skew = g(fit)
-        return (v - np.mean([g(refit)[0] for refit in refits] or 0)) / sd / noise, skew
+        if not refits:
+            return v / sd, skew
+        drawn = [g(refit)[0] for refit in refits]
+        return (v - np.mean(drawn)) / max(sd * noise, np.std(drawn, ddof=1)), skew
 
     def along(columns):
         v, center, sd, skew = fit.g(fit.x, fit.pattern(columns))
@@ -311,17 +333,19 @@ def own_parts(fit, refits, weights, order):
     products = np.einsum("ti,ltj->ltij", fit.x, past)
     terms = products * np.sqrt(fit.weight)[:, None, None]
     sums, squares = products.sum(axis=1), np.sum(terms**2, axis=1)
-    variance = np.maximum(squares, 0.8 * np.sum(past**2, axis=1)[:, None] * nobs / fit.df).clip(1)
+    floors = np.maximum(0.8 * np.sum(past**2, axis=1) * nobs / fit.df, 1)
+    variance = np.maximum(squares, floors[:, None])
     raised = variance[:, own].sum(axis=1) / squares[:, own].sum(axis=1)
-    sd = np.sqrt(raised * np.sum(terms[..., own].sum(axis=2) ** 2, axis=1))
+    pooled_squares = raised * np.sum(terms[..., own].sum(axis=2) ** 2, axis=1)
+    sd = np.sqrt(np.maximum(pooled_squares, 0.75 * floors.sum(axis=1)))
 
     error = 0
     if refits:
-        sums[:, own] -= (
-            np.mean([[d.pooled(lag) for lag in lags] for d in refits], axis=0)[:, None] / p
-        )
+        drawn = np.array([[d.pooled(lag) for lag in lags] for d in refits])
+        sums[:, own] -= drawn.mean(axis=0)[:, None] / p
+        variance_of_z = np.maximum(drawn.var(axis=0, ddof=1) / sd**2, 1) * (1 + 1 / len(refits))
         taken = [np.sum(fit.x * (fit.lag(lag) @ fit.x)) - fit.pooled(lag) for lag in lags] / sd
-        error = np.hypot(len(refits) ** -0.5, 0.15 * np.maximum(np.abs(taken) - 8, 0))
+        error = np.hypot(np.sqrt(variance_of_z - 1), 0.15 * np.maximum(np.abs(taken) - 8, 0))
     pooled = 2 * stats.norm.sf(np.abs(sums[:, own].sum(axis=1)) / sd / np.hypot(1, error))
 
     if refits and p > 1:

@@ -90,7 +90,8 @@ def values():
 def bootstrapped():
     levels, growth = data()
     fits = VAR(growth).fit(4), VAR(levels).fit(2), VECM(levels, k_ar_diff=1, coint_rank=2).fit()
-    return [hd.hd_whiteness(fit, tests="g_corrected").test_statistic for fit in fits]
+    options = {"tests": "g_corrected", "n_resamples": 400}
+    return [hd.hd_whiteness(fit, **options).test_statistic for fit in fits]
 
 
 def snapshot():
@@ -306,5 +307,5 @@ def test_values(released):
 
 
 def test_bootstrapped_values(released):
-    """They may move as they do between seeds: by 0.15 each, so 0.3 is 1.4 standard errors."""
+    """The released ones had 50 refits, so each is off by about 0.15. Ours have 400."""
     assert bootstrapped() == pytest.approx(released["bootstrapped"], abs=0.3)

@@ -11,6 +11,7 @@ from benchmarks.accuracy import (
     real_faults,
     rivals,
     routes,
+    small_and_close,
     sweep,
     varmax,
     volatility,
@@ -82,15 +83,17 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "real", "causes", "routes", "volatility", "varmax", *PARTS]
+    every = [*sweep.RUNS, "small", "real", "causes", "routes", "volatility", "varmax", *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
-    parser.add_argument("--data", help="the folder of real series, without which 'real' is skipped")
+    parser.add_argument("--data", help="the folder of real series, which some parts need")
     parser.add_argument("--cache", help="a folder in which to keep the slow VARMAX fits")
     args = parser.parse_args()
     for part in args.only:
-        if part in sweep.RUNS:
+        if part in sweep.RUNS and (args.data or part.removesuffix("_wrong") in sweep.DRAWN_FROM):
             sweep.report(part, sweep.sweep(args, part))
+    if "small" in args.only:
+        small_and_close.study(args)
     if "real" in args.only and args.data:
         real_faults.study(args)
     if "causes" in args.only:

@@ -160,6 +160,11 @@ def wide_var(d):
     return tsa.VAR(d.observe(y)).fit(order)
 
 
+def mistyped_wide_var(d):
+    d.setting["wild rows"] = "typing error"
+    return wide_var(d)
+
+
 def svar(d):
     nobs = d.shape(2, 2, 1000)
     y = d.observe(d.autoregress(d.shocks(nobs, 2, 2), 2), units=0.5)

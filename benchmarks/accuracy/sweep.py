@@ -1,21 +1,32 @@
 """The verdict on random correct models, and on random wrong ones."""
 
+import re
 import warnings
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.accuracy import controls
-from benchmarks.accuracy.random_models import FAMILIES, draw, wide_var
+from benchmarks.accuracy import controls, hard_vars
+from benchmarks.accuracy.random_models import FAMILIES, draw, mistyped_wide_var, wide_var
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 3_000_000
+FIRST_SEED = 4_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
-RUNS |= {"wide": 600, "wide_wrong": 200}
-DRAWN_FROM = {"sweep": FAMILIES, "controls": controls.FAMILIES, "wide": {wide_var: 1}}
+RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300}
+RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}
+RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400}
+DRAWN_FROM = {
+    "sweep": FAMILIES,
+    "controls": controls.FAMILIES,
+    "wide": {wide_var: 1},
+    "mistyped": {mistyped_wide_var: 1},
+    "bursts": {hard_vars.bursts: 1},
+    "epidemic": {hard_vars.epidemic: 1},
+}
+FROM_REAL_DATA = {"dense": hard_vars.dense, "flu": hard_vars.flu}
 BATCH = 100
 CLEAR = 0.001
 # One seed in this many also gets its remedies, if it is rejected. Some inputs have none.
@@ -40,6 +51,15 @@ def failure(report, with_remedies):
     return ""
 
 
+def what_is_said(report):
+    """Whether the headline names a cause in the data or the fit, and the share that it states."""
+    said = {"warned": any(note.severity == "alert" for note in report._facts.notes)}
+    if report.conclusion == "reject":
+        share = re.search(r"holds about (\d+)%", " ".join(str(report).split()))
+        said["share"] = int(share[1]) / 100 if share else 0.0
+    return said
+
+
 def run(seed, wrong, families=FAMILIES):
     setting, given, options = draw(seed, wrong, families)
     record = {"seed": seed, **setting, "fitted": given is not None, "adaptive": np.nan}
@@ -51,7 +71,19 @@ def run(seed, wrong, families=FAMILIES):
         return record | {"error": str(error)[:60]}
     record |= {key: report[key].pvalue for key in ("adaptive", "g_corrected", "hosking")}
     record |= {"trusted": not report["hosking"].note, "dropped": "dominate" in report.note}
-    return record | {"failure": failure(report, with_remedies=seed % ADVISED == 0)}
+    record["failure"] = failure(report, with_remedies=seed % ADVISED == 0)
+    return record if record["failure"] else record | what_is_said(report)
+
+
+def families_of(args, name):
+    if name in DRAWN_FROM:
+        return DRAWN_FROM[name]
+    family, published = FROM_REAL_DATA[name], args.first_seed >= FIRST_SEED
+
+    def real(d):
+        return family(args.data, published, d)
+
+    return {real: 1}
 
 
 def sweep(args, part):
@@ -60,7 +92,7 @@ def sweep(args, part):
 
     def compute(cell):
         seeds = range(int(cell.split()[1]), int(cell.split()[1]) + batch)
-        families = DRAWN_FROM[part.removesuffix("_wrong")]
+        families = families_of(args, part.removesuffix("_wrong"))
         jobs = (delayed(run)(seed, part.endswith("wrong"), families) for seed in seeds)
         return pd.DataFrame(Parallel(args.jobs)(jobs))
 
@@ -108,6 +140,8 @@ def report(part, runs):
         key: f"{np.mean(runs[key].dropna() <= 0.05):.3f}" for key in ("g_corrected", "hosking")
     }
     print(f"Where they exist, the other rows reject {others}.\n")
+    if "share" in runs:
+        print(f"The median stated share of a fault is {runs['share'].median():.2f}.\n")
     failed = runs.loc[runs["failure"].fillna("") != "", ["seed", "failure"]]
     print(f"Printing or advice failed in {len(failed)}:\n\n{failed.to_string()}\n")
     odd = missed(runs) if part.endswith("wrong") else runs[~(runs["adaptive"] >= CLEAR)]

@@ -12,11 +12,14 @@ from scipy import special
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM, AutoReg
 
-from benchmarks.accuracy import routes
+from benchmarks.accuracy import hard_vars, routes
 from benchmarks.accuracy.controls import spline
 from benchmarks.accuracy.laws import noise
+from benchmarks.accuracy.random_models import draw
+from benchmarks.accuracy.sweep import FIRST_SEED
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.bootstrap import refits, shocks
 from hdwn_statsmodels.numerics import moments
 from hdwn_statsmodels.procedures.adaptive import g_parts, own_parts, own_products
 from hdwn_statsmodels.procedures.shared import outliers, plan
@@ -37,9 +40,30 @@ def zero_coefficient(rng):
     return AutoReg(samples[np.abs(np.sum(x[:, 1:] * x[:, :-1], axis=1)).argmin()], 1).fit(), {}
 
 
-def var(neqs, nobs, order, dynamics, options, rng, knots=0):
-    y = var_process(neqs, dynamics, order).sample(nobs + order, rng)
-    return VAR(y, spline(len(y), knots) if knots else None).fit(order), options
+def var(neqs, nobs, order, dynamics, options, rng):
+    return VAR(var_process(neqs, dynamics, order).sample(nobs + order, rng)).fit(order), options
+
+
+def mixed_events(rng):
+    """Every series mixes the same few sequences of rare events."""
+    neqs = rng.integers(2, 10)
+    events = rng.random((rng.integers(60, 300), neqs)) < rng.uniform(0.02, 0.1)
+    return events @ rng.standard_normal((neqs, neqs)), {}
+
+
+def from_sweep(family, rng):
+    return draw(int(rng.integers(FIRST_SEED)), False, {family: 1})[1:]
+
+
+def chain_of_leads(rng):
+    """Each series follows the one before it, which no autoregression of a component mimics."""
+    return VAR(Process(30, [0.9 * np.eye(30, k=-1)]).sample(120, rng)).fit(1), {}
+
+
+def typing_error(rng):
+    y = var_process(60, "persistent").sample(200, rng)
+    y[rng.integers(10, 190), 0] += rng.uniform(15, 50)
+    return VAR(y).fit(1), {}
 
 
 def vecm(neqs, rng):
@@ -70,7 +94,10 @@ CASES = {
     "one pair": (200, one_pair),
     "120 series": (60, partial(var, 120, 200, 1, "mixed", {})),
     "50 walks among 100": (100, partial(var, 100, 600, 1, "cointegrated", {})),
-    "20 series and a spline": (150, partial(var, 20, 200, 1, "mixed", {}, knots=40)),
+    "mixed rare events": (1000, mixed_events),
+    "epidemic": (100, partial(from_sweep, hard_vars.epidemic)),
+    "a chain of leads": (100, chain_of_leads),
+    "typing error": (100, typing_error),
     "25 fits": (1000, _flat(partial(routes.fit_list, 25, 130, ["AutoReg"]))),
     "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
     "sparse VAR": (120, _flat(partial(routes.sparse_var, 60, 100, False))),
@@ -85,6 +112,10 @@ def _no_bias(sample, lags, centers, scale):
     return own_products.Bias(*np.zeros((3, len(lags))))
 
 
+def _steady(errors, projection):
+    return np.ones(len(errors))
+
+
 def _normal_tails(z, fourths=0):
     return np.log(2) + special.log_ndtr(-np.abs(z))
 
@@ -97,6 +128,12 @@ def _as_efficient(products, are_separate):
 CORRECTIONS = {
     "floor of a z's variance": ("sparse noise", own_products, "_LEAST_VARIANCE", 0),
     "pooled variance rises with it": ("sparse noise", own_products, "_raised", lambda *_: 1),
+    "floor of the pooled variance": (
+        "mixed rare events",
+        own_products,
+        "_LEAST_POOLED_VARIANCE",
+        0,
+    ),
     "floor of a G's variance": ("sparse noise", moments, "_LEAST_VARIANCE", 0),
     "floor of own_mixed's variance": ("sparse noise", own_parts, "_LEAST_VARIANCE", 1e-9),
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
@@ -110,7 +147,10 @@ CORRECTIONS = {
     "light tails": ("one pair", own_products, "two_sided", _normal_tails),
     "error of the bootstrap model": ("120 series", own_products, "_MODEL_ERROR", 0),
     "each series' own bias": ("50 walks among 100", own_parts, "uneven_bias", lambda *_: (0, 0)),
-    "error with slow regressors": ("20 series and a spline", own_products, "_ROOT_ERROR", 0),
+    "shocks of a weighted fit": ("epidemic", shocks, "local_variances", _steady),
+    "spread of the refits in a G": ("epidemic", g_parts, "widening", lambda _: 1),
+    "samples of the fitted model": ("a chain of leads", refits, "_LEAST_SHARE", np.inf),
+    "a wild cell": ("typing error", outliers, "_cell_sizes", lambda errors, _: 0 * errors),
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
     "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),

@@ -12,7 +12,12 @@ from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
-from hdwn_statsmodels.procedures.shared.notes import input_notes, on_unknown_season
+from hdwn_statsmodels.procedures.shared.notes import (
+    input_notes,
+    on_bursts,
+    on_parts_not_run,
+    on_unknown_season,
+)
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
@@ -140,7 +145,9 @@ class Call:
         found = (seasonal.log_pvalue, seasonal.lag) if seasonal else (None, None)
         notes = [*work.residuals.notes, *input_notes(work, *found)]
         if ran:
-            notes += on_unknown_season(work.residuals, self.verdict.evidence.plan)
+            plan = self.verdict.evidence.plan
+            notes += on_bursts(self.verdict.trimmed.work)
+            notes += on_parts_not_run(plan) + on_unknown_season(work.residuals, plan)
         if not self.request.named and _is_priced_out(work):
             notes.append(_PRICED_OUT)
         return notes

@@ -14,7 +14,7 @@ from hdwn_statsmodels.core.residuals import Fit
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
-from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis, tested
+from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis
 from hdwn_statsmodels.remedies.missed_optimum import advisor_for
 from hdwn_statsmodels.remedies.recipes.from_results import recipe_of
 from hdwn_statsmodels.report.contracts import Diagnosis, Facts
@@ -26,9 +26,8 @@ from hdwn_statsmodels.support.types import Seed
 def _correction(call: Call, rows: list[WhitenessResult]) -> str:
     """That of the first test that corrects for the fit."""
     for row in rows:
-        if (refits := call.tests[row.key].refits) and row.conclusion != "not available":
-            work = call.verdict.trimmed.work if row.key == DEFAULT_VERDICT else tested(call.work)
-            return f"bootstrap ({refits(work)})" if row.method == "bootstrap" else "analytic"
+        if call.tests[row.key].refits and row.conclusion != "not available":
+            return f"bootstrap ({row._refits})" if row._refits else "analytic"
     return "none"
 
 
@@ -109,11 +108,13 @@ def hd_whiteness(
         "max_correlation_pca", "breusch_godfrey", "rao_f", "johansen_lr",
         "mahdi_mcleod" and "rank".
     method : {"auto", "analytic", "bootstrap"}
-        How the adaptive and the corrected test are centred. "auto" bootstraps
-        where the analytic test could be biased.
+        How the adaptive and the corrected test are centred. With "auto" the verdict
+        bootstraps every model that it can refit, and the corrected G test does so where
+        its analytic form could be biased.
     n_resamples : int, optional
-        Bootstrap refits (default 50, fewer for a large model) and max-correlation
-        draws (default 1000).
+        A fixed number of bootstrap refits, and of max-correlation draws (default 1000).
+        By default the bootstrap starts with 10 refits, and takes up to 400 while the
+        p-value is near the usual levels.
     rng : int, numpy.random.Generator or None
         The source of all randomness. The same seed gives the same answer.
     n_jobs : int, optional

@@ -13,18 +13,23 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from hdwn_statsmodels.bootstrap.shocks import wild_signs
 from hdwn_statsmodels.numerics.autoregression import (
     Dynamics,
-    companion,
+    log_radius,
     own_lag_recursion,
     var_recursion,
 )
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import (
+    EPS,
     ROUGH_INFLATION,
     column_dots,
     column_rms,
+    least_squares,
     orthonormal_basis,
+    rough_bases,
+    squared_norm,
 )
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
@@ -34,11 +39,6 @@ SAMPLES_PER_STEP = 2
 # A sample's components are mixtures of the model's, so a later lag that is adjusted for
 # fewer of them at a time runs away.
 _FEWEST_POOLED = 8
-
-
-def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
-    """(count, T). A sign for each row of the residuals keeps the data's volatility."""
-    return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
 
 def _partial_autocorrelations(x: Array, order: int) -> Array:
@@ -69,138 +69,145 @@ def _components(x: Array) -> Array:
     return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
-class BootstrapModel:
-    """The matched model of a VAR. ``shocks`` are in the data's units.
+def _asymmetry(components: Array) -> float:
+    """How far the lag-1 correlations are from symmetric, as when some components lead others."""
+    correlations = components[1:].T @ components[:-1]
+    return squared_norm(correlations - correlations.T)
 
-    A sample gives each shock a random sign. It holds the components, and ``loadings`` maps them
-    to the series.
+
+class MatchedModel:
+    """The model of a VAR or a VECM, for ``shocks`` in the data's units.
+
+    Its samples hold the components, and ``loadings`` maps those to the series. Without lags there
+    are no components, and the samples are the shocks.
+
+    Attributes
+    ----------
+    levels, shocks : ndarray
+        The data with their presample rows, and the shocks, as components.
+    trend : Projection
+        It takes out the regressors that are not lags.
+    missed_share : float
+        The share of the data's ``_asymmetry`` that the samples lack.
     """
 
-    def __init__(self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator) -> None:
-        self.nobs = len(shocks)
+    def __init__(self, dynamics: Dynamics, shocks: Array) -> None:
+        self.nobs, self.order = len(shocks), dynamics.order
         self.loadings: Array | None = None
-        self._order = order = dynamics.order
+        self.missed_share = 0.0
         self._fixed = orthonormal_basis(dynamics.fixed)
         self._dynamics = replace(dynamics, fixed=self._fixed)
-        self._trend = Projection.off(self._dynamics.terms)
-        units = column_rms(dynamics.endog)
-        if order == 0:
-            self._shocks = shocks / units
+        self.trend = Projection.off(self._dynamics.terms)
+        self._units = column_rms(dynamics.endog)
+        if self.order == 0:
+            self.shocks = shocks / self._units
             return
-        y = dynamics.endog / units
-        detrended = self._trend.apply(y[order:])
+        detrended = self.trend.apply(dynamics.endog[self.order :] / self._units)
         spread = column_rms(detrended)
-        y, detrended = y / spread, detrended / spread
+        self._units, detrended = self._units * spread, detrended / spread
         components = _components(detrended)
         width = components.shape[1]
         self.loadings = components.T @ detrended
-        rotation = np.linalg.pinv(self.loadings)
-        self._levels = y @ rotation
-        self._shocks = (shocks / units / spread) @ rotation
+        self._rotation = np.linalg.pinv(self.loadings)
+        self.levels, self.shocks = self.as_components(dynamics.endog), self.as_components(shocks)
         self._unit_roots = 0 if dynamics.rank is None else max(width - dynamics.rank, 0)
-        own = _partial_autocorrelations(detrended, order)
+        own = _partial_autocorrelations(detrended, self.order)
         ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
         start = own[:, np.argsort(-own[0], kind="stable")[ranks]]
-        self._match(start, _partial_autocorrelations(components, order), rng)
+        samples = self._match(start, _partial_autocorrelations(components, self.order))
+        if width > 1:
+            by_chance = np.mean([_asymmetry(sample) for sample in samples])
+            self.missed_share = float(max(1 - by_chance / max(_asymmetry(components), EPS), 0))
 
-    def _match(self, partial: Array, target: Array, rng: np.random.Generator) -> None:
-        order, width = target.shape
+    def as_components(self, x: Array) -> Array:
+        """From series in the data's units."""
+        return np.asarray((x / self._units) @ self._rotation)
+
+    def _match(self, partial: Array, target: Array) -> list[Array]:
+        """Move the ``partial`` autocorrelations until those of samples are the ``target``.
+
+        The signs are a fixed sequence, so the model depends on the data alone. More refits would
+        not average out a model that changed with the seed. It gives the components of the later
+        half of its samples, for which the model has nearly settled.
+        """
+        (order, width), rng = target.shape, np.random.default_rng(0)
         self._adopt(partial)
+        drawn: list[Array] = []
         for _ in range(MATCHING_STEPS):
             signs = wild_signs(SAMPLES_PER_STEP, self.nobs, rng)
-            seen = [
-                _partial_autocorrelations(_components(self._trend.apply(y[order:])), order)
-                for y in self._matched_samples(signs[..., None] * self._shocks)
-            ]
+            samples = self.samples(signs[..., None] * self.shocks)
+            new = [_components(self.trend.apply(y[order:])) for y in samples]
+            drawn = [*drawn, *new][-MATCHING_STEPS * SAMPLES_PER_STEP // 2 :]
+            seen = [_partial_autocorrelations(components, order) for components in new]
             if any(sample.shape != target.shape for sample in seen):
-                return  # Explosive data can cost a sample some of its rank.
+                break  # Explosive data can cost a sample some of its rank.
             # Neighbouring ranks share their noise; the later lags are not sorted at all.
             gap = target - np.mean(seen, axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
             gap[1:] = uniform_filter1d(gap[1:], max(_FEWEST_POOLED, width // 3), axis=1)
             partial = np.clip(partial + gap, -1, 1)
             self._adopt(partial)
+        return drawn
 
     def _adopt(self, partial: Array) -> None:
-        order, levels, unit_roots = self._order, self._levels, self._unit_roots
+        """Take the coefficients of these partial autocorrelations, and the means that suit them."""
+        order, levels, unit_roots = self.order, self.levels, self._unit_roots
         partial = partial.copy()
         partial[0, :unit_roots] = 1
         self._coefs = _ar_coefficients(partial)
         rest = levels[order:].copy()
         for j, coef in enumerate(self._coefs, 1):
             rest -= coef * levels[order - j : -j]
-        self._mean = self._trend.basis @ (self._trend.basis.T @ rest)
+        self._mean = self.trend.basis @ (self.trend.basis.T @ rest)
         self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
 
-    def shocks(self, draws: Array) -> Array:
-        return draws[:, : self.nobs, None] * self._shocks
-
-    def _matched_samples(self, shocks: Array) -> Array:
-        if self._order == 0:
+    def samples(self, shocks: Array) -> Array:
+        """(n, k + T, p), with their presample rows, from (n, T, p) shocks of the components."""
+        if self.order == 0:
             return shocks
-        shocks += self._mean
-        return own_lag_recursion(self._levels[: self._order], shocks, self._coefs)
+        return own_lag_recursion(self.levels[: self.order], shocks + self._mean, self._coefs)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """All that is random in ``count`` samples, a row for each."""
-        return wild_signs(count, self.nobs, rng)
-
-    def simulate(self, draws: Array) -> Array:
-        return self._matched_samples(self.shocks(draws))
-
-    def permuted(self, rows: Array) -> Array:
-        """A sample for each order of the shocks in ``rows``, (n, T)."""
-        return self._matched_samples(self._shocks[rows])
+    def as_series(self, components: Array) -> Array:
+        """The series that have these components, each in some unit of its own."""
+        if self.loadings is None:
+            return components
+        return components @ self.loadings.astype(components.dtype)
 
     def regression(self, samples: Array) -> tuple[Array, Array]:
-        """The model's left-hand sides, (n, T, p), and its designs, (n, T, m)."""
-        fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
-        design = lag_matrix(samples, self._order, fixed)
-        return samples[:, self._order :], design
-
-
-class VecmBootstrapModel(BootstrapModel):
-    """That of a VECM. ``projection`` is the residual maker of the fit.
-
-    A VECM's bias also depends on how its adjustment relates to the shocks, which a large model does
-    not pin down. In simulations the matched model, with its unit roots imposed, gave the high end
-    of the bias, and the fitted VECM the low end. So each supplies half of the samples.
-    """
-
-    def __init__(
-        self, dynamics: Dynamics, shocks: Array, rng: np.random.Generator, projection: Projection
-    ) -> None:
-        super().__init__(dynamics, shocks, rng)
-        # The fitted VECM as a VAR in levels, which reproduces its fitted values exactly.
-        order, levels = self._order, self._levels
-        steps = np.diff(levels, axis=0)[order - 1 :]
-        fitted = levels[order:] - projection.apply(steps)
-        lags = lag_matrix(levels, order)
-        self._fitted_coefs = np.linalg.lstsq(self._trend.apply(lags), fitted, rcond=None)[0]
-        self._fitted_mean = fitted - lags @ self._fitted_coefs
-        radius = np.abs(np.linalg.eigvals(companion(self._fitted_coefs))).max()
-        self._fitted_explodes = radius > 1 + 5 / len(fitted)
-
-    def draw(self, count: int, rng: np.random.Generator) -> Array:
-        """The last column is 1 where the sample comes from the fitted VECM."""
-        half = (count + int(rng.integers(2))) // 2 * (not self._fitted_explodes)
-        draws = np.vstack([super().draw(half, rng), super().draw(count - half, rng)])
-        return np.column_stack([draws, np.arange(count) < half])
-
-    def simulate(self, draws: Array) -> Array:
-        fitted = draws[:, -1] == 1
-        samples = np.empty((len(draws), *self._levels.shape))
-        if fitted.any():
-            inputs = self.shocks(draws[fitted]) + self._fitted_mean
-            start = self._levels[: self._order]
-            samples[fitted] = var_recursion(start, inputs, self._fitted_coefs)
-        if not fitted.all():
-            samples[~fitted] = super().simulate(draws[~fitted])
-        return samples
-
-    def regression(self, samples: Array) -> tuple[Array, Array]:
+        """The left-hand sides, (n, T, p), and the designs, (n, T, m), of the user's model."""
+        if self._dynamics.rank is None:
+            fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
+            return samples[:, self.order :], lag_matrix(samples, self.order, fixed)
         designs = [replace(self._dynamics, endog=y).vecm_design() for y in samples]
         stack = np.zeros((len(samples), self.nobs, max(design.shape[1] for design in designs)))
         for out, design in zip(stack, designs, strict=True):
             out[:, : design.shape[1]] = design
-        return np.diff(samples, axis=1)[:, self._order - 1 :], stack
+        return np.diff(samples, axis=1)[:, self.order - 1 :], stack
+
+    def refit(self, samples: Array, dtype: type = float) -> tuple[Array, Projection]:
+        """The components' residuals in the user's model of each sample, and its residual maker."""
+        targets, designs = self.regression(samples)
+        projection = Projection(rough_bases(designs, dtype))
+        return projection.apply(targets.astype(dtype, copy=False)), projection
+
+
+class FittedModel:
+    """The VAR in levels that leaves these ``residuals``, in the components of the matched model.
+
+    It has the dense dynamics that the matched model lacks, but is too little persistent.
+    """
+
+    def __init__(self, matched: MatchedModel, residuals: Array) -> None:
+        self._start = matched.levels[: matched.order]
+        fitted = matched.levels[matched.order :] - matched.as_components(residuals)
+        lags = lag_matrix(matched.levels, matched.order)
+        self._coefs = least_squares(matched.trend.apply(lags), fitted)
+        self._mean = fitted - lags @ self._coefs
+
+    @property
+    def explodes(self) -> bool:
+        """Whether a shock grows e^5-fold over the sample, which leaves a refit too few digits."""
+        return log_radius(self._coefs) * len(self._mean) > 5
+
+    def samples(self, shocks: Array) -> Array:
+        return var_recursion(self._start, shocks + self._mean, self._coefs)

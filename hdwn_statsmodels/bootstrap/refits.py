@@ -5,118 +5,86 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.model import BootstrapModel, VecmBootstrapModel
+from hdwn_statsmodels.bootstrap.effort import batches, is_controlled, precision, refit_precision
+from hdwn_statsmodels.bootstrap.model import FittedModel, MatchedModel
+from hdwn_statsmodels.bootstrap.shocks import weighted_fit, wild_signs
 from hdwn_statsmodels.numerics.autoregression import Dynamics
-from hdwn_statsmodels.numerics.lagged import product_costs
-from hdwn_statsmodels.numerics.linalg import rough_bases, standardized, unit_columns, whitener
+from hdwn_statsmodels.numerics.linalg import standardized, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.extras import Progress, run_jobs
 from hdwn_statsmodels.support.types import Array, Shape
 
-_MATCHING_STREAM, _SIGN_STREAM = 0, 1
-_SIGNS_PER_SEED = 25
-# Above this many multiply-adds a fit, half the refits are worth their extra seed noise,
-_FEWER_REFITS_WORK = 700_000
-# and above this many, single precision is worth its loss of digits.
-_SINGLE_PRECISION_WORK = 5_000_000
+_SIGN_STREAM = 1
+# A VECM's bias also depends on how its adjustment relates to the shocks, which a large model does
+# not pin down. In simulations the matched model, with its unit roots imposed, gave the high end of
+# the bias, and the fitted model the low end. So each supplies half of the samples.
+_VECM_SHARE = 0.5
+# Below this share, the fitted model would supply none of the first ten samples.
+_LEAST_SHARE = 0.05
 # A fit in single precision would swamp the small directions of errors more collinear than this.
 _SINGLE_PRECISION_INFLATION = 1e4
-# Above this many, with regressors this few for the rows, a refit is much like its own shocks.
-# They then take out most of its noise, for little work, and ten refits do better than fifty.
-_CONTROLLED_WORK, _CONTROLLED_LEVERAGE = 200_000_000, 0.05
 # Samples are refitted together, to share the interpreter's overhead, while they fit in cache.
 _STACK_ELEMENTS = 500_000
 
 Sums = dict[str, Array]
 Statistic = Callable[[Array, Projection], Sums]
-"""From standardized residuals, (n, T, p), and their projection, to arrays with n rows."""
-NOISE = " noise"
-"""After the key of a mean over the refits, it names that mean's variance."""
+"""From standardized residuals, (n, T, p), and their projection, to arrays with n rows.
+
+On shocks to which nothing was fitted, each must have a mean of zero, unless it is a ``CENTER``.
+"""
+CENTER = " center"
+_CONTROL = " control"
 
 
-def _work(shape: Shape) -> int:
-    return shape.nobs * (shape.regressors + 1) * (shape.regressors + shape.neqs)
-
-
-def is_controlled(shape: Shape) -> bool:
-    return _work(shape) > _CONTROLLED_WORK and shape.regressors < _CONTROLLED_LEVERAGE * shape.nobs
-
-
-def default_refits(shape: Shape) -> int:
-    if is_controlled(shape):
-        return 10
-    return 50 if _work(shape) <= _FEWER_REFITS_WORK else 25
-
-
-def precision(shape: Shape) -> type:
-    """The dtype for work that needs only a few digits."""
-    return np.float64 if _work(shape) <= _SINGLE_PRECISION_WORK else np.float32
-
-
-def g_operations(shape: Shape) -> float:
-    """Those of G at each lag, on one refit."""
-    products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
-    a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
-    return shape.nobs * a_row
-
-
-def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int = 3) -> Cost:
-    """Add the refits. Each has this many G ``statistics``, and leaves ``kept`` numbers a lag."""
-    nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
-    if not count or not analytic.is_allowed:
-        return analytic
-    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
-    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
-    numbers = nobs * (8 * neqs + 4 * rank + count / 8)
-    numbers += count * shape.nlags * kept
-    return Cost(
-        analytic.numbers + numbers,
-        analytic.operations + matching + count * (refit + statistics * g_operations(shape)),
-        f'Lower n_resamples (now {count:,}), or use method="analytic".',
-    )
-
-
-def _as_series(model: BootstrapModel, components: Array) -> Array:
-    if model.loadings is not None:
-        components = components @ model.loadings.astype(components.dtype)
-    return standardized(components)
-
-
-def _refit(model: BootstrapModel, samples: Array, dtype: type) -> tuple[Array, Projection]:
-    targets, designs = model.regression(samples)
-    projection = Projection(rough_bases(designs, dtype))
-    return projection.apply(targets.astype(dtype, copy=False)), projection
-
-
-def _measure(
-    model: BootstrapModel, shape: Shape, is_collinear: bool, statistic: Statistic, signs: Array
-) -> list[Sums]:
-    """The statistic of the refits, and then that of their shocks if those serve as a control."""
-    dtype = precision(shape)
-    errors, projection = _refit(model, model.simulate(signs), float if is_collinear else dtype)
-    if errors.dtype != dtype:
-        projection = Projection(projection.basis.astype(dtype))
-    found = [statistic(_as_series(model, errors).astype(dtype, copy=False), projection)]
-    if is_controlled(shape):
-        shocks = _as_series(model, model.shocks(signs).astype(dtype))
-        # Nothing was fitted to the shocks, so all their sums but the centres have a mean of zero.
-        control = statistic(shocks, Projection(shocks[..., :0]))
-        found.append({key: x for key, x in control.items() if not key.startswith("pattern")})
-    return found
-
-
-def _mean_and_noise(draws: Array, control: Array | None = None) -> tuple[Array, Array]:
+def _less_control(values: Array, control: Array) -> Array:
     """Less what the ``control``, whose mean is zero, says is noise, wherever the two agree."""
-    if control is not None:
-        draws = draws - control * ((draws - control).var(axis=0) < draws.var(axis=0) / 2)
-    if len(draws) == 1:
-        return draws[0], np.full_like(draws[0], np.inf)
-    return draws.mean(axis=0), draws.var(axis=0, ddof=1) / len(draws)
+    return np.asarray(values - control * ((values - control).var(axis=0) < values.var(axis=0) / 2))
+
+
+class _Sampler:
+    """From signs to samples and their refits. It is all that a worker needs."""
+
+    def __init__(self, dynamics: Dynamics, errors: Array, projection: Projection) -> None:
+        weighted = weighted_fit(errors, projection)
+        self.matched = MatchedModel(dynamics, weighted.shocks)
+        self.fitted: FittedModel | None = None
+        self.fitted_share = self.matched.missed_share if dynamics.rank is None else _VECM_SHARE
+        if self.fitted_share >= _LEAST_SHARE:
+            self.fitted = FittedModel(self.matched, weighted.residuals)
+        if self.fitted is None or self.fitted.explodes:
+            self.fitted, self.fitted_share = None, 0.0
+        unit = unit_columns(errors)[0]
+        self._is_collinear = whitener(unit.T @ unit)[1] > _SINGLE_PRECISION_INFLATION
+
+    def samples(self, signs: Array, is_fitted: Array) -> Array:
+        shocks = signs[..., None] * self.matched.shocks
+        if self.fitted is None or not is_fitted.any():
+            return self.matched.samples(shocks)
+        samples = np.empty((len(signs), *self.matched.levels.shape))
+        samples[is_fitted] = self.fitted.samples(shocks[is_fitted])
+        if not is_fitted.all():
+            samples[~is_fitted] = self.matched.samples(shocks[~is_fitted])
+        return samples
+
+    def _standardized(self, components: Array, dtype: type) -> Array:
+        return standardized(self.matched.as_series(components)).astype(dtype, copy=False)
+
+    def measure(self, statistic: Statistic, shape: Shape, signs: Array, is_fitted: Array) -> Sums:
+        """The statistic of the refits, and that of their shocks if those serve as a control."""
+        dtype, samples = refit_precision(shape), self.samples(signs, is_fitted)
+        errors, projection = self.matched.refit(samples, float if self._is_collinear else dtype)
+        if errors.dtype != dtype:
+            projection = Projection(projection.basis.astype(dtype))
+        found = statistic(self._standardized(errors, dtype), projection)
+        if is_controlled(shape):
+            shocks = self._standardized(signs[..., None] * self.matched.shocks, dtype)
+            control = statistic(shocks, Projection(shocks[..., :0]))
+            found |= {key + _CONTROL: x for key, x in control.items() if not key.endswith(CENTER)}
+        return found
 
 
 class Bootstrap:
-    """``shape.refits`` samples like the data. They depend on ``seed`` alone, never on the workers.
+    """An endless sequence of samples like the data. It depends on ``seed``, never on the workers.
 
     ``errors`` are in the data's units, and ``projection`` is the residual maker of their fit.
     """
@@ -124,60 +92,78 @@ class Bootstrap:
     def __init__(
         self, dynamics: Dynamics, errors: Array, projection: Projection, shape: Shape, seed: int
     ) -> None:
-        shocks = errors * np.sqrt(projection.inverse_diagonal)[:, None]
-        rng = np.random.default_rng([seed, _MATCHING_STREAM])
-        if dynamics.rank is None:
-            self._model = BootstrapModel(dynamics, shocks, rng)
-        else:
-            self._model = VecmBootstrapModel(dynamics, shocks, rng, projection)
-        signs = []
-        for start in range(0, shape.refits, _SIGNS_PER_SEED):
-            rng = np.random.default_rng([seed, _SIGN_STREAM, start])
-            signs.append(self._model.draw(min(_SIGNS_PER_SEED, shape.refits - start), rng))
-        self._shape, self._signs = shape, np.vstack(signs)
-        unit = unit_columns(errors)[0]
-        self._is_collinear = whitener(unit.T @ unit)[1] > _SINGLE_PRECISION_INFLATION
-        self._means: Sums = {}
+        self._sampler, self._shape, self._seed = _Sampler(dynamics, errors, projection), shape, seed
+        self._measured: dict[range, Sums] = {}
+
+    def _signs(self, batch: range) -> Array:
+        rng = np.random.default_rng([self._seed, _SIGN_STREAM, batch.start])
+        return wild_signs(len(batch), self._shape.nobs, rng)
+
+    def _is_fitted(self, batch: range) -> Array:
+        """Which samples come from the fitted model. They are spread evenly over the sequence."""
+        so_far = np.floor(np.arange(batch.start, batch.stop + 1) * self._sampler.fitted_share + 0.5)
+        return np.diff(so_far) > 0
+
+    def samples(self, count: int) -> tuple[Array, Array, Projection]:
+        """Some samples with their presample rows, their residuals, and their residual maker.
+
+        They are those of a bootstrap with ``count`` refits.
+        """
+        batch, matched = range(count), self._sampler.matched
+        samples = self._sampler.samples(self._signs(batch), self._is_fitted(batch))
+        errors, projection = matched.refit(samples)
+        return matched.as_series(samples), matched.as_series(errors), projection
 
     @cached_property
     def example(self) -> tuple[Array, Projection]:
-        """The first refit, for what is too costly to repeat and varies little."""
-        errors, projection = _refit(self._model, self._model.simulate(self._signs[:1]), float)
+        """One refit, for what is too costly to repeat and varies little."""
+        _, errors, projection = self.samples(1)
         basis = projection.basis[0]
-        return _as_series(self._model, errors)[0], Projection(basis[:, basis.any(axis=0)])
+        errors, basis = standardized(errors[0]), basis[:, basis.any(axis=0)]
+        dtype = precision(self._shape)
+        return errors.astype(dtype), Projection(basis.astype(dtype))
 
-    def samples(self, count: int) -> tuple[Array, Array, Projection]:
-        """Some samples with their presample rows, their residuals, and their residual maker."""
-        model = self._model
-        samples = model.simulate(self._signs[:: len(self._signs) // count][:count])
-        errors, projection = _refit(model, samples, float)
-        loadings = np.eye(samples.shape[2]) if model.loadings is None else model.loadings
-        return samples @ loadings, errors @ loadings, projection
+    def _measure(
+        self, batch: range, statistic: Statistic, n_jobs: int | None, bar: Progress
+    ) -> Sums:
+        shape, signs, is_fitted = self._shape, self._signs(batch), self._is_fitted(batch)
+        width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
+        size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
+        stacks = [slice(start, start + size) for start in range(0, len(batch), size)]
+        measure = partial(self._sampler.measure, statistic, shape)
+        jobs = [(signs[stack], is_fitted[stack]) for stack in stacks]
+        parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
+        return {key: np.concatenate([x[key] for x in parts], dtype=float) for key in parts[0]}
 
-    def permuted(self, rows: Array) -> tuple[Array, Projection]:
-        """The refits of samples with the shocks in these orders, and not with random signs."""
-        errors, projection = _refit(self._model, self._model.permuted(rows), float)
-        return _as_series(self._model, errors), projection
+    def draws(
+        self, name: str, statistic: Statistic, count: int, n_jobs: int | None, bar: Progress
+    ) -> Sums:
+        """The sums of the first ``count`` refits, with a row for each.
 
-    def means(self, name: str, statistic: Statistic, n_jobs: int | None, bar: Progress) -> Sums:
-        """The mean of every sum measured so far. ``statistic`` runs if ``name`` is not yet one."""
-        if name not in self._means:
-            shape = self._shape
-            width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
-            size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
-            jobs = [(self._signs[start : start + size],) for start in range(0, shape.refits, size)]
-            measure = partial(_measure, self._model, shape, self._is_collinear, statistic)
-            parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
-            for key in parts[0][0]:
-                columns = [
-                    [x[key] for x in column if key in x] for column in zip(*parts, strict=True)
-                ]
-                draws = (np.concatenate(column, dtype=float) for column in columns if column)
-                if key not in self._means:
-                    self._means[key], self._means[key + NOISE] = _mean_and_noise(*draws)
-        return self._means
+        ``statistic`` runs on those for which no earlier call has left the sum ``name``.
+        """
+        wanted = batches(self._shape, count)
+        for batch in wanted:
+            if name not in self._measured.get(batch, {}):
+                found = self._measure(batch, statistic, n_jobs, bar)
+                self._measured[batch] = found | self._measured.get(batch, {})
+        parts = [self._measured[batch] for batch in wanted]
+        keys = [key for key in parts[0] if all(key in part for part in parts)]
+        sums = {key: np.concatenate([part[key] for part in parts]) for key in keys}
+        for key in sums:
+            if key + _CONTROL in sums:
+                sums[key] = _less_control(sums[key], sums[key + _CONTROL])
+        return {key: x for key, x in sums.items() if not key.endswith(_CONTROL)}
 
 
 def rounded(z: Array | float) -> Array:
     """A bootstrap estimate of order one, without the bits that depend on a worker's threads."""
     return np.round(np.asarray(z), 5)
+
+
+def widening(z: Array) -> Array:
+    """The standard deviation of a z-score over the refits on the first axis, but at least one.
+
+    The formula for a variance falls short where a fit all but interpolates the loudest rows.
+    """
+    return np.maximum(rounded(z.std(axis=0, ddof=1)), 1.0) if len(z) > 1 else np.ones(z.shape[1:])

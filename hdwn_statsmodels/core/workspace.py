@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums, default_refits
+from hdwn_statsmodels.bootstrap.effort import refit_counts
+from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
@@ -136,25 +137,25 @@ class Workspace:
         return values, r.fit.jacobian and r.fit.jacobian.off(self.projection).times(stretch)
 
     @property
-    def n_refits(self) -> int:
-        """The number of bootstrap samples, should a test want them; 0 if there can be none."""
+    def refit_counts(self) -> list[int]:
+        """The numbers of refits at which a test may stop; none if there can be no bootstrap."""
         r = self.residuals
         if r.fit.dynamics is None or r.is_complex or self.options.method == "analytic":
-            return 0
-        return self.options.n_resamples or default_refits(self.shape)
-
-    def new_bootstrap(self, refits: int) -> Bootstrap:
-        r, shape = self.residuals, replace(self.shape, refits=refits)
-        assert r.fit.dynamics is not None
-        errors = self.projection.apply(r.values) * r.scale
-        return Bootstrap(r.fit.dynamics, errors, self.projection, shape, self.options.seed)
+            return []
+        return refit_counts(self.widest.shape)
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
-        return self._parent.bootstrap if self._parent else self.new_bootstrap(self.n_refits)
+        if self._parent is not None:
+            return self._parent.bootstrap
+        r = self.residuals
+        assert r.fit.dynamics is not None
+        errors = self.projection.apply(r.values) * r.scale
+        return Bootstrap(r.fit.dynamics, errors, self.projection, self.shape, self.options.seed)
 
-    def bootstrap_means(self, name: str, statistic: Statistic) -> Sums:
-        return self.bootstrap.means(name, statistic, self.options.n_jobs, self.progress)
+    def draws(self, name: str, statistic: Statistic, count: int) -> Sums:
+        """The sums of the first ``count`` refits, among them the one called ``name``."""
+        return self.bootstrap.draws(name, statistic, count, self.options.n_jobs, self.progress)
 
     def release(self) -> None:
         """Free the lagged products and the projection; a report may live long."""

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import lapack
 
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis, transpose
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
@@ -21,15 +21,15 @@ def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
 
     The shapes are (k, p), (n, T, p) and (k, p). The result, (n, k + T, p), includes ``start``.
     """
-    order = len(coefs)
-    y = _after(start, inputs)
-    # These first inputs take a filter at rest through ``start``.
-    for lag in range(1, order):
-        y[:, lag:order] -= coefs[lag - 1] * start[:-lag]
-    polynomials = np.vstack([np.ones(coefs.shape[1]), -coefs]).T
-    for i, polynomial in enumerate(polynomials):
-        y[..., i] = lfilter(polynomial[:1], polynomial, y[..., i])
-    return y
+    (order, neqs), y = coefs.shape, _after(start, inputs)
+    # One series after another, the recursions are a banded triangular system. Row j of its bands
+    # holds each value's effect j periods later, which is none on a given value or another series.
+    later = np.arange(y.shape[1]) + np.arange(order + 1)[:, None]
+    is_effect = (order <= later) & (later < y.shape[1])
+    bands = np.vstack([np.ones(neqs), -coefs]).T[:, None, :] * is_effect.T
+    sides = transpose(y).reshape(len(y), -1)
+    solved = lapack.dtbtrs(bands.reshape(-1, order + 1).T, sides.T, uplo="L", diag="U")[0]
+    return np.ascontiguousarray(transpose(solved.T.reshape(len(y), neqs, -1)))
 
 
 def companion(coefs: Array) -> Array:
@@ -37,6 +37,24 @@ def companion(coefs: Array) -> Array:
     matrix = np.eye(len(coefs), k=coefs.shape[1])
     matrix[:, : coefs.shape[1]] = coefs
     return matrix
+
+
+def log_radius(coefs: Array) -> float:
+    """The logarithm of the modulus of the VAR's largest root, to about 1e-4.
+
+    It is the rate at which powers of the companion matrix grow. Squaring that 16 times takes a
+    tenth of the time of its eigenvalues.
+    """
+    power, rate = companion(coefs).astype(np.float32), 0.0
+    for squarings in range(16):
+        size = float(np.abs(power).max())
+        if not size > 0:
+            return -math.inf
+        rate += math.log(size) / 2**squarings
+        power /= size
+        power[np.abs(power) < 1e-15] = 0  # Or their products would underflow, which is slow.
+        power = power @ power
+    return rate
 
 
 def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:

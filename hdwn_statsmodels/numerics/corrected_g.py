@@ -42,6 +42,22 @@ def _square(rows: Rows) -> tuple[Any, ...]:
     return (..., rows if isinstance(rows, slice) else rows[:, None], rows)
 
 
+def _shifted_sums(b: Array, k: Array, lags: Sequence[int]) -> Array:
+    """sum(b o LkL') at each lag, for one unbroken sequence.
+
+    Moving k down its diagonal is a plain offset in memory, so each sum is one inner product. The
+    offset also pairs the first columns of b with the last ones of k, which is taken off again.
+    """
+    nobs, batch = b.shape[-1], b.shape[:-2]
+    flat_b, flat_k, sums = b.reshape(*batch, 1, -1), k.reshape(*batch, -1, 1), []
+    for lag in lags:
+        offset = lag * (nobs + 1)
+        whole = (flat_b[..., offset:] @ flat_k[..., :-offset, :])[..., 0, 0]
+        wrapped = np.einsum("...ij,...ij", b[..., lag + 1 :, :lag], k[..., : -lag - 1, -lag:])
+        sums.append(whole.astype(float) - wrapped)
+    return np.stack(sums, axis=-1)
+
+
 class CorrectedG:
     """The statistic of the series E = ``values``, which ``projection`` leaves as they are.
 
@@ -122,6 +138,8 @@ class CorrectedG:
         """V equals sum(LKL' o B), for this K or another. By symmetry, K + 2QF' serves for B."""
         b = self.projection.basis @ transpose(2 * self._factor)
         b = _without_diagonal(np.add(b, gram, out=b))
+        if not self.timeline.is_broken:
+            return [_shifted_sums(b, k, lags) for k in (gram, *others)]
         squares = [[*map(_square, self.timeline.pairs(lag))] for lag in lags]
         return [
             np.stack([row_dots(b[now], k[before]).sum(-1, float) for now, before in squares], -1)

@@ -79,13 +79,13 @@ def inverse_root(gram: Array, floor: float = 1e-10) -> Array:
 
 def _invert_lower(lower: Array) -> Array:
     """Invert a triangle by halves, in a sixth of the work of ``inv``."""
-    half = len(lower) // 2
+    half = lower.shape[-1] // 2
     if half < _SMALLEST_HALF:
-        return np.linalg.inv(lower.T).T
+        return transpose(np.linalg.inv(transpose(lower)))
     inverse = np.zeros_like(lower)
-    inverse[:half, :half] = top = _invert_lower(lower[:half, :half])
-    inverse[half:, half:] = bottom = _invert_lower(lower[half:, half:])
-    inverse[half:, :half] = -bottom @ (lower[half:, :half] @ top)
+    inverse[..., :half, :half] = top = _invert_lower(lower[..., :half, :half])
+    inverse[..., half:, half:] = bottom = _invert_lower(lower[..., half:, half:])
+    inverse[..., half:, :half] = -bottom @ (lower[..., half:, :half] @ top)
     return inverse
 
 
@@ -95,10 +95,10 @@ def whitener(gram: Array) -> tuple[Array, float]:
     The factor is infinite, and R meaningless, if ``gram`` is singular.
     """
     try:
-        root = _invert_lower(np.linalg.cholesky(gram)).T
+        root = transpose(_invert_lower(np.linalg.cholesky(gram)))
     except np.linalg.LinAlgError:
         return gram, np.inf
-    inflation = float(np.max(row_dots(root, root) * gram.diagonal()))
+    inflation = float(np.max(row_dots(root, root) * gram.diagonal(0, -2, -1)))
     return root, inflation if np.isfinite(inflation) else np.inf
 
 
@@ -137,16 +137,25 @@ def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
     return left[:, singular > singular[0] * EPS * min(max(x.shape), 500)]
 
 
+def least_squares(x: Array, y: Array) -> Array:
+    """The coefficients of y on x, to a few digits. They come by the SVD only if x needs it."""
+    root, inflation = whitener(x.T @ x)
+    if inflation < ROUGH_INFLATION:
+        return np.asarray(root @ (root.T @ (x.T @ y)))
+    unit, sizes = unit_columns(x)
+    return np.asarray(np.linalg.lstsq(unit, y, rcond=None)[0] / sizes[:, None])
+
+
 def rough_bases(designs: Array, dtype: type) -> Array:
     """``orthonormal_basis`` of each design, to a few digits. Columns of zeros pad any lost rank."""
+    if designs.size:
+        roots, inflation = whitener(transpose(designs) @ designs)
+        if inflation < ROUGH_INFLATION:
+            return designs.astype(dtype, copy=False) @ roots.astype(dtype)
     bases: Array = np.zeros(designs.shape, dtype)
     for out, design in zip(bases, designs, strict=True):
-        root, inflation = whitener(design.T @ design) if design.size else (design, np.inf)
-        if inflation < ROUGH_INFLATION:
-            np.matmul(design.astype(dtype, copy=False), root.astype(dtype), out=out)
-        else:
-            careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
-            out[:, : careful.shape[1]] = careful
+        careful = orthonormal_basis(design, max_inflation=ROUGH_INFLATION)
+        out[:, : careful.shape[1]] = careful
     return bases
 
 

@@ -159,6 +159,8 @@ class Moments:
         have too few large products to estimate it from.
     dependence : float
         The factor by which units that move together raise the variance of a lagged product.
+    tolerance : float
+        That of d, which enters only the variance and the skewness.
     """
 
     def __init__(
@@ -169,8 +171,9 @@ class Moments:
         *,
         robust: bool = False,
         dependence: float = 1.0,
+        tolerance: float = EXACT,
     ) -> None:
-        self._dependence = dependence
+        self._dependence, self._tolerance = dependence, tolerance
         self.g, self._kept, self._jacobian, self._robust = g, kept, jacobian, robust
         self.size = len(kept.inflation)
         self._inflation = inflation = kept.inflation.astype(g.values.dtype)
@@ -189,7 +192,7 @@ class Moments:
                 "The regressors already span the lagged residuals, so nothing is "
                 "left to test. Raise nlags."
             )
-        d = g.solve(past.diagonal, EXACT if self.size == g.nobs else FINE)
+        d = g.solve(past.diagonal, max(self._tolerance, EXACT if self.size == g.nobs else FINE))
         factor = g.projection.rough_factor if self._robust else g.projection.factor
         return g.off_diagonal(past.block(rows), factor(d, rows), rows), d
 

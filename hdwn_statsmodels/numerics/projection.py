@@ -17,6 +17,8 @@ _FITTED_EXACTLY = 1e-6
 _MAX_ITERATIONS = 300
 # Below this m/T, the first guess at a solution is already rough.
 _SLIGHT_LEVERAGE = 0.05
+# With more columns than this, adding a transpose is quicker than a second product.
+_WIDE_BASIS = 60
 
 
 class Projection:
@@ -58,6 +60,9 @@ class Projection:
     def crossed(self, factor: Array, rows: Rows = slice(None)) -> Array:
         """QF' + FQ' on some rows and the same columns."""
         basis = self.basis[..., rows, :]
+        if self.rank > _WIDE_BASIS:
+            half = basis @ transpose(factor)
+            return half + transpose(half)
         return np.concatenate([basis, factor], -1) @ transpose(np.concatenate([factor, basis], -1))
 
     def square_times(self, d: Array) -> Array:
@@ -69,7 +74,7 @@ class Projection:
     @cached_property
     def _square(self) -> Array | None:
         """M o M, if forming it is cheaper than the products with it in low-rank form."""
-        products = 4 if self.basis.ndim > 2 else 30  # One design serves many systems.
+        products = 8 if self.basis.ndim > 2 else 30  # One design serves many systems.
         if (
             self.nobs > MAX_SQUARE_ROWS
             or self.nobs * (self.rank + 100) > 2 * products * self.rank**2

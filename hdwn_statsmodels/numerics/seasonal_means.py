@@ -1,4 +1,4 @@
-"""What a mean for each period of a season explains, without forming its dummies.
+"""What a mean for each period of a season explains, without forming long dummies.
 
 A season of minutes has 1,440 periods, so T x s dummies would dwarf the data.
 """
@@ -13,62 +13,85 @@ from hdwn_statsmodels.support.types import Array, Rows
 SPANNED = 1e-4
 """With less than this share of a pattern's square left, the design holds it already."""
 
+# Up to this many cells, a product with dense dummies is quicker than with sparse ones.
+_DENSE_CELLS = 100_000
+
+
+class Season:
+    """D: a dummy for each period that occurs in ``phases``, at length one, less its mean."""
+
+    def __init__(self, phases: Array) -> None:
+        self.phases = np.unique(phases, return_inverse=True)[1].ravel()
+        self.roots = np.sqrt(np.bincount(self.phases))
+        self.nobs, self.length = len(self.phases), len(self.roots)
+        self._dense = self.rows(slice(None)) if self.nobs * self.length <= _DENSE_CELLS else None
+
+    def rows(self, rows: Rows) -> Array:
+        dummies = (self.phases[rows, None] == np.arange(self.length)) / self.roots
+        return np.asarray(dummies - self.roots / self.nobs)
+
+    def sums(self, x: Array) -> Array:
+        """D'x, for x of shape (..., T, p)."""
+        if self._dense is not None:
+            return self._dense.T.astype(x.dtype) @ x
+        entries = 1 / self.roots[self.phases], (self.phases, np.arange(self.nobs))
+        rows_first = np.moveaxis(x - x.mean(axis=-2, keepdims=True), -2, 0)
+        sums = sparse.csr_array(entries) @ rows_first.reshape(self.nobs, -1)
+        return np.moveaxis(sums.reshape(self.length, *rows_first.shape[1:]), 0, -2).astype(x.dtype)
+
+
+def _left_singular(b: Array) -> tuple[Array, Array]:
+    """U and sigma^2 of B, from its smaller Gram matrix. A direction that B lacks is zero in U."""
+    b = b.astype(float)
+    if b.shape[-2] <= b.shape[-1]:
+        squares, u = np.linalg.eigh(b @ transpose(b))
+        return u * (squares > 1e-12)[..., None, :], squares
+    squares, v = np.linalg.eigh(transpose(b) @ b)
+    return b @ v / np.sqrt(np.where(squares > 1e-12, squares, np.inf))[..., None, :], squares
+
 
 class SeasonalMeans:
-    """An orthonormal basis Y of MD, for centred seasonal dummies D and the residual maker M.
+    """An orthonormal basis Y of MD, for the dummies D of a ``Season`` and the residual maker M.
 
-    With D orthonormal and B = D'Q, the Gram matrix of MD is I - BB'. So Y = MD (I - BB')^(-1/2),
-    and that root differs from I only along the few directions U of B = U diag(sigma) V'. Those
-    that the design holds are left out. ``phases`` give each row's period of the season.
+    With B = D'Q, the Gram matrix of MD is I - BB', except along the constant that D lacks. So
+    Y = MD (I - BB')^(-1/2), and that root differs from I only along the few directions U of
+    B = U diag(sigma) V'. Those that the design holds are left out.
     """
 
-    def __init__(self, projection: Projection, phases: Array) -> None:
-        self._projection, nobs = projection, len(phases)
-        self._phases = np.unique(phases, return_inverse=True)[1].ravel()
-        self._roots = np.sqrt(np.bincount(self._phases))
-        entries = 1 / self._roots[self._phases], (self._phases, np.arange(nobs))
-        self._sums = sparse.csr_array(entries)
-        self._constant = self._roots / nobs**0.5
-        self._b = self._centered_sums(projection.basis)
-        self._u, sigma, _ = np.linalg.svd(self._b, full_matrices=False)
-        is_left = 1 - sigma**2 > SPANNED
-        self._stretch = is_left / np.sqrt(np.where(is_left, 1 - sigma**2, 1.0)) - 1
-        self.rank = len(self._roots) - 1 - np.sum(~is_left, axis=-1)
-
-    def _centered_sums(self, x: Array) -> Array:
-        """D'x, for x of shape (..., T, p)."""
-        rows_first = np.moveaxis(x, -2, 0)
-        sums = self._sums @ rows_first.reshape(len(rows_first), -1)
-        sums -= np.outer(self._constant, self._constant @ sums)
-        return np.moveaxis(sums.reshape(len(sums), *rows_first.shape[1:]), 0, -2)
+    def __init__(self, projection: Projection, season: Season) -> None:
+        self._projection, self._season = projection, season
+        self._b = season.sums(projection.basis)
+        u, squares = _left_singular(self._b)
+        is_left = 1 - squares > SPANNED
+        stretch = is_left / np.sqrt(np.where(is_left, 1 - squares, 1.0))
+        self._u, self._stretch = u.astype(self._b.dtype), stretch.astype(self._b.dtype)
+        self.rank = season.length - 1 - np.sum(~is_left, axis=-1)
 
     def _rooted(self, a: Array) -> Array:
         """(I - BB')^(-1/2) a."""
-        return a + self._u @ (self._stretch[..., None] * (transpose(self._u) @ a))
+        return a + self._u @ ((self._stretch[..., None] - 1) * (transpose(self._u) @ a))
 
     def coordinates(self, x: Array) -> Array:
         """Y'x, for an x that M leaves as it is."""
-        return self._rooted(self._centered_sums(x))
+        return self._rooted(self._season.sums(x))
 
     def rows(self, rows: Rows) -> Array:
         """Some rows of Y, for one sample."""
-        phases = self._phases[rows]
-        dummies = (phases[:, None] == np.arange(len(self._roots))) / self._roots
-        dummies -= self._constant / len(self._phases) ** 0.5
+        dummies = self._season.rows(rows).astype(self._b.dtype)
         return self._rooted(dummies.T - self._b @ self._projection.basis[rows].T).T
 
     def fitted(self, x: Array) -> Array:
         """YY'x, for an x that M leaves as it is."""
-        means = self._rooted(self.coordinates(x)) / self._roots[:, None]
-        return self._projection.apply(means[..., self._phases, :])
+        means = self._rooted(self.coordinates(x)) / self._season.roots[:, None]
+        return self._projection.apply(means[..., self._season.phases, :])
 
     @property
     def leverages(self) -> Array:
-        """The diagonal of YY': each row of MD, squared, and what the root adds along U."""
-        basis, phases, roots = self._projection.basis, self._phases, self._roots
-        # The dummies' coordinates along U, and those of their part in the design.
-        dummies = (self._u / roots[:, None])[..., phases, :]
-        held = basis @ (transpose(self._b) @ self._u)
-        factors = (1 + self._stretch[..., None, :]) ** 2
-        along_u = row_dots(factors * (dummies - held), dummies - held) - row_dots(dummies, dummies)
-        return np.maximum(1 / roots[phases] ** 2 - 1 / len(phases) + along_u, 0)
+        """The diagonal of YY'. Along U a row of Y is that of MD, stretched, and else that of D."""
+        season, basis = self._season, self._projection.basis
+        dummies = self._u / season.roots[:, None].astype(basis.dtype)
+        elsewhere = 1 / season.roots**2 - 1 / season.nobs - row_dots(dummies, dummies)
+        stretch = self._stretch[..., None, :]
+        along_u = basis @ (transpose(self._b) @ self._u * stretch)
+        along_u -= np.take(dummies * stretch, season.phases, axis=-2)
+        return np.maximum(elsewhere[..., season.phases] + row_dots(along_u, along_u), 0)

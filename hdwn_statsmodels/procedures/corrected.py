@@ -8,14 +8,21 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.bootstrap.refits import Sums, g_operations, is_controlled, with_bootstrap
+from hdwn_statsmodels.bootstrap.effort import (
+    g_operations,
+    is_close,
+    is_controlled,
+    precision,
+    with_bootstrap,
+)
+from hdwn_statsmodels.bootstrap.refits import Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag, pooled_correlations, window_sum
 from hdwn_statsmodels.numerics.linalg import row_dots
 from hdwn_statsmodels.numerics.moments import Moments, Standardized, all_rows, sample_rows
-from hdwn_statsmodels.numerics.projection import EXACT, Projection
+from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH, Projection
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, worst_first
 from hdwn_statsmodels.procedures.shared.notes import dominance, on_corrected_tests
 from hdwn_statsmodels.procedures.shared.plan import (
@@ -23,6 +30,7 @@ from hdwn_statsmodels.procedures.shared.plan import (
     corrected_plan,
     corrected_refits,
     corrected_rows,
+    verdict_rows,
 )
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
@@ -45,7 +53,10 @@ class _Test:
         self, g: CorrectedG, plan: Plan, jacobian: Jacobian | None = None, dependence: float = 1.0
     ) -> None:
         self._g, self._rows, self._lags = g, plan.pair_rows, list(plan.weights)
-        self._moments = partial(Moments, g, jacobian=jacobian, dependence=dependence)
+        tolerance = ROUGH if plan.refits else EXACT
+        self._moments = partial(
+            Moments, g, jacobian=jacobian, dependence=dependence, tolerance=tolerance
+        )
 
     def _importance(self, past: LaggedGram, lags: list[int]) -> Array:
         """About each row's sum of P^2: its sum of A^2 times its sum of B^2."""
@@ -61,6 +72,11 @@ class _Test:
         if self._rows < self._g.nobs and past.diagonal.any():
             kept = sample_rows(self._importance(past, lags), self._rows)
         return self._moments(kept), past
+
+    def scale(self, lags: list[int]) -> float:
+        """The standard deviation of G alone, which spares its sums and its skewness."""
+        moments, past = self._prepare(lags)
+        return moments.statistic(past, 0.0, skewed=False).scale
 
     def at(self, lags: list[int]) -> Standardized:
         centered = float(self._g.centered(lags).sum())
@@ -92,10 +108,30 @@ def _series_sums(nlags: int, values: Array, projection: Projection) -> Sums:
     return {"series": raw - center}
 
 
-def _lag_means(work: Workspace) -> Array:
-    """The mean of G over the refits, at each tested lag."""
-    means = work.bootstrap_means("standardized", partial(_lag_sums, work.widest.options.nlags))
-    return means["standardized"][list(work.lags)] / work.residuals.nobs**2
+def _lag_means(work: Workspace, count: int) -> Array:
+    """The mean of G over the first ``count`` refits, at each tested lag."""
+    draws = work.draws("standardized", partial(_lag_sums, work.widest.options.nlags), count)
+    return draws["standardized"].mean(axis=0)[list(work.lags)] / work.residuals.nobs**2
+
+
+def _example(work: Workspace, plan: Plan) -> _Test:
+    """The test of one refit. Its scale only converts a bias, so fewer pairs of rows will do."""
+    plan = replace(plan, pair_rows=verdict_rows(work.shape))
+    return _Test(CorrectedG(*work.bootstrap.example), plan)
+
+
+def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[Plan, Standardized]:
+    """Less its mean over the refits, which are added for as long as the answer is close."""
+    scale = statistic.scale
+    # With very few regressors for the rows, a refit has the data's own scale.
+    if not is_controlled(work.shape):
+        scale = _example(work, plan).scale(list(work.lags))
+    for count in work.refit_counts:
+        plan = replace(plan, refits=count)
+        found = plan.recentered(statistic, _lag_means(work, count).sum(), scale)
+        if not is_close(found.log_pvalue, count):
+            break
+    return plan, found
 
 
 def tested(work: Workspace) -> Workspace:
@@ -111,22 +147,24 @@ def _observed(work: Workspace) -> tuple[Plan, _Test]:
     if plan.dropped:
         raise UndefinedError(*plan.dropped.values())
     values, jacobian = work.standardized(1.0 if r.missing is None else 1 - r.missing.mean(axis=0))
-    g = plan.engine(values, work.projection, EXACT, r.timeline)
+    projection, tolerance = work.projection, EXACT
+    if plan.refits and (dtype := precision(work.shape)) is np.float32:
+        # The refits' noise is far above the digits that this loses.
+        values, projection = values.astype(dtype), Projection(projection.basis.astype(dtype))
+        tolerance = FINE
+    g = plan.engine(values, projection, tolerance, r.timeline)
     return plan, _Test(g, plan, jacobian, r.dependence or 1.0)
 
 
 def _fields(given: Workspace) -> Fields:
     work, lags = tested(given), list(given.lags)
     plan, test = _observed(work)
-    statistic = typical = test.at(lags)
+    statistic = test.at(lags)
     if plan.refits:
-        # With very few regressors for the rows, a refit has the data's own scale.
-        if not is_controlled(work.shape):
-            typical = _Test(CorrectedG(*work.bootstrap.example), plan).at(lags)
-        statistic = plan.recentered(statistic, _lag_means(work).sum(), typical.scale)
+        plan, statistic = _recentered(work, plan, statistic)
     notes = dominance(given, ", so it can miss a fault in the other rows")
     notes += on_corrected_tests(work, plan)
-    return standardized_fields(statistic, work, notes) | {"method": plan.method}
+    return standardized_fields(statistic, work, notes) | plan.fields
 
 
 def _analytic_cost(shape: Shape) -> Cost:
@@ -154,12 +192,13 @@ def _tables_cost(work: Workspace) -> Cost:
 def _tables(work: Workspace) -> list[Standardized]:
     _tables_cost(work).require("The tables by lag and by series")
     plan, test = _observed(work)
-    test.at(list(work.lags))  # The parts mean nothing where the whole is undefined.
+    whole = test.at(list(work.lags))  # The parts mean nothing where the whole is undefined.
     if not plan.refits:
         return test.tables()
-    series = work.bootstrap_means("series", partial(_series_sums, work.options.nlags))["series"]
-    means = [*_lag_means(work), *series / work.residuals.nobs**2]
-    scales = [each.scale for each in _Test(CorrectedG(*work.bootstrap.example), plan).tables()]
+    plan = _recentered(work, plan, whole)[0]
+    draws = work.draws("series", partial(_series_sums, work.options.nlags), plan.refits)
+    means = [*_lag_means(work, plan.refits), *draws["series"].mean(axis=0) / work.residuals.nobs**2]
+    scales = [each.scale for each in _example(work, plan).tables()]
     return list(map(plan.recentered, test.tables(), means, scales))
 
 

@@ -1,12 +1,11 @@
 """Whether the residuals' sizes are predictable. docs/checks.md defines the parts."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import Bootstrap
+from hdwn_statsmodels.bootstrap.model import MatchedModel
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -14,6 +13,7 @@ from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     group_sums,
     squared_norm,
+    standardized,
     transpose,
 )
 from hdwn_statsmodels.numerics.moments import Standardized
@@ -103,10 +103,9 @@ def _permuted(
         return projection.apply(shocks[rows]), projection
     # A large shock is a large regressor in the rows after it, so the series are drawn again too.
     errors = (shocks - shocks[live].mean(axis=0)) @ back * r.scale
-    shape = replace(work.shape, refits=1)
-    errors, refitted = Bootstrap(
-        r.fit.dynamics, errors, projection, shape, work.options.seed
-    ).permuted(rows)
+    model = MatchedModel(r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None])
+    errors, refitted = model.refit(model.samples(model.shocks[rows]))
+    errors = standardized(model.as_series(errors))
     return whiten(errors, r.nobs - projection.rank)[0], refitted
 
 

@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from hdwn_statsmodels.bootstrap.refits import default_refits
+from hdwn_statsmodels.bootstrap.effort import refit_counts
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE
-from hdwn_statsmodels.procedures.shared.plan import pooled_load
 from hdwn_statsmodels.procedures.shared.procedure import Procedure
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND, STEP, Cost
@@ -46,11 +45,11 @@ def trial_cost(recipe: Recipe, work: Workspace, test: Procedure, nlags: int) -> 
     """Of fitting it, backtesting it, and testing it at ``nlags``."""
     if recipe.refusal:
         return Cost(0, 0)
-    r, size, fit = work.residuals, recipe.size, fit_cost(recipe, work.residuals)
+    size, fit = recipe.size, fit_cost(recipe, work.residuals)
     shape = replace(work.shape, regressors=size.regressors, nlags=nlags, directions=0)
-    is_loaded = max(r.neqs * size.regressors / r.nobs, pooled_load(r)) > 0.25
-    if test.refits and work.options.method != "analytic" and not size.states and is_loaded:
-        shape = replace(shape, refits=work.options.n_resamples or default_refits(shape))
+    if test.refits and work.options.method != "analytic" and not size.states:
+        # A clear answer takes the first count, and a close one may take them all.
+        shape = replace(shape, refits=refit_counts(shape)[:2][-1])
     tested = test.cost(shape)
     # The backtest is a second fit, and a test takes about twice its estimate on small samples.
     return Cost(fit.numbers + tested.numbers, 2 * (fit.operations + tested.operations))

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import signal
 
-from hdwn_statsmodels.bootstrap.model import wild_signs
+from hdwn_statsmodels.bootstrap.shocks import wild_signs
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -19,10 +19,9 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_length,
 )
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.seasonal_means import SeasonalMeans
+from hdwn_statsmodels.numerics.seasonal_means import Season, SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
 from hdwn_statsmodels.procedures.adaptive.sums import step_rows
-from hdwn_statsmodels.procedures.shared.plan import verdict_refits
 from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.support.types import Array
 
@@ -92,7 +91,7 @@ class Regressions:
 
     def seasonal(self, phases: Array) -> tuple[Array, Array, float]:
         """The same for a mean in each period of a season. ``phases`` end with the errors."""
-        means = SeasonalMeans(self.projection, phases[-self.nobs :])
+        means = SeasonalMeans(self.projection, Season(phases[-self.nobs :]))
         products = means.coordinates(self.errors)[None]
         return self._explaining(transpose(products) @ products, int(np.max(means.rank)))
 
@@ -213,10 +212,7 @@ def correct(work: Workspace, history: History) -> Regressions:
         signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * r.values
         return Regressions(projection.apply(shocks), projection, shocks, inputs)
-    # With many series the bootstrap's model is costly to match, so the verdict's own serves.
-    is_drawn = null_samples(r) <= min(verdict_refits(work), _MOST_SAMPLES - 1)
-    bootstrap = work.bootstrap if is_drawn else work.new_bootstrap(null_samples(r))
-    series, errors, projection = bootstrap.samples(null_samples(r))
+    series, errors, projection = work.bootstrap.samples(null_samples(r))
     series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)
     return Regressions(errors, projection, series, inputs)
 

@@ -255,9 +255,10 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
         if cause.change.cause not in best:
             placed = _placed(cause, r, sought, recipe)
             best |= {cause.change.cause: placed} if recipe.changed(placed.change) else {}
-    # The verdict tests seasonal means directly, and unlike these ratios it allows for volatility.
+    # The verdict tests seasonal means directly. Unlike these ratios it allows for volatility, and
+    # rests on more than a few correct samples.
     dummies = best.get("seasonal_dummies")
-    if dummies and dummies.log_bayes_factor >= EVEN_ODDS and diagnosis.strongest == "season":
+    if dummies and diagnosis.strongest == "season":
         best["seasonal_dummies"] = _before(dummies, best.values())
     return best
 

@@ -81,6 +81,7 @@ class WhitenessResult:
     adjusted: bool | None = None
     df_denom: float = math.nan
     _notes: Notes = ()
+    _refits: int = 0
 
     def _identity(self) -> tuple[object, ...]:
         """The fields, with None for NaN, which would not equal its own copy."""

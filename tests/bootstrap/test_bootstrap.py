@@ -1,3 +1,4 @@
+import re
 import sys
 from types import SimpleNamespace
 
@@ -8,10 +9,8 @@ from statsmodels.tsa.api import VAR, VECM
 
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.bootstrap import refits as bootstrap_refits
+from hdwn_statsmodels.bootstrap import effort
 from hdwn_statsmodels.core.workspace import Options, Workspace
-from hdwn_statsmodels.numerics.linalg import rough_bases
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.support import extras
 
@@ -21,22 +20,19 @@ def walks():
     return VAR(var_process(20, "random_walk").sample(100, 0)).fit(2)
 
 
-def simulate_and_refit(results, rng):
+def simulate_and_refit(results):
     work = Workspace(adapt(results), Options(10, method="bootstrap"))
-    model = work.bootstrap._model
-    samples = model.simulate(model.draw(1, rng))
-    targets, designs = model.regression(samples)
-    return samples[0], Projection(rough_bases(designs, float)).apply(targets)[0]
+    samples, errors, _ = work.bootstrap.samples(1)
+    return samples[0], errors[0]
 
 
 def test_auto_follows_the_rule(fitted, walks):
-    few = hd_whiteness(fitted)
-    assert (few.method, few["g_corrected"].method) == ("bootstrap", "analytic")
-    assert hd_whiteness(VAR(fitted.endog[:, :2]).fit(1)).method == "analytic"
+    for few in hd_whiteness(fitted), hd_whiteness(VAR(fitted.endog[:, :2]).fit(1)):
+        assert (few.method, few["g_corrected"].method) == ("bootstrap", "analytic")
     report = hd_whiteness(walks, tests="g_corrected")
     assert report.verdict == hd_whiteness(walks)["g_corrected"]
     assert report.method == "bootstrap"
-    assert "bootstrap (50)" in str(report)
+    assert re.search(r"bootstrap \(\d+\)", str(report))
     analytic = hd_whiteness(walks, tests="g_corrected", method="analytic")
     assert "drift" in analytic.note
     assert analytic.test_statistic > report.test_statistic + 0.3
@@ -68,16 +64,16 @@ def test_explosive_series(root):
 def test_refit_is_the_var_fit(frame, rng, trend, order):
     exog = rng.standard_normal((len(frame), 1))
     results = VAR(frame, exog).fit(order, trend=trend)
-    sample, ours = simulate_and_refit(results, rng)
+    sample, ours = simulate_and_refit(results)
     padded = np.vstack([np.zeros((len(frame) - len(sample), 4)), sample])
     np.testing.assert_allclose(ours, VAR(padded, exog).fit(order, trend=trend).resid, atol=1e-8)
 
 
 @pytest.mark.parametrize("deterministic", ["n", "ci", "colo", "cili"])
 @pytest.mark.parametrize("rank", [1, 2])
-def test_refit_is_the_vecm_fit(macro, rng, deterministic, rank):
+def test_refit_is_the_vecm_fit(macro, deterministic, rank):
     options = {"k_ar_diff": 1, "coint_rank": rank, "deterministic": deterministic}
-    sample, ours = simulate_and_refit(VECM(np.log(macro), **options).fit(), rng)
+    sample, ours = simulate_and_refit(VECM(np.log(macro), **options).fit())
     np.testing.assert_allclose(ours, VECM(sample, **options).fit().resid, atol=1e-6)
 
 
@@ -104,9 +100,9 @@ def first_correlation(values, projection):
 
 def test_any_statistic_is_measured_once(walks):
     work = Workspace(adapt(walks), Options(10, method="auto", n_resamples=30))
-    first = work.bootstrap_means("r", first_correlation)["r"]
-    assert first.shape == (20,)
-    assert work.bootstrap_means("r", None)["r"] is first
+    first = work.draws("r", first_correlation, 30)["r"]
+    assert first.shape == (30, 20)
+    np.testing.assert_array_equal(work.draws("r", None, 30)["r"], first)
 
 
 def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
@@ -116,16 +112,18 @@ def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
         options = {"tests": "g_corrected", "method": "bootstrap", "n_resamples": 10}
         return [hd_whiteness(results, rng=seed, **options).test_statistic for seed in range(12)]
 
-    plain = scores()
-    monkeypatch.setattr(bootstrap_refits, "_CONTROLLED_WORK", 0)
     controlled = scores()
+    monkeypatch.setattr(effort, "_CONTROLLED_LEVERAGE", 0)
+    plain = scores()
     assert np.std(controlled) < np.std(plain) / 2
     assert np.mean(controlled) == pytest.approx(np.mean(plain), abs=3.5 / np.sqrt(120))
 
 
 def test_single_precision_changes_little(walks, monkeypatch):
+    monkeypatch.setattr(effort, "_SINGLE_REFIT_WORK", np.inf)
     double = hd_whiteness(walks)
-    monkeypatch.setattr(bootstrap_refits, "_SINGLE_PRECISION_WORK", 0)
+    monkeypatch.setattr(effort, "_SINGLE_REFIT_WORK", 0)
+    monkeypatch.setattr(effort, "_SINGLE_PRECISION_WORK", 0)
     single = hd_whiteness(walks)
     for key in "adaptive", "g_corrected":
         assert single[key].pvalue == pytest.approx(double[key].pvalue, abs=0.003)
@@ -133,7 +131,7 @@ def test_single_precision_changes_little(walks, monkeypatch):
 
 def test_a_long_order_does_not_derail_the_surrogate():
     results = VAR(Process(4, [0.9]).sample(260, 0)).fit(12)
-    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._model
+    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._sampler.matched
     assert np.abs(model._coefs[1:]).max() < 0.5
 
 

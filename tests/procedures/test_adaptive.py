@@ -146,8 +146,12 @@ def test_nine_macro_series_at_four_lags():
     macro = macrodata.load_pandas().data
     levels = ["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1"]
     data = (100 * np.log(macro[levels]).diff()).join(macro[["tbilrate", "unemp"]])
-    report = hd_whiteness(VAR(data.dropna().to_numpy()).fit(4))
-    assert report.pvalue < 0.02 < 0.1 < report["g_corrected"].pvalue
+    fit = VAR(data.dropna().to_numpy()).fit(4)
+    report = hd_whiteness(fit)
+    assert report.pvalue < 0.05 < 0.1 < report["g_corrected"].pvalue
+    # The credit controls of 1980 dominate one series. With those rows the evidence is stronger.
+    assert report.note.startswith("Rows 84 to 85 dominate")
+    assert Verdict(Workspace(adapt(fit), Options(10, method="auto"))).pvalue_with_every_row < 0.02
 
 
 @pytest.mark.parametrize(

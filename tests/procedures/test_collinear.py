@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy.laws import SPECTRA
 from hdwn_statsmodels import check_residuals, hd_whiteness
-from hdwn_statsmodels.bootstrap import refits
+from hdwn_statsmodels.bootstrap import effort
 from hdwn_statsmodels.numerics.whitening import whiten
 from hdwn_statsmodels.simulation import Process
 
@@ -84,6 +84,7 @@ def test_single_precision_keeps_the_small_directions(rng, monkeypatch):
     )
     fits = fit, VAR(shocks.cumsum(axis=0)).fit(1)
     double = [hd_whiteness(each, tests="adaptive").test_statistic for each in fits]
-    monkeypatch.setattr(refits, "_SINGLE_PRECISION_WORK", 0)
+    monkeypatch.setattr(effort, "_SINGLE_PRECISION_WORK", 0)
+    monkeypatch.setattr(effort, "_SINGLE_REFIT_WORK", 0)
     single = [hd_whiteness(each, tests="adaptive").test_statistic for each in fits]
     assert single == pytest.approx(double, rel=0.01, abs=0.01)

@@ -13,9 +13,12 @@ from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, VECM, AutoReg, Unobse
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from benchmarks.accuracy.laws import noise
+from benchmarks.accuracy.random_models import draw, wide_var
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.likelihood import private_filter, scoring
-from hdwn_statsmodels.procedures.shared.outliers import dominant_rows
+from hdwn_statsmodels.core.workspace import Options, Workspace
+from hdwn_statsmodels.procedures.shared.outliers import dominant_rows, trimmed
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -218,3 +221,33 @@ def test_the_dummies_join_the_users_own_regressors(rng, argument, model):
     assert np.array_equal(joined[:, :1], x)
     assert joined[70, 1] == 1
     assert "column_stack" not in verdict(model(y, None)).note
+
+
+@pytest.mark.parametrize("seed", [3000162, 3000555, 3000156])
+def test_one_wild_cell_among_many_series(seed):
+    report = verdict(draw(seed, False, {wide_var: 1})[1])
+    assert report.pvalue > 0.001
+    assert "typing error" in report.note
+
+
+def test_a_typing_error_is_named_by_series_and_date(rng):
+    months = pd.period_range("2000-01", periods=200, freq="M")
+    data = pd.DataFrame(Process(60, [0.7]).sample(200, rng), months).add_prefix("x")
+    data.loc["2008-03", "x17"] += 25
+    note = verdict(VAR(data).fit(1)).note
+    assert "check for a typing error: 'x17' in 2008-03." in note
+    assert note.startswith("2008-03 ")
+
+
+def test_heavy_tails_alone_cost_few_rows(rng):
+    fits = (
+        VAR(lfilter([1], [1, -0.5], rng.standard_t(4, (300, 60)), axis=0)).fit(1) for _ in range(10)
+    )
+    lost = [len(trimmed(Workspace(adapt(fit), Options(10))).dropped) for fit in fits]
+    assert np.mean(lost) < 0.02 * 300
+
+
+@pytest.mark.parametrize("seed", [3000719, 3000514])
+def test_mixtures_of_rare_events(seed):
+    _, given, options = draw(seed, False)
+    assert verdict(given, **options).pvalue > 0.001

@@ -13,7 +13,7 @@ from statsmodels.tsa.api import VAR
 
 from hdwn_statsmodels import check_residuals, compare_lags, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.numerics.seasonal_means import SeasonalMeans
+from hdwn_statsmodels.numerics.seasonal_means import Season, SeasonalMeans
 from hdwn_statsmodels.timeline.text_dates import read_text
 
 pytestmark = pytest.mark.filterwarnings(
@@ -133,7 +133,7 @@ def test_seasonal_means_match_dense_dummies(seed, period, regressors, holds_some
     projection = Projection.off(np.c_[design, np.ones((50, int(holds_some)))])
     left, sizes, _ = np.linalg.svd(projection.apply(dummies - dummies.mean(axis=0)), False)
     hat, x = left[:, sizes > 1e-6] @ left[:, sizes > 1e-6].T, rng.standard_normal((50, 2))
-    means, x = SeasonalMeans(projection, phases), projection.apply(x)
+    means, x = SeasonalMeans(projection, Season(phases)), projection.apply(x)
     y, coordinates = means.rows(slice(None)), means.coordinates(x)
     assert means.rank == np.sum(sizes > 1e-6)
     np.testing.assert_allclose(y @ y.T, hat, atol=1e-9)

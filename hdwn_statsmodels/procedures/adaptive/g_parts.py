@@ -7,11 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.bootstrap.refits import CENTER, rounded, widening
 from hdwn_statsmodels.numerics.corrected_g import LaggedGram
 from hdwn_statsmodels.numerics.moments import Moments, Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
+from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
@@ -30,27 +31,36 @@ def _statistic(
         return None
 
 
-def g_statistic(
-    sample: Sample, form: str, weights: dict[int, float], skewed: bool = True
+def _analytic_g(
+    sample: Sample, form: str, weights: dict[int, float], skewed: bool
 ) -> Standardized | None:
-    """The corrected G in one of the ``FORMS``, with ``weights`` by lag."""
     moments, series = sample.forms[form]
-    lags, u = list(weights), list(weights.values())
-    centered = float(sample.sums[form][lags] @ u)
-    past = series.lagged_gram(weights, moments.size)
-    found = _statistic(moments, past, centered, skewed)
+    lags = list(weights)
+    centered = float(sample.sums[form][lags] @ list(weights.values()))
+    found = _statistic(moments, series.lagged_gram(weights, moments.size), centered, skewed)
     fit = sample.work.residuals.fit
     if found is not None and form == "white" and lags[0] <= fit.order:
         bound = _SEPARATE_BOUND * fit.n_separate / sample.nobs
         found = replace(found, scale=found.scale * math.hypot(1, bound))
-    if found is None or not sample.plan.refits:
+    return found
+
+
+def g_statistic(
+    sample: Sample, plan: Plan, form: str, weights: dict[int, float], skewed: bool = True
+) -> Standardized | None:
+    """The corrected G in one of the ``FORMS``, with ``weights`` by lag."""
+    if (key := (form, *weights.items(), skewed)) not in sample.statistics:
+        sample.statistics[key] = _analytic_g(sample, form, weights, skewed)
+    found = sample.statistics[key]
+    if found is None or not plan.refits:
         return found
-    mean = float(sample.null_means[form][lags] @ u) / sample.nobs**2
-    return sample.plan.recentered(found, mean, found.scale)
+    draws = sample.draws[form][:, list(weights)] @ list(weights.values()) / sample.nobs**2
+    recentered = plan.recentered(found, draws.mean(), found.scale)
+    return replace(recentered, scale=recentered.scale * float(widening(draws / recentered.scale)))
 
 
-def g_part(sample: Sample, form: str, weights: dict[int, float]) -> Finding:
-    found = g_statistic(sample, form, weights)
+def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> Finding:
+    found = g_statistic(sample, plan, form, weights)
     return Finding(found.log_pvalue) if found else NOTHING_LEFT
 
 
@@ -70,34 +80,37 @@ def _worst(
     return place, float(any_of(worst.log_pvalue + math.log(len(tested)))), logs
 
 
-def one_lag(sample: Sample) -> tuple[Finding, Array]:
+def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
     """Also the log p-value at each lag, the untested first ones included."""
 
     def at(lag: int, skewed: bool) -> Standardized | None:
-        return g_statistic(sample, "white", {lag: 1.0}, skewed)
+        return g_statistic(sample, plan, "white", {lag: 1.0}, skewed)
 
-    lag, bound, logs = _worst(at, sample.work.lags, sample.plan.weights)
+    lag, bound, logs = _worst(at, sample.work.lags, plan.weights)
     by_lag = np.array([logs.get(lag, np.nan) for lag in sample.work.lags])
     return NOTHING_LEFT if lag is None else Finding(bound, lag), by_lag
 
 
-def _pattern_statistic(sample: Sample, i: int, skewed: bool) -> Standardized | None:
+def _pattern_statistic(sample: Sample, plan: Plan, i: int, skewed: bool) -> Standardized | None:
     """The corrected G with a pattern in place of the past."""
-    centered = float(sample.pattern_sums["pattern"][i])
-    found = _statistic(sample.forms["white"][0], sample.patterns[i], centered, skewed)
-    if found is None or not sample.plan.refits:
+    if (key := ("pattern", i, skewed)) not in sample.statistics:
+        moments, centered = sample.forms["white"][0], float(sample.pattern_sums["pattern"][i])
+        sample.statistics[key] = _statistic(moments, sample.patterns[i], centered, skewed)
+    found = sample.statistics[key]
+    if found is None or not plan.refits:
         return found
     # Persistent series multiply these statistics, as they do Dickey and Fuller's.
-    mean, center = sample.null_means["pattern"][i], sample.null_means["pattern_center"][i]
+    draws = sample.draws
+    mean, center = draws["pattern"].mean(axis=0)[i], draws["pattern" + CENTER].mean(axis=0)[i]
     factor = max(float(rounded(1 + mean / center)), 1.0) if center else 1.0
-    scale = factor * found.scale * math.sqrt(1 + 1 / sample.plan.refits)
+    scale = factor * found.scale * math.sqrt(1 + 1 / len(draws["pattern"]))
     return replace(found, center=factor * found.center, scale=scale)
 
 
-def mean_part(sample: Sample, part: str) -> Finding:
-    rows = [*step_rows(sample.nobs).tolist(), *sample.plan.seasons]
+def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
+    rows = [*step_rows(sample.nobs).tolist(), *plan.seasons]
     places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
-    i, bound, _ = _worst(partial(_pattern_statistic, sample), places, places)
+    i, bound, _ = _worst(partial(_pattern_statistic, sample, plan), places, places)
     if i is None:
         return Finding(dropped="The regressors hold this pattern already.")
     return Finding(bound, rows=rows[i])

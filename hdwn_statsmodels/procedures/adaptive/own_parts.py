@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import squared_norm
-from hdwn_statsmodels.numerics.moments import LEAST_SHARE, Standardized, skewness
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE, Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of, worst_of
 from hdwn_statsmodels.procedures.adaptive.own_products import (
     Products,
@@ -45,6 +44,10 @@ def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
     return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
 
 
+def products_of(sample: Sample, plan: Plan) -> Products:
+    return Products(sample, plan, _mixed_lags(sample, plan))
+
+
 class OwnParts:
     """At the lags of ``plan``.
 
@@ -56,23 +59,26 @@ class OwnParts:
         (lags, p). Those of each series' own sum, and of its following another; NaN if not tested.
     """
 
-    def __init__(self, sample: Sample, plan: Plan) -> None:
+    def __init__(self, sample: Sample, plan: Plan, products: Products) -> None:
         self._sample, self._lags, fit = sample, list(plan.weights), sample.work.residuals.fit
         self._weights = u = np.array(list(plan.weights.values()))
         self._log_shares = np.log((u / u.sum() + 1 / len(u)) / 2)
-        self._products = products = Products(sample, plan, _mixed_lags(sample, plan))
+        self._products = products
         scale = np.sqrt(
             _less_estimated(products.pooled_variances, products.covariances.sum(axis=2))
         )
         centers = (sample.x.own_center(self._lags) - products.restored.sum(axis=1)) / scale
-        bias = (measured_bias if plan.refits else bounded_bias)(sample, self._lags, centers, scale)
+        if plan.refits:
+            bias = measured_bias(sample.own_draws(self._lags), centers, scale)
+        else:
+            bias = bounded_bias(sample, self._lags, centers, scale)
         if fit.n_separate:
             bias = with_separate_lags(bias, sample, self._lags, scale)
 
         share = np.nan_to_num(scale, posinf=0) / sample.neqs
         sums = products.sums - (bias.mean * share)[:, None]
         z = sums.sum(axis=1) / scale / np.sqrt(1 + bias.error**2 + bias.bound**2)
-        apart, doubt = uneven_bias(sample, self._lags)
+        apart, doubt = uneven_bias(sample, plan.refits, self._lags)
         doubt = doubt + (bias.bound * share)[:, None] ** 2
         self._sums = (sums - apart) / np.sqrt(1 + doubt / products.variances)
         variances = _series_variances(products, bool(fit.n_separate))
@@ -107,11 +113,6 @@ class OwnParts:
             return Finding(dropped=TOO_COSTLY)
         used = np.isin(self._lags, list(products.terms))
         factors = self._weights[used, None] / products.variances[used]
-        terms = np.hstack(list(products.terms.values()))
-        terms *= np.sqrt(factors.ravel(), dtype=terms.dtype)
-        terms *= np.sqrt(self._sample.kept.inflation, dtype=terms.dtype)[:, None]
-        pairs = terms @ terms.T
-        np.fill_diagonal(pairs, 0)
         least = float(self._weights[used] ** 2 @ np.count_nonzero(factors, axis=1))
         if not least:
             return NOTHING_LEFT
@@ -119,8 +120,9 @@ class OwnParts:
             factors * (products.squares - np.sum(products.covariances**2, axis=1))[used]
         )
         raw = np.sum(factors * self._sums[used] ** 2)
-        scale = math.sqrt(2 * max(squared_norm(pairs), _LEAST_VARIANCE * least))
-        return Finding(Standardized(raw, center, scale, skewness(pairs)).log_pvalue)
+        squares, skew = products.mixed_moments
+        scale = math.sqrt(2 * max(squares, _LEAST_VARIANCE * least))
+        return Finding(Standardized(raw, center, scale, skew).log_pvalue)
 
     def one_series(self) -> Finding:
         bounds, neqs = self.series - self._log_shares[:, None], self._sample.neqs

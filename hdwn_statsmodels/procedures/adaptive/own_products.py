@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import rounded
+from hdwn_statsmodels.bootstrap.refits import rounded, widening
 from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lagged
-from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis
-from hdwn_statsmodels.numerics.moments import LEAST_SHARE
+from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis, squared_norm
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
 from hdwn_statsmodels.support.types import Array
@@ -20,13 +21,13 @@ from hdwn_statsmodels.support.types import Array
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
 _LEAST_VARIANCE = 0.8
+# The same for the sum over the series. Normal noise of 100 rows seldom gets this low by chance.
+_LEAST_POOLED_VARIANCE = 0.6
 # Where the design all but spans a lag, a sum is known only to within one product.
 _ONE_PRODUCT = 1.0
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.
 _TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
-# The bias that slow regressors add depends on each series' roots, so this share of it is error.
-_ROOT_ERROR = 0.25
 # What the correction for separate fits leaves in the sum of a series' products, at most.
 _SEPARATE_BOUND = 0.7
 # In a VECM the pooled z is biased by about this times p^1.5 / sqrt(T).
@@ -76,6 +77,7 @@ class Products:
 
     def __init__(self, sample: Sample, plan: Plan, mixed: Sequence[int]) -> None:
         x, rows, self._sample = sample.x, sample.kept.rows, sample
+        self._weights = plan.weights
         weight = sample.projection.inverse_diagonal * sample.dependence
         self._scaled = x.values * np.sqrt(weight)[:, None]
         if sample.jacobian is not None:
@@ -93,6 +95,20 @@ class Products:
         self.sums, self.squares, self.variances, self.fourths = columns[:4]
         self.pooled_variances, self.covariances, self.restored = columns[4:]
 
+    @cached_property
+    def mixed_moments(self) -> tuple[float, float]:
+        """sum(P^2) and the skewness of own_mixed, whose P holds the products of two rows' terms."""
+        lags = list(self._weights)
+        scales = [
+            np.sqrt(self._weights[lag] / self.variances[lags.index(lag)]) for lag in self.terms
+        ]
+        terms = np.hstack(list(self.terms.values()))
+        terms *= np.concatenate(scales).astype(terms.dtype)
+        terms *= np.sqrt(self._sample.kept.inflation, dtype=terms.dtype)[:, None]
+        pairs = terms @ terms.T
+        np.fill_diagonal(pairs, 0)
+        return squared_norm(pairs), skewness(pairs)
+
     def _floor(self, past: Array) -> Array:
         sample, sizes = self._sample, column_dots(past, past).astype(float)
         floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
@@ -108,7 +124,10 @@ class Products:
         raised = _raised(variances, squares)
         jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
         restored = jacobian.lagged(*x.timeline.pairs(lag))
-        sums, pooled = column_dots(x.values, past) + restored, float(pooled @ pooled) * raised
+        # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
+        least = _LEAST_POOLED_VARIANCE / _LEAST_VARIANCE * floor[np.isfinite(floor)].sum()
+        sums = column_dots(x.values, past) + restored
+        pooled = max(float(pooled @ pooled) * raised, least)
         return sums, squares, variances, fourths, pooled or np.inf, jacobian.dots(past), restored
 
     def _leaders(self, past: Array, floor: Array) -> tuple[Array, Array]:
@@ -135,23 +154,24 @@ class Bias:
     bound: Array
 
 
-def measured_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:
-    """From the refits. ``centers`` are what the design took from the data's pooled sums."""
-    mean = rounded(sample.own_means(lags)[0].sum(axis=1) / scale)
+def measured_bias(draws: Array, centers: Array, scale: Array) -> Bias:
+    """From the refits' own products. ``centers`` are what the design took from the data's sums."""
+    z = draws.sum(axis=-1) / scale
+    noise = widening(z) ** 2 * (1 + 1 / len(z)) - 1
     model_error = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
-    bound = _ROOT_ERROR * np.abs(mean) if sample.plan.biases_lags else np.zeros(len(lags))
-    return Bias(mean, np.sqrt(1 / sample.plan.refits + model_error**2), bound)
+    return Bias(rounded(z.mean(axis=0)), np.sqrt(noise + model_error**2), np.zeros(len(scale)))
 
 
-def uneven_bias(sample: Sample, lags: list[int]) -> tuple[Array, Array]:
+def uneven_bias(sample: Sample, refits: int, lags: list[int]) -> tuple[Array, Array]:
     """How far each series' bias is from the mean of all, and the variance that this leaves.
 
     A random walk's differs from a white series'. The refits' differences are shrunk by the share
     of them that is noise, so series that are alike keep one bias.
     """
-    if not sample.plan.refits or sample.neqs == 1:
+    if refits < 2 or sample.neqs == 1:
         return np.zeros(1), np.zeros(1)
-    means, noise = sample.own_means(lags)
+    draws = sample.own_draws(lags)
+    means, noise = draws.mean(axis=0), draws.var(axis=0, ddof=1) / refits
     apart = means - means.mean(axis=1, keepdims=True)
     seen = apart.var(axis=1, ddof=1, keepdims=True)
     real = np.maximum(seen - noise.mean(axis=1, keepdims=True), 0)

@@ -1,11 +1,12 @@
 """The sums behind the parts: the same for the data and for the bootstrap's refits."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.refits import NOISE, Sums, precision
+from hdwn_statsmodels.bootstrap.effort import precision
+from hdwn_statsmodels.bootstrap.refits import CENTER, Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram, fixed_gram
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
@@ -14,9 +15,15 @@ from hdwn_statsmodels.numerics.linalg import (
     transpose,
     unit_length,
 )
-from hdwn_statsmodels.numerics.moments import Moments, all_rows, sample_rows, too_little_variation
-from hdwn_statsmodels.numerics.projection import FINE, Projection
-from hdwn_statsmodels.numerics.seasonal_means import SPANNED, SeasonalMeans
+from hdwn_statsmodels.numerics.moments import (
+    Moments,
+    Standardized,
+    all_rows,
+    sample_rows,
+    too_little_variation,
+)
+from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH, Projection
+from hdwn_statsmodels.numerics.seasonal_means import SPANNED, Season, SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import whiten, whitening
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.types import Array, Rows
@@ -40,35 +47,35 @@ def _step_patterns(projection: Projection) -> Array:
     return unit_length(projection.apply(steps), SPANNED)
 
 
-def pattern_grams(projection: Projection, seasons: Sequence[int], clock: Array) -> list[LaggedGram]:
+def pattern_grams(projection: Projection, seasons: Sequence[Season]) -> list[LaggedGram]:
     """W of each step, and then of each season's dummies, for one sample."""
     grams = [fixed_gram(y) for y in np.split(_step_patterns(projection), STEPS, axis=-1)]
-    for length in seasons:
-        means = SeasonalMeans(projection, clock % length)
-        block = partial(_seasonal_block, means, projection.basis.dtype)
+    for season in seasons:
+        means = SeasonalMeans(projection, season)
+        block = partial(_seasonal_block, means)
         grams.append(
             LaggedGram(means.leverages.astype(projection.basis.dtype), block, means.fitted)
         )
     return grams
 
 
-def _seasonal_block(means: SeasonalMeans, dtype: np.dtype, rows: Rows) -> Array:
-    y = means.rows(rows).astype(dtype)
+def _seasonal_block(means: SeasonalMeans, rows: Rows) -> Array:
+    y = means.rows(rows)
     return y @ y.T
 
 
-def pattern_sums(x: CorrectedG, seasons: Sequence[int], clock: Array) -> Sums:
+def pattern_sums(x: CorrectedG, seasons: Sequence[Season]) -> Sums:
     """V and its centre, for each step and then for each season."""
     steps = _step_patterns(x.projection)
     products = transpose(steps) @ x.values
     squares = [*np.moveaxis(row_dots(products, products), -1, 0)]
     centers = [x.center(step**2) for step in np.moveaxis(steps, -1, 0)]
-    for length in seasons:
-        means = SeasonalMeans(x.projection, clock % length)
-        squares.append(np.sum(means.coordinates(x.values) ** 2, axis=(-2, -1)))
+    for season in seasons:
+        means = SeasonalMeans(x.projection, season)
+        squares.append(np.sum(means.coordinates(x.values) ** 2, axis=(-2, -1), dtype=float))
         centers.append(x.center(means.leverages))
     center = np.stack(centers, axis=-1)
-    return {"pattern": np.stack(squares, axis=-1) - center, "pattern_center": center}
+    return {"pattern": np.stack(squares, axis=-1) - center, "pattern" + CENTER: center}
 
 
 def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) -> Sums:
@@ -78,18 +85,18 @@ def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) 
 
 
 def _refit_sums(
-    df: int, lags: list[int], seasons: Sequence[int], clock: Array, e: Array, projection: Projection
+    df: int, lags: list[int], seasons: Sequence[Season] | None, e: Array, projection: Projection
 ) -> Sums:
     """With the centred own products, which have a row for each of ``lags``.
 
     Indexed by lag like the other sums, they would take p numbers for every lag up to the farthest
-    season.
+    season. Without ``seasons``, the patterns are left out.
     """
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
     own = x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]
     found = lag_sums(x, CorrectedG(e, projection), back, lags) | {"own": own}
-    return found | pattern_sums(x, seasons, clock)
+    return found if seasons is None else found | pattern_sums(x, seasons)
 
 
 class Sample:
@@ -110,6 +117,7 @@ class Sample:
     def __init__(self, work: Workspace, plan: Plan) -> None:
         r, projection = work.residuals, work.projection
         self.work, self.plan, self.dependence = work, plan, r.dependence or 1.0
+        self.draws: Sums = {}
         self.nobs, self.neqs, self.df = r.nobs, r.neqs, r.nobs - projection.rank
         # There must be more pairs of free rows than there are variances to estimate.
         if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
@@ -126,17 +134,27 @@ class Sample:
         if r.nobs > plan.pair_rows:
             sizes = self.x.squared_norms.astype(float)
             self.kept = sample_rows(sizes * (1 + np.roll(sizes, 1) / r.neqs), plan.pair_rows)
-        moments = partial(Moments, kept=self.kept, robust=True, dependence=self.dependence)
+        moments = partial(
+            Moments,
+            kept=self.kept,
+            robust=True,
+            dependence=self.dependence,
+            tolerance=ROUGH if plan.refits else EXACT,
+        )
         of_x, of_e = moments(self.x, jacobian=self.jacobian), moments(self.e, jacobian=jacobian)
         self.forms = dict(zip(FORMS, [(of_x, self.x), (of_x, self.e), (of_e, self.e)], strict=True))
 
     @cached_property
+    def _seasons(self) -> list[Season]:
+        return [Season(self.work.residuals.axis.clock % length) for length in self.plan.seasons]
+
+    @cached_property
     def patterns(self) -> list[LaggedGram]:
-        return pattern_grams(self.projection, self.plan.seasons, self.work.residuals.axis.clock)
+        return pattern_grams(self.projection, self._seasons)
 
     @cached_property
     def pattern_sums(self) -> Sums:
-        return pattern_sums(self.x, self.plan.seasons, self.work.residuals.axis.clock)
+        return pattern_sums(self.x, self._seasons)
 
     @cached_property
     def sums(self) -> Sums:
@@ -144,19 +162,26 @@ class Sample:
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
         return lag_sums(self.x, self.e, self._back, [*self.work.lags, *seasonal])
 
+    @cached_property
+    def statistics(self) -> dict[Hashable, Standardized | None]:
+        """The parts keep theirs here, as they are before any refit, for the next batch."""
+        return {}
+
     @property
     def _refit_lags(self) -> list[int]:
         return [*self.work.widest.lags, *self.work.widest.seasonal_lags]
 
-    @cached_property
-    def null_means(self) -> Sums:
-        """The mean of each of those sums over the refits. All horizons share them."""
-        whole = self.work.widest
-        clock = whole.residuals.axis.clock
-        statistic = partial(_refit_sums, self.df, self._refit_lags, self.plan.seasons, clock)
-        return whole.bootstrap_means("white", statistic)
+    def draw(self, count: int, with_patterns: bool) -> None:
+        """Measure the sums of the first ``count`` refits. All horizons share them.
 
-    def own_means(self, lags: list[int]) -> tuple[Array, Array]:
-        """(lags, p). Each series' own products over the refits: the mean, and its variance."""
+        The patterns' sums cost as much as the rest, so they can stay as they are.
+        """
+        seasons, name = (self._seasons, "pattern") if with_patterns else (None, "white")
+        statistic = partial(_refit_sums, self.df, self._refit_lags, seasons)
+        found = self.work.widest.draws(name, statistic, count)
+        self.draws |= {key: x for key, x in found.items() if with_patterns or "pattern" not in key}
+
+    def own_draws(self, lags: list[int]) -> Array:
+        """(n, lags, p). Each series' own products in the refits."""
         rows = np.searchsorted(self._refit_lags, lags)
-        return self.null_means["own"][rows], self.null_means["own" + NOISE][rows]
+        return self.draws["own"][:, rows]

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.refits import with_bootstrap
+from hdwn_statsmodels.bootstrap.effort import is_close, with_bootstrap
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import (
@@ -18,7 +18,8 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
     combine,
 )
 from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, mean_part, one_lag
-from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts
+from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts, products_of
+from hdwn_statsmodels.procedures.adaptive.own_products import Products
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.notes import on_corrected_tests
 from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
@@ -35,6 +36,8 @@ from hdwn_statsmodels.support.types import Array, Note, Shape
 _LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
 # For one series: its predictability from all the past, its own lags, its following one other.
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)
+# Above this p-value, shift or season is under a fiftieth of a close verdict, and needs no refits.
+_FAINT = math.log(0.1)
 
 
 @dataclass(frozen=True)
@@ -65,23 +68,23 @@ class Evidence:
         return float(combine(logs, [WEIGHTS[part] for part in self.findings]))
 
 
-def _seasonal_lag(sample: Sample, plan: Plan) -> Finding:
+def _seasonal_lag(sample: Sample, plan: Plan, products: Products) -> Finding:
     """All that is seen at the worst seasonal lag. One that does not count gets no G."""
     lags, g = list(plan.weights), np.full(len(plan.weights), np.nan)
     if sample.work.options.seasonal and not plan.g_is_biased:
-        g[:] = [g_part(sample, "white", {lag: 1.0}).log_pvalue for lag in lags]
-    logs = combine([g, *OwnParts(sample, plan).by_lag], _LAG_WEIGHTS)
+        g[:] = [g_part(sample, plan, "white", {lag: 1.0}).log_pvalue for lag in lags]
+    logs = combine([g, *OwnParts(sample, plan, products).by_lag], _LAG_WEIGHTS)
     if np.isnan(logs).all():
         return NOTHING_LEFT
     worst = int(np.nanargmin(logs))
     return Finding(float(any_of(logs[worst] + np.log(len(lags)))), lags[worst])
 
 
-def _common(sample: Sample) -> Finding:
+def _common(sample: Sample, plan: Plan) -> Finding:
     """In a panel that has lost its period means, it is the whole test on those."""
     work, means = sample.work, sample.work.residuals.period_means
     if means is None:
-        return g_part(sample, "standardized", sample.plan.weights)
+        return g_part(sample, plan, "standardized", plan.weights)
     if (nlags := min(work.options.nlags, means.nobs // 3 - 1)) < work.lags[0]:
         return NOTHING_LEFT
     try:
@@ -90,10 +93,10 @@ def _common(sample: Sample) -> Finding:
         return NOTHING_LEFT
 
 
-def evidence(work: Workspace) -> Evidence:
-    plan = verdict_plan(work)
-    sample = Sample(work, plan)
-    spread = g_part(sample, "white", dict.fromkeys(plan.weights, 1.0))
+def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | None) -> Evidence:
+    """From the refits of ``plan``. The ``later`` products are those at its seasonal lags."""
+    work = sample.work
+    spread = g_part(sample, plan, "white", dict.fromkeys(plan.weights, 1.0))
     if spread.dropped:
         raise UndefinedError(
             "The regressors already span the lagged residuals, or leave too little variation, "
@@ -101,31 +104,53 @@ def evidence(work: Workspace) -> Evidence:
         )
     worst_lag, g_by_lag = NOTHING_LEFT, np.full(len(work.lags), np.nan)
     if not plan.g_is_biased:
-        worst_lag, g_by_lag = one_lag(sample)
-    own = OwnParts(sample, plan)
+        worst_lag, g_by_lag = one_lag(sample, plan)
+    own = OwnParts(sample, plan, products)
     parts: dict[str, Callable[[], Finding]] = {
-        "near": lambda: g_part(sample, "white", plan.weights),
+        "near": lambda: g_part(sample, plan, "white", plan.weights),
         "spread": lambda: spread,
-        "common": lambda: _common(sample),
-        "factor_lead": lambda: g_part(sample, "crossed", plan.weights),
+        "common": lambda: _common(sample, plan),
+        "factor_lead": lambda: g_part(sample, plan, "crossed", plan.weights),
         "one_lag": lambda: worst_lag,
         "own_pooled": own.own_pooled,
         "own_mixed": own.own_mixed,
         "one_series": own.one_series,
         "one_pair": own.one_pair,
-        "shift": lambda: mean_part(sample, "shift"),
-        "season": lambda: mean_part(sample, "season"),
+        "shift": lambda: mean_part(sample, plan, "shift"),
+        "season": lambda: mean_part(sample, plan, "season"),
     }
     findings = {
         name: Finding(dropped=plan.dropped[name]) if name in plan.dropped else part()
         for name, part in parts.items()
     }
-    seasonal = _seasonal_lag(sample, plan.seasonal) if plan.seasonal else None
+    seasonal = None
+    if plan.seasonal and later:
+        seasonal = _seasonal_lag(sample, replace(plan.seasonal, refits=plan.refits), later)
     if seasonal and work.options.seasonal:
         findings["seasonal_lag"] = seasonal
     untested = np.full((3, len(work.lags) - len(plan.weights)), np.nan)
     by_lag = combine([g_by_lag, *np.hstack([untested, own.by_lag])], _LAG_WEIGHTS)
     return Evidence(plan, findings, seasonal, by_lag, own.by_series)
+
+
+def evidence(work: Workspace) -> Evidence:
+    """With a bootstrap, refits are added for as long as the answer is close."""
+    plan = verdict_plan(work)
+    sample = Sample(work, plan)
+    products = products_of(sample, plan)
+    later = products_of(sample, plan.seasonal) if plan.seasonal else None
+    if not plan.refits:
+        return _evidence(sample, plan, products, later)
+    with_patterns = True
+    for count in work.refit_counts:
+        sample.draw(count, with_patterns)
+        found = _evidence(sample, replace(plan, refits=count), products, later)
+        with_patterns = any(
+            found.findings[part].log_pvalue < _FAINT for part in ("shift", "season")
+        )
+        if not is_close(found.log_pvalue, count):
+            break
+    return found
 
 
 def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
@@ -161,9 +186,9 @@ class Verdict:
         plan, bias = self.evidence.plan, 0.0
         sample = Sample(self.trimmed.work, plan)  # It holds copies of the data, so it is not kept.
         if plan.refits:
-            bias = (
-                sample.null_means["white"][list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
-            )
+            sample.draw(plan.refits, with_patterns=False)
+            means = sample.draws["white"].mean(axis=0)
+            bias = means[list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
         moments = sample.forms["white"][0]
         shares = moments.by_series(
             sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
@@ -176,7 +201,7 @@ class Verdict:
         horizon = self.trimmed.work.at(work.options.nlags, work.alone)
         found = self.evidence if work is self.given else evidence(horizon)
         notes = self.trimmed.notes + on_corrected_tests(horizon, found.plan)
-        return verdict_fields(found.log_pvalue, work, notes) | {"method": found.plan.method}
+        return verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
 
 
 def _cost(shape: Shape) -> Cost:

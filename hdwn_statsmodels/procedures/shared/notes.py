@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from hdwn_statsmodels.bootstrap.shocks import local_variances
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
@@ -21,7 +22,12 @@ from hdwn_statsmodels.numerics.linalg import (
     whitener,
 )
 from hdwn_statsmodels.procedures.shared.outliers import dominant_rows, ordinary_limit, typical
-from hdwn_statsmodels.procedures.shared.plan import Plan, bootstrap_remedy, is_loaded
+from hdwn_statsmodels.procedures.shared.plan import (
+    NEEDS_BOOTSTRAP,
+    Plan,
+    bootstrap_remedy,
+    is_loaded,
+)
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import SingularError
 from hdwn_statsmodels.support.types import Array, Note
@@ -29,6 +35,10 @@ from hdwn_statsmodels.support.types import Array, Note
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
+# Bursts are warned of where the fit absorbs this share of the shocks' variance, and this multiple
+# of what it would absorb of steady shocks. In the sweeps with bursts, on the seeds kept for tuning,
+# every correct model with a p-value under 1e-6 passed both.
+_ABSORBED_SHARE, _ABSORBED_MULTIPLE = 0.25, 1.6
 
 
 def untrusted(reasons: list[str]) -> list[Note]:
@@ -66,6 +76,31 @@ def volatility_reasons(work: Workspace) -> list[str]:
     return ["changing volatility makes it reject too often"] if harmful else []
 
 
+def on_bursts(work: Workspace) -> list[Note]:
+    """A warning where the lag coefficients rest on a few loud stretches of the sample.
+
+    Least squares absorbs the share h_t, the leverage, of the variance of row t's shock. In a burst
+    the lags are as large as the shocks, so the loudest rows have the most leverage, and the
+    residuals say too little about those shocks for the bootstrap to copy them.
+    """
+    r, projection = work.residuals, work.projection
+    if not r.fit.may_hold_lags:
+        return []
+    is_free = projection.inverse_diagonal > 0
+    leverages = 1 - projection.diagonal[is_free]
+    variances = local_variances(projection.apply(r.values), projection)[is_free]
+    absorbed, if_steady = np.average(leverages, weights=variances), leverages.mean()
+    if absorbed < max(_ABSORBED_SHARE, _ABSORBED_MULTIPLE * if_steady):
+        return []
+    text = (
+        f"The volatility comes in bursts, and the fit absorbs {absorbed:.0%} of the shocks' "
+        f"variance, against {if_steady:.0%} for steady shocks. The verdict then rejects too many "
+        "correct models, at times with a tiny p-value. Fit the series on a scale that steadies "
+        "their variance, such as logarithms."
+    )
+    return [Note("bursts", text, "alert")]
+
+
 def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
     """The limits of the corrected G and the adaptive test."""
     r, options, found = work.residuals, work.options, {}
@@ -98,6 +133,8 @@ _FALSE_ALARM = 0.002
 # Means of zero are a sign in themselves. Without them the evidence must be this strong.
 _WITH_ZERO_MEANS, _WITHOUT = 0.01, 1e-6
 _LONGEST_START_UP = 60
+_PATTERNS = {"shift": "a shift in the mean", "season": "a seasonal mean"}
+_MANY_PAIRS = "small correlations in many pairs of series"
 _PASS_THE_FIT = (
     "Residuals of a fit need the fit itself, or its regressors as design; without them the "
     "tests can pass a wrong model or fail a right one."
@@ -148,10 +185,20 @@ def on_unknown_season(r: Residuals, plan: Plan) -> list[Note]:
     if r.axis.seasons:
         return []
     lacking = "No dates" if r.axis.dates is None else "No season in the dates"
-    tried = "no seasonal mean was tried"
+    tried = "no season was assumed"
     if "season" not in plan.dropped:
         tried = f"seasons of {listing(plan.seasons)} rows were tried"
     return [Note("undated", f"{lacking}: {tried}; period= sets one.", "reminder")]
+
+
+def on_parts_not_run(plan: Plan) -> list[Note]:
+    """What the verdict could not look for, for want of a bootstrap."""
+    parts = [part for part, why in plan.dropped.items() if why == NEEDS_BOOTSTRAP]
+    patterns = list(dict.fromkeys(_PATTERNS.get(part, _MANY_PAIRS) for part in parts))
+    if not patterns:
+        return []
+    text = f"Without a bootstrap, the verdict did not look for {' or '.join(patterns)}."
+    return [Note("not_run", text, "reminder")]
 
 
 def _on_dependence(work: Workspace) -> Iterator[Note]:

@@ -1,6 +1,6 @@
 """The few rows that would swamp the rest, and the fit without them. See docs/adaptive.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hdwn_statsmodels.numerics.linalg import (
     squared_norm,
 )
 from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
+from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
 
@@ -54,6 +55,9 @@ def dominant_rows(outlyingness: Array) -> Array:
 _ROUNDS = 3
 # Rows that lower a series' mean by this many standard deviations of the rest are codes, like -999.
 _MISSING_VALUE_CODE = 30
+# Gaussian noise does not reach this multiple of its mean absolute value, in any number of cells.
+_WILD_CELL = 8
+_MOST_CELLS = 5
 _ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
 NO_ROWS = np.zeros(0, dtype=int)
 
@@ -63,11 +67,13 @@ class Trimmed:
     """``work`` holds the fit with an impulse dummy for each row in ``dropped``.
 
     ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
+    ``cells`` are the rows and series in which a huge row starts with one wild value.
     """
 
     work: Workspace
     dominant: Array
     dropped: Array
+    cells: tuple[tuple[int, int], ...] = ()
 
     @property
     def notes(self) -> list[Note]:
@@ -81,6 +87,14 @@ class Trimmed:
         text = (
             f"{r.axis.name(self.dominant, 'Row')} {verb} the sample, so the verdict leaves {out}."
         )
+        if self.cells:
+            places = [
+                f"{series_words([r.names[series]])} in {r.axis.name([row])}"
+                for row, series in self.cells[:_MOST_CELLS]
+            ]
+            text += (
+                f" Only one series is wild there, so check for a typing error: {', '.join(places)}."
+            )
         if not r.timeline.is_broken and (how := r.fit.how_to_drop(r.axis, self.dropped)):
             text += f" {how}"
         if r.fit.order:
@@ -114,8 +128,14 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
     return outlyingness
 
 
-def _dominant(work: Workspace, dropped: Array) -> Array:
-    """By the errors of the fit without the ``dropped`` rows, its errors in those rows included."""
+def _cell_sizes(errors: Array, counted: Array) -> Array:
+    """Each error as a multiple of the mean absolute error of its series."""
+    sizes = np.abs(errors)
+    return np.asarray(sizes / (sizes.sum(axis=0) / counted.sum(axis=0).clip(1)).clip(1e-12))
+
+
+def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
+    """Those of the fit without the ``dropped`` rows, in those rows too, and which cells count."""
     r, projection = work.residuals, work.projection
     errors = projection.apply(r.values)
     if len(dropped):
@@ -123,10 +143,43 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
         errors -= basis @ np.linalg.lstsq(basis[kept], errors[kept], rcond=1e-12)[0]
     # Rows that the user's own dummies fit, and missing cells, have no size.
     counted = (projection.inverse_diagonal > 0)[:, None] & r.observed
-    errors *= counted
+    return errors * counted, counted
+
+
+def _wild_cells(work: Workspace, found: Trimmed) -> tuple[tuple[int, int], ...]:
+    """Where a stretch of dominant rows starts with one wild value. The rest are its echo."""
+    errors, counted = _errors_without(work, found.dropped)
+    rest = np.delete(np.arange(len(errors)), found.dropped)
+    typical_sizes = np.abs(errors[rest]).sum(axis=0) / counted[rest].sum(axis=0).clip(1)
+    cells = []
+    for stretch in stretches(found.dominant):
+        sizes = np.abs(errors[stretch[0]]) / typical_sizes.clip(1e-12)
+        second, first = np.sort(sizes)[-2:]
+        if first > max(_WILD_CELL, 3 * second):
+            cells.append((int(stretch[0]), int(sizes.argmax())))
+    return tuple(cells)
+
+
+def _dominant(work: Workspace, dropped: Array) -> Array:
+    """The rows that dominate the sample or one series, in the fit without the ``dropped`` ones."""
+    r, projection = work.residuals, work.projection
+    errors, counted = _errors_without(work, dropped)
     if not errors.any():
         return dropped
-    return dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
+    rows = dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
+    if r.neqs == 1:
+        return rows
+    # One wild cell among many series makes no large row, yet it spoils its series' coefficients.
+    cells = _cell_sizes(errors * np.sqrt(projection.inverse_diagonal)[:, None], counted)
+    rows = np.union1d(rows, dominant_rows(cells.max(axis=1) / _WILD_CELL))
+    if not r.fit.may_hold_lags:
+        return rows
+    # Unlike a shock from a heavy tail, a typing error also spoils the forecast of the next value.
+    # The fit absorbs most of that echo, so it is taken from the fit without that next row.
+    (now, before), echoed = r.timeline.pairs(1), np.zeros(r.nobs)
+    echoes = cells[now] * np.sqrt(projection.inverse_diagonal[now])[:, None]
+    echoed[before] = np.sqrt(np.max(np.minimum(echoes, cells[before]) * cells[before], axis=1))
+    return np.union1d(rows, dominant_rows(echoed / _WILD_CELL))
 
 
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
@@ -161,4 +214,6 @@ def trimmed(work: Workspace) -> Trimmed:
         if without is None or _are_events(plain, without, dominant):
             break
         found = Trimmed(work.on(without), dominant, dropped)
+    if len(found.dominant) and plain.neqs > 1:
+        return replace(found, cells=_wild_cells(first.work, found))
     return found

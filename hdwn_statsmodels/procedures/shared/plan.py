@@ -1,12 +1,11 @@
 """Which parts of a test run, and how they are centred. It follows the tables of the docs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from hdwn_statsmodels.bootstrap.refits import rounded
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Fit, Residuals
-from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
@@ -17,10 +16,10 @@ G_PARTS = ("near", "spread", "common", "factor_lead", "one_lag")
 NEEDS_BOOTSTRAP = "Without a bootstrap it would not hold its size here."
 TOO_COSTLY = "Too costly for this many series."
 
-# Up to this p m / T, lagged regressors leave no bias in an analytic G,
+# Up to this p m / T, lagged regressors leave no bias in an analytic G.
 _NEGLIGIBLE_LOAD = 0.25
-# and up to this p^1.5 / sqrt(T) none in the pooled own lags.
-_NEGLIGIBLE_POOLED_LOAD = 0.4
+# Beyond this many rows, the refits of even a small VAR take seconds, and several times the test.
+_LONGEST_REFITTED = 50_000
 # Above this p m / T, the whitened G of a VECM is biased upward at every lag.
 _VECM_LOAD = 2.0
 # one_pair is dropped where it passes both this many series and this many multiply-adds.
@@ -37,7 +36,7 @@ class Plan:
     Attributes
     ----------
     refits : int
-        The bootstrap samples on which it is centred; 0 if it is analytic.
+        The bootstrap samples on which it is centred so far; 0 if it is analytic.
     is_slow : bool
         Whether slow regressors would move its G. ``biases_lags`` says whether any bias the model's
         lag coefficients.
@@ -73,8 +72,9 @@ class Plan:
         return self.is_slow and not self.refits and self.biases_lags
 
     @property
-    def method(self) -> str:
-        return "bootstrap" if self.refits else "analytic"
+    def fields(self) -> dict[str, Any]:
+        """What a test's row says of its centring."""
+        return {"method": "bootstrap" if self.refits else "analytic", "_refits": self.refits}
 
     def recentered(self, statistic: Standardized, mean: float, scale: float) -> Standardized:
         """Less its ``mean`` over the refits, in which its standard deviation is ``scale``."""
@@ -98,20 +98,24 @@ def bootstrap_remedy(fit: Fit) -> str:
     return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
 
 
-def _refits(work: Workspace, is_biased: Callable[[Slowness], bool]) -> int:
-    fit = work.residuals.fit
-    if not work.n_refits or work.options.method == "bootstrap" or is_loaded(fit):
-        return work.n_refits
-    return work.n_refits if fit.may_hold_lags and is_biased(work.slowness) else 0
-
-
 def corrected_refits(work: Workspace) -> int:
-    return _refits(work, lambda slowness: slowness.moves_the_sum)
+    """The first batch of refits for the corrected G, or 0 where the analytic test has no bias."""
+    fit, counts = work.residuals.fit, work.refit_counts
+    if not counts:
+        return 0
+    is_biased = is_loaded(fit) or (fit.may_hold_lags and work.slowness.moves_the_sum)
+    return counts[0] if is_biased or work.options.method == "bootstrap" else 0
 
 
 def verdict_refits(work: Workspace) -> int:
-    is_wide = pooled_load(work.residuals) > _NEGLIGIBLE_POOLED_LOAD
-    return _refits(work.widest, lambda slowness: is_wide or slowness.moves_a_lag)
+    """The first batch of refits for the verdict.
+
+    A model without lags has no bias to measure. Otherwise only a very long sample goes without,
+    and only if its corrected G does.
+    """
+    whole = work.widest
+    is_routine = whole.residuals.fit.may_hold_lags and whole.shape.nobs <= _LONGEST_REFITTED
+    return whole.refit_counts[0] if is_routine and whole.refit_counts else corrected_refits(whole)
 
 
 def corrected_rows(shape: Shape) -> int:

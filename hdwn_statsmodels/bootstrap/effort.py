@@ -1,0 +1,102 @@
+"""How many refits a test takes, in what precision, and at what cost."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import special
+
+from hdwn_statsmodels.numerics.lagged import product_costs
+from hdwn_statsmodels.support.errors import STEP, Cost
+from hdwn_statsmodels.support.types import Shape
+
+# After each of these many refits, a test stops unless its answer is close.
+_COUNTS = (10, 30, 100, 400)
+# The p-values that are wanted precisely. They lie around the usual levels, and do not follow
+# ``signif``, so that a p-value does not depend on it.
+_CLOSE = (0.02, 0.1)
+# With n refits, the z-score of a p-value has a standard error of about 1.2 / sqrt(n). A test goes
+# on while three of those would take it into the close range.
+_REACH = 3.5
+# Above this many multiply-adds a fit, single precision is worth its loss of digits: in the refits,
+# whose mean needs two digits, and in the data.
+_SINGLE_REFIT_WORK, _SINGLE_PRECISION_WORK = 100_000, 5_000_000
+# With regressors this few for the rows, a refit is much like its own shocks. They then take out
+# most of its noise, which is worth their cost once the rows are too many for the last count.
+_CONTROLLED_LEVERAGE, _CONTROLLED_ROWS = 0.05, 500
+
+
+def _work(shape: Shape) -> int:
+    """The multiply-adds of one least-squares fit."""
+    return shape.nobs * (shape.regressors + 1) * (shape.regressors + shape.neqs)
+
+
+def is_controlled(shape: Shape) -> bool:
+    """Whether the statistic of each sample's shocks serves as a control variate."""
+    return shape.nobs > _CONTROLLED_ROWS and shape.regressors < _CONTROLLED_LEVERAGE * shape.nobs
+
+
+def precision(shape: Shape) -> type:
+    """The dtype for the verdict's sums over the data."""
+    return np.float64 if _work(shape) <= _SINGLE_PRECISION_WORK else np.float32
+
+
+def refit_precision(shape: Shape) -> type:
+    return np.float64 if _work(shape) <= _SINGLE_REFIT_WORK else np.float32
+
+
+def _most_refits(shape: Shape) -> int:
+    """As many as take about 0.7 s, or 100 for a model so large that this allows fewer.
+
+    A refit takes about 0.1 microseconds for each of T (p + m + 20) cells. With a control variate
+    far fewer are needed, and they get 0.3 s.
+    """
+    width = shape.neqs + shape.regressors
+    cells = shape.nobs * (width + 20)
+    if is_controlled(shape):
+        return max(3_000_000 // cells, min(max(width, _COUNTS[0]), _COUNTS[1]))
+    return min(max(7_000_000 // cells, _COUNTS[-2]), _COUNTS[-1])
+
+
+def refit_counts(shape: Shape) -> list[int]:
+    """The numbers of refits at which a test may stop. The user's own number is the only one."""
+    if shape.n_resamples is not None:
+        return [shape.n_resamples]
+    most = _most_refits(shape)
+    return [*(count for count in _COUNTS if count < most), most]
+
+
+def batches(shape: Shape, count: int) -> list[range]:
+    """The positions of the first ``count`` refits, split at each of the ``refit_counts``."""
+    ends = [0, *(end for end in refit_counts(shape) if end < count), count]
+    return [range(*pair) for pair in itertools.pairwise(ends)]
+
+
+def is_close(log_pvalue: float, count: int) -> bool:
+    """Whether more than ``count`` refits could move this p-value into the close range."""
+    lowest, highest = special.ndtri(_CLOSE)
+    reach = _REACH / math.sqrt(count)
+    return bool(lowest - reach < special.ndtri_exp(log_pvalue) < highest + reach)
+
+
+def g_operations(shape: Shape) -> float:
+    """Those of G at each lag, on one refit."""
+    products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
+    a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
+    return shape.nobs * a_row
+
+
+def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int = 3) -> Cost:
+    """Add the refits. Each has this many G ``statistics``, and leaves ``kept`` numbers a lag."""
+    nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
+    if not count or not analytic.is_allowed:
+        return analytic
+    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
+    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
+    numbers = nobs * (8 * neqs + 4 * rank + count / 8)
+    numbers += count * shape.nlags * kept
+    return Cost(
+        analytic.numbers + numbers,
+        analytic.operations + matching + count * (refit + statistics * g_operations(shape)),
+        f'Lower n_resamples (now {count:,}), or use method="analytic".',
+    )

@@ -1,0 +1,66 @@
+"""Every VAR is bootstrapped, with as many refits as its answer needs."""
+
+import re
+
+import numpy as np
+import pytest
+from helpers import assert_power, assert_size
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.tsa.api import VAR
+
+from benchmarks.accuracy import small_and_close
+from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.bootstrap import effort
+from hdwn_statsmodels.procedures.shared import plan
+from hdwn_statsmodels.simulation import Process
+from hdwn_statsmodels.support.types import Shape
+
+
+def refits_taken(fit, **options):
+    return int(re.search(r"bootstrap \((\d+)\)", str(hd_whiteness(fit, **options)))[1])
+
+
+@pytest.fixture(scope="module")
+def close():
+    """The first correct model whose p-value is near 5%."""
+    fits = (VAR(Process(4, [0.6]).sample(150, seed)).fit(1) for seed in range(200))
+    return next(fit for fit in fits if 0.03 < hd_whiteness(fit, tests="adaptive").pvalue < 0.08)
+
+
+@pytest.mark.parametrize(("fault", "power"), [("shift", 0.75), ("quarterly means", 0.6)])
+def test_a_small_var_finds_a_moving_mean(fault, power):
+    assert_power([small_and_close.small_var(fault, seed)["verdict"] for seed in range(40)], power)
+
+
+def test_a_small_var_holds_its_size():
+    assert_size([small_and_close.small_var("none", seed)["verdict"] for seed in range(60)])
+
+
+def test_the_report_says_what_it_did_not_look_for(fitted, monkeypatch):
+    said = "did not look for a shift in the mean or a seasonal mean"
+    assert said not in " ".join(str(hd_whiteness(fitted)).split())
+    assert said in " ".join(str(hd_whiteness(fitted, method="analytic")).split())
+    monkeypatch.setattr(plan, "_LONGEST_REFITTED", 10)
+    assert said in " ".join(str(hd_whiteness(fitted)).split())
+
+
+def test_refits_go_to_the_close_answers(close):
+    wrong = VAR(Process(4, [0.2, 0.6]).sample(150, 0)).fit(1)
+    assert (refits_taken(wrong), refits_taken(close)) == (10, 400)
+    assert refits_taken(wrong, n_resamples=25) == refits_taken(close, n_resamples=25) == 25
+
+
+def test_a_close_answer_depends_on_the_seed_alone_and_on_that_little(close):
+    pvalues = [hd_whiteness(close, tests="adaptive", rng=seed).pvalue for seed in range(6)]
+    assert 0 < np.std(np.log(pvalues), ddof=1) < 0.15
+    assert hd_whiteness(close, rng=1, signif=0.001, n_jobs=2).pvalue == pvalues[1]
+
+
+@given(st.integers(20, 10**6), st.integers(1, 500), st.integers(1, 500), st.integers(1, 500))
+def test_the_batches_cover_each_refit_once(nobs, neqs, regressors, count):
+    shape = Shape(nobs, neqs, regressors, 10)
+    counts = effort.refit_counts(shape)
+    assert counts == sorted(set(counts))
+    assert 10 <= counts[0] <= counts[-1] <= 400
+    assert [i for batch in effort.batches(shape, count) for i in batch] == list(range(count))
