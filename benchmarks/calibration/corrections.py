@@ -155,7 +155,12 @@ CORRECTIONS = {
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
     "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),
     "bound for G in separate fits": ("sparse VAR", g_parts, "_SEPARATE_BOUND", 0),
-    "degrees of freedom of a Jacobian": ("sparse VAR", own_products, "_share_left", lambda *_: 1),
+    "degrees of freedom of a Jacobian": (
+        "sparse VAR",
+        own_products,
+        "_unfitted_share",
+        lambda *_: 1,
+    ),
     "start at lag k + 1": ("50 walks", plan, "is_loaded", lambda _: False),
     "the bound": ("VECM of 40 series", own_parts, "bounded_bias", _no_bias),
     "bound in a VECM": ("VECM of 40 series", own_products, "_VECM_BOUND", 0),

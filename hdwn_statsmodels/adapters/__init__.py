@@ -84,7 +84,9 @@ def _refusal(given: Any) -> str:
     if package in ("statsmodels", "builtins"):
         if (model := getattr(given, "model", None)) is not None:
             is_penalized = kind.startswith("Regularized")
-            kind = type(model).__name__ + " fitted with a penalty, and no refit," * is_penalized
+            kind = type(model).__name__
+            if is_penalized:
+                kind += " fitted with a penalty, and no refit,"
         return (
             f"{kind} is not supported. Pass a fitted VAR, SVAR, VECM, AutoReg, ARDL, OLS, WLS, "
             "GLS, GLSAR, GLM, ETSModel, Holt-Winters or state-space model (VARMAX, SARIMAX, "

@@ -103,10 +103,10 @@ def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residu
     # Sparse errors have too few large products to show their variance.
     dependence = max(_dependence(r, _errors(within), periods)[0], 0.5)
     means = _period_means(r, errors, group, periods)
-    tested = "are tested as a series of their own" if means else "are not tested"
+    fate = "are tested as a series of their own" if means else "are not tested"
     text = (
         "The groups are not independent within a period, so each period's mean is taken out. "
-        f"Those means {tested}."
+        f"Those means {fate}."
     )
     within = replace(within, dependence=dependence, period_means=means)
     return within.noting(Note("common_shocks", text))

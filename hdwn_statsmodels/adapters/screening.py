@@ -97,11 +97,11 @@ def screen(
     precision; what it explains is then not counted as residual. ``scale`` is the
     residuals' root mean square, if already known.
     """
-    scale = left = column_rms(resid) if scale is None else scale
+    scale = net_scale = column_rms(resid) if scale is None else scale
     if design is not None:
         basis = orthonormal_basis(design)
-        left = column_rms(resid - basis @ (basis.T @ resid))
-    kept = left > noise * np.maximum(magnitude, scale)
+        net_scale = column_rms(resid - basis @ (basis.T @ resid))
+    kept = net_scale > noise * np.maximum(magnitude, scale)
     notes: Notes = ()
     if not kept.all():
         dropped = listing([name for name, keep in zip(names, kept, strict=True) if not keep])

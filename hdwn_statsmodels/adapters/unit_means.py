@@ -58,11 +58,14 @@ def _period_variances(r: Residuals, group: Array, errors: Array) -> Array:
     own, kept = squares - of_unit / lengths, (1 - 2 / lengths).clip(0)
     common, rows = of_unit.mean(), np.bincount(periods, kept).clip(1e-9)
     excess = own - kept * common
-    apart, noise = np.bincount(periods, excess) / rows, np.bincount(periods, excess**2) / rows**2
+    period_excess, noise = (
+        np.bincount(periods, excess) / rows,
+        np.bincount(periods, excess**2) / rows**2,
+    )
     # Variances that differ by chance would take up some of the correlation, so they are shrunk.
     # They stay equal unless they spread twice as far as chance would.
-    spread = max(np.average(apart**2 - 2 * noise, weights=rows), 0)
-    variances = common + apart * spread / (spread + noise).clip(1e-300)
+    spread = max(np.average(period_excess**2 - 2 * noise, weights=rows), 0)
+    variances = common + period_excess * spread / (spread + noise).clip(1e-300)
     return np.asarray(variances.clip(common / 100)[periods])
 
 

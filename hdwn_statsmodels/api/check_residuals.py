@@ -47,10 +47,10 @@ def _on_means(r: Residuals) -> str:
     if r.is_complex:
         return ""
     counts = np.broadcast_to(r.observed, r.values.shape).sum(axis=0)
-    left = r.values.sum(axis=0) / counts
-    x, (now, before) = (r.values - left) * r.observed, r.timeline.pairs(1)
+    error_means = r.values.sum(axis=0) / counts
+    x, (now, before) = (r.values - error_means) * r.observed, r.timeline.pairs(1)
     squares = column_dots(x, x).clip(1e-30)
-    means = (left if r.removed_means is None else left + r.removed_means) / np.sqrt(
+    means = (error_means if r.removed_means is None else error_means + r.removed_means) / np.sqrt(
         squares / counts
     )
     rho = (column_dots(x[now], x[before]) / squares).clip(0, 0.99)
@@ -59,9 +59,9 @@ def _on_means(r: Residuals) -> str:
     if not len(far):
         return ""
     far = far[np.argsort(-z[far])]
-    which = f" of {listing([r.names[i] for i in far.tolist()], 4)}" * (r.neqs > 1)
+    which = f" of {listing([r.names[i] for i in far.tolist()], 4)}" if r.neqs > 1 else ""
     return (
-        f"The mean of the errors{which} is clearly not zero: {'up to ' * (len(far) > 1)}"
+        f"The mean of the errors{which} is clearly not zero: {'up to ' if len(far) > 1 else ''}"
         f"{means[far[0]]:.2g} standard deviations. A constant in the model would cure that bias."
     )
 

@@ -224,7 +224,7 @@ def compare_lags(
         results, horizons[-1], ArrayOptions(design, model_order, missing, groups, period)
     )
     call = Call(request, work)
-    jobs = (call.rows(work.at(horizon, alone)) for horizon in horizons)
+    jobs = (call.rows(work.at_horizon(horizon, alone)) for horizon in horizons)
     rows = work.progress.track(jobs, len(horizons), "Horizons", needed=False)
     table = pd.concat(map(rows_frame, rows), keys=horizons, names=["nlags", "test"])
     r = work.residuals

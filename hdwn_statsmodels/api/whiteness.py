@@ -35,7 +35,7 @@ def _as_given(key: str, work: Workspace) -> WhitenessResult:
     plain = Fit(
         "array", np.ones((work.residuals.nobs, 1)), neqs=work.residuals.neqs, origin="series"
     )
-    return PROCEDURES[key].row(work.on(replace(work.residuals, fit=plain)))
+    return PROCEDURES[key].row(work.with_residuals(replace(work.residuals, fit=plain)))
 
 
 def report_of(call: Call, results: Any) -> WhitenessReport:

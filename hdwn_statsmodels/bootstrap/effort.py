@@ -42,6 +42,7 @@ def precision(shape: Shape) -> type:
 
 
 def refit_precision(shape: Shape) -> type:
+    """The dtype for the refits, of which only a mean is wanted."""
     return np.float64 if _work(shape) <= _SINGLE_REFIT_WORK else np.float32
 
 
@@ -80,14 +81,17 @@ def is_close(log_pvalue: float, count: int) -> bool:
 
 
 def g_operations(shape: Shape) -> float:
-    """Those of G at each lag, on one refit."""
+    """The operations that G at every lag takes on one refit."""
     products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
     a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
     return shape.nobs * a_row
 
 
 def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int = 3) -> Cost:
-    """Add the refits. Each has this many G ``statistics``, and leaves ``kept`` numbers a lag."""
+    """The ``analytic`` cost plus that of matching the model and of ``shape.refits`` refits.
+
+    Each refit computes this many G ``statistics``, and leaves ``kept`` numbers for each lag.
+    """
     nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
     if not count or not analytic.is_allowed:
         return analytic

@@ -42,7 +42,10 @@ _FEWEST_POOLED = 8
 
 
 def _partial_autocorrelations(x: Array, order: int) -> Array:
-    """Burg's estimates for each column. Within [-1, 1], so never explosive."""
+    """(order, p): Burg's partial autocorrelations of each column of x.
+
+    They lie within [-1, 1], so an autoregression made from them is never explosive.
+    """
     out = np.zeros((order, x.shape[1]))
     forward = backward = x
     for j in range(order):
@@ -55,6 +58,7 @@ def _partial_autocorrelations(x: Array, order: int) -> Array:
 
 
 def _ar_coefficients(partial: Array) -> Array:
+    """(order, p): the AR coefficients that have these partial autocorrelations."""
     coefs = np.zeros_like(partial)
     for j, last in enumerate(partial):
         coefs[:j] -= last * coefs[:j][::-1]
@@ -63,14 +67,17 @@ def _ar_coefficients(partial: Array) -> Array:
 
 
 def _components(x: Array) -> Array:
-    """Orthonormal combinations of the columns, the smoothest first."""
+    """Orthonormal combinations of the columns of x, ordered by their squared first differences.
+
+    The first is the smoothest, and so the most persistent.
+    """
     basis = orthonormal_basis(x, max_inflation=ROUGH_INFLATION)
     steps = basis[1:] - basis[:-1]
     return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
 def _asymmetry(components: Array) -> float:
-    """How far the lag-1 correlations are from symmetric, as when some components lead others."""
+    """||C - C'||^2 for the lag-1 correlations C, which is large if some components lead others."""
     correlations = components[1:].T @ components[:-1]
     return squared_norm(correlations - correlations.T)
 
@@ -120,7 +127,7 @@ class MatchedModel:
             self.missed_share = float(max(1 - by_chance / max(_asymmetry(components), EPS), 0))
 
     def as_components(self, x: Array) -> Array:
-        """From series in the data's units."""
+        """The components of series x, which are in the data's units."""
         return np.asarray((x / self._units) @ self._rotation)
 
     def _match(self, partial: Array, target: Array) -> list[Array]:
@@ -210,4 +217,5 @@ class FittedModel:
         return log_radius(self._coefs) * len(self._mean) > 5
 
     def samples(self, shocks: Array) -> Array:
+        """(n, k + T, p): the components with their presample rows, from (n, T, p) shocks."""
         return var_recursion(self._start, shocks + self._mean, self._coefs)

@@ -37,12 +37,13 @@ _CONTROL = " control"
 
 
 def _less_control(values: Array, control: Array) -> Array:
-    """Less what the ``control``, whose mean is zero, says is noise, wherever the two agree."""
-    return np.asarray(values - control * ((values - control).var(axis=0) < values.var(axis=0) / 2))
+    """The refits' ``values`` less a control variate, where that halves the variance."""
+    halves_the_variance = (values - control).var(axis=0) < values.var(axis=0) / 2
+    return np.where(halves_the_variance, values - control, values)
 
 
 class _Sampler:
-    """From signs to samples and their refits. It is all that a worker needs."""
+    """It turns signs into samples and their refits, and holds all that a worker process needs."""
 
     def __init__(self, dynamics: Dynamics, errors: Array, projection: Projection) -> None:
         weighted = weighted_fit(errors, projection)
@@ -57,6 +58,10 @@ class _Sampler:
         self._is_collinear = whitener(unit.T @ unit)[1] > _SINGLE_PRECISION_INFLATION
 
     def samples(self, signs: Array, is_fitted: Array) -> Array:
+        """A sample of the components for each row of ``signs``.
+
+        Those marked ``is_fitted`` follow the fitted model, and the others the matched one.
+        """
         shocks = signs[..., None] * self.matched.shocks
         if self.fitted is None or not is_fitted.any():
             return self.matched.samples(shocks)
@@ -96,6 +101,7 @@ class Bootstrap:
         self._measured: dict[range, Sums] = {}
 
     def _signs(self, batch: range) -> Array:
+        """The wild signs of the samples at the positions in ``batch``."""
         rng = np.random.default_rng([self._seed, _SIGN_STREAM, batch.start])
         return wild_signs(len(batch), self._shape.nobs, rng)
 
@@ -126,6 +132,7 @@ class Bootstrap:
     def _measure(
         self, batch: range, statistic: Statistic, n_jobs: int | None, bar: Progress
     ) -> Sums:
+        """The ``statistic`` of each refit in ``batch``, computed in stacks that fit in cache."""
         shape, signs, is_fitted = self._shape, self._signs(batch), self._is_fitted(batch)
         width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
         size = max(1, _STACK_ELEMENTS // (shape.nobs * width))

@@ -46,6 +46,19 @@ class Fit:
         The T x m regressors that all equations share.
     order : int
         AR plus MA. ``listed_lags`` are the model's lags, if they need not be 1 to ``order``.
+        Three counts of lags differ only outside a plain VAR:
+
+        ============================  =====  =========  ============
+        Input                         order  used_lags  spanned_lags
+        ============================  =====  =========  ============
+        A VAR(2)                      2      2          2
+        A VARMA(2, 1)                 3      3          0
+        A VAR(2) applied to new data  2      0          0
+        ============================  =====  =========  ============
+
+        ``order`` describes the model. ``used_lags`` have lost their autocorrelation to the
+        estimation, so the weights u start to fall after them. ``spanned_lags`` are columns of the
+        design, so testing starts at the last of them.
     df_used : int
         What the chi-square tests subtract from p^2 q. They take C0 about the mean if
         ``centered_cov``.
@@ -102,6 +115,7 @@ class Fit:
 
     @property
     def is_estimated(self) -> bool:
+        """Whether the parameters were estimated on this sample."""
         return self.origin != "applied"
 
     @property
@@ -120,6 +134,7 @@ class Fit:
 
     @property
     def regressors(self) -> int:
+        """m, the number of regressors in each equation."""
         return int(self.design.shape[1])
 
     @property
@@ -129,11 +144,12 @@ class Fit:
 
     @property
     def lags(self) -> Sequence[int]:
+        """The lags of its series that the model holds."""
         return range(1, self.order + 1) if self.listed_lags is None else self.listed_lags
 
     @property
     def used_lags(self) -> int:
-        """The order, if the fit was to this sample."""
+        """The number of lags whose autocorrelation was fitted away on this sample."""
         return self.order if self.is_estimated else 0
 
     @property
@@ -166,6 +182,7 @@ class Fit:
         return self.as_kind(Fit, jacobian=None, pending=None, **changes)
 
     def with_implied_constant(self) -> "Fit":
+        """With a constant in the design, for data whose means were removed before the fit."""
         ones, dynamics = np.ones((len(self.design), 1)), self.dynamics
         dynamics = dynamics and replace(dynamics, fixed=np.hstack([ones, dynamics.fixed]))
         design = np.hstack([ones, self.design])
@@ -297,6 +314,7 @@ class Residuals:
 
     @property
     def observed(self) -> Array | bool:
+        """Which cells are not missing. It is simply True if none is."""
         return True if self.missing is None else ~self.missing
 
     @property

@@ -20,13 +20,16 @@ LONGEST_MEMORY = 40
 
 
 def lag_traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
-    """tr(Q'LQ) at each lag."""
+    """tr(Q'LQ) at each of ``lags``, for the orthonormal ``columns`` Q. It equals -tr(MLM)."""
     pairs = map(r.timeline.pairs, lags)
     return np.array([np.vdot(columns[a], columns[b]).real for a, b in pairs])
 
 
 class Slowness:
-    """b = tr(MLM) / ||MLM|| at each lag, for the regressors that are not lags.
+    """The autocorrelation that regressors other than lags leave in white errors.
+
+    At each lag it is b = tr(MLM) / ||MLM|| standard deviations. A spline or a dummy for each year
+    makes it large; a constant or a trend does not.
 
     ``basis`` is that of the whole design. It is needed only if the fit has no ``dynamics``, which
     say what its other regressors are. G sums over the lags ``summed``, but not the ``later`` ones.
@@ -35,32 +38,36 @@ class Slowness:
     def __init__(
         self, r: Residuals, basis: Array | None, summed: range, later: tuple[int, ...]
     ) -> None:
-        lags, of_lags = [*summed, *later], 0
+        lags, lagged_regressors = [*summed, *later], 0
         self._r, self._lags, self._summed = r, lags, slice(len(summed))
         if basis is None:
             assert r.fit.dynamics is not None
             basis = orthonormal_basis(r.fit.dynamics.terms)
         elif r.fit.uses_past:
             # Each lagged regressor adds at most one to a trace.
-            of_lags = r.neqs * r.fit.order or r.fit.regressors * (not r.fit.is_model)
+            if r.fit.order:
+                lagged_regressors = r.neqs * r.fit.order
+            elif not r.fit.is_model:  # Any column of an array's design may be a lag.
+                lagged_regressors = r.fit.regressors
         self._basis, traces = basis, lag_traces(r, basis, [1, *lags])
         if (jacobian := r.fit.jacobian) is not None:
             traces += [jacobian.lagged(*r.timeline.pairs(lag)).mean() for lag in [1, *lags]]
         if r.fit.n_separate:
-            of_lags = r.fit.order
-        traces = (np.abs(traces) - of_lags).clip(0)
+            lagged_regressors = r.fit.order
+        traces = (np.abs(traces) - lagged_regressors).clip(0)
         self._is_smooth = traces[0] > _ORDINARY
         self._traces = traces[1:] if traces.max() > _ORDINARY else np.zeros(len(lags))
         counts = [len(basis[r.timeline.pairs(lag)[0], :0]) for lag in lags]
         self._squared_norms = np.maximum(counts, 1) * (1 - basis.shape[1] / r.nobs) ** 2
 
     def _shift(self, traces: Array) -> float:
-        """In standard deviations, that of a sum of squared products that have these means."""
+        """The shift of G, in standard deviations, if the products have the means ``traces``."""
         traces, norms = traces[self._summed], self._squared_norms[self._summed]
         return float(traces @ traces) / math.sqrt(2 * norms @ norms)
 
     @property
     def is_ordinary(self) -> bool:
+        """Whether the regressors take no more than a quadratic trend would."""
         return not self._traces.any()
 
     @property
@@ -70,7 +77,11 @@ class Slowness:
 
     @property
     def moves_the_sum(self) -> bool:
-        """Seasonal dummies take nothing at lag 1, and count only if they are many."""
+        """Whether G over all the lags shifts enough to change its size.
+
+        Smooth regressors count from a smaller shift on than seasonal dummies, which take nothing at
+        lag 1.
+        """
         return self._shift(self._traces) > (_NOTICEABLE_SHIFT if self._is_smooth else HARMFUL_SHIFT)
 
     def lag_bias(self, errors: Array, basis: Array) -> dict[int, float]:
@@ -91,4 +102,5 @@ class Slowness:
         return dict(zip(self._lags, bias[np.isin(lags, self._lags)], strict=True))
 
     def biases_the_sum(self, bias: dict[int, float]) -> bool:
+        """Whether a ``bias`` from ``lag_bias`` would shift G noticeably."""
         return self._shift(np.array(list(bias.values()))) > _NOTICEABLE_SHIFT

@@ -19,6 +19,8 @@ from hdwn_statsmodels.support.types import Array, Shape
 
 @dataclass(frozen=True)
 class Options:
+    """The user's checked options. Here the random generator has become an integer ``seed``."""
+
     nlags: int
     signif: float = 0.05
     method: str = "analytic"
@@ -31,7 +33,18 @@ class Options:
 
 
 class Workspace:
-    """One set of residuals, the options, and work that is done once, when first asked for."""
+    """One set of residuals, the options, and work that is done once, when first asked for.
+
+    A call starts with one workspace, and derives others from it in two ways.
+
+        ``at_horizon``
+            keeps the residuals and tests fewer lags, as ``compare_lags`` does. It shares the
+            projection and the bootstrap of its source, which it calls its ``widest``.
+        ``with_residuals``
+            keeps the options and shares nothing else. It serves the fit without its dominant rows.
+            ``as_regression`` and ``completed`` apply it to the two other forms of a likelihood fit.
+            For a VAR, both return the workspace itself.
+    """
 
     def __init__(self, residuals: Residuals, options: Options) -> None:
         self.alone = False
@@ -40,7 +53,7 @@ class Workspace:
         self.options = options
         self.progress = Progress(options.progress)
 
-    def at(self, nlags: int, alone: bool) -> "Workspace":
+    def at_horizon(self, nlags: int, alone: bool) -> "Workspace":
         """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
         part = Workspace(self.residuals, replace(self.options, nlags=nlags))
         part.alone, part._parent, part.progress = alone, self, self.progress
@@ -48,10 +61,12 @@ class Workspace:
 
     @property
     def lags(self) -> range:
+        """The lags to test: 1 to q, or q alone."""
         return range(self.options.nlags if self.alone else 1, self.options.nlags + 1)
 
     @property
     def shape(self) -> Shape:
+        """The sizes on which costs depend."""
         r, options = self.residuals, self.options
         directions = r.fit.jacobian.copies if r.fit.jacobian else 0
         sizes = r.nobs, r.neqs, r.fit.regressors, options.nlags, r.fit.order, directions
@@ -61,7 +76,9 @@ class Workspace:
     def seasonal_lags(self) -> tuple[int, ...]:
         """Those of the dates or the model, beyond ``nlags``, that the sample holds three times."""
         r = self.residuals
-        longest = r.timeline.periods(r.nobs).max() + 1 + r.axis.skipped * (r.timeline.groups == 1)
+        longest = r.timeline.periods(r.nobs).max() + 1
+        if r.timeline.groups == 1:
+            longest += r.axis.skipped
         lags = {*r.axis.seasons, *r.fit.seasons}
         return tuple(
             sorted(lag for lag in lags if self.options.nlags < lag <= min(longest / 3, r.nobs - 3))
@@ -69,14 +86,14 @@ class Workspace:
 
     @property
     def widest(self) -> "Workspace":
-        """Where to keep work that serves every horizon."""
+        """The workspace of the call's longest horizon, which keeps the work for them all."""
         return self._parent or self
 
     def rng(self, stream: int) -> np.random.Generator:
         """Each use has its own stream, so adding a test changes no other. 0 and 1 are taken."""
         return np.random.default_rng([self.options.seed, stream])
 
-    def on(self, residuals: Residuals) -> "Workspace":
+    def with_residuals(self, residuals: Residuals) -> "Workspace":
         """A workspace for other residuals, with the same options and progress bar."""
         if residuals is self.residuals:
             return self
@@ -85,44 +102,51 @@ class Workspace:
         return other
 
     @property
-    def regression(self) -> "Workspace":
-        """The same, for ``Fit.as_regression``."""
+    def as_regression(self) -> "Workspace":
+        """The workspace of the fit as least squares, where it has such a form.
+
+        The verdict is then the same for an autoregression, whichever class fitted it.
+        """
         whole = self.widest._regression
         if whole is None or self._parent is None:
             return whole or self
-        return whole.at(self.options.nlags, self.alone)
+        return whole.at_horizon(self.options.nlags, self.alone)
 
     @cached_property
     def _regression(self) -> "Workspace | None":
         r = self.residuals.fit.as_regression(self.residuals)
-        return None if r is self.residuals else self.on(r)
+        return None if r is self.residuals else self.with_residuals(r)
 
     @property
     def completed(self) -> "Workspace":
-        """The same, for ``Fit.completed``."""
-        return self.on(self.residuals.fit.completed(self.residuals))
+        """The workspace of the fit with its Jacobian, which is costly and so is put off."""
+        return self.with_residuals(self.residuals.fit.completed(self.residuals))
 
     @cached_property
     def slowness(self) -> Slowness:
-        r, later = self.residuals, self.seasonal_lags * self.options.seasonal
+        """How far slow regressors move the statistics at the tested lags."""
+        r, later = self.residuals, self.seasonal_lags if self.options.seasonal else ()
         return Slowness(
             r, self.projection.basis if r.fit.dynamics is None else None, self.lags, later
         )
 
     @cached_property
     def products(self) -> LaggedProducts:
+        """The lagged products of the residuals as they are, for the published tests."""
         if self._parent is not None:
             return self._parent.products.up_to(self.options.nlags)
         return LaggedProducts(self.residuals.values, self.options.nlags)
 
     @cached_property
     def portmanteau_terms(self) -> Array:
+        """tr(C' C0^-1 C C0^-1) for the autocovariance C at each lag."""
         if self._parent is not None:
             return self._parent.portmanteau_terms[: self.options.nlags]
         return self.products.portmanteau_terms(centered_cov=self.residuals.fit.centered_cov)
 
     @cached_property
     def projection(self) -> Projection:
+        """M, the residual maker of the fit's design."""
         if self._parent is not None:
             return self._parent.projection
         return Projection.off(self.residuals.fit.design)
@@ -146,6 +170,7 @@ class Workspace:
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
+        """The samples that all tests and horizons of these residuals share."""
         if self._parent is not None:
             return self._parent.bootstrap
         r = self.residuals

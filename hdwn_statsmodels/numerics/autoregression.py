@@ -13,6 +13,7 @@ from hdwn_statsmodels.support.types import Array
 
 
 def _after(start: Array, rest: Array) -> Array:
+    """Each sample in ``rest``, with the presample rows ``start`` put before it."""
     return np.concatenate([np.broadcast_to(start, (len(rest), *start.shape)), rest], axis=1)
 
 
@@ -58,10 +59,12 @@ def log_radius(coefs: Array) -> float:
 
 
 def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
-    """The same for a full VAR, whose ``coefs`` are (k p, p).
+    """y_t = inputs_t + [y_(t-1) ... y_(t-k)] coefs, after the k periods in ``start``.
 
-    The sample is cut into about sqrt(T) stretches that run side by side: once from rest, which
-    gives the state at the start of each, and then from those states.
+    The shapes are (k, p), (n, T, p) and (k p, p). The result, (n, k + T, p), includes ``start``.
+
+    For speed, the sample is cut into about sqrt(T) stretches that run side by side: once from rest,
+    which gives the state at the start of each, and then from those states.
     """
     count, nobs, neqs = inputs.shape
     length = math.isqrt(nobs)
@@ -122,7 +125,10 @@ class Dynamics:
 
 
 def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:
-    """With as many first lags of all the series as the design holds, up to ``most``."""
+    """The ``Dynamics`` of a regression, from matching its ``design`` with the lags of ``endog``.
+
+    The order is the number of first lags of all the series that the design holds, up to ``most``.
+    """
     nobs, order, is_lag = len(design), 0, np.zeros(design.shape[1], dtype=bool)
     while order < min(most, len(endog) - nobs):
         lags = endog[-nobs - order - 1 : -order - 1]

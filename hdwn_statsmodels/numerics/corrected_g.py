@@ -19,7 +19,17 @@ from hdwn_statsmodels.timeline.axis import UNBROKEN, Timeline
 
 @dataclass(frozen=True)
 class LaggedGram:
-    """W, by what is asked of it: its diagonal, a square block, and Wy for a y that M keeps."""
+    """The T x T matrix W of step 1, which is seldom formed as a whole.
+
+    Attributes
+    ----------
+    diagonal : ndarray
+        The diagonal of W.
+    block : callable
+        From some rows to the square block of W on them.
+    times : callable
+        From y to Wy, for a y with My = y.
+    """
 
     diagonal: Array
     block: Callable[[Rows], Array]
@@ -27,7 +37,7 @@ class LaggedGram:
 
 
 def fixed_gram(y: Array) -> LaggedGram:
-    """W = yy': columns that M keeps, in place of the lagged series."""
+    """W = yy', for columns y with My = y. They take the place of the lagged series."""
     return LaggedGram(row_dots(y, y), lambda rows: y[rows] @ y[rows].T, lambda z: y @ (y.T @ z))
 
 
@@ -59,10 +69,18 @@ def _shifted_sums(b: Array, k: Array, lags: Sequence[int]) -> Array:
 
 
 class CorrectedG:
-    """The statistic of the series E = ``values``, which ``projection`` leaves as they are.
+    """V of step 3, for the series E = ``values`` and the residual maker M = ``projection``.
 
-    K = EE' is formed only where it is smaller or cheaper than the products of E themselves.
-    ``tolerance`` is that of s. As d enters V only through s, it is rough unless that is exact.
+    The series must be residuals already, so that ME = E. K = EE' is formed only where it is smaller
+    or cheaper than the products of E themselves. ``tolerance`` is that of the solve for s. As d
+    enters V only through s, its own solve is rough unless that of s is exact.
+
+    Attributes
+    ----------
+    squared_norms : ndarray
+        The diagonal of K.
+    variances : ndarray
+        s, the unbiased estimate of each period's variance, summed over the series.
     """
 
     def __init__(
@@ -83,11 +101,15 @@ class CorrectedG:
         self._diagonals: dict[int, Array] = {}
 
     def solve(self, diagonal: Array, enough: float = EXACT) -> Array:
-        """Step 2: d from the diagonal of W, as ``variances``, which are s, from that of K."""
+        """Step 2: the d with (M o M) d = ``diagonal``, solved no finer than is ``enough``."""
         return self.projection.solve(diagonal, max(self._tolerance, enough))
 
     def off_diagonal(self, block: Array, factor: Array, rows: Rows) -> Array:
-        """Step 2: a block of A = W - M diag(d) M from one of W and d's ``factor``; or of B."""
+        """Step 2: A = W - M diag(d) M on some ``rows``, from that ``block`` of W.
+
+        ``factor`` is ``Projection.factor`` of d on those rows. With K and s in place of W and d,
+        the result is a block of B.
+        """
         out = self.projection.crossed(factor, rows)
         out += block
         return _without_diagonal(out)
@@ -104,11 +126,12 @@ class CorrectedG:
         return self.projection.factor(self.variances)
 
     def gram_block(self, rows: Rows) -> Array:
-        """A block of B."""
+        """B = K - M diag(s) M on some ``rows`` and the same columns."""
         block = self._gram() if isinstance(rows, slice) else self.values[rows] @ self.values[rows].T
         return self.off_diagonal(block, self._factor[rows], rows)
 
     def uses_gram(self, lags: Sequence[int]) -> bool:
+        """Whether the sums are cheaper through T x T matrices than through p x p ones."""
         return prefers_gram(self.nobs, self.neqs, len(lags), self.projection.rank)
 
     def centered(self, lags: Sequence[int]) -> Array:
@@ -118,9 +141,11 @@ class CorrectedG:
         return self._by_products(self._lag_products(lags), self, lags)
 
     def three_forms(self, e: "CorrectedG", back: Array | None, lags: Sequence[int]) -> list[Array]:
-        """V of these series X, of X against the past of E, and of E, where E = X @ ``back``.
+        """V by lag in three forms: X against its own past and that of E, and E against its own.
 
-        One pass over the lags of X gives all three, and there single precision loses no direction.
+        This engine holds the whitened series X, and ``e`` the standardized ones E = X @ ``back``.
+        One pass over the lags of X gives all three. It runs on X because single precision would
+        lose the small directions of E.
         """
         if back is None or self.uses_gram(lags):
             gram = e._gram()
@@ -135,7 +160,10 @@ class CorrectedG:
         ]
 
     def _by_gram(self, lags: Sequence[int], gram: Array, *others: Array) -> list[Array]:
-        """V equals sum(LKL' o B), for this K or another. By symmetry, K + 2QF' serves for B."""
+        """V by lag, as sum(LKL' o B), for K = ``gram`` and then for each of the ``others``.
+
+        B is K + QF' + FQ' off the diagonal. As LKL' is symmetric, K + 2QF' gives the same sum.
+        """
         b = self.projection.basis @ transpose(2 * self._factor)
         b = _without_diagonal(np.add(b, gram, out=b))
         if not self.timeline.is_broken:
@@ -147,13 +175,18 @@ class CorrectedG:
         ]
 
     def _by_products(self, products: Array, past: "CorrectedG", lags: Sequence[int]) -> Array:
+        """V by lag: the squared ``products`` with the lags of ``past``, less their mean."""
         centers = np.stack([self.center(past._diagonals[lag]) for lag in lags], axis=-1)
         return row_dots(products, products).sum(-1, float) - centers
 
     def _lag_products(
         self, lags: Sequence[int], mixed: "tuple[CorrectedG, Array] | None" = None
     ) -> Array:
-        """E'LE by lag. It keeps Q'LE and the diagonal of W, also for series ``mixed`` from E."""
+        """(..., lags, p, p): the lagged products E'LE.
+
+        The same pass stores Q'LE and the diagonal of W at each lag. If ``mixed`` is given, it is
+        the engine of the series E @ R with that matrix R, and it gets its own stored too.
+        """
         x, basis = self.values, self.projection.basis
         products, loadings = cross_products([x, basis], x, lags, self.timeline)
         sizes = np.empty((2, len(lags), *x.shape[:-1]), x.dtype)
@@ -176,18 +209,19 @@ class CorrectedG:
         self._diagonals.update(zip(lags, diagonals, strict=True))
 
     def against(self, y: Array) -> Array:
-        """V for W = yy'."""
+        """V with the columns y in place of the past, so that W = yy'."""
         raw = np.square(transpose(self.values) @ y).sum(axis=(-2, -1), dtype=float)
         return raw - self.center(row_dots(y, y))
 
     def center(self, diagonal: Array) -> Array:
-        """s' diag(W), the estimated mean of tr(KW)."""
+        """The estimated mean of tr(KW), which is s' diag(W), from the ``diagonal`` of W."""
         return np.einsum("...t,...t", self.variances, diagonal, dtype=float)
 
     def centered_lag(self, x: Array, lag: int) -> Array:
-        """M (L - diag d) x, where (M o M) d = diag(MLM), for an x that M keeps.
+        """The centred lag of x: M (L - diag d) x, where (M o M) d = diag(MLM). It needs Mx = x.
 
-        Its products with x have mean zero for white errors, whatever their variances.
+        The matrix M (L - diag d) M has a zero diagonal. So for white errors the products of the
+        result with x sum to zero on average, whatever the periods' variances.
         """
         basis, (now, before) = self.projection.basis, self.timeline.pairs(lag)
         later, earlier = basis[now], basis[before]
@@ -214,7 +248,7 @@ class CorrectedG:
         return np.stack(dots, axis=-2).astype(float)
 
     def own_center(self, lags: Sequence[int]) -> Array:
-        """The estimated mean of their sum over the series, tr(L M diag(s) M)."""
+        """The estimated mean of the pooled own products: tr(L M diag(s) M), by lag."""
         basis, factor = self.projection.basis, self._factor
         return -self._traces(basis, factor, lags) - self._traces(factor, basis, lags)
 
@@ -257,6 +291,7 @@ class CorrectedG:
         return LaggedGram(diagonal, block, times)
 
     def _dense_gram(self, weights: dict[int, float]) -> LaggedGram:
+        """W as a full matrix, for series so many that their lags would take more room."""
         basis, k = self.projection.basis, self._gram()
         w = np.zeros_like(k)
         for lag, u in weights.items():
@@ -285,6 +320,7 @@ class CenteredG(CorrectedG):
         return {}
 
     def _at(self, lag: int) -> Array:
+        """The centred lag of the series, computed once for each lag."""
         if lag not in self._pasts:
             self._pasts[lag] = self.centered_lag(self._root, lag)
         return self._pasts[lag]

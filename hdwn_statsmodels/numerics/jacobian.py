@@ -21,7 +21,7 @@ from hdwn_statsmodels.support.types import Array, Rows
 
 @dataclass(frozen=True)
 class Jacobian:
-    """``paths`` are (n, T, p)."""
+    """The n directions of J. ``paths`` is (n, T, p), so each is shaped like the errors."""
 
     paths: Array
 
@@ -31,14 +31,18 @@ class Jacobian:
         return len(self.paths)
 
     def off(self, projection: Projection) -> "Jacobian":
+        """MJ: the directions net of the design."""
         return replace(self, paths=projection.apply(self.paths))
 
     def times(self, x: Array) -> "Jacobian":
-        """For the series times a matrix, or each times its own factor."""
+        """J for the series times the matrix x, or for each series times its own factor in x."""
         return replace(self, paths=self.paths @ x if x.ndim == 2 else self.paths * x)
 
     def lagged(self, now: Rows, before: Rows) -> Array:
-        """(p,): what the fit took from each series' sum of products of these rows."""
+        """(p,): J'LJ by series, which is what the fit took from the mean of its lagged products.
+
+        ``now`` and ``before`` are the rows that the lag pairs up.
+        """
         return column_dots(self.paths[:, now], self.paths[:, before]).sum(axis=0)
 
     def dots(self, x: Array) -> Array:
@@ -46,7 +50,11 @@ class Jacobian:
         return column_dots(self.paths, x)
 
     def under(self, a: Callable[[Array], Array], cov: Array) -> tuple[Array, float]:
-        """For the matrix A that ``a`` applies: each series' J'AJ, and half the variance lost."""
+        """What the fit takes from the quadratic form e'Ae, where ``a`` multiplies by A.
+
+        The first result is J'AJ for each series, which is lost from the mean. The second is half of
+        what is lost from the variance, for errors with the covariance ``cov``.
+        """
         image = a(self.paths)
         inner = np.tensordot(self.paths, image, axes=((1, 2), (1, 2)))
         lost = 2 * float(np.vdot(image @ cov, image)) - squared_norm(inner)

@@ -25,10 +25,12 @@ def transpose(x: Array) -> Array:
 
 
 def row_dots(a: Array, b: Array) -> Array:
+    """The inner product of each row of a with the same row of b."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def column_dots(a: Array, b: Array) -> Array:
+    """The inner product of each column of a with the same column of b."""
     return np.einsum("...ti,...ti->...i", a, b)
 
 
@@ -133,8 +135,8 @@ def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
             if inflation > max_inflation:
                 basis = basis @ whitener(basis.T @ basis)[0]
             return basis
-    left, singular, _ = np.linalg.svd(x / rms, full_matrices=False)
-    return left[:, singular > singular[0] * EPS * min(max(x.shape), 500)]
+    vectors, singular, _ = np.linalg.svd(x / rms, full_matrices=False)
+    return vectors[:, singular > singular[0] * EPS * min(max(x.shape), 500)]
 
 
 def least_squares(x: Array, y: Array) -> Array:

@@ -37,6 +37,7 @@ class Standardized:
 
     @property
     def pvalue(self) -> float:
+        """Step 5: the upper tail at z of the standardized chi-square with this skewness."""
         df = self.df
         if math.isnan(df):
             return float(special.ndtr(-self.z))
@@ -44,7 +45,7 @@ class Standardized:
 
     @property
     def log_pvalue(self) -> float:
-        """Finite where the p-value underflows, by Wilson and Hilferty's cube root."""
+        """ln p. Where p underflows, it comes from Wilson and Hilferty's cube-root approximation."""
         pvalue, df, z = self.pvalue, self.df, self.z
         if not pvalue < 1e-290:
             return math.log(pvalue)
@@ -67,7 +68,7 @@ class Standardized:
         If it is ``noncentral``, the products that were squared have a mean. The bias is then a
         chi-square's non-centrality, and raises its variance too.
         """
-        spread = 1 + noncentral * max(bias, 0) * max(self.skew, 0)
+        spread = 1 + max(bias, 0) * max(self.skew, 0) if noncentral else 1
         return replace(
             self,
             center=self.center + bias * self.scale,
@@ -75,6 +76,7 @@ class Standardized:
         )
 
 
+# With ``robust``, a variance is kept above this share of what periods of independent sizes give.
 _LEAST_VARIANCE = 0.5
 LEAST_SHARE = 0.25
 """A first-order term cannot be trusted to remove nearly all of a variance."""
@@ -82,7 +84,7 @@ LEAST_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Kept:
-    """Some ``rows``, and how many each stands for."""
+    """The ``rows`` over whose pairs a variance is summed, and how many rows each stands for."""
 
     rows: Rows
     inflation: Array
@@ -129,7 +131,7 @@ def _sum_of_products(a: Array, b: Array) -> float:
 
 
 def _trace_of_cube(p: Array) -> float:
-    """For a symmetric matrix. By halves it takes a third of the work."""
+    """tr(P^3) for a symmetric P. Splitting it into halves takes a third of the work."""
     half = len(p) // 2
     if half < 150:
         return _sum_of_products(p @ p.T, p)
@@ -184,7 +186,7 @@ class Moments:
         b *= np.sqrt(self._weight)[:, None]
 
     def _matrix(self, past: LaggedGram) -> tuple[Array, Array]:
-        """A on the kept rows, and d."""
+        """Step 2 for W = ``past``: A on the kept rows, and d on all the rows."""
         g, rows = self.g, self._kept.rows
         rounding = 1e-10 + 100 * np.finfo(g.values.dtype).eps
         if past.diagonal.sum() <= rounding * g.squared_norms.sum():
@@ -197,14 +199,22 @@ class Moments:
         return g.off_diagonal(past.block(rows), factor(d, rows), rows), d
 
     def _calibration(self, past: LaggedGram, squares: Array) -> Array:
-        """The sum of W_tt squares_t / M_tt, as a multiple of its estimate from the kept rows."""
+        """The factor by which the kept rows underestimate the sum of W_tt squares_t / M_tt.
+
+        That sum is cheap on all the rows, and varies with the choice of rows as the variance does.
+        So it serves as the auxiliary of a ratio estimator.
+        """
         rows = self._kept.rows
         estimate = (past.diagonal[rows] * self._weight) @ squares[rows]
         whole = (past.diagonal * self.g.projection.inverse_diagonal) @ squares
         return whole.astype(float) / np.where(estimate > 0, estimate, 1.0)
 
     def statistic(self, past: LaggedGram, centered: float, *, skewed: bool = True) -> Standardized:
-        """For V = ``centered``: P = (A o B) / sqrt(M_ss M_tt), and the variance is 2 sum(P^2)."""
+        """Step 4: G with its mean, standard deviation and skewness, for W = ``past``.
+
+        ``centered`` is V. With P = (A o B) / sqrt(M_ss M_tt), the variance of V is 2 sum(P^2). The
+        skewness costs T^3, so it is left at zero unless ``skewed``.
+        """
         g, (a, d) = self.g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
         least = self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square
@@ -226,7 +236,7 @@ class Moments:
         )
 
     def by_series(self, past: LaggedGram) -> list[Standardized]:
-        """Each series' share e'Ae of V: is it predictable from the past of all of them?"""
+        """Each series' share e'Ae of V, with its moments: does any past predict that series?"""
         g, rows, (a, d) = self.g, self._kept.rows, self._matrix(past)
         raw, center = g.series_terms(past)
         shift, share = self._lost_to_fit(past, a, d)
@@ -244,7 +254,7 @@ class Moments:
         return [Standardized(*row) for row in np.column_stack([columns, skew]).tolist()]
 
     def _lost_to_fit(self, past: LaggedGram, a: Array, d: Array) -> tuple[Array, float]:
-        """The mean that J took out of each e'Ae, and the share of the variance that it left."""
+        """What the Jacobian took from the mean of each e'Ae, and the share of variance it left."""
         g, jacobian = self.g, self._jacobian
         if jacobian is None:
             return np.zeros(g.neqs), 1.0

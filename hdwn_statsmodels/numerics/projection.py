@@ -22,7 +22,15 @@ _WIDE_BASIS = 60
 
 
 class Projection:
-    """M = I - QQ' for an orthonormal ``basis`` Q of shape (..., T, m)."""
+    """The residual maker M = I - QQ', for an orthonormal ``basis`` Q of shape (..., T, m).
+
+    Attributes
+    ----------
+    diagonal : ndarray
+        M_tt, which is one less the leverage of row t.
+    inverse_diagonal : ndarray
+        1 / M_tt, and zero in the rows that the design fits exactly.
+    """
 
     def __init__(self, basis: Array) -> None:
         self.basis = basis
@@ -33,6 +41,7 @@ class Projection:
 
     @classmethod
     def off(cls, design: Array) -> "Projection":
+        """The residual maker of the regressors in ``design``, which may be dependent."""
         return cls(orthonormal_basis(design))
 
     def spans(self, x: Array) -> Array:
@@ -40,7 +49,7 @@ class Projection:
         return column_rms(self.apply(x)) <= 1e-7 * column_rms(x)
 
     def apply(self, x: Array) -> Array:
-        """Mx."""
+        """Mx, the residuals of x from its regression on the design."""
         fitted = self.basis @ (transpose(self.basis) @ x)
         return np.subtract(x, fitted, out=fitted)
 
@@ -52,7 +61,10 @@ class Projection:
         return factor
 
     def rough_factor(self, d: Array, rows: Rows) -> Array:
-        """The same for a variance. With few regressors, Q' diag(d) Q is near a multiple of I."""
+        """``factor``, well enough for a variance on sampled ``rows``.
+
+        With few regressors for the rows, Q' diag(d) Q is taken as a multiple of the identity.
+        """
         if isinstance(rows, slice) or not 0 < self.rank < _SLIGHT_LEVERAGE * self.nobs:
             return self.factor(d, rows)
         return self.basis[rows] * (d[rows] - d @ (1 - self.diagonal) / self.rank / 2)[:, None]

@@ -62,10 +62,10 @@ class SeasonalMeans:
         self._projection, self._season = projection, season
         self._b = season.sums(projection.basis)
         u, squares = _left_singular(self._b)
-        is_left = 1 - squares > SPANNED
-        stretch = is_left / np.sqrt(np.where(is_left, 1 - squares, 1.0))
+        is_free = 1 - squares > SPANNED
+        stretch = is_free / np.sqrt(np.where(is_free, 1 - squares, 1.0))
         self._u, self._stretch = u.astype(self._b.dtype), stretch.astype(self._b.dtype)
-        self.rank = season.length - 1 - np.sum(~is_left, axis=-1)
+        self.rank = season.length - 1 - np.sum(~is_free, axis=-1)
 
     def _rooted(self, a: Array) -> Array:
         """(I - BB')^(-1/2) a."""

@@ -20,9 +20,11 @@ _EXACT_RATIO = 0.04
 
 
 def shrunk_spectrum(gram: Array, neqs: int, df: int) -> tuple[Array, Array, Array]:
-    """The eigenvectors of correlations, their shrunk eigenvalues, and which are not rounding noise.
+    """The eigenvectors of a correlation matrix, its shrunk eigenvalues, and which of them count.
 
-    The others are given the value 1. ``gram`` may also come from the T x T side.
+    ``gram`` is E'E / T for ``neqs`` series with ``df`` = T - m, or EE' / T if that is smaller. An
+    eigenvalue that is rounding noise does not count, and is returned as 1. The shrinkage is Ledoit
+    and Wolf's quadratic-inverse form, with their bandwidth h.
     """
     eigenvalues, vectors = np.linalg.eigh(gram)
     live = eigenvalues > 1 / MAX_INFLATION
@@ -44,16 +46,18 @@ def shrunk_spectrum(gram: Array, neqs: int, df: int) -> tuple[Array, Array, Arra
 
 
 def _with_spectrum(vectors: Array, values: Array) -> Array:
+    """The symmetric matrix with these eigenvectors and eigenvalues."""
     return (vectors * values[..., None, :]) @ transpose(vectors)
 
 
 def shrunk_inverse_root(correlations: Array, df: int) -> Array:
+    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise."""
     vectors, eigenvalues, live = shrunk_spectrum(correlations, correlations.shape[-1], df)
     return _with_spectrum(vectors, live / np.sqrt(eigenvalues))
 
 
 def whitening(e: Array, df: int) -> tuple[Array, Array]:
-    """The matrices with X = E @ first and E = X @ second. Both have unit mean squares."""
+    """The matrices R and R^-1 with X = E R, where the whitened series X have unit mean squares."""
     e = e.astype(float, copy=False)
     gram = transpose(e) @ e / e.shape[-2]
     vectors, eigenvalues, live = shrunk_spectrum(gram, e.shape[-1], df)
@@ -63,7 +67,10 @@ def whitening(e: Array, df: int) -> tuple[Array, Array]:
 
 
 def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
-    """X, and the matrix that gives E back. With more series than rows, none is formed."""
+    """The whitened series X, and the matrix that turns X back into E.
+
+    With more series than rows, no p x p matrix is formed, and the second result is None.
+    """
     nobs, neqs = e.shape[-2:]
     if neqs <= nobs:
         root, back = whitening(e, df)

@@ -47,7 +47,7 @@ _MAX_SUMMARY_OPERATIONS = 2e12
 
 
 class _Test:
-    """The statistics of one set of series. The last arguments are as in ``Moments``."""
+    """The corrected G of the series in ``g``. The last two arguments are as in ``Moments``."""
 
     def __init__(
         self, g: CorrectedG, plan: Plan, jacobian: Jacobian | None = None, dependence: float = 1.0
@@ -59,7 +59,10 @@ class _Test:
         )
 
     def _importance(self, past: LaggedGram, lags: list[int]) -> Array:
-        """About each row's sum of P^2: its sum of A^2 times its sum of B^2."""
+        """A cheap guess at each row's sum of P^2, by which the rows of a long sample are drawn.
+
+        It is about the row's sum of A^2 times its sum of B^2.
+        """
         g, values = self._g, self._g.values
         present = row_dots(values @ (values.T @ values), values)
         sizes = window_sum(g.squared_norms, lags)
@@ -67,6 +70,7 @@ class _Test:
         return present * spread * past.diagonal.clip(0) * g.projection.inverse_diagonal
 
     def _prepare(self, lags: list[int]) -> tuple[Moments, LaggedGram]:
+        """The engine of step 4 on the rows that it keeps, and W for these ``lags``."""
         past = self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._rows)
         kept = all_rows(self._g.nobs)
         if self._rows < self._g.nobs and past.diagonal.any():
@@ -78,17 +82,21 @@ class _Test:
         moments, past = self._prepare(lags)
         return moments.statistic(past, 0.0, skewed=False).scale
 
-    def at(self, lags: list[int]) -> Standardized:
+    def statistic(self, lags: list[int]) -> Standardized:
+        """G summed over ``lags``, with its analytic mean, standard deviation and skewness."""
         centered = float(self._g.centered(lags).sum())
         moments, past = self._prepare(lags)
         return moments.statistic(past, centered)
 
     def tables(self) -> list[Standardized]:
-        """At each lag alone, with NaN at one that the regressors span; and then for each series."""
+        """The statistic at each lag alone, and then that of each series.
+
+        It is NaN at a lag that the regressors span.
+        """
         found = []
         for lag in self._lags:
             try:
-                found.append(self.at([lag]))
+                found.append(self.statistic([lag]))
             except UndefinedError:
                 found.append(Standardized(math.nan, math.nan, math.nan))
         moments, past = self._prepare(self._lags)
@@ -96,13 +104,13 @@ class _Test:
 
 
 def _lag_sums(nlags: int, values: Array, projection: Projection) -> Sums:
-    """The adaptive test's refits give them too."""
+    """V at each lag for a stack of refits, under the name that the verdict's refits give it too."""
     lags = range(1, nlags + 1)
     return {"standardized": indexed_by_lag(CorrectedG(values, projection).centered(lags), lags)}
 
 
 def _series_sums(nlags: int, values: Array, projection: Projection) -> Sums:
-    """Each series' share of V."""
+    """Each series' share of V, for a stack of refits."""
     g = CorrectedG(values, projection)
     raw, center = g.series_terms(g.lagged_gram(dict.fromkeys(range(1, nlags + 1), 1.0)))
     return {"series": raw - center}
@@ -115,13 +123,19 @@ def _lag_means(work: Workspace, count: int) -> Array:
 
 
 def _example(work: Workspace, plan: Plan) -> _Test:
-    """The test of one refit. Its scale only converts a bias, so fewer pairs of rows will do."""
+    """The test of one refit, whose standard deviation turns the refits' mean into a bias in z.
+
+    That needs less precision than the data's own, so fewer pairs of rows will do.
+    """
     plan = replace(plan, pair_rows=verdict_rows(work.shape))
     return _Test(CorrectedG(*work.bootstrap.example), plan)
 
 
 def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[Plan, Standardized]:
-    """Less its mean over the refits, which are added for as long as the answer is close."""
+    """The ``statistic`` less its mean over the refits, and the plan with their final number.
+
+    Refits are added for as long as the answer is close.
+    """
     scale = statistic.scale
     # With very few regressors for the rows, a refit has the data's own scale.
     if not is_controlled(work.shape):
@@ -134,14 +148,18 @@ def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[P
     return plan, found
 
 
-def tested(work: Workspace) -> Workspace:
-    """Slow regressors of a likelihood fit must be in the design to be allowed for."""
+def _in_testable_form(work: Workspace) -> Workspace:
+    """The workspace whose design holds what the test must allow for.
+
+    A likelihood fit with slow regressors, or a list of fits, is turned into a regression for that.
+    """
     fit = work.residuals.fit
     is_slow = fit.jacobian is not None and work.slowness.moves_the_sum
-    return work.regression if is_slow or fit.is_incomplete else work
+    return work.as_regression if is_slow or fit.is_incomplete else work
 
 
 def _observed(work: Workspace) -> tuple[Plan, _Test]:
+    """The plan, and the test on the standardized residuals E of the data."""
     require_real(work)
     r, plan = work.residuals, corrected_plan(work)
     if plan.dropped:
@@ -157,9 +175,10 @@ def _observed(work: Workspace) -> tuple[Plan, _Test]:
 
 
 def _fields(given: Workspace) -> Fields:
-    work, lags = tested(given), list(given.lags)
+    """The table row of the corrected G test."""
+    work, lags = _in_testable_form(given), list(given.lags)
     plan, test = _observed(work)
-    statistic = test.at(lags)
+    statistic = test.statistic(lags)
     if plan.refits:
         plan, statistic = _recentered(work, plan, statistic)
     notes = dominance(given, ", so it can miss a fault in the other rows")
@@ -168,6 +187,7 @@ def _fields(given: Workspace) -> Fields:
 
 
 def _analytic_cost(shape: Shape) -> Cost:
+    """An estimate of the test without refits. The pairs of rows in step 4 take most of it."""
     nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
     rows, moved = corrected_rows(shape), shape.directions * neqs
     width = neqs if rows == nobs else nlags * neqs
@@ -190,9 +210,10 @@ def _tables_cost(work: Workspace) -> Cost:
 
 
 def _tables(work: Workspace) -> list[Standardized]:
+    """The statistics of ``_Test.tables``, recentred on as many refits as the whole test took."""
     _tables_cost(work).require("The tables by lag and by series")
     plan, test = _observed(work)
-    whole = test.at(list(work.lags))  # The parts mean nothing where the whole is undefined.
+    whole = test.statistic(list(work.lags))  # The parts mean nothing where the whole is undefined.
     if not plan.refits:
         return test.tables()
     plan = _recentered(work, plan, whole)[0]
@@ -207,7 +228,7 @@ class CorrectedDiagnosis(Tables):
 
     @cached_property
     def _found(self) -> list[Standardized]:
-        work = tested(self._work.completed)
+        work = _in_testable_form(self._work.completed)
         found = _tables(work)
         work.release()
         return found

@@ -72,10 +72,10 @@ def _own_projection(work: Workspace) -> Projection:
 
 def _whitened(values: Array, projection: Projection) -> tuple[Array, Array]:
     """The residuals as they are and off the design, both in units that make S0 the identity."""
-    left = projection.apply(values)
-    unit, rms = unit_columns(left)
+    net_errors = projection.apply(values)
+    unit, rms = unit_columns(net_errors)
     root = checked_whitener(unit.T @ unit) / rms[:, None]
-    return values @ root, left @ root
+    return values @ root, net_errors @ root
 
 
 def _require_rows(work: Workspace, rank: int) -> None:
@@ -94,13 +94,13 @@ def auxiliary(work: Workspace) -> Auxiliary:
     r, projection = work.residuals, _own_projection(work)
     rank = projection.rank
     _require_rows(work, rank)
-    values, left = _whitened(r.values, projection)
+    values, net_errors = _whitened(r.values, projection)
     past = projection.apply(lagged(values, work.lags))
     # A lagged residual that the design holds leaves only rounding noise.
     past = past[:, column_dots(past, past) > 1e-20]
     if not past.size:
         raise UndefinedError("The regressors already span the lagged residuals. Raise nlags.")
-    overlap = orthonormal_basis(past).T @ left
+    overlap = orthonormal_basis(past).T @ net_errors
     added = r.neqs * len(work.lags)
     return Auxiliary(
         np.linalg.eigvalsh(overlap.T @ overlap).clip(0, 1), added, r.nobs - rank - added

@@ -59,9 +59,9 @@ def _arch_lm(work: Workspace) -> Fields:
         root.T @ (past.T @ now) if inflation < ROUGH_INFLATION else orthonormal_basis(past).T @ now
     )
     statistic = rows * squared_norm(overlap)
-    reasons = ["with this many products for the rows it rejects too rarely"] * (
-        2 * nlags * width > rows
-    )
+    reasons = []
+    if 2 * nlags * width > rows:
+        reasons.append("with this many products for the rows it rejects too rarely")
     return chi_square_fields(statistic, nlags * width**2, work, untrusted(reasons))
 
 

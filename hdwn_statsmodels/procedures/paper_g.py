@@ -60,7 +60,7 @@ class PaperG:
         return q * self._n * (c * s1) ** 2, (1 if self._complex else 2) * q * (c * s2) ** 2
 
     def feasible(self) -> Standardized:
-        """G(q,1)."""
+        """G(q,1): the statistic with the estimated moments s1 and s2 in its mean and variance."""
         if not self._s2 > 1e-9 * self._c * self._s1**2:
             raise UndefinedError(
                 "The estimate of s2 is not positive, because the rows are orthogonal "
@@ -70,7 +70,7 @@ class PaperG:
         return Standardized(self._g, center, math.sqrt(variance))
 
     def finite_sample(self, kurtosis: float) -> Standardized:
-        """G*(q,1)."""
+        """G*(q,1): G(q,1) with the terms of order 1/T, which need the noise's fourth moment."""
         plain = self.feasible()
         term = self._c * (2 * self._s2 + (kurtosis - 3) * self._sd2)
         variance = plain.scale**2 + self._q * term**2 / self._n
@@ -98,6 +98,7 @@ def _is_improper(values: Array) -> bool:
 
 
 def _notes(work: Workspace) -> list[Note]:
+    """The reasons, if any, why the paper's null distribution does not hold for these residuals."""
     r, nlags = work.residuals, work.options.nlags
     reasons = []
     fixed = r.fit.regressors if r.fit.is_model else r.fit.regressors - 1

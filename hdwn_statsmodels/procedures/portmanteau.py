@@ -25,31 +25,37 @@ from hdwn_statsmodels.support.types import Array, Note, Shape
 
 
 def box_pierce(terms: Array, nobs: int, neqs: int) -> float:
+    """T times the sum of the ``terms``, which are tr(C' C0^-1 C C0^-1) at lags 1 to q."""
     return float(nobs * terms.sum())
 
 
 def hosking(terms: Array, nobs: int, neqs: int) -> float:
+    """Box and Pierce's statistic, with each lag's term weighted by T / (T - lag)."""
     return float(nobs**2 * np.sum(terms / (nobs - np.arange(1, len(terms) + 1))))
 
 
 def ljung_box(terms: Array, nobs: int, neqs: int) -> float:
+    """T (T + 2) times the sum of r^2 / (T - lag), for one series."""
     return hosking(terms, nobs, neqs) * (nobs + 2) / nobs
 
 
 def li_mcleod(terms: Array, nobs: int, neqs: int) -> float:
+    """Box and Pierce's statistic plus p^2 q (q + 1) / (2 T)."""
     nlags = len(terms)
     return box_pierce(terms, nobs, neqs) + neqs**2 * nlags * (nlags + 1) / (2 * nobs)
 
 
 def _needs_more_lags(work: Workspace, df: float) -> bool:
-    """The df rule assumes that the impulse responses have died out by the last lag."""
+    """Whether the impulse responses are still alive at lag q, against the df rule's assumption."""
     r, nlags = work.residuals, work.options.nlags
     if r.fit.dynamics is None:
         return nlags <= r.fit.order + 2
     if r.fit.dynamics.rank is not None:
         return False
-    left = np.sum(first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1)))
-    return bool(r.neqs * left > HARMFUL_SHIFT * math.sqrt(2 * df))
+    remaining_memory = np.sum(
+        first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1))
+    )
+    return bool(r.neqs * remaining_memory > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
 def _df_reasons(work: Workspace, df: float) -> list[str]:
@@ -79,6 +85,7 @@ def _notes(work: Workspace, df: int, unadjusted: bool) -> list[Note]:
 
 
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
+    """The table row of a portmanteau ``formula``, against a chi-square with p^2 q - df_used df."""
     r, nlags = work.residuals, work.options.nlags
     if formula is ljung_box and r.neqs > 1:
         raise UndefinedError(f'It is for one series. For these {r.neqs}, use tests="hosking".')
@@ -111,6 +118,7 @@ def _most_lags(shape: Shape) -> int:
 
 
 def _df(work: Workspace, nlags: int) -> float:
+    """The degrees of freedom of Mahdi and McLeod's statistic at ``nlags``."""
     r = work.residuals
     return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.fit.df_used
 
@@ -123,6 +131,7 @@ def _singular(most: int) -> UndefinedError:
 
 
 def _log_determinant(work: Workspace) -> float:
+    """ln det of the block Toeplitz matrix of the whitened autocovariances at lags 0 to q."""
     products, nlags, neqs = work.products, work.options.nlags, work.residuals.neqs
     root = checked_whitener(products.at_zero)
     later = root.T @ products.by_lag @ root

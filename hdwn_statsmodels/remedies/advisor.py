@@ -36,6 +36,7 @@ _CLEARLY = 1.96
 
 
 def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -> list[Cause]:
+    """The causes, best first. It raises ``UndefinedError`` where none can be ranked."""
     work = verdict.given
     require_real(work)
     if recipe.refusal:
@@ -50,6 +51,7 @@ def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -
 
 
 def _changed(recipe: Recipe, cause: Cause, alone: bool) -> Recipe:
+    """The ``recipe`` with the change of this ``cause``, and with far lags ``alone`` or not."""
     changed = recipe.changed(replace(cause.change, alone=alone))
     assert changed is not None  # The ranking keeps only the causes that apply.
     return changed
@@ -57,7 +59,11 @@ def _changed(recipe: Recipe, cause: Cause, alone: bool) -> Recipe:
 
 @dataclass(frozen=True)
 class _Plan:
-    """Each row's model, with far lags ``alone`` or not, and the one horizon for all of them."""
+    """The model of each row of the table, and the lags and seasons at which all are tested.
+
+    If ``alone``, a far lag is added by itself, since raising the order up to it would cost too
+    much.
+    """
 
     recipes: dict[str, Recipe]
     alone: bool
@@ -66,7 +72,10 @@ class _Plan:
 
 
 class Advisor:
-    """For the model of ``verdict`` and ``recipe``. The test named ``key`` judges a changed one."""
+    """The causes and remedies for the fit behind a ``verdict``, whose call is the ``recipe``.
+
+    The test named ``key`` judges each changed model. Nothing is computed before it is asked for.
+    """
 
     def __init__(self, verdict: Verdict, recipe: Recipe, key: str) -> None:
         self._verdict, self._recipe, self._key, self._work = verdict, recipe, key, verdict.given
@@ -81,6 +90,7 @@ class Advisor:
 
     @property
     def _real(self) -> list[Cause]:
+        """The causes that are more likely than not."""
         return [cause for cause in self._causes if cause.log_bayes_factor >= EVEN_ODDS]
 
     @property
@@ -90,7 +100,10 @@ class Advisor:
         return list(dict.fromkeys([*real[:1], *(key for key in _OWN if key in every), *real]))
 
     def advice(self) -> list[Note]:
-        """Nothing for an array, whose model is unknown, or where a warning explains the fault."""
+        """The headline's sentences on the cause.
+
+        There are none for an array, whose model is unknown, or where a warning explains the fault.
+        """
         r = self._work.residuals
         is_explained = any(note.severity == "alert" for note in r.notes)
         if not r.fit.is_model or is_explained:
@@ -114,7 +127,11 @@ class Advisor:
         return trial_cost(recipe, self._work, PROCEDURES[self._key], plan.options.nlags)
 
     def _planned(self, alone: bool) -> _Plan:
-        """The horizon passes each model's lags, but one that stands alone is tested as a season."""
+        """The plan with far lags ``alone`` or not.
+
+        Its horizon passes every changed model's lags, except that a lag alone is tested as a
+        season.
+        """
         options, r = self._work.options, self._work.residuals
         recipes = {c.change.cause: _changed(self._recipe, c, alone) for c in self._causes}
         reach = [
@@ -128,6 +145,7 @@ class Advisor:
 
     @cached_property
     def _plan(self) -> _Plan:
+        """The plan with full orders if the budget covers it, and otherwise with far lags alone."""
         plan = self._planned(alone=False)
         costs = (self._cost(recipe, plan) for recipe in plan.recipes.values())
         return plan if self._budget().covers(*costs) else self._planned(alone=True)
@@ -135,7 +153,10 @@ class Advisor:
     def _next_step(
         self, trials: Trials, trial: Trial, used: set[str], budget: Budget, alone: bool
     ) -> tuple[str, Trial] | None:
-        """The best change for what is left, if it helps. Only lags can be added twice."""
+        """The key and trial of the best change for what ``trial`` leaves; None if none helps.
+
+        Of the causes that were ``used``, only lags can be added again.
+        """
         plan, verdict = self._plan, trial.verdict
         if verdict is None or not budget.spend(ranking_cost(verdict.given.residuals)):
             return None
@@ -174,7 +195,7 @@ class Advisor:
     def _first_combined(
         self, trials: Trials, rows: dict[str, Trial], budget: Budget
     ) -> Trial | None:
-        """The best supported of the ``rows`` that were tested, with further changes."""
+        """The row "combined": the best supported of the tested ``rows``, with more changes."""
         plan, keys = self._plan, (cause.change.cause for cause in self._causes)
         first = next((key for key in keys if key in rows and rows[key].verdict), None)
         if first is None:
@@ -189,7 +210,7 @@ class Advisor:
 
     @cached_property
     def _tried(self) -> dict[str, Trial]:
-        """If the budget does not cover every row, those that can be advised come first."""
+        """The trial of each row. On a short budget, those that can be advised come first."""
         plan, budget = self._plan, self._budget()
         trials = Trials(self._work, self._recipe, PROCEDURES[self._key])
         gains = {cause.change.cause: cause.gain for cause in self._causes}
@@ -207,7 +228,10 @@ class Advisor:
         return rows | ({"combined": combined} if combined else {})
 
     def _for_inference(self) -> str | None:
-        """The best supported cause, whether or not a poorer one passes. Own lags cure no system."""
+        """The row for impulse responses: the best supported cause, even if a poorer one passes.
+
+        Own lags do not cure a system, so they stand in only where the full lags cannot be fitted.
+        """
         if not self._real:
             return None
         best, recipes = self._causes[0].change.cause, self._plan.recipes
@@ -215,9 +239,10 @@ class Advisor:
         return "own_lags" if is_too_large and "own_lags" in recipes else best
 
     def _for_forecasts(self) -> str | None:
-        """The best of several backtests flatters itself, so a change must gain clearly.
+        """The row for forecasts: the best backtest among the real causes and the least changes.
 
-        Its cause must be real too. Others must clearly beat the least changes.
+        The best of several backtests flatters itself, so a change must gain clearly. Any other
+        change must beat the least ones by a standard error of each.
         """
         keys = [key for key in [*self._advisable, "combined"] if key in self._tried]
         found = {key: self._tried[key].forecast for key in keys}
@@ -229,6 +254,7 @@ class Advisor:
         return max(sure, key=sure.__getitem__, default=None)
 
     def remedies(self) -> pd.DataFrame:
+        """The table of ``WhitenessReport.remedies``."""
         recipes, signif, note = self._plan.recipes, self._work.options.signif, ""
         rows = {c.change.cause: Trial(recipes[c.change.cause], c.gain) for c in self._causes}
         untried = [key for key in rows if key not in self._tried and not recipes[key].refusal]
@@ -248,8 +274,8 @@ class Advisor:
             key = "combined" if "combined" in rows else table["pvalue"].first_valid_index()
             verdict = rows[key].verdict
             assert verdict is not None
-            left = AdaptiveDiagnosis(verdict).leads("What is left")
-            note = f"No change passes, alone or with up to two more. {left}"
+            remaining_fault = AdaptiveDiagnosis(verdict).leads("What is left")
+            note = f"No change passes, alone or with up to two more. {remaining_fault}"
             table.loc[key, "how"] += f"  # {one_line(note)}"
         picks = {"for_inference": self._for_inference(), "for_forecasts": self._for_forecasts()}
         advice = wording.advice(table, picks["for_inference"], picks["for_forecasts"], signif)
@@ -260,6 +286,7 @@ class Advisor:
         return table
 
     def refit(self, cause: str) -> Any:
+        """The fitted model of the row ``cause``."""
         recipes = dict(self._plan.recipes)
         if cause == "combined" and cause in self._tried:
             recipes[cause] = self._tried[cause].recipe

@@ -22,7 +22,7 @@ _SCORING_STEPS = 12
 
 
 def fit_cost(recipe: Recipe, r: Residuals) -> Cost:
-    """Of fitting a changed model and reading its residuals. ``r`` are those before the change."""
+    """An estimate for fitting a changed model. ``r`` are the residuals before the change."""
     size, nobs = recipe.size, r.nobs
     if size.states and r.neqs > 1:
         parameters = r.neqs * (size.regressors + (r.neqs + 1) / 2)
@@ -42,7 +42,7 @@ def fit_cost(recipe: Recipe, r: Residuals) -> Cost:
 
 
 def trial_cost(recipe: Recipe, work: Workspace, test: Procedure, nlags: int) -> Cost:
-    """Of fitting it, backtesting it, and testing it at ``nlags``."""
+    """An estimate for fitting a changed model, backtesting it, and testing it at ``nlags``."""
     if recipe.refusal:
         return Cost(0, 0)
     size, fit = recipe.size, fit_cost(recipe, work.residuals)
@@ -50,13 +50,13 @@ def trial_cost(recipe: Recipe, work: Workspace, test: Procedure, nlags: int) -> 
     if test.refits and work.options.method != "analytic" and not size.states:
         # A clear answer takes the first count, and a close one may take them all.
         shape = replace(shape, refits=refit_counts(shape)[:2][-1])
-    tested = test.cost(shape)
+    testing = test.cost(shape)
     # The backtest is a second fit, and a test takes about twice its estimate on small samples.
-    return Cost(fit.numbers + tested.numbers, 2 * (fit.operations + tested.operations))
+    return Cost(fit.numbers + testing.numbers, 2 * (fit.operations + testing.operations))
 
 
 class Budget:
-    """What is left, for the model of ``work``."""
+    """The operations and memory that the remedies for the model of ``work`` may still take."""
 
     def __init__(self, work: Workspace, ranking: Cost) -> None:
         verdict = ADAPTIVE.cost(ADAPTIVE.shape(work))
@@ -65,11 +65,12 @@ class Budget:
         self.has_refused = False
 
     def covers(self, *costs: Cost) -> bool:
+        """Whether all these ``costs`` together are within what is left."""
         is_small = all(cost.numbers <= self._numbers and cost.is_allowed for cost in costs)
         return is_small and sum(cost.operations for cost in costs) <= self._operations
 
     def spend(self, *costs: Cost) -> bool:
-        """Only if it covers them."""
+        """Deduct the ``costs`` if they are covered, and return whether they were."""
         if is_covered := self.covers(*costs):
             self._operations -= sum(cost.operations for cost in costs)
         self.has_refused |= not is_covered

@@ -62,8 +62,19 @@ EVEN_ODDS = 3.0
 
 @dataclass(frozen=True)
 class Cause:
-    """The Bayes factor is against no fault. ``gain`` is net of chance."""
+    """A change, with the evidence for it.
+
+    Attributes
+    ----------
+    log_bayes_factor : float
+        For this fault against none.
+    gain : float
+        The share of the residual variance that the fault holds, beyond what chance would give.
+    wins_ties : bool
+        Whether it goes before other causes that have the same evidence.
+    """
 
     change: Change
     log_bayes_factor: float
     gain: float
+    wins_ties: bool = False

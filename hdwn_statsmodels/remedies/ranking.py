@@ -11,17 +11,15 @@ from scipy import special
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.remedies.blocks import Block, Search, blocks
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import (
-    Block,
     Regressions,
-    Search,
-    blocks,
-    correct,
+    data_regressions,
     history_of,
+    null_regressions,
     null_rows,
     null_samples,
-    observed,
 )
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, has_unit_root
@@ -40,10 +38,11 @@ _LIKELIEST_SEASONS = (4, 12)
 
 
 def log_bayes_factor(statistic: float, mean: float, df: float) -> float:
-    """(f/2)(r - 1 - ln r), with r - 1 the excess of a chi-square over its ``mean``, for each df.
+    """The evidence (f/2)(x - ln(1 + x)) in a chi-square with f = ``df`` degrees of freedom.
 
-    It is the log Bayes factor of a normal prior with the best scale, so it compares blocks of
-    any size. Without an excess it goes below zero, to keep the order.
+    x is the excess of the ``statistic`` over its ``mean`` in correct samples, for each degree of
+    freedom. The evidence is the log Bayes factor of a normal prior with the best scale, so it
+    compares blocks of any size. Without an excess it is x itself, which keeps the order.
     """
     # A fit can shrink the statistic. But a mean of a few draws is also small by chance.
     excess = (statistic - mean - _MODEL_ERROR * max(mean - df, 0)) / min(df, mean + df**0.5 / 2)
@@ -58,7 +57,10 @@ class Explained(NamedTuple):
 
 
 def _best(changes: list[Change], found: Explained, null: Explained, df: float) -> Cause:
-    """The best place of a search, against the best places of the correct samples."""
+    """The cause at the best place of a search, judged against the best places in correct samples.
+
+    Its gain is the share explained beyond chance, times the probability that the cause is real.
+    """
     best, luckiest = int(found.statistic.argmax()), null.statistic.argmax(axis=0)
     null_mean = np.take_along_axis(null.share, luckiest[None], axis=0).mean()
     gain = 1 - (1 - found.share[best, 0]) / (1 - null_mean)
@@ -68,34 +70,40 @@ def _best(changes: list[Change], found: Explained, null: Explained, df: float) -
 
 
 class _Ranking:
-    """Each block that is ``found`` in the data has a ``twin`` in the correct samples."""
+    """The causes that blocks of regressors give, in the ``data`` against the ``null`` samples.
+
+    Each block that is ``found`` in the data has a ``twin``: the same block in the correct samples.
+    """
 
     def __init__(self, data: Regressions, null: Regressions) -> None:
         self._data, self._null = data, null
 
     def _null_fit(self, statistic: Array, share: Array) -> Explained:
-        """A share is in proportion to 1/(T - m), and the correct samples may be shorter."""
+        """What the correct samples explain, with their shares scaled to the length of the data.
+
+        A share is in proportion to 1 / (T - m), and the correct samples may be shorter.
+        """
         return Explained(statistic, share * self._null.df / self._data.df)
 
     def shared(self, found: Block, twin: Block) -> Iterator[Cause]:
-        """Each equation gets the whole block."""
+        """The cause in which each equation gets the whole block, if the sample has room."""
         data, width = self._data, sum(x.shape[-1] for x in (*found.series, *found.others))
         if found.series and data.df - width - data.neqs < _SPARE_ROWS * data.nobs:
             return
-        statistic, share, df = data.shared([*found.series, *found.others])
+        statistic, share, df = data.shared_chi_square([*found.series, *found.others])
         if df:
-            null = self._null_fit(*self._null.shared([*twin.series, *twin.others])[:2])
+            null = self._null_fit(*self._null.shared_chi_square([*twin.series, *twin.others])[:2])
             yield _best(found.changes, Explained(statistic, share), null, df)
 
     def _z_values(self, found: Block, twin: Block, whitened: bool) -> list[Array]:
         """Each series' z in the data and in the correct samples, less the bias that all share."""
-        z = self._data.own(found.series, whitened=whitened)
-        null = self._null.own(twin.series, whitened=whitened)
+        z = self._data.own_z(found.series, whitened=whitened)
+        null = self._null.own_z(twin.series, whitened=whitened)
         bias = null.mean(axis=(1, 3), keepdims=True)
-        return [z - bias * (z != 0), null - bias]
+        return [np.where(z != 0, z - bias, 0), null - bias]
 
     def own(self, found: Block, twin: Block) -> Iterator[Cause]:
-        """Each equation gets its own series' columns: all of them, or the one most in need."""
+        """Two causes that add each series' own columns: to every equation, or to the worst."""
         rows, neqs, changes = self._data.df, self._data.neqs, found.changes
         plain = white = self._z_values(found, twin, whitened=False)
         z, share = plain[0][0, 0], 1.0
@@ -120,11 +128,15 @@ class _Ranking:
             yield _best(changes, in_data, in_null, count)
 
     def shifts(self) -> Iterator[Cause]:
-        """At the best of all dates in the middle three quarters: in all the series, or in one."""
+        """Two causes: a step in all the series, or in one, at the best date off the ends."""
         rows, null_rows = (
             np.arange(x.nobs // 8 + 1, x.nobs - x.nobs // 8) for x in (self._data, self._null)
         )
-        for steps, df in (Regressions.steps, self._data.neqs), (Regressions.single_steps, 1):
+        searches = [
+            (Regressions.step_chi_squares, self._data.neqs),
+            (Regressions.single_step_chi_squares, 1),
+        ]
+        for steps, df in searches:
             statistic, share = steps(self._data, rows)
             best = statistic.argmax(axis=0)
             change = Change("shift", row=int(rows[best[0]]))
@@ -132,11 +144,11 @@ class _Ranking:
             yield _best([change], Explained(statistic[best], share[best]), null, df)
 
     def seasons(self, sought: Search) -> Iterator[Cause]:
-        """A mean for each period, in every equation. A mere guess at a season must earn its row."""
+        """A cause for each season's dummies in every equation. A mere guess needs evidence."""
         for period in sought.seasons:
-            statistic, share, df = self._data.seasonal(sought.clock % period)
+            statistic, share, df = self._data.seasonal_chi_square(sought.clock % period)
             if df:
-                null = self._null_fit(*self._null.seasonal(sought.clock % period)[:2])
+                null = self._null_fit(*self._null.seasonal_chi_square(sought.clock % period)[:2])
                 change = Change("seasonal_dummies", period=period)
                 cause = _best([change], Explained(statistic, share), null, df)
                 if period in sought.known or cause.log_bayes_factor >= EVEN_ODDS:
@@ -144,17 +156,20 @@ class _Ranking:
 
 
 def _scaled(cause: Cause, factor: float) -> Cause:
-    """A small gain times ``factor``. A large one stays below one."""
+    """The ``cause`` with a small gain multiplied by ``factor``. A large gain stays below one."""
     return replace(cause, gain=1 - (1 - cause.gain) ** factor)
 
 
 def _search(r: Residuals, history: History, worst_lag: int) -> Search:
+    """The lags, seasons, trends and windows that this model lacks and this sample can carry."""
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
     held = history.order or (r.fit.used_lags if r.fit.dynamics is None else 0)
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
     seasons = sorted({*r.fit.seasons, *known[:1]} if known else r.fit.seasons or _LIKELIEST_SEASONS)
-    seasonal = {s for s in seasons if s > held + 1} | {*[worst_lag] * (worst_lag > held + 3)}
+    seasonal = {s for s in seasons if s > held + 1}
+    if worst_lag > held + 3:  # It lies beyond the next lags, so it may be an unknown season.
+        seasonal.add(worst_lag)
     seasonal_lags = [
         tuple(range(s, s + width + 1))
         for s in sorted(seasonal)
@@ -162,27 +177,25 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
         if s + width < r.nobs / 3
     ]
     trend = (np.arange(r.nobs)[:, None] / r.nobs) ** np.arange(3)
-    left = trend - r.fit.design @ np.linalg.lstsq(r.fit.design, trend, rcond=None)[0]
-    lacking = np.flatnonzero(np.abs(left).max(axis=0) > 1e-7).tolist()
+    unfitted_trend = trend - r.fit.design @ np.linalg.lstsq(r.fit.design, trend, rcond=None)[0]
+    lacking = np.flatnonzero(np.abs(unfitted_trend).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
     first = history.order + _BEYOND
     windows = tuple(w for w in (first, *(w for w in _WINDOWS if w > first)) if 2 * w < r.nobs)
+    periods = seasons if known else sorted({*seasons, *UNDATED_SEASONS})
     return Search(
-        lags,
-        seasonal_lags,
-        [
-            s
-            for s in (seasons if known else sorted({*seasons, *UNDATED_SEASONS}))
-            if 3 * s <= r.nobs
-        ],
-        powers,
-        windows,
-        r.axis.clock,
-        {*seasons, *known},
+        lags=lags,
+        seasonal_lags=seasonal_lags,
+        seasons=[period for period in periods if 3 * period <= r.nobs],
+        powers=powers,
+        windows=windows,
+        clock=r.axis.clock,
+        known={*seasons, *known},
     )
 
 
 def ranking_cost(r: Residuals) -> Cost:
+    """An estimate for the ranking, which regresses each sample on every block."""
     rows, width = r.nobs + null_samples(r) * null_rows(r), r.neqs + r.fit.regressors
     numbers = rows * (40 * r.neqs + 2 * r.fit.regressors) + 50 * r.neqs**2
     operations = rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3
@@ -190,11 +203,20 @@ def ranking_cost(r: Residuals) -> Cost:
 
 
 def _before(cause: Cause, others: Iterable[Cause]) -> Cause:
-    return replace(cause, log_bayes_factor=1.001 * max(c.log_bayes_factor for c in others))
+    """The ``cause`` with the evidence of the best of the ``others``, and ranked before them."""
+    evidence = max(other.log_bayes_factor for other in others)
+    return replace(cause, log_bayes_factor=evidence, wins_ties=True)
+
+
+def _best_first(causes: Iterable[Cause]) -> list[Cause]:
+    return sorted(causes, key=lambda cause: (-cause.log_bayes_factor, not cause.wins_ties))
 
 
 def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
-    """A unit root is the simplest form of any fault in the lags, so it goes before the best."""
+    """The cause "difference", if some series' errors have a unit root.
+
+    A unit root is the simplest form of any fault in the lags, so it goes before the best of those.
+    """
     if not (rooted := has_unit_root(r.values)).any():
         return []
     best = max((c for c in causes if c.change.lags), key=lambda cause: cause.log_bayes_factor)
@@ -203,7 +225,7 @@ def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
 
 
 def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause:
-    """With its row in the recipe's data, which end with the tested rows, and with its season."""
+    """The ``cause`` with its row counted in the recipe's data, its date, and its season."""
     change = cause.change
     if change.cause in ("shift", "break"):
         before = len(recipe.numbers(recipe.data)) - r.nobs if recipe.names else 0
@@ -218,7 +240,7 @@ def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause
 
 
 def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
-    """The best form of each cause that applies, but logs. The worst lag is tried as a season."""
+    """The best form of each cause that applies to the ``recipe``, by key. Logs come later."""
     trimmed, diagnosis = verdict.trimmed, AdaptiveDiagnosis(verdict)
     fit = r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes")
@@ -228,8 +250,8 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
     if len(later := np.setdiff1d(later, trimmed.dropped)):
         r = r.fit.with_dummies(r, later) or r
-    work = trimmed.work.on(r)
-    data, null = observed(work, history), correct(work, history)
+    work = trimmed.work.with_residuals(r)
+    data, null = data_regressions(work, history), null_regressions(work, history)
     ranking = _Ranking(data, null)
     causes = [*ranking.shifts(), *ranking.seasons(sought)]
     # A fit on past noise takes a share m/T out of any correlation with the past.
@@ -251,7 +273,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     ]
     causes += _difference_cause(fit, causes)
     best: dict[str, Cause] = {}
-    for cause in sorted(causes, key=lambda cause: -cause.log_bayes_factor):
+    for cause in _best_first(causes):
         if cause.change.cause not in best:
             placed = _placed(cause, r, sought, recipe)
             best |= {cause.change.cause: placed} if recipe.changed(placed.change) else {}
@@ -264,13 +286,16 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
 
 
 def _with_logs(verdict: Verdict, causes: dict[str, Cause], logs: Logs) -> dict[str, Cause]:
-    """Logs count for what they remove of the fault, and the other causes for what they leave."""
+    """Add the cause "log", whose evidence is the rise in the verdict's ln p after taking logs.
+
+    The other ``causes`` then count only for the evidence that is left in the logged model.
+    """
     if logs.residuals is None or logs.residuals.nobs < verdict.given.options.nlags + 3:
         return causes | {"log": Cause(logs.change, 0.0, logs.gain)}
-    after = Verdict(verdict.given.on(logs.residuals))
-    left = _omitted(after, logs.recipe)
-    for key in causes.keys() & left.keys():
-        least = min(each[key].log_bayes_factor for each in (causes, left))
+    after = Verdict(verdict.given.with_residuals(logs.residuals))
+    causes_in_logs = _omitted(after, logs.recipe)
+    for key in causes.keys() & causes_in_logs.keys():
+        least = min(each[key].log_bayes_factor for each in (causes, causes_in_logs))
         causes[key] = replace(causes[key], log_bayes_factor=least)
     cause = Cause(logs.change, after.evidence.log_pvalue - verdict.evidence.log_pvalue, logs.gain)
     if verdict.pvalue <= verdict.given.options.signif < after.pvalue and cause.log_bayes_factor > 1:
@@ -279,12 +304,12 @@ def _with_logs(verdict: Verdict, causes: dict[str, Cause], logs: Logs) -> dict[s
 
 
 def rank(verdict: Verdict, recipe: Recipe, logs: Logs | None) -> list[Cause]:
-    """Own lags stand behind the lags of which they are a part."""
+    """All the causes, the best supported first. Own lags follow the full lags."""
     causes = _omitted(verdict, recipe)
     if logs is not None:
         causes = _with_logs(verdict, causes, logs)
     own = causes.pop("own_lags", None)
-    ranked = sorted(causes.values(), key=lambda cause: -cause.log_bayes_factor)
+    ranked = _best_first(causes.values())
     if own and "lags" in causes:
         ranked.insert(ranked.index(causes["lags"]) + 1, own)
     return ranked

@@ -22,7 +22,11 @@ _STATIONARY, _NEAR_ONE = -3.45, 0.85
 
 
 def _likelihood_ratio(errors: Array, relative: Array, level: Array) -> Array:
-    """Its log by series, for ``relative`` errors against steady ones; less for heavy tails."""
+    """By series, the log-likelihood ratio of errors in proportion to the ``level`` to steady ones.
+
+    ``errors`` are those of the model as it is, and ``relative`` those of the model in logs. The
+    ratio is deflated for heavy tails, by half the kurtosis less one.
+    """
     scaled = relative * np.exp(np.log(level).mean(axis=0))
     ratio = len(errors) * np.log(column_rms(errors) / column_rms(scaled))
     return ratio / np.maximum((np.mean(standardized(relative) ** 4, axis=0) - 1) / 2, 1)
@@ -39,14 +43,14 @@ class Logs:
 
 
 def in_logs(r: Residuals, recipe: Recipe) -> Logs | None:
-    """If the data are positive, and the errors grow with their level.
+    """The model in logarithms, if the data are positive and the errors grow with their level.
 
-    The logged model is then fitted for its likelihood and its gain. Where we cannot fit it, the
-    errors over the level stand for its errors, and the gain is unknown.
+    The logged model is fitted for its likelihood and its gain. Where we cannot fit it, the errors
+    over the level stand for its errors, and the gain is unknown.
     """
     if "data" not in recipe.names or recipe.logged or r.timeline.groups > 1:
         return None
-    data = recipe.numbers(recipe.data)[:, list(recipe.tested)]
+    data = recipe.numbers(recipe.data)[:, list(recipe.tested_series)]
     some = np.flatnonzero(np.nanmin(data, axis=0) > 0)
     y, errors = data[len(data) - r.nobs :, some], (r.values * r.scale)[:, some]
     used = np.isfinite(y).all(axis=1) & np.any(np.abs(r.values) > 1e-9, axis=1)
@@ -78,7 +82,7 @@ def in_logs(r: Residuals, recipe: Recipe) -> Logs | None:
 
 
 def has_unit_root(errors: Array) -> Array:
-    """By series, whether an augmented Dickey-Fuller regression leaves one."""
+    """For each series of ``errors``, whether an augmented Dickey-Fuller test leaves a unit root."""
     found = np.zeros(errors.shape[1], dtype=bool)
     slow = errors[1:] + errors[:-1]  # An MA term near one leaves errors that also alternate.
     for i in np.flatnonzero(np.sum(slow[1:] * slow[:-1], axis=0) > 0.7 * np.sum(slow**2, axis=0)):

@@ -26,7 +26,7 @@ _PRIOR = 1e-8
 
 
 def recursive_errors(x: Array, y: Array, count: int) -> Array:
-    """Those of the last ``count`` rows, each from least squares on all the rows before it."""
+    """The errors of the last ``count`` rows of y, each forecast by least squares on all before."""
     first = len(x) - count
     if first <= x.shape[1]:
         raise ValueError("The first rows cannot carry the model.")
@@ -47,6 +47,7 @@ def recursive_errors(x: Array, y: Array, count: int) -> Array:
 
 
 def _errors(recipe: Recipe, results: Any, count: int) -> Array:
+    """The backtest's one-step errors of ``results`` in the last ``count`` rows, for any family."""
     if isinstance(results, list):
         return np.hstack([_errors(recipe, fit, count) for fit in results])
     model = results.model
@@ -78,9 +79,10 @@ def _errors(recipe: Recipe, results: Any, count: int) -> Array:
 
 
 def forecast_errors(recipe: Recipe, results: Any, data: Array, count: int) -> Array | None:
-    """Of the tested series in the last ``count`` rows, in the units of the user's ``data``.
+    """The tested series' one-step errors in the last ``count`` rows, in the units of ``data``.
 
-    Sums and differences of a series have its own one-step errors. None if there is no forecast.
+    Sums and differences of a series have its own one-step errors, so only logs need converting. The
+    result is None if the model gives no forecast for those rows.
     """
     if not recipe.reaches_the_end:
         return None
@@ -91,11 +93,14 @@ def forecast_errors(recipe: Recipe, results: Any, data: Array, count: int) -> Ar
     logged = list(recipe.logged)
     with np.errstate(over="ignore"):
         errors[:, logged] = -data[-count:, logged] * np.expm1(-errors[:, logged])
-    return errors[:, list(recipe.tested)]
+    return errors[:, list(recipe.tested_series)]
 
 
 def forecast_gain(old: Array | None, new: Array | None) -> tuple[float, float]:
-    """The share by which the squared errors fall, on average over the series, and its error."""
+    """The share by which the squared errors fall from ``old`` to ``new``, and its standard error.
+
+    The share is the mean over the series. The standard error is Diebold and Mariano's for one step.
+    """
     if old is None or new is None:
         return np.nan, np.nan
     seen = np.isfinite(old + new).all(axis=1)
@@ -108,7 +113,19 @@ def forecast_gain(old: Array | None, new: Array | None) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Trial:
-    """``forecast`` is a gain with its standard error."""
+    """A changed model and how it fared.
+
+    Attributes
+    ----------
+    gain : float
+        The share of the residual variance that its cause holds.
+    forecast : tuple of float
+        The gain in its backtest, and the standard error of that.
+    evidence : tuple of float
+        A key that is smaller for a whiter model, even where the p-values underflow.
+    verdict : Verdict, optional
+        None if the model could not be fitted or tested.
+    """
 
     recipe: Recipe
     gain: float
@@ -120,6 +137,7 @@ class Trial:
 
 
 def residuals_of(results: Any) -> Residuals:
+    """The residuals of a changed model's fit, with their Jacobian."""
     with quiet_fit():
         r = adapt(results)
         return r.fit.completed(r)
@@ -144,9 +162,11 @@ class Trials:
         return self._errors(self._recipe, self._recipe.fit())
 
     def run(self, recipe: Recipe, gain: float, options: Options, seasons: tuple[int, ...]) -> Trial:
-        """At the lags of ``options``, and the same ``seasons``, whichever the model declares.
+        """Fit the model of ``recipe``, backtest it, and test it.
 
-        A fit uses up the lags that it holds, so the test goes beyond them in any case.
+        The test takes the lags of ``options`` and the given ``seasons``, whichever the model
+        declares. A fit uses up the lags that it holds, so the test goes two beyond its order in any
+        case.
         """
         if recipe.refusal:
             return Trial(recipe, gain)

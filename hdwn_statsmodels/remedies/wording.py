@@ -27,7 +27,8 @@ def _levels(change: Change, r: Residuals) -> str:
 
 
 def cause_words(change: Change, r: Residuals) -> str:
-    lag = f"{'the seasonal ' * change.is_declared}lag {min(change.lags, default=0)}"
+    """The fault that a ``change`` would cure, as a clause."""
+    lag = f"{'the seasonal ' if change.is_declared else ''}lag {min(change.lags, default=0)}"
     return {
         "lags": "the model needs more lags",
         "long_memory": f"the series {'has' if r.neqs == 1 else 'have'} long memory",
@@ -43,7 +44,7 @@ def cause_words(change: Change, r: Residuals) -> str:
 
 
 def headline(causes: list[Cause], r: Residuals) -> list[Note]:
-    """It says what the fault is in this sample, and promises no forecast."""
+    """The sentences on the likeliest cause, its size in this sample, and any close rival."""
     best, *others = (cause for cause in causes if cause.change.cause != "own_lags")
     if best.log_bayes_factor < EVEN_ODDS:
         return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
@@ -65,7 +66,7 @@ def headline(causes: list[Cause], r: Residuals) -> list[Note]:
 
 
 def advice(table: pd.DataFrame, inference: str | None, forecasts: str | None, signif: float) -> str:
-    """Both answers. The other arguments are the rows to take, if any."""
+    """The two answers under the table. ``inference`` and ``forecasts`` name their rows, if any."""
 
     def row(cause: str) -> str:
         return f"{table.loc[cause, 'change']} (row '{cause}')"
@@ -74,10 +75,9 @@ def advice(table: pd.DataFrame, inference: str | None, forecasts: str | None, si
     if inference:
         first = row(inference)
         if table.loc[inference, "pvalue"] <= signif:
-            is_cured = "combined" in table.index and table.loc["combined", "pvalue"] > signif
-            first += ". Some autocorrelation is then left" + ", which row 'combined' removes" * int(
-                is_cured
-            )
+            first += ". Some autocorrelation is then left"
+            if "combined" in table.index and table.loc["combined", "pvalue"] > signif:
+                first += ", which row 'combined' removes"
     second = "keep your model; no change did clearly better in a backtest"
     if forecasts:
         gain = table.loc[forecasts, "forecast_gain"]

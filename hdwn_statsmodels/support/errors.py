@@ -65,6 +65,14 @@ STEP = 2e7
 
 @dataclass(frozen=True)
 class Cost:
+    """An estimate of the floats that a task holds at once, and of its operations.
+
+    The powers of T, p and m in each estimate follow the algorithm. Its coefficients were chosen to
+    match timings, and ``python -m benchmarks.speed --only Estimate`` prints the estimates over the
+    measured times. They decide what is refused or put off. ``remedy`` says how to make the task
+    smaller.
+    """
+
     numbers: float
     operations: float
     remedy: str = "Lower nlags, or use fewer rows or series."
@@ -74,6 +82,7 @@ class Cost:
         return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
 
     def require(self, task: str) -> None:
+        """Raise ``TooLargeError``, naming the ``task``, if it is past a limit."""
         needs = []
         if 8 * self.numbers > MAX_BYTES:
             gigabytes = 8 * self.numbers / 1e9

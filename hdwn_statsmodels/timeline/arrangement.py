@@ -84,7 +84,8 @@ def _order(
     if not codes.any() and 2 * times.nunique() <= len(times):  # a panel without its units
         return rows, False, notes
     how = "newest first" if np.all(steps <= 0) else "not in date order"
-    how += " within their groups" * bool(codes.any())
+    if codes.any():
+        how += " within their groups"
     if not may_sort:
         warning = (
             f"Warning: the rows are {how}, so the model's lags are not the past, and the verdict "

@@ -116,7 +116,7 @@ def name_rows(labels: pd.Index, rows: Array, noun: str = "row") -> str:
     if rest := sum(map(len, parts[_MOST_NAMED:])):
         names.append(f"{rest} more")
     are_positions = isinstance(labels, pd.RangeIndex) or labels.name == "row"
-    prefix = f"{noun}{'s' * (len(rows) > 1)} " if are_positions else ""
+    prefix = f"{noun}{'s' if len(rows) > 1 else ''} " if are_positions else ""
     return prefix + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 

@@ -70,7 +70,9 @@ def _by_days(times: pd.DatetimeIndex, local: Array, step: float) -> Calendar | N
     clock = days // 7 * len(weekdays) + np.searchsorted(weekdays, days % 7)
     clock = (clock * len(hours) + np.searchsorted(hours, slot)).astype(int)
     week, name = len(weekdays) * len(hours), _IN_A_DAY.get(per_day, "intraday")
-    seasons = (len(hours), week) if per_day > 1 else (week, 52 * week, *[365] * (week == 7))
+    seasons: tuple[int, ...] = (len(hours), week)
+    if per_day <= 1:
+        seasons = (7, 364, 365) if week == 7 else (week, 52 * week)
     if week == 7 * per_day:
         return grid and Calendar(grid.period, clock, name, seasons)
     ranks = np.unique(instants(times), return_inverse=True)[1]

@@ -197,8 +197,8 @@ def _time_levels(levels: list[pd.Index], groups: Array | None) -> list[int]:
     times += [i for i in years if i not in times and _months_in(levels[i])]
     if times:
         return sorted(times)
-    left = [i for i in places if word(levels[i].name) not in UNIT]
-    counts = [i for i in left if as_numbers(levels[i]) is not None] or left
+    candidates = [i for i in places if word(levels[i].name) not in UNIT]
+    counts = [i for i in candidates if as_numbers(levels[i]) is not None] or candidates
     # Of two alike, the last is the time only if it is the longer too, as pd.concat leaves it.
     lengths = [levels[i].nunique() for i in counts]
     return counts[-1:] if lengths and lengths[-1] > max(lengths[:-1], default=0) else []
@@ -222,11 +222,11 @@ def read(labels: pd.Index, groups: Array | None = None) -> Reading:
             "the levels, as in rename_axis(['id', 'time']), or pass the unit's level, as in "
             "groups=index.get_level_values(0)."
         )
-    time = f"level{'s' * (len(places) > 1)} {listing([names[i] for i in places])}"
+    time = f"level{'s' if len(places) > 1 else ''} {listing([names[i] for i in places])}"
     units = labels.droplevel(places) if len(places) < len(levels) else None
     if units is None or not 1 < units.nunique() < len(units):
         is_guess = any(levels[i].name is None for i in places[1:])
-        return Reading(times, note=f"The index's {time} are read as one time." * is_guess)
+        return Reading(times, note=f"The index's {time} are read as one time." if is_guess else "")
     unit = listing([name for i, name in enumerate(names) if i not in places])
     note = f"The index sets groups: level {unit} is the unit and {time} the time."
     return Reading(times, units, note)

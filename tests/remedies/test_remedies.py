@@ -55,16 +55,22 @@ def test_the_blocks_match_plain_regressions(rng):
         share = np.mean(1 - np.sum(left**2, axis=0) / np.sum(e**2, axis=0))
         return pytest.approx([(76 - (4 + columns.shape[1]) / 2) * ratio, share], rel=1e-6)
 
-    assert [x.item() for x in data.shared([data.left(block)])[:2]] == plain(block)
-    assert [x.item() for x in data.steps(np.array([30]))] == plain(np.arange(80)[:, None] >= 30)
-    both = data.own([data.left(block), data.left(y[::-1])], whitened=False)[0, 0, :, 0]
+    assert [x.item() for x in data.shared_chi_square([data.net_of_design(block)])[:2]] == plain(
+        block
+    )
+    assert [x.item() for x in data.step_chi_squares(np.array([30]))] == plain(
+        np.arange(80)[:, None] >= 30
+    )
+    both = data.own_z([data.net_of_design(block), data.net_of_design(y[::-1])], whitened=False)[
+        0, 0, :, 0
+    ]
     assert both @ both / 76 == pytest.approx(
         1 - OLS(y[:, 0], np.c_[design, block[:, 0], y[::-1, 0]]).fit().ssr / (e[:, 0] @ e[:, 0])
     )
     left = projection.apply(block)
     cosines = np.sum(left * e, axis=0) / np.linalg.norm(left, axis=0) / np.linalg.norm(e, axis=0)
     np.testing.assert_allclose(
-        data.own([data.left(block)], whitened=False).ravel(), 76**0.5 * cosines
+        data.own_z([data.net_of_design(block)], whitened=False).ravel(), 76**0.5 * cosines
     )
 
 

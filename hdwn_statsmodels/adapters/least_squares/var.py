@@ -48,7 +48,7 @@ def var_fit(label: str, series: Screened, endog: Array, design: Array, order: in
 
 
 def _names(results: Any) -> list[Hashable]:
-    """After ``reorder()``, the result's columns are no longer in the model's order."""
+    """The series' names in the order of the result's columns, which ``reorder()`` can change."""
     names = series_names(results.model, results.endog.shape[1])
     ours, theirs = list(results.names or ()), list(results.model.endog_names or ())
     if len(ours) == len(names) and ours != theirs and set(ours) == set(theirs):
@@ -57,7 +57,10 @@ def _names(results: Any) -> list[Hashable]:
 
 
 def _require_unchanged(results: Any, endog: Array, design: Array) -> None:
-    """The lags in the design vouch for all rows but the last, and the fit's variances for that."""
+    """Raise if the data were overwritten after the fit.
+
+    The lags in the design vouch for every row but the last, and the fit's variances for that one.
+    """
     order, params = int(results.k_ar), np.asarray(results.params)
     require_in_design(design, endog, range(1, order + 1))
     if results.df_resid > 0:
@@ -69,6 +72,7 @@ def _require_unchanged(results: Any, endog: Array, design: Array) -> None:
 
 
 def from_var(results: Any) -> Residuals:
+    """The residuals of a VAR or SVAR, checked against its data, with its design and dynamics."""
     screening.require_data(results.endog, results.endog_lagged)
     order, model, names = int(results.k_ar), results.model, _names(results)
     endog = np.asarray(results.endog)
@@ -118,6 +122,7 @@ def _in_place_of(resid: Array, dynamics: Dynamics) -> tuple[Array, Array] | None
 
 
 def from_vecm(results: Any) -> Residuals:
+    """A VECM's residuals. Its design holds the relations beta'y and the short-run regressors."""
     levels, short_run = vecm_regressors(results)
     order, rank, neqs = int(results.k_ar), int(results.coint_rank), int(results.neqs)
     endog = np.asarray(results.y_all).T
@@ -157,6 +162,7 @@ def from_vecm(results: Any) -> Residuals:
 
 
 def from_autoreg(results: Any) -> Residuals:
+    """The residuals of an AutoReg, ARDL or UECM, rebuilt from its regressors and parameters."""
     model = results.model
     screening.require_data(model.endog, internal(model, "regressors"))
     endog = np.array(model.endog, dtype=float).reshape(-1, 1)
@@ -218,7 +224,11 @@ def _var_and_trend(given: Any) -> tuple[Any, Array]:
 
 
 class CommonSample:
-    """It fits for itself: statsmodels refuses a single or a constant series, and alters a model."""
+    """VARs of several orders on the same rows, for ``compare_orders``.
+
+    It fits them itself, since statsmodels refuses a single or a constant series, and alters a
+    model.
+    """
 
     def __init__(self, given: Any, trend: str | None) -> None:
         """Without a ``trend``, it takes that of the given fit or VARMAX, or else a constant."""

@@ -102,7 +102,7 @@ class LikelihoodFit(Fit):
             return r
         self.pending.require("Correcting for the fit of this state-space model")
         errors = self.errors
-        gap = (self.private.errors() * ~errors.missing)[errors.burn :] - errors.tested
+        gap = (self.private.errors() * ~errors.missing)[errors.burn :] - errors.after_burn
         at_optimum, paths, miss = False, None, None
         notes: Notes = (_NOT_REPRODUCED,)
         if np.all(np.abs(gap[:, self.series]) <= 1e-4 * self.scale):
@@ -183,7 +183,7 @@ class LikelihoodFit(Fit):
             treated=treated,
             is_refitted=fitted is not None,
         )
-        values = errors.tested[:, self.series] / self.scale
+        values = errors.after_burn[:, self.series] / self.scale
         mended = fit.as_regression(replace(r, values=values, scale=self.scale, fit=fit))
         return mended, np.array(sorted(treated)) - burn
 

@@ -33,7 +33,7 @@ class Errors:
     states: Array | None = None
 
     @property
-    def tested(self) -> Array:
+    def after_burn(self) -> Array:
         return self.values[self.burn :]
 
 

@@ -26,8 +26,8 @@ from hdwn_statsmodels.support.types import Array
 def _least_squares_gain(errors: Array, design: Array) -> float:
     """What least squares adds to the log-likelihood, given the first rows."""
     basis = orthonormal_basis(errors)
-    left = Projection.off(design).apply(basis)
-    return float(-len(errors) * np.log(np.linalg.svd(left, compute_uv=False).clip(EPS)).sum())
+    unspanned = Projection.off(design).apply(basis)
+    return float(-len(errors) * np.log(np.linalg.svd(unspanned, compute_uv=False).clip(EPS)).sum())
 
 
 def _regression_miss(results: Any, errors: Errors, design: Array, is_near: bool) -> Miss | None:
@@ -37,7 +37,7 @@ def _regression_miss(results: Any, errors: Errors, design: Array, is_near: bool)
     only the filter can tell whether a near fit has missed it. But for trending series, those rows
     can hold the fit far from least squares, which is then the optimum that the user wanted.
     """
-    gain = _least_squares_gain(errors.tested, design)
+    gain = _least_squares_gain(errors.after_burn, design)
     if gain <= MISSED_BY:
         return None
     return miss_of(VarmaxFilter.of(results)) if is_near else Miss(gain)
@@ -58,7 +58,7 @@ def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
     # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
     endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
     design = np.hstack([fixed, lag_matrix(endog, k_ar)])
-    is_near = optimum.regression_at_optimum(errors.tested, design, outcome.converged)
+    is_near = optimum.regression_at_optimum(errors.after_burn, design, outcome.converged)
     if not is_near and errors.missing.any():
         return from_likelihood(results, errors, fit, outcome)
     notes = optimum.estimation_notes(is_near, outcome.converged)
@@ -114,7 +114,7 @@ def _own_lag_directions(model: Any, params: Array, before: Array, errors: Errors
     states = internal(model, "state layout")["idio_ar_M"]
     regressor[:, : model.k_endog_M] = before[:, states]
     variance = params[internal(model, "parameter layout")["idiosyncratic_var"]]
-    size = np.minimum(np.sqrt(variance), column_rms(errors.tested))
+    size = np.minimum(np.sqrt(variance), column_rms(errors.after_burn))
     regressor = unit_length(regressor * observed)
     directions = np.zeros((neqs, nobs, neqs))
     directions[np.arange(neqs), :, np.arange(neqs)] = (regressor * size).T

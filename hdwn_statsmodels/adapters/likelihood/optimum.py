@@ -123,7 +123,7 @@ def jacobian_paths(
     The directions are the derivatives in the free parameters, combined to have unit Fisher
     information, part of which a parameter may draw from the errors' covariance.
     """
-    burn, root = errors.burn, _whitening(errors.tested)
+    burn, root = errors.burn, _whitening(errors.after_burn)
     slopes, rows, scores = [], [], []
     inside = private.allows(private.params)
     for index in private.free:

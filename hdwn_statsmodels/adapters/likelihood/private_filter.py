@@ -104,7 +104,7 @@ class Filter:
     def run(self, params: Array) -> Any:
         """One pass, which stores no more than is needed."""
         self.model.ssm.set_conserve_memory(
-            _UNUSED | flags.MEMORY_NO_PREDICTED_COV * (not self._gaps)
+            _UNUSED if self._gaps else _UNUSED | flags.MEMORY_NO_PREDICTED_COV
         )
         step = np.iscomplexobj(params)
         return MLEModel.filter(

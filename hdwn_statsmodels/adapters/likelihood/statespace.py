@@ -30,12 +30,12 @@ _WITHOUT_CORRECTION = (
 
 def likelihood_fit(label: str, errors: Errors, order: int, df_used: int) -> Fit:
     """Its errors just lose their means, as an array does. ``df_used`` is that of all series."""
-    return Fit(label, np.ones((len(errors.tested), 1)), order, df_used)
+    return Fit(label, np.ones((len(errors.after_burn), 1)), order, df_used)
 
 
 def build(results: Any, errors: Errors, fit: Fit, on_fit: Notes) -> tuple[Residuals, Array]:
     """Assemble ``Residuals``, with the notes ``on_fit``, and say which series they kept."""
-    burn, values = errors.burn, errors.tested
+    burn, values = errors.burn, errors.after_burn
     missing = np.isnan(results.model.endog[burn:]).reshape(values.shape)
     screening.require_rows(len(values), values.shape[1], fit.design)
     data, absent = errors.endog, errors.missing
@@ -111,7 +111,8 @@ def _lag_parameters(results: Any) -> int:
     if type(model).__name__ == "RecursiveLS":
         return 0
     count = sum(not name.startswith(("initial_", "const", "intercept")) for name in free)
-    return max(count - model.k_endog * (not model.ssm.filter_concentrated), 0)
+    scales = 0 if model.ssm.filter_concentrated else model.k_endog
+    return max(count - scales, 0)
 
 
 def _autoregression(model: Any, r: Residuals, errors: Errors) -> Dynamics | None:
@@ -136,7 +137,7 @@ def from_state_space(results: Any, outcome: optimum.Outcome) -> Residuals:
     burn = 0
     if isinstance(model, SARIMAX):
         differenced = model.k_diff + model.k_seasonal_diff * model.seasonal_periods
-        burn = model.k_ar + model.k_seasonal_ar + differenced * (not model.simple_differencing)
+        burn = model.k_ar + model.k_seasonal_ar + (0 if model.simple_differencing else differenced)
     errors = one_step_errors(results, burn)
     order = -(-count // model.k_endog**2)
     fit = likelihood_fit(specification.label(model), errors, order, count)

@@ -49,19 +49,28 @@ NOTHING_LEFT = Finding(dropped="The regressors leave nothing for it to test.")
 
 
 def any_of(log_bound: Array | float) -> Array:
-    """A Bonferroni bound x, as the p-value 1 - exp(-x) of that many independent tests."""
+    """ln(1 - exp(-x)) from ln x, for a Bonferroni bound x.
+
+    It is the log p-value of the least of many independent p-values, and unlike x it stays below
+    one.
+    """
     bound = np.exp(np.clip(log_bound, -30, 30))
     return log_bound + np.log(special.exprel(-bound)) - np.maximum(log_bound - 30, 0)
 
 
 def worst_of(log_pvalues: Array | list[float]) -> float:
-    """``any_of`` the tests that have a p-value; NaN if none has."""
+    """The log p-value of the least of these p-values, which are logarithms. NaN does not count."""
     found = np.array(log_pvalues)[np.isfinite(log_pvalues)]
     return float(any_of(found.min() + math.log(len(found)))) if len(found) else math.nan
 
 
 def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:
-    """The calibrated harmonic mean. A NaN is left out, and the others share its weight."""
+    """The log p-value of the weighted harmonic mean of the parts' p-values.
+
+    The parts run along the first axis. One that is NaN is left out, and the others share its
+    weight. The mean becomes a p-value by interpolation between its null ``QUANTILES``; below the
+    first, the p-value is proportional to it.
+    """
     logs = np.array(log_pvalues)
     shares = np.isfinite(logs) * np.reshape(weights, (-1,) + (1,) * (logs.ndim - 1))
     logs = np.where(shares > 0, logs, 0.0)

@@ -83,7 +83,7 @@ class AdaptiveDiagnosis(Tables):
     def by_pattern(self) -> pd.DataFrame:
         ranked, names = self._ranked(), self._work.residuals.names
         index = pd.Index([part for part, _ in ranked], name="part")
-        weights = np.array([WEIGHTS[part] * (not f.dropped) for part, f in ranked])
+        weights = np.array([0.0 if f.dropped else WEIGHTS[part] for part, f in ranked])
         series = [None if f.series is None else names[f.series] for _, f in ranked]
         return pd.DataFrame(
             {

@@ -24,7 +24,7 @@ _SEPARATE_BOUND = 0.3
 def _statistic(
     moments: Moments, past: LaggedGram, centered: float, skewed: bool
 ) -> Standardized | None:
-    """None where the regressors leave nothing to test."""
+    """G with its null moments, for V = ``centered``. None if nothing is left to test."""
     try:
         return moments.statistic(past, centered, skewed=skewed)
     except UndefinedError:
@@ -34,6 +34,7 @@ def _statistic(
 def _analytic_g(
     sample: Sample, form: str, weights: dict[int, float], skewed: bool
 ) -> Standardized | None:
+    """G in one of the ``FORMS`` with the ``weights`` u by lag, before any recentring."""
     moments, series = sample.forms[form]
     lags = list(weights)
     centered = float(sample.sums[form][lags] @ list(weights.values()))
@@ -48,7 +49,10 @@ def _analytic_g(
 def g_statistic(
     sample: Sample, plan: Plan, form: str, weights: dict[int, float], skewed: bool = True
 ) -> Standardized | None:
-    """The corrected G in one of the ``FORMS``, with ``weights`` by lag."""
+    """G in one of the ``FORMS`` with the ``weights`` u by lag, less its mean over the refits.
+
+    Its standard deviation is raised to that of the refits, if theirs is larger.
+    """
     if (key := (form, *weights.items(), skewed)) not in sample.statistics:
         sample.statistics[key] = _analytic_g(sample, form, weights, skewed)
     found = sample.statistics[key]
@@ -60,6 +64,7 @@ def g_statistic(
 
 
 def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> Finding:
+    """The finding of ``near``, ``spread``, ``common`` or ``factor_lead``, which are each one G."""
     found = g_statistic(sample, plan, form, weights)
     return Finding(found.log_pvalue) if found else NOTHING_LEFT
 
@@ -67,21 +72,23 @@ def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> 
 def _worst(
     at: Callable[[int, bool], Standardized | None], places: Iterable[int], counted: Iterable[int]
 ) -> tuple[int | None, float, dict[int, float]]:
-    """The worst of the ``counted`` places, its Bonferroni bound, and the log p-value of each place.
+    """Search ``places``, such as lags or dates, for the largest z.
 
-    A skewness costs T^3, so that of the worst place serves for all.
+    ``at(place, skewed)`` gives a place's statistic. The results are the worst of the ``counted``
+    places, its log p-value allowing for the search, and the log p-value of every place. A skewness
+    costs T^3, so that of the worst place serves for all.
     """
     live = {place: found for place in places if (found := at(place, False))}
-    if not (tested := [place for place in counted if place in live]):
+    if not (candidates := [place for place in counted if place in live]):
         return None, math.nan, {}
-    place = max(tested, key=lambda place: live[place].z)
+    place = max(candidates, key=lambda place: live[place].z)
     worst = at(place, True) or live[place]
     logs = {place: replace(found, skew=worst.skew).log_pvalue for place, found in live.items()}
-    return place, float(any_of(worst.log_pvalue + math.log(len(tested)))), logs
+    return place, float(any_of(worst.log_pvalue + math.log(len(candidates)))), logs
 
 
 def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
-    """Also the log p-value at each lag, the untested first ones included."""
+    """The finding for G of X at the worst single lag, and the log p-value of G at every lag."""
 
     def at(lag: int, skewed: bool) -> Standardized | None:
         return g_statistic(sample, plan, "white", {lag: 1.0}, skewed)
@@ -92,14 +99,17 @@ def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
 
 
 def _pattern_statistic(sample: Sample, plan: Plan, i: int, skewed: bool) -> Standardized | None:
-    """The corrected G with a pattern in place of the past."""
+    """G of X with pattern i, a step or a season's dummies, in place of the past.
+
+    Persistent series multiply this statistic, as they do Dickey and Fuller's. So its mean and its
+    standard deviation are both multiplied by the factor that the refits show.
+    """
     if (key := ("pattern", i, skewed)) not in sample.statistics:
         moments, centered = sample.forms["white"][0], float(sample.pattern_sums["pattern"][i])
         sample.statistics[key] = _statistic(moments, sample.patterns[i], centered, skewed)
     found = sample.statistics[key]
     if found is None or not plan.refits:
         return found
-    # Persistent series multiply these statistics, as they do Dickey and Fuller's.
     draws = sample.draws
     mean, center = draws["pattern"].mean(axis=0)[i], draws["pattern" + CENTER].mean(axis=0)[i]
     factor = max(float(rounded(1 + mean / center)), 1.0) if center else 1.0
@@ -108,6 +118,7 @@ def _pattern_statistic(sample: Sample, plan: Plan, i: int, skewed: bool) -> Stan
 
 
 def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
+    """The finding of ``shift`` or ``season``: the worst of the steps, or of the seasons."""
     rows = [*step_rows(sample.nobs).tolist(), *plan.seasons]
     places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
     i, bound, _ = _worst(partial(_pattern_statistic, sample, plan), places, places)

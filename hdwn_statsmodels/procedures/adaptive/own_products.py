@@ -35,44 +35,68 @@ _VECM_BOUND = 0.3
 
 
 def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
-    """The log p-value of a sum over its own root sum of squares, whose tails are light."""
+    """The two-sided log p-value of z, a sum of terms over the root of their sum of squares.
+
+    Such a z has lighter tails than the normal, the more so the fewer terms carry it. ``fourths`` is
+    the sum of the terms' fourth powers over their squared sum of squares. The tail is the normal
+    one at z (1 + (z^2 - 3) fourths / 12), which is the first term of the Edgeworth expansion for
+    terms with random signs.
+    """
     lightness = np.maximum(z * z - 3, 0) * fourths / 12
     return math.log(2) + special.log_ndtr(-np.abs(z) * (1 + lightness))
 
 
 def _raised(variances: Array, squares: Array) -> float:
-    """The factor by which their floors raised the series' variances."""
+    """The factor by which the floors raised the sum of the series' variances."""
     return float(variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100))
 
 
-def _share_left(jacobian: Jacobian, nobs: int) -> Array:
-    """Of each series' variance. It is to a Jacobian what M_tt is to a design."""
+def _unfitted_share(jacobian: Jacobian, nobs: int) -> Array:
+    """(p,): the share of each series' variance that the fit along J left, like M_tt."""
     return np.maximum(1 - jacobian.lagged(slice(None), slice(None)) / nobs, LEAST_SHARE)
 
 
-class Products:
-    """Of X with its centred lag. U of docs/adaptive.md is that of each series with itself.
+@dataclass(frozen=True)
+class _OwnSums:
+    """The own products at one lag. ``Products`` stacks the lags, and describes these fields."""
 
-    Each attribute has a row for each lag of ``plan``, and then a column for each series.
+    sums: Array
+    squares: Array
+    variances: Array
+    fourths: Array
+    pooled_variance: float
+    covariances: Array
+    restored: Array
+
+
+class Products:
+    """The sums U of products of the whitened series X with their centred lags, and their variances.
+
+    For series i and j, U is the sum over t of X_ti times the centred lag of X_j. Its *terms* are
+    those products over sqrt(M_tt). The *own* products have j = i. Unless stated, each attribute
+    has a row for each lag of ``plan``, and a column for each series.
 
     Attributes
     ----------
-    sums, squares : ndarray
-        Of U, and of the squares of its terms U / sqrt(M_tt).
+    sums : ndarray
+        U of each series with its own past.
+    squares : ndarray
+        S, the sum of the squared terms.
     variances : ndarray
-        ``squares`` with their floor. Infinite where there is nothing to test.
+        max(S, F), for the floor F. It is infinite where there is nothing to test.
     fourths : ndarray
-        The sum of the terms' fourth powers, over ``squares`` squared.
+        The sum of the terms' fourth powers, over S^2.
     pooled_variances : ndarray
-        (lags,). Those of the sums over the series.
+        (lags,). The variance of the sum of U over the series.
     covariances : ndarray
-        (lags, n, p). Of each sum with each direction of the Jacobian.
+        (lags, n, p). The covariance of each U with each direction of the Jacobian.
     restored : ndarray
-        The mean that the fit took along those directions. ``sums`` have it back.
+        The mean that the fit took along those directions. It has been added back to ``sums``.
     terms : dict
-        By ``mixed`` lag, the terms on the sample's kept rows.
+        For each of the ``mixed`` lags, the own terms on the sample's kept rows.
     leaders : dict
-        By later lag, the other series whose past each follows most, and that log p-value.
+        For each later lag, the other series whose past each series follows most, and the log
+        p-value of that pair.
     """
 
     def __init__(self, sample: Sample, plan: Plan, mixed: Sequence[int]) -> None:
@@ -81,23 +105,31 @@ class Products:
         weight = sample.projection.inverse_diagonal * sample.dependence
         self._scaled = x.values * np.sqrt(weight)[:, None]
         if sample.jacobian is not None:
-            self._scaled /= np.sqrt(_share_left(sample.jacobian, sample.nobs))
-        self.terms, self.leaders, found = {}, {}, []
+            self._scaled /= np.sqrt(_unfitted_share(sample.jacobian, sample.nobs))
+        self.terms, self.leaders, by_lag = {}, {}, []
         for lag in plan.weights:  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)
             floor = self._floor(past)
-            found.append(self._own(past, floor, lag))
+            by_lag.append(self._own_sums(past, floor, lag))
             if lag in mixed:
                 self.terms[lag] = self._scaled[rows] * past[rows]
             if lag in plan.later and "one_pair" not in plan.dropped:
                 self.leaders[lag] = self._leaders(past, floor)
-        columns = [np.array(column, dtype=float) for column in zip(*found, strict=True)]
-        self.sums, self.squares, self.variances, self.fourths = columns[:4]
-        self.pooled_variances, self.covariances, self.restored = columns[4:]
+        self.sums = np.array([own.sums for own in by_lag], dtype=float)
+        self.squares = np.array([own.squares for own in by_lag])
+        self.variances = np.array([own.variances for own in by_lag])
+        self.fourths = np.array([own.fourths for own in by_lag])
+        self.pooled_variances = np.array([own.pooled_variance for own in by_lag])
+        self.covariances = np.array([own.covariances for own in by_lag], dtype=float)
+        self.restored = np.array([own.restored for own in by_lag], dtype=float)
 
     @cached_property
     def mixed_moments(self) -> tuple[float, float]:
-        """sum(P^2) and the skewness of own_mixed, whose P holds the products of two rows' terms."""
+        """sum(P^2) and the skewness of ``own_mixed``.
+
+        P holds the inner product of each two rows' terms, once those are scaled by sqrt(u /
+        variance).
+        """
         lags = list(self._weights)
         scales = [
             np.sqrt(self._weights[lag] / self.variances[lags.index(lag)]) for lag in self.terms
@@ -110,27 +142,41 @@ class Products:
         return squared_norm(pairs), skewness(pairs)
 
     def _floor(self, past: Array) -> Array:
+        """(p,): the floor F under the variance of a sum of products with each column of ``past``.
+
+        It is infinite for a column that the design spans, which leaves nothing to test.
+        """
         sample, sizes = self._sample, column_dots(past, past).astype(float)
         floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
         return np.where(sizes > 1e-9 * sample.nobs, np.maximum(floor, _ONE_PRODUCT), np.inf)
 
-    def _own(self, past: Array, floor: Array, lag: int) -> tuple[Array | float, ...]:
+    def _own_sums(self, past: Array, floor: Array, lag: int) -> _OwnSums:
+        """Each series' products with its own column of ``past``, which is the centred ``lag``."""
         x, terms = self._sample.x, self._scaled * past
-        pooled = terms @ np.ones(x.neqs, terms.dtype)
+        pooled_terms = terms @ np.ones(x.neqs, terms.dtype)
         squares = column_dots(terms, terms).astype(float)
-        np.square(terms, out=terms)
-        fourths = column_dots(terms, terms) / squares.clip(1e-100) ** 2
         variances = np.maximum(squares, floor)
-        raised = _raised(variances, squares)
+        squared_terms = np.square(terms, out=terms)
+
+        # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
+        pooled_floor = _LEAST_POOLED_VARIANCE / _LEAST_VARIANCE * floor[np.isfinite(floor)].sum()
+        pooled_squares = float(pooled_terms @ pooled_terms) * _raised(variances, squares)
+        pooled_variance = max(pooled_squares, pooled_floor)
+
         jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
         restored = jacobian.lagged(*x.timeline.pairs(lag))
-        # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
-        least = _LEAST_POOLED_VARIANCE / _LEAST_VARIANCE * floor[np.isfinite(floor)].sum()
-        sums = column_dots(x.values, past) + restored
-        pooled = max(float(pooled @ pooled) * raised, least)
-        return sums, squares, variances, fourths, pooled or np.inf, jacobian.dots(past), restored
+        return _OwnSums(
+            sums=column_dots(x.values, past) + restored,
+            squares=squares,
+            variances=variances,
+            fourths=column_dots(squared_terms, squared_terms) / squares.clip(1e-100) ** 2,
+            pooled_variance=pooled_variance if pooled_variance > 0 else np.inf,
+            covariances=jacobian.dots(past),
+            restored=restored,
+        )
 
     def _leaders(self, past: Array, floor: Array) -> tuple[Array, Array]:
+        """For each series, the other whose ``past`` it follows most, and that log p-value."""
         now, before = self._scaled**2, past**2
         squares = (now.T @ before).astype(float)
         z = np.abs(self._sample.x.values.T @ past) / np.sqrt(np.maximum(squares, floor))
@@ -144,9 +190,10 @@ class Products:
 
 @dataclass(frozen=True)
 class Bias:
-    """Of the pooled sum at each lag, in its standard deviations.
+    """The bias of the pooled z, with an entry for each lag.
 
-    ``mean`` is what to subtract, with a standard ``error``. ``bound`` limits what is not measured.
+    ``mean`` is what to subtract, and ``error`` is its standard error. ``bound`` limits any bias
+    that was not measured. The variance of the pooled z is taken as 1 + error^2 + bound^2.
     """
 
     mean: Array
@@ -155,7 +202,12 @@ class Bias:
 
 
 def measured_bias(draws: Array, centers: Array, scale: Array) -> Bias:
-    """From the refits' own products. ``centers`` are what the design took from the data's sums."""
+    """The bias of the pooled z, from the refits' own products ``draws``, which are (n, lags, p).
+
+    ``scale`` is the standard deviation of the pooled sum. ``centers`` are the corrections that the
+    centred lag made to the data's pooled z. Where those are large, so is the harm of a bootstrap
+    model that only resembles the truth.
+    """
     z = draws.sum(axis=-1) / scale
     noise = widening(z) ** 2 * (1 + 1 / len(z)) - 1
     model_error = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
@@ -163,25 +215,33 @@ def measured_bias(draws: Array, centers: Array, scale: Array) -> Bias:
 
 
 def uneven_bias(sample: Sample, refits: int, lags: list[int]) -> tuple[Array, Array]:
-    """How far each series' bias is from the mean of all, and the variance that this leaves.
+    """How far each series' bias lies from the mean of all, and the variance of that estimate.
 
-    A random walk's differs from a white series'. The refits' differences are shrunk by the share
-    of them that is noise, so series that are alike keep one bias.
+    A random walk has another bias than a white series. The deviations that the refits show are
+    shrunk by the share of their variance that is noise, so series that are alike keep one bias.
+    Both results are in the units of U, with a row for each lag.
     """
     if refits < 2 or sample.neqs == 1:
         return np.zeros(1), np.zeros(1)
     draws = sample.own_draws(lags)
     means, noise = draws.mean(axis=0), draws.var(axis=0, ddof=1) / refits
-    apart = means - means.mean(axis=1, keepdims=True)
-    seen = apart.var(axis=1, ddof=1, keepdims=True)
+    deviations = means - means.mean(axis=1, keepdims=True)
+    seen = deviations.var(axis=1, ddof=1, keepdims=True)
     real = np.maximum(seen - noise.mean(axis=1, keepdims=True), 0)
     share = real / seen.clip(1e-100)
     unit = math.sqrt(sample.nobs)
-    return unit * rounded(share * apart / unit), unit**2 * rounded((1 - share) * real / unit**2)
+    return unit * rounded(share * deviations / unit), unit**2 * rounded(
+        (1 - share) * real / unit**2
+    )
 
 
 def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:
-    """Without refits, it is at most what the lagged regressors took from the pooled sum."""
+    """A bound on the bias of the pooled z, where there are no refits to measure it.
+
+    The bias is at most what the lagged regressors took from the pooled sum: the ``centers``, less
+    the part that is due to the other regressors. Slow regressors and a VECM raise the bound. The
+    arguments are as in ``measured_bias``.
+    """
     r, none = sample.work.residuals, np.zeros(len(lags))
     if not r.fit.uses_past:
         return Bias(none, none, none)
@@ -198,10 +258,11 @@ def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) 
 
 
 def with_separate_lags(bias: Bias, sample: Sample, lags: list[int], scale: Array) -> Bias:
-    """Fitting a series' own lags moves its products by about one, which many series add up.
+    """The ``bias`` of the pooled z for a list of fits, in which each series has lags of its own.
 
-    With Pi the projection that those lags apply to the products, their means mu become
-    (I - Pi) mu, while all of mu was subtracted. And J'LJ, a diagonal sum of Pi, was never taken.
+    Fitting its own lags moves a series' U by about one, which many series add up. Let Pi be the
+    projection that the fit applies to the U of all lags. Their means mu become (I - Pi) mu, whereas
+    all of mu was subtracted. And J'LJ, a diagonal sum of Pi, was added back but never taken.
     """
     assert sample.jacobian is not None
     x, reach = sample.x, range(1, min(LONGEST_MEMORY, sample.nobs // 4) + 1)
@@ -212,5 +273,5 @@ def with_separate_lags(bias: Bias, sample: Sample, lags: list[int], scale: Array
     means = (x.own_center(reach) + [measured.get(lag, 0) for lag in reach]) / sample.neqs
     shift = [np.trace(pi[: len(reach)], lag) for lag in lags] - pi[len(reach) :] @ means
     is_near = np.array(lags) <= sample.work.residuals.fit.order + 1
-    bound = np.maximum(bias.bound, _SEPARATE_BOUND * is_near * sample.neqs / scale)
+    bound = np.maximum(bias.bound, np.where(is_near, _SEPARATE_BOUND * sample.neqs / scale, 0))
     return Bias(bias.mean + shift / scale, bias.error, bound)

@@ -28,9 +28,8 @@ from hdwn_statsmodels.numerics.whitening import whiten, whitening
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.types import Array, Rows
 
+# A shift in the mean is looked for at each eighth of the sample.
 STEPS = 7
-
-
 # A G takes its present and its past from X, from X and E, or from E.
 FORMS = ("white", "crossed", "standardized")
 
@@ -60,12 +59,17 @@ def pattern_grams(projection: Projection, seasons: Sequence[Season]) -> list[Lag
 
 
 def _seasonal_block(means: SeasonalMeans, rows: Rows) -> Array:
+    """W = YY' on some ``rows``, for the orthonormal seasonal dummies Y."""
     y = means.rows(rows)
     return y @ y.T
 
 
 def pattern_sums(x: CorrectedG, seasons: Sequence[Season]) -> Sums:
-    """V and its centre, for each step and then for each season."""
+    """V with each step, and then each season's dummies, in place of the past; and its centre.
+
+    The centre is the estimated mean that was subtracted to give V. The patterns are on the last
+    axis.
+    """
     steps = _step_patterns(x.projection)
     products = transpose(steps) @ x.values
     squares = [*np.moveaxis(row_dots(products, products), -1, 0)]
@@ -79,7 +83,7 @@ def pattern_sums(x: CorrectedG, seasons: Sequence[Season]) -> Sums:
 
 
 def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) -> Sums:
-    """V in each of the ``FORMS``, indexed by lag."""
+    """V in each of the ``FORMS``, as arrays that a lag indexes. E is X @ ``back``."""
     by_lag = indexed_by_lag(np.array(x.three_forms(e, back, lags)), lags)
     return dict(zip(FORMS, by_lag, strict=True))
 
@@ -87,10 +91,11 @@ def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) 
 def _refit_sums(
     df: int, lags: list[int], seasons: Sequence[Season] | None, e: Array, projection: Projection
 ) -> Sums:
-    """With the centred own products, which have a row for each of ``lags``.
+    """The sums that the parts need, for a stack of refits with standardized residuals ``e``.
 
-    Indexed by lag like the other sums, they would take p numbers for every lag up to the farthest
-    season. Without ``seasons``, the patterns are left out.
+    These are V in each of the ``FORMS``, the centred own products, and the patterns' sums unless
+    ``seasons`` is None. The own products have a row for each of ``lags``. If a lag indexed them
+    too, they would take p numbers for every lag up to the farthest season.
     """
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
@@ -150,6 +155,7 @@ class Sample:
 
     @cached_property
     def patterns(self) -> list[LaggedGram]:
+        """W for each step, and then for each season."""
         return pattern_grams(self.projection, self._seasons)
 
     @cached_property
@@ -158,13 +164,14 @@ class Sample:
 
     @cached_property
     def sums(self) -> Sums:
+        """The data's V in each of the ``FORMS``, at the tested and the seasonal lags."""
         whole = self.work.widest
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
         return lag_sums(self.x, self.e, self._back, [*self.work.lags, *seasonal])
 
     @cached_property
     def statistics(self) -> dict[Hashable, Standardized | None]:
-        """The parts keep theirs here, as they are before any refit, for the next batch."""
+        """A cache of the parts' analytic statistics, which each batch of refits recentres."""
         return {}
 
     @property

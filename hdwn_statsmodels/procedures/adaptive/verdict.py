@@ -42,18 +42,18 @@ _FAINT = math.log(0.1)
 
 @dataclass(frozen=True)
 class Evidence:
-    """Log p-values.
+    """All that the parts found, as log p-values.
 
     Attributes
     ----------
     findings : dict
-        Of each part that counts, in the order of ``WEIGHTS``.
+        The result of each part that counts, in the order of ``WEIGHTS``.
     seasonal : Finding, optional
-        At the seasonal lags, whether or not they count.
+        The result at the seasonal lags, whether or not they count.
     by_lag : ndarray
-        Of all that was seen at each lag.
+        All that was seen at each lag, combined.
     by_series : list of ndarray
-        Of a series' own lags, and of its following another.
+        For each series: first its own lags, and then its following another series.
     """
 
     plan: Plan
@@ -64,12 +64,16 @@ class Evidence:
 
     @property
     def log_pvalue(self) -> float:
+        """The verdict: the calibrated harmonic mean of the parts' p-values."""
         logs = [finding.log_pvalue for finding in self.findings.values()]
         return float(combine(logs, [WEIGHTS[part] for part in self.findings]))
 
 
 def _seasonal_lag(sample: Sample, plan: Plan, products: Products) -> Finding:
-    """All that is seen at the worst seasonal lag. One that does not count gets no G."""
+    """The evidence at the worst seasonal lag, with a Bonferroni bound.
+
+    If those lags only feed a warning and do not count in the verdict, their costly G is left out.
+    """
     lags, g = list(plan.weights), np.full(len(plan.weights), np.nan)
     if sample.work.options.seasonal and not plan.g_is_biased:
         g[:] = [g_part(sample, plan, "white", {lag: 1.0}).log_pvalue for lag in lags]
@@ -81,20 +85,29 @@ def _seasonal_lag(sample: Sample, plan: Plan, products: Products) -> Finding:
 
 
 def _common(sample: Sample, plan: Plan) -> Finding:
-    """In a panel that has lost its period means, it is the whole test on those."""
+    """The part ``common``, which is G of the standardized residuals E.
+
+    A panel that has lost its period means has lost its common factor with them. There the part is
+    the whole adaptive test on those means.
+    """
     work, means = sample.work, sample.work.residuals.period_means
     if means is None:
         return g_part(sample, plan, "standardized", plan.weights)
     if (nlags := min(work.options.nlags, means.nobs // 3 - 1)) < work.lags[0]:
         return NOTHING_LEFT
     try:
-        return Finding(evidence(work.widest.on(means).at(nlags, work.alone)).log_pvalue)
+        return Finding(
+            evidence(work.widest.with_residuals(means).at_horizon(nlags, work.alone)).log_pvalue
+        )
     except UndefinedError:
         return NOTHING_LEFT
 
 
 def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | None) -> Evidence:
-    """From the refits of ``plan``. The ``later`` products are those at its seasonal lags."""
+    """Run every part, centred on as many refits as ``plan`` has.
+
+    ``products`` are those at the tested lags, and ``later`` those at the seasonal ones.
+    """
     work = sample.work
     spread = g_part(sample, plan, "white", dict.fromkeys(plan.weights, 1.0))
     if spread.dropped:
@@ -134,7 +147,10 @@ def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | 
 
 
 def evidence(work: Workspace) -> Evidence:
-    """With a bootstrap, refits are added for as long as the answer is close."""
+    """Steps 2 to 5 of docs/adaptive.md, on residuals that have lost their dominant rows.
+
+    With a bootstrap, refits are added for as long as the answer is close.
+    """
     plan = verdict_plan(work)
     sample = Sample(work, plan)
     products = products_of(sample, plan)
@@ -154,7 +170,7 @@ def evidence(work: Workspace) -> Evidence:
 
 
 def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
-    """Under the null, -2 ln p is chi-square with two degrees of freedom."""
+    """The table row for this p-value. Under the null, -2 ln p is chi-square with 2 df."""
     return standardized_fields(Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0), work, notes)
 
 
@@ -166,6 +182,7 @@ class Verdict:
 
     @cached_property
     def trimmed(self) -> Trimmed:
+        """The fit without its dominant rows."""
         return trimmed(self.given)
 
     @cached_property
@@ -178,11 +195,12 @@ class Verdict:
 
     @cached_property
     def pvalue_with_every_row(self) -> float:
-        return math.exp(evidence(self.given.regression).log_pvalue)
+        """The p-value if no row were left out, to warn where a pass depends on that."""
+        return math.exp(evidence(self.given.as_regression).log_pvalue)
 
     @cached_property
     def series_logs(self) -> Array:
-        """The log p-value of all that was seen in each series."""
+        """Each series' log p-value, of its share of G, its own lags and its following another."""
         plan, bias = self.evidence.plan, 0.0
         sample = Sample(self.trimmed.work, plan)  # It holds copies of the data, so it is not kept.
         if plan.refits:
@@ -197,21 +215,28 @@ class Verdict:
         return combine([logs, *self.evidence.by_series], _SERIES_WEIGHTS)
 
     def fields(self, work: Workspace) -> Fields:
-        """At the horizon of ``work``."""
-        horizon = self.trimmed.work.at(work.options.nlags, work.alone)
+        """The verdict's table row at the horizon of ``work``, which may be a shorter one."""
+        horizon = self.trimmed.work.at_horizon(work.options.nlags, work.alone)
         found = self.evidence if work is self.given else evidence(horizon)
         notes = self.trimmed.notes + on_corrected_tests(horizon, found.plan)
         return verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
 
 
 def _cost(shape: Shape) -> Cost:
+    """An estimate of the verdict's memory and work."""
     nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
     rows, width = verdict_rows(shape), min(nobs, neqs)
+
+    # Copies of the series, the design and the Jacobian; the kept rows' lags; the whitening.
     numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * shape.directions * neqs)
     numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
+
+    # At each lag a row takes passes over its series, products with the other series and the
+    # design, the solve for d, and a fixed overhead.
     a_row = 1400 * neqs + 2 * width * (width + 2 * rank) + 10 * rank**2 + 11_000
     a_row += 16 * shape.directions * neqs * min(nlags * width, nobs)
-    a_lag = 2 * STEP + nobs * a_row + rows**2 * (4 * (width + rank) + 340)
+    pairs_of_rows = rows**2 * (4 * (width + rank) + 340)
+    a_lag = 2 * STEP + nobs * a_row + pairs_of_rows
     analytic = Cost(numbers, 5 * STEP + nlags * a_lag + 3 * nobs * neqs * width + 20 * width**3)
     return with_bootstrap(analytic, shape, statistics=2, kept=6 + 2 * neqs)
 

@@ -42,12 +42,13 @@ _ABSORBED_SHARE, _ABSORBED_MULTIPLE = 0.25, 1.6
 
 
 def untrusted(reasons: list[str]) -> list[Note]:
+    """The note that a row cannot be trusted, if there are ``reasons``."""
     text = f"Cannot be trusted here: {'; '.join(reasons)}."
     return [Note("untrusted", text, "doubt")] if reasons else []
 
 
 def first_autocorrelations(dynamics: Dynamics) -> Array:
-    """How persistent each series is, from its first rows."""
+    """Each series' autocorrelation at lag 1, from its first 2,000 rows."""
     y = dynamics.endog[:2000]
     spread = column_rms(y - y.mean(axis=0))
     steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
@@ -55,6 +56,7 @@ def first_autocorrelations(dynamics: Dynamics) -> Array:
 
 
 def _dominant_rows(work: Workspace) -> str:
+    """The names of the few rows that hold over ``DOMINANT_SHARE`` of the variance, if any do."""
     r, energy = work.residuals, work.products.squared_norms
     huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
     return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
@@ -153,7 +155,10 @@ def _too_white(r: Residuals) -> float:
 
 
 def _start_up_rows(r: Residuals) -> int:
-    """The first errors of a differenced model are its levels, larger than any that follow."""
+    """The number of first rows that look like a filter's start-up errors.
+
+    The first errors of a differenced model are its levels, which are larger than any that follow.
+    """
     window = min(r.nobs // 3, _LONGEST_START_UP)
     values = r.values[: 10 * window].real
     size = np.linalg.norm(values - np.median(values, axis=0), axis=1)
@@ -165,10 +170,11 @@ def _start_up_rows(r: Residuals) -> int:
 
 
 def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> Note:
+    """Whether the seasonal lags were tested, with a warning if an untested one is correlated."""
     r, lags = work.residuals, work.seasonal_lags
     of_data = f" of {r.axis.frequency} data" if r.axis.frequency else ""
     if log_pvalue is not None and work.options.seasonal:
-        which = f"lag{'s' * (len(lags) > 1)} {listing(lags)}"
+        which = f"lag{'s' if len(lags) > 1 else ''} {listing(lags)}"
         return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
     untested = f"The seasonal lag{of_data} was not tested"
@@ -217,7 +223,10 @@ def _on_dependence(work: Workspace) -> Iterator[Note]:
 
 
 def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> Iterator[Note]:
-    """The last arguments are what the verdict found at the seasonal lags, if it ran."""
+    """Notes on input that may not be what its user thinks, such as residuals without their fit.
+
+    ``log_pvalue`` and ``lag`` are what the verdict found at the seasonal lags, if it ran.
+    """
     r = work.residuals
     zero_means = r.fit.origin == "residuals"
     if not r.fit.is_model and r.fit.regressors == 1 and not r.timeline.is_broken:

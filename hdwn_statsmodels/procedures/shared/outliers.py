@@ -19,7 +19,7 @@ from hdwn_statsmodels.timeline.axis import stretches
 
 
 def most_rows(nobs: int) -> int:
-    """More huge rows than this are the series' own kind of noise."""
+    """The most rows that can dominate. Any more are the series' own kind of noise."""
     return min(max(3, int(0.03 * nobs)), 30)
 
 
@@ -103,7 +103,13 @@ class Trimmed:
 
 
 def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Array:
-    """Each row's size, as a multiple of the largest ordinary one, over its ``counted`` cells."""
+    """Each row's size, as a multiple of the largest that normal noise would give.
+
+    The size is the length of the row's ``counted`` cells, each in its series' mean absolute error.
+    If the data are ``complete`` and have rows enough, it is also measured after whitening, and the
+    larger counts. Large rows are clipped before the correlations are estimated, or they would hide
+    there.
+    """
     nobs, neqs = errors.shape
     scale = np.abs(errors).sum(axis=0) / counted.sum(axis=0).clip(1)
     scale = scale.clip(1e-12)
@@ -135,7 +141,7 @@ def _cell_sizes(errors: Array, counted: Array) -> Array:
 
 
 def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
-    """Those of the fit without the ``dropped`` rows, in those rows too, and which cells count."""
+    """The errors of every row under the fit without the ``dropped`` rows, and which cells count."""
     r, projection = work.residuals, work.projection
     errors = projection.apply(r.values)
     if len(dropped):
@@ -147,7 +153,10 @@ def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
 
 
 def _wild_cells(work: Workspace, found: Trimmed) -> tuple[tuple[int, int], ...]:
-    """Where a stretch of dominant rows starts with one wild value. The rest are its echo."""
+    """The (row, series) of each stretch of dominant rows that starts with just one wild value.
+
+    The later rows of such a stretch are the echo of that value in the lags.
+    """
     errors, counted = _errors_without(work, found.dropped)
     rest = np.delete(np.arange(len(errors)), found.dropped)
     typical_sizes = np.abs(errors[rest]).sum(axis=0) / counted[rest].sum(axis=0).clip(1)
@@ -198,7 +207,8 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
 
 
 def trimmed(work: Workspace) -> Trimmed:
-    found = first = Trimmed(work.regression, NO_ROWS, NO_ROWS)
+    """Step 1 of docs/adaptive.md: find the dominant rows, and fit the model without them."""
+    found = first = Trimmed(work.as_regression, NO_ROWS, NO_ROWS)
     r = plain = first.work.residuals
     for _ in range(_ROUNDS):
         # A model that was fitted again has no errors in the rows that it lost.
@@ -213,7 +223,7 @@ def trimmed(work: Workspace) -> Trimmed:
         without = r.fit.with_dummies(r, dropped)
         if without is None or _are_events(plain, without, dominant):
             break
-        found = Trimmed(work.on(without), dominant, dropped)
+        found = Trimmed(work.with_residuals(without), dominant, dropped)
     if len(found.dominant) and plain.neqs > 1:
         return replace(found, cells=_wild_cells(first.work, found))
     return found

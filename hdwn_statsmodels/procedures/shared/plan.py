@@ -69,6 +69,7 @@ class Plan:
 
     @property
     def g_is_biased(self) -> bool:
+        """Whether slow regressors beside lags bias G, with no bootstrap to measure it."""
         return self.is_slow and not self.refits and self.biases_lags
 
     @property
@@ -77,7 +78,7 @@ class Plan:
         return {"method": "bootstrap" if self.refits else "analytic", "_refits": self.refits}
 
     def recentered(self, statistic: Standardized, mean: float, scale: float) -> Standardized:
-        """Less its ``mean`` over the refits, in which its standard deviation is ``scale``."""
+        """The ``statistic`` less its ``mean`` over the refits, in which its s.d. is ``scale``."""
         bias = float(rounded(mean / scale))
         return statistic.recentered(bias, self.refits, noncentral=self.is_slow)
 
@@ -93,6 +94,7 @@ def pooled_load(r: Residuals) -> float:
 
 
 def bootstrap_remedy(fit: Fit) -> str:
+    """What the user can do to get a bootstrap, in words."""
     if fit.dynamics is not None:
         return 'Use method="auto".'
     return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
@@ -119,9 +121,10 @@ def verdict_refits(work: Workspace) -> int:
 
 
 def corrected_rows(shape: Shape) -> int:
-    """All of a short sample, or of a very wide one.
+    """The number of rows over whose pairs the corrected G sums its variance.
 
-    Otherwise the number falls slowly to 1,200, so the estimate leaves the exact value gradually.
+    That is all of a short sample, or of a very wide one. Otherwise the number falls slowly to
+    1,200, so that the estimate leaves the exact value gradually.
     """
     nobs = shape.nobs
     all_pairs = shape.nobs**2 * (shape.neqs + 6 * shape.regressors + shape.nobs / 6)
@@ -132,11 +135,15 @@ def corrected_rows(shape: Shape) -> int:
 
 
 def verdict_rows(shape: Shape) -> int:
-    """With many series the pairs differ little, so half as many rows serve."""
+    """The number of rows over whose pairs the verdict sums its variances.
+
+    With many series the pairs differ little, so half as many rows serve.
+    """
     return min(shape.nobs, _PAIR_ROWS if shape.neqs < 200 else _PAIR_ROWS // 2)
 
 
 def corrected_plan(work: Workspace) -> Plan:
+    """The plan of the corrected G test, which weighs lags 1 to q equally."""
     r, slowness, dropped = work.residuals, work.slowness, {}
     refits, is_slow = corrected_refits(work), slowness.moves_the_sum
     if is_slow and not refits and r.fit.uses_past:
@@ -151,9 +158,10 @@ def corrected_plan(work: Workspace) -> Plan:
 
 
 def _seasons(r: Residuals) -> tuple[int, ...]:
-    """Quarters take the undated seasons too, so that their dates do not change the verdict.
+    """The lengths of the seasonal means that the part ``season`` looks for.
 
-    A model whose lags cover a season can mimic any pattern in it, so none is looked for.
+    Quarterly data take the undated seasons too, so that their dates do not change the verdict. A
+    model whose lags cover a season can mimic any pattern in it, so that season is left out.
     """
     is_known = r.axis.seasons and r.axis.frequency != "quarterly"
     lengths = r.axis.seasons[:1] if is_known else UNDATED_SEASONS
@@ -161,6 +169,7 @@ def _seasons(r: Residuals) -> tuple[int, ...]:
 
 
 def _dropped_means(work: Workspace, plan: Plan) -> dict[str, str]:
+    """The reasons, by part, why ``shift`` or ``season`` cannot run."""
     r, dropped = work.residuals, {}
     if work.alone:
         return dict.fromkeys(["shift", "season"], "It belongs to no single lag.")
@@ -178,6 +187,7 @@ def _dropped_means(work: Workspace, plan: Plan) -> dict[str, str]:
 
 
 def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
+    """The ``plan`` for the lags in ``weights``, with the parts that cannot run there dropped."""
     r, dropped = work.residuals, _dropped_means(work, plan)
     # The parts with many terms do not spend their level on a lag that the next repeats.
     later = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
@@ -198,7 +208,10 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
 
 
 def verdict_plan(work: Workspace) -> Plan:
-    """Every horizon is centred as the widest is."""
+    """Step 3 of docs/adaptive.md: the verdict's lags, weights and parts.
+
+    Every horizon of a call is centred as the widest is.
+    """
     r, whole = work.residuals, work.widest
     refits, slowness = verdict_refits(work), whole.slowness
     biases_lags = r.fit.uses_past and not slowness.is_ordinary

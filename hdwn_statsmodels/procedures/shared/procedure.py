@@ -51,6 +51,7 @@ class Procedure:
     refits: Callable[[Workspace], int] | None = None
 
     def shape(self, work: Workspace) -> Shape:
+        """The sizes that set this test's cost, with its first batch of refits."""
         return replace(work.shape, refits=self.refits(work) if self.refits else 0)
 
     def check_size(self, shape: Shape) -> None:
@@ -58,6 +59,7 @@ class Procedure:
         self.cost(shape).require(f"'{self.key}' on {size}")
 
     def row(self, work: Workspace) -> WhitenessResult:
+        """Run the test. If it does not exist for these data, the row says why."""
         try:
             if work.alone and not self.single_lag:
                 raise UndefinedError(
@@ -128,6 +130,7 @@ def require_invertible(work: Workspace) -> None:
 
 
 def chi_square_fields(statistic: float, df: float, work: Workspace, notes: list[Note]) -> Fields:
+    """The table row of a statistic whose null distribution is chi-square."""
     return {
         "test_statistic": statistic,
         "crit_value": float(special.chdtri(df, work.options.signif)),
@@ -141,7 +144,11 @@ def chi_square_fields(statistic: float, df: float, work: Workspace, notes: list[
 def standardized_fields(
     statistic: Standardized, work: Workspace, notes: list[Note], unit: float = 1.0
 ) -> Fields:
-    """A G row. Its raw values are ``unit**4`` times the score's, and may overflow."""
+    """The table row of a z-score.
+
+    Its raw value, centre and scale are multiplied by ``unit**4`` to be in the data's units, and may
+    overflow.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
         raw, center, scale = (
             np.array([statistic.raw, statistic.center, statistic.scale]) * np.float64(unit) ** 4

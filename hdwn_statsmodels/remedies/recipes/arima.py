@@ -124,7 +124,7 @@ class Arima(Recipe):
     def unfitted(self) -> Code:
         ar, ma, seasonal_ar, seasonal_ma = map(written, self.held)
         # ARIMA's trend is that of the levels, and SARIMAX's that of the differences.
-        lost = (self.differences + self.seasonal_differences) * (self.model == "ARIMA")
+        lost = self.differences + self.seasonal_differences if self.model == "ARIMA" else 0
         trend = trend_code([power + lost for power in self.powers])
         default = "c" if self.model == "ARIMA" and not lost else "n"
         seasonal = seasonal_ar, self.seasonal_differences, seasonal_ma, self.period

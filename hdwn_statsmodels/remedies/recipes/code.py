@@ -81,7 +81,9 @@ def text(x: Any) -> str:
         return f"{{{', '.join(f'{text(key)}: {text(item)}' for key, item in x.items())}}}"
     if isinstance(x, list | tuple):
         inside = ", ".join(map(text, x))
-        return f"[{inside}]" if isinstance(x, list) else f"({inside}{',' * (len(x) == 1)})"
+        if isinstance(x, list):
+            return f"[{inside}]"
+        return f"({inside},)" if len(x) == 1 else f"({inside})"
     return repr(x.item() if isinstance(x, numpy.generic) else x)
 
 

@@ -91,8 +91,14 @@ def _shared(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
             complete = np.isfinite(np.column_stack([DATA, *codes.values()])).all(axis=1)
             data, codes = DATA[complete], {name: code[complete] for name, code in codes.items()}
     is_whole = len(every) == 1 or every == list(r.names)
-    tested = tuple(range(len(every)) if is_whole else map(every.index, r.names))
-    fields = {"names": names, "data": data, "inputs": codes, "options": options, "tested": tested}
+    positions = tuple(range(len(every)) if is_whole else map(every.index, r.names))
+    fields = {
+        "names": names,
+        "data": data,
+        "inputs": codes,
+        "options": options,
+        "tested_series": positions,
+    }
     return fields | {"model": class_name(model)}
 
 
@@ -293,7 +299,7 @@ def _arima(results: Any, r: Residuals) -> Recipe:
             if not numpy.isscalar(x) or (name == "initialization" and x == "known"):
                 return _described(results, r)
             shared["options"][name] = x
-    lost = is_arima * (model.order[1] + seasonal[1])
+    lost = model.order[1] + seasonal[1] if is_arima else 0
     return Arima(
         **shared,
         held=tuple(map(tuple, lag_lists(model))),
@@ -317,7 +323,7 @@ def _described(results: Any, r: Residuals) -> Recipe:
     is_rescaled = name in ("GLM", "WLS", "GLS", "DynamicFactorMQ")
     return Described(
         **shared,
-        seasons=r.fit.seasons * has_states,
+        seasons=r.fit.seasons if has_states else (),
         has_trend=has_states and bool(model.trend),
         is_relative=bool(is_transformed or is_rescaled),
     )

@@ -161,7 +161,7 @@ class Ols(Autoregression):
         inputs = {"exog": exog} if varying else {}
         fitting = {"cov_type": "robust"} if "cov_type" in self.fitting else {}
         shared = self.shared(model="ARIMA", inputs=inputs, options={}, fitting=fitting, clusters={})
-        return Arima(**shared, powers=(0,) * self.has_constant_input)
+        return Arima(**shared, powers=(0,) if self.has_constant_input else ())
 
     def changed(self, change: Change) -> Recipe | None:
         if self.held and change.cause in ("levels", "difference", "log"):

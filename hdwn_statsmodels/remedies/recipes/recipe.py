@@ -35,6 +35,7 @@ def lag_words(lags: Sequence[int]) -> str:
 
 
 def trend_code(powers: Sequence[int]) -> str | list[int]:
+    """The ``trend`` argument of statsmodels for these powers of time."""
     named = [name for name, some in TRENDS.items() if some == tuple(sorted(powers))]
     return named[0] if named else [int(power in powers) for power in range(max(powers) + 1)]
 
@@ -45,7 +46,10 @@ def lagged_code(x: Code, lags: Sequence[int]) -> Code:
 
 
 def running_means(series: Code, windows: Sequence[int]) -> Code:
-    """Of the last rows before each period; at the start, of those that there are."""
+    """Code for the mean of ``series`` over the last rows before each period, for each window.
+
+    At the start of the sample, the mean is over the rows that there are.
+    """
     sums = np.cumsum(Code("lagmat")(np.ravel(series), windows[-1]), axis=1)
     counts = np.clip(np.arange(Code("len")(series))[:, None], 1, list(windows))
     return np.divide(sums[:, [window - 1 for window in windows]], counts)
@@ -56,9 +60,10 @@ def means_words(windows: Sequence[int]) -> str:
 
 
 class Size(NamedTuple):
-    """Of a model: its longest lag, and its regressors in each equation.
+    """The size of a model: its longest lag, and its regressors in each equation.
 
-    In a list of fits, ``separate`` of those belong to one series. An ARIMA has ``states``.
+    In a list of fits, ``separate`` of those regressors belong to one series. An ARIMA has
+    ``states``.
     """
 
     reach: int
@@ -87,7 +92,7 @@ class Recipe:
         The arguments of its ``fit``, likewise. ``clusters`` label the rows for it.
     counted_inputs : int, optional
         The number of columns in ``inputs``, where they are too many to form just for counting.
-    tested : tuple of int
+    tested_series : tuple of int
         The positions of the series that the report tested. ``logged`` have become logarithms.
     words : str
         The last change. It takes the place of an earlier one with its ``topic``.
@@ -104,7 +109,7 @@ class Recipe:
     fitting: dict[str, Any] = field(default_factory=dict)
     clusters: dict[str, Code] = field(default_factory=dict)
     counted_inputs: int | None = None
-    tested: tuple[int, ...] = (0,)
+    tested_series: tuple[int, ...] = (0,)
     logged: tuple[int, ...] = ()
     reaches_the_end: bool = True
     words: str = ""
@@ -112,6 +117,7 @@ class Recipe:
     refusal: str = ""
 
     def call(self) -> Code:
+        """The code that builds the model and fits it."""
         raise NotImplementedError
 
     def unfitted(self) -> Code:
@@ -128,6 +134,7 @@ class Recipe:
         return self.how()
 
     def how(self) -> str:
+        """The call as text, or the reason why there is none."""
         return self.refusal or text(self.call())
 
     def fit(self) -> Any:
@@ -146,12 +153,13 @@ class Recipe:
         return sum(self.numbers(code).shape[1] for code in self.inputs.values())
 
     def numbers(self, code: Code) -> Array:
+        """The value of ``code``, as a two-dimensional array of floats."""
         x = numpy.asarray(value(code, self.names), dtype=float)
         return x.reshape(len(x), -1)
 
     @property
     def history(self) -> History | None:
-        """None if the dynamics or the errors must serve."""
+        """What the model can take further lags of; None if the fit's own description must serve."""
         return None
 
     @property
@@ -164,17 +172,22 @@ class Recipe:
         return any(x[0] != 0 and numpy.ptp(x) == 0 for x in columns)
 
     def shared(self, **changes: Any) -> dict[str, Any]:
-        """These fields, for a model of another class."""
+        """The fields that every recipe has, to build one of another class."""
         return {each.name: getattr(self, each.name) for each in fields(Recipe)} | changes
 
     def saying(self: _R, words: str, topic: str = "", **changes: Any) -> _R:
+        """With the ``changes`` to its fields, and the ``words`` that describe them."""
         return replace(self, words=words, topic=topic or words, **changes)
 
     def with_options(self: _R, **options: Any) -> _R:
         return replace(self, options=self.options | options)
 
     def with_regressors(self: _R, columns: Code, name: str, count: int | None = None) -> _R:
-        """A frame of regressors stays one, so that they keep their names."""
+        """With further ``columns`` among its regressors. A frame stays a frame, to keep its names.
+
+        The new columns' names start with ``name``. Give their ``count`` if they are too many to
+        form.
+        """
         total = None if count is None else self.n_inputs + count
         old = self.inputs.get(self.joins)
         if old is not None and isinstance(
@@ -191,7 +204,7 @@ class Recipe:
         return replace(self, inputs=self.inputs | {self.joins: columns}, counted_inputs=total)
 
     def taking(self: _R, rows: Callable[[Code], Code]) -> _R:
-        """With the same ``rows`` of all that has a row for each period."""
+        """With ``rows`` applied to the data and to all else that has a row for each period."""
         inputs, clusters = (
             {name: rows(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
         )
@@ -210,8 +223,11 @@ class Recipe:
         return self.taking(reset)
 
     def _chosen(self, change: Change) -> tuple[list[int], Code | None]:
-        """The positions of its series in the data, and ones at them unless that is all."""
-        some = [self.tested[i] for i in change.series] or list(self.tested)
+        """The positions in the data of the series to change, and code for a mask of them.
+
+        The mask is None if all the series change.
+        """
+        some = [self.tested_series[i] for i in change.series] or list(self.tested_series)
         neqs = self.numbers(self.data).shape[1]
         return some, None if len(some) == neqs else np.isin(Code("range")(neqs), some) * 1
 
@@ -288,6 +304,7 @@ class Recipe:
         return self.on_rows(slice(1, None)).saying("take differences", data=data)
 
     def changed(self, change: Change) -> "Recipe | None":
+        """The recipe with this ``change``; None if it has it already, or cannot take it."""
         way = getattr(self, {"break": "split"}.get(change.cause, change.cause), None)
         return None if way is None else way(change)
 
@@ -318,7 +335,10 @@ class _AtOptimum(Recipe):
 
 @dataclass(frozen=True, kw_only=True)
 class Autoregression(Recipe):
-    """It is ``trendless`` if its class takes no trend beside its other terms."""
+    """A least-squares model with the lags ``held``, and the deterministic ``terms`` of statsmodels.
+
+    It is ``trendless`` if its class takes no trend beside its other terms.
+    """
 
     held: tuple[int, ...]
     terms: str = "c"
@@ -334,7 +354,7 @@ class Autoregression(Recipe):
         return Size(self.order, lags + self.n_inputs + len(TRENDS.get(self.terms, (0,))))
 
     def with_trend(self, power: int) -> "Autoregression":
-        """Beside a constant among the regressors, the trend must join those."""
+        """With a trend up to this ``power``. It joins the regressors if they hold the constant."""
         if self.trendless or self.has_constant_input:
             powers = [i for i in range(1, power + 1) if i not in TRENDS[self.terms]]
             powers = [0, *powers] if self.trendless and not power else powers
@@ -348,9 +368,10 @@ class Autoregression(Recipe):
         return self.saying(f"add {lag_words(lags)}", held=tuple(sorted({*self.held, *lags})))
 
     def new_lags(self, change: Change) -> tuple[int, ...]:
-        """Errors that are tested as they are can show a fault at lags that the model holds.
+        """The lags of ``change`` that the model lacks.
 
-        As many further lags then stand for those.
+        Errors that are tested as they are can show a fault at lags that the model holds. As many
+        further lags then stand for those.
         """
         lacking = tuple(lag for lag in change.lags if lag not in self.held)
         return lacking or tuple(range(self.order + 1, self.order + 1 + len(change.lags)))

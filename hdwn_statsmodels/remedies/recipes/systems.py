@@ -25,7 +25,7 @@ _COMFORTABLE, _POSSIBLE = 0.25, 0.6
 @dataclass(frozen=True, kw_only=True)
 class _System(Autoregression):
     def _share(self, order: int) -> float:
-        """That of the rows that the regressors of a full model of this order would take."""
+        """The share of the rows that the regressors of a full model of this order would take."""
         nobs, neqs = self.numbers(self.data).shape
         return (order * neqs + self.n_inputs + 1) / max(nobs - order, 1)
 
@@ -33,7 +33,7 @@ class _System(Autoregression):
         return np.asarray(self.data)
 
     def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
-        """Where the order cannot reach them, these lags alone become regressors."""
+        """With an order that reaches ``lags``. If that is too large, they become regressors."""
         order, neqs = lags[-1], self.numbers(self.data).shape[1]
         if self._share(order) <= _POSSIBLE and not (alone and lags[0] > self.order + 1):
             return self.saying(f"go up to lag {order}", "order", held=tuple(range(1, order + 1)))
@@ -46,7 +46,7 @@ class _System(Autoregression):
 
 @dataclass(frozen=True, kw_only=True)
 class Var(_System):
-    """With ``own`` lags beyond the shared ones, or running means, it is one fit a series."""
+    """A VAR. With ``own`` lags beyond the shared ones, or running means, it is one fit a series."""
 
     own: tuple[int, ...] = ()
     windows: tuple[int, ...] = ()
@@ -65,7 +65,7 @@ class Var(_System):
         return self.saying(f"add own {lag_words(lags)}", own=tuple(sorted({*self.own, *lags})))
 
     def at_optimum(self, miss: Miss) -> Recipe:
-        """That of a VARMAX without MA terms."""
+        """For a VARMAX without MA terms, the optimum is the VAR of least squares."""
         return self.saying("fit a VAR by least squares")
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
@@ -74,7 +74,7 @@ class Var(_System):
         return super().seasonal_lag(change)
 
     def _equation(self) -> tuple[Code, Code]:
-        """Series i and the others, with their names if they have any."""
+        """Code for series i and for the other series, with their names if they have any."""
         given = self.names["data"]
         if isinstance(given, pd.DataFrame) and given.columns.is_unique:
             data = self.data
@@ -114,8 +114,10 @@ class Vecm(_System):
         return np.diff(self.data, axis=0, prepend=0)
 
     def with_trend(self, power: int) -> "Vecm":
-        linear = "lo" if power or "lo" in self.terms else "li" * ("li" in self.terms)
-        return replace(self, terms=f"co{linear}")
+        """With a free constant. A linear trend within the relations stays unless one is freed."""
+        if power or "lo" in self.terms:
+            return replace(self, terms="colo")
+        return replace(self, terms="coli" if "li" in self.terms else "co")
 
     def trend(self, change: Change) -> Recipe | None:
         return None if change.power > 1 else super().trend(change)
