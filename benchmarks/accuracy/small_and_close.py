@@ -53,7 +53,7 @@ def study(args):
     shapes = {str(shape): shape for shape in SHAPES[: 1 if args.quick else None]}
 
     def spreads(cell):
-        starts = FIRST_SEED + 1000 * np.arange(1 if args.quick else CLOSE_SAMPLES)
+        starts = FIRST_SEED + 100_000 + 1000 * np.arange(1 if args.quick else CLOSE_SAMPLES)
         jobs = (delayed(spread_over_seeds)(*shapes[cell], start) for start in starts)
         return pd.DataFrame(Parallel(args.jobs)(jobs))
 

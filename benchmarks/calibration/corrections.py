@@ -131,7 +131,7 @@ CORRECTIONS = {
     "floor of the pooled variance": (
         "mixed rare events",
         own_products,
-        "_LEAST_POOLED_VARIANCE",
+        "_POOLED_FLOOR",
         0,
     ),
     "floor of a G's variance": ("sparse noise", moments, "_LEAST_VARIANCE", 0),

@@ -74,17 +74,24 @@ class _Sampler:
     def _standardized(self, components: Array, dtype: type) -> Array:
         return standardized(self.matched.as_series(components)).astype(dtype, copy=False)
 
-    def measure(self, statistic: Statistic, shape: Shape, signs: Array, is_fitted: Array) -> Sums:
-        """The statistic of the refits, and that of their shocks if those serve as a control."""
+    def measure(
+        self,
+        statistic: Statistic,
+        control: Statistic | None,
+        shape: Shape,
+        signs: Array,
+        is_fitted: Array,
+    ) -> Sums:
+        """The ``statistic`` of the refits, and any ``control`` variate of their shocks."""
         dtype, samples = refit_precision(shape), self.samples(signs, is_fitted)
         errors, projection = self.matched.refit(samples, float if self._is_collinear else dtype)
         if errors.dtype != dtype:
             projection = Projection(projection.basis.astype(dtype))
         found = statistic(self._standardized(errors, dtype), projection)
-        if is_controlled(shape):
+        if control is not None:
             shocks = self._standardized(signs[..., None] * self.matched.shocks, dtype)
-            control = statistic(shocks, Projection(shocks[..., :0]))
-            found |= {key + _CONTROL: x for key, x in control.items() if not key.endswith(CENTER)}
+            unfitted = control(shocks, Projection(shocks[..., :0]))
+            found |= {key + _CONTROL: x for key, x in unfitted.items() if not key.endswith(CENTER)}
         return found
 
 
@@ -130,37 +137,57 @@ class Bootstrap:
         return errors.astype(dtype), Projection(basis.astype(dtype))
 
     def _measure(
-        self, batch: range, statistic: Statistic, n_jobs: int | None, bar: Progress
+        self,
+        batch: range,
+        statistic: Statistic,
+        control: Statistic | None,
+        n_jobs: int | None,
+        bar: Progress,
     ) -> Sums:
         """The ``statistic`` of each refit in ``batch``, computed in stacks that fit in cache."""
         shape, signs, is_fitted = self._shape, self._signs(batch), self._is_fitted(batch)
         width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
         size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
         stacks = [slice(start, start + size) for start in range(0, len(batch), size)]
-        measure = partial(self._sampler.measure, statistic, shape)
+        if is_controlled(shape):
+            control = statistic
+        elif batch.start == 0:
+            control = None
+        measure = partial(self._sampler.measure, statistic, control, shape)
         jobs = [(signs[stack], is_fitted[stack]) for stack in stacks]
         parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
         return {key: np.concatenate([x[key] for x in parts], dtype=float) for key in parts[0]}
 
     def draws(
-        self, name: str, statistic: Statistic, count: int, n_jobs: int | None, bar: Progress
+        self,
+        name: str,
+        statistic: Statistic,
+        count: int,
+        control: Statistic | None,
+        n_jobs: int | None,
+        bar: Progress,
     ) -> Sums:
         """The sums of the first ``count`` refits, with a row for each.
 
         ``statistic`` runs on those for which no earlier call has left the sum ``name``.
+        ``control`` gives some of its sums, which are too noisy for a close answer. After the first
+        batch it runs on the samples' own shocks, whose noise is then subtracted.
         """
         wanted = batches(self._shape, count)
         for batch in wanted:
             if name not in self._measured.get(batch, {}):
-                found = self._measure(batch, statistic, n_jobs, bar)
+                found = self._measure(batch, statistic, control, n_jobs, bar)
                 self._measured[batch] = found | self._measured.get(batch, {})
         parts = [self._measured[batch] for batch in wanted]
-        keys = [key for key in parts[0] if all(key in part for part in parts)]
-        sums = {key: np.concatenate([part[key] for part in parts]) for key in keys}
-        for key in sums:
-            if key + _CONTROL in sums:
-                sums[key] = _less_control(sums[key], sums[key + _CONTROL])
-        return {key: x for key, x in sums.items() if not key.endswith(_CONTROL)}
+        sums = {}
+        for key in parts[0]:
+            if key.endswith(_CONTROL) or not all(key in part for part in parts):
+                continue
+            sums[key] = np.concatenate([part[key] for part in parts])
+            if key + _CONTROL in parts[-1]:
+                noise = [part.get(key + _CONTROL, np.zeros_like(part[key])) for part in parts]
+                sums[key] = _less_control(sums[key], np.concatenate(noise))
+        return sums
 
 
 def rounded(z: Array | float) -> Array:

@@ -178,9 +178,12 @@ class Workspace:
         errors = self.projection.apply(r.values) * r.scale
         return Bootstrap(r.fit.dynamics, errors, self.projection, self.shape, self.options.seed)
 
-    def draws(self, name: str, statistic: Statistic, count: int) -> Sums:
+    def draws(
+        self, name: str, statistic: Statistic, count: int, control: Statistic | None = None
+    ) -> Sums:
         """The sums of the first ``count`` refits, among them the one called ``name``."""
-        return self.bootstrap.draws(name, statistic, count, self.options.n_jobs, self.progress)
+        n_jobs = self.options.n_jobs
+        return self.bootstrap.draws(name, statistic, count, control, n_jobs, self.progress)
 
     def release(self) -> None:
         """Free the lagged products and the projection; a report may live long."""

@@ -21,8 +21,9 @@ from hdwn_statsmodels.support.types import Array
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
 _LEAST_VARIANCE = 0.8
-# The same for the sum over the series. Normal noise of 100 rows seldom gets this low by chance.
-_LEAST_POOLED_VARIANCE = 0.6
+# The sum over the series is kept above this share of their floors. Normal noise of 100 rows
+# seldom gets that low by chance.
+_POOLED_FLOOR = 0.75
 # Where the design all but spans a lag, a sum is known only to within one product.
 _ONE_PRODUCT = 1.0
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
@@ -159,7 +160,7 @@ class Products:
         squared_terms = np.square(terms, out=terms)
 
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
-        pooled_floor = _LEAST_POOLED_VARIANCE / _LEAST_VARIANCE * floor[np.isfinite(floor)].sum()
+        pooled_floor = _POOLED_FLOOR * floor[np.isfinite(floor)].sum()
         pooled_squares = float(pooled_terms @ pooled_terms) * _raised(variances, squares)
         pooled_variance = max(pooled_squares, pooled_floor)
 

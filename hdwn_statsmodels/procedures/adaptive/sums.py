@@ -104,6 +104,11 @@ def _refit_sums(
     return found if seasons is None else found | pattern_sums(x, seasons)
 
 
+def _pattern_control(df: int, seasons: Sequence[Season], e: Array, projection: Projection) -> Sums:
+    """The patterns' sums alone. With few series they have few terms, and are the noisiest."""
+    return pattern_sums(CorrectedG(whiten(e, df)[0], projection), seasons)
+
+
 class Sample:
     """The residuals of ``work`` as the parts read them.
 
@@ -185,7 +190,8 @@ class Sample:
         """
         seasons, name = (self._seasons, "pattern") if with_patterns else (None, "white")
         statistic = partial(_refit_sums, self.df, self._refit_lags, seasons)
-        found = self.work.widest.draws(name, statistic, count)
+        control = partial(_pattern_control, self.df, self._seasons) if with_patterns else None
+        found = self.work.widest.draws(name, statistic, count, control)
         self.draws |= {key: x for key, x in found.items() if with_patterns or "pattern" not in key}
 
     def own_draws(self, lags: list[int]) -> Array:
