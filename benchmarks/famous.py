@@ -1,13 +1,14 @@
-"""Test three published VARs, and measure how often each test rejects samples from those very fits.
+"""Test three published VARs, and measure each test's size and power on samples from those fits.
 
 The folder holds the files named in MODELS, each with a column "date" and one for each series.
 A sample follows the fitted coefficients from the data's first rows, so the model is true. Its
-shocks are the fit's residual rows, drawn at random ("iid"), or in their place with random signs
-("wild"), which keeps their changing volatility.
+shocks are the fit's residual rows in their place, with random signs, which keeps their changing
+volatility. Size is measured at the true order, and power at an order that is too low.
 """
 
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,53 +20,65 @@ from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.autoregression import var_recursion
 
 RUNS = 400
-# file: the name, the order, and the lags tested
+
+
+class Model(NamedTuple):
+    """The short horizon is two lags beyond the order, and the long one a year or more beyond."""
+
+    file: str
+    order: int
+    horizons: tuple[int, int]
+    low_order: int
+
+
 MODELS = {
-    "kilian_oil.csv": ("Kilian (2009)", 24, 26),
-    "uhlig_money.csv": ("Uhlig (2005)", 12, 14),
-    "blanchard_quah.csv": ("Blanchard and Quah (1989)", 8, 10),
+    "Kilian (2009)": Model("kilian_oil.csv", 24, (26, 48), 2),
+    "Uhlig (2005)": Model("uhlig_money.csv", 12, (14, 36), 2),
+    "Blanchard and Quah (1989)": Model("blanchard_quah.csv", 8, (10, 20), 1),
 }
 
 
-def pvalues(fit, nlags):
+def pvalues(data, order, nlags):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fit = VAR(data).fit(order)
     verdict = hd_whiteness(fit, nlags, tests="adaptive", n_jobs=1, progress=False)
     return {"hosking": fit.test_whiteness(nlags, adjusted=True).pvalue, "adaptive": verdict.pvalue}
 
 
-def sample(fit, shocks, rng):
-    order, errors = fit.k_ar, fit.resid * (fit.nobs / fit.df_resid) ** 0.5
-    if shocks == "iid":
-        errors = errors[rng.integers(fit.nobs, size=fit.nobs)]
-    else:
-        errors = errors * rng.choice([-1, 1], (fit.nobs, 1))
-    return var_recursion(fit.endog[:order], (fit.intercept + errors)[None], fit.params[1:])[0]
+def sample(fit, rng):
+    errors = fit.resid * (fit.nobs / fit.df_resid) ** 0.5 * rng.choice([-1, 1], (fit.nobs, 1))
+    return var_recursion(fit.endog[: fit.k_ar], (fit.intercept + errors)[None], fit.params[1:])[0]
 
 
-def run(fit, nlags, shocks, seed):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        drawn = sample(fit, shocks, np.random.default_rng([seed, 5]))
-        return pvalues(VAR(drawn).fit(fit.k_ar), nlags)
+def run(fit, order, nlags, seed):
+    return pvalues(sample(fit, np.random.default_rng([seed, 5])), order, nlags)
 
 
 def main():
     parser = arguments(__doc__)
     parser.add_argument("folder", type=Path)
     args = parser.parse_args()
-    files = {MODELS[file][0]: file for file in MODELS if (args.folder / file).exists()}
-    if not files:
-        parser.error(f"{args.folder} holds none of {', '.join(MODELS)}")
+    cells = {
+        f"{name}, order {order}, {nlags} lags": (model, order, nlags)
+        for name, model in MODELS.items()
+        for order in (model.order, model.low_order)
+        for nlags in model.horizons
+        if (args.folder / model.file).exists()
+    }
+    if not cells:
+        parser.error(f"{args.folder} holds none of {[model.file for model in MODELS.values()]}")
 
     def compute(cell):
-        name, shocks = cell.rsplit(", ", 1)
-        data = pd.read_csv(args.folder / files[name]).drop(columns="date").to_numpy(float)
-        _, order, nlags = MODELS[files[name]]
-        fit, seeds = VAR(data).fit(order), range(4 if args.quick else RUNS)
-        runs = Parallel(args.jobs)(delayed(run)(fit, nlags, shocks, s) for s in seeds)
-        table = {"pvalue": pvalues(fit, nlags), "size": (pd.DataFrame(runs) <= 0.05).mean()}
+        model, order, nlags = cells[cell]
+        data = pd.read_csv(args.folder / model.file).drop(columns="date").to_numpy(float)
+        truth, seeds = VAR(data).fit(model.order), range(4 if args.quick else RUNS)
+        runs = pd.DataFrame(
+            Parallel(args.jobs)(delayed(run)(truth, order, nlags, s) for s in seeds)
+        )
+        table = {"pvalue": pvalues(data, order, nlags), "rejected": (runs <= 0.05).mean()}
         return pd.DataFrame(table).rename_axis("test").reset_index().assign(runs=len(seeds))
 
-    cells = [f"{name}, {shocks}" for shocks in ("wild", "iid") for name in files]
     rows = resume(args, "famous.csv", cells, compute)
     print(markdown(rows.assign(pvalue=rows["pvalue"].map("{:.2g}".format)).set_index("cell")))
 

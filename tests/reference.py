@@ -1,5 +1,7 @@
 """Plain transcriptions of the formulas, for the fast paths to be checked against."""
 
+from functools import partial
+
 import numpy as np
 from scipy import stats
 
@@ -295,18 +297,23 @@ def worst(tests):
     return any_of(len(tests) * skewed_tail(*max(tests)))
 
 
+def lagged_g(fit, refits, present, past, weights):
+    """z and the skewness of G, where ``present`` and ``past`` are each "x" or "e"."""
+
+    def g(d):
+        return d.g(getattr(d, present), d.lagged_gram(getattr(d, past), weights))
+
+    v, _, sd, skew = g(fit)
+    if not refits:
+        return v / sd, skew
+    drawn = [g(refit)[0] for refit in refits]
+    sd = max(sd * np.sqrt(1 + 1 / len(refits)), np.std(drawn, ddof=1))
+    return (v - np.mean(drawn)) / sd, skew
+
+
 def g_parts(fit, refits, u, seasons):
     noise = np.sqrt(1 + 1 / len(refits)) if refits else 1
-
-    def lagged(present, past, weights):
-        def g(d):
-            return d.g(getattr(d, present), d.lagged_gram(getattr(d, past), weights))
-
-        v, _, sd, skew = g(fit)
-        if not refits:
-            return v / sd, skew
-        drawn = [g(refit)[0] for refit in refits]
-        return (v - np.mean(drawn)) / max(sd * noise, np.std(drawn, ddof=1)), skew
+    lagged = partial(lagged_g, fit, refits)
 
     def along(columns):
         v, center, sd, skew = fit.g(fit.x, fit.pattern(columns))
@@ -372,10 +379,25 @@ def own_parts(fit, refits, weights, order):
     }
 
 
-def verdict(y, order, nlags, samples=(), exog=None):
-    """The dropped rows, the parts and the p-value of a VAR with a constant, for undated rows.
+def combined(pvalues, weights):
+    mean = np.log(stats.hmean(pvalues, weights=weights))
+    log = np.interp(mean, combination.QUANTILES, combination.LEVELS)
+    return np.exp(log + min(mean - combination.QUANTILES[0], 0))
 
-    One with lags needs the bootstrap's ``samples``, each with its presample rows.
+
+def seasonal_lag(fit, refits, lag, order):
+    """All the evidence at one lag: G, the pooled z, the worst series and the worst pair."""
+    own = own_parts(fit, refits, {lag: 1}, order)
+    g = skewed_tail(*lagged_g(fit, refits, "x", "x", {lag: 1}))
+    pooled = -np.log1p(-own["own_pooled"])  # One lag is no search.
+    return any_of(combined([g, pooled, own["one_series"], own["one_pair"]], [0.4, 0.25, 0.2, 0.15]))
+
+
+def verdict(y, order, nlags, samples=(), exog=None, period=None):
+    """The dropped rows, the parts and the p-value of a VAR with a constant.
+
+    One with lags needs the bootstrap's ``samples``, each with its presample rows. ``period`` is
+    the season of dated rows, such as 12 for months, and must lie beyond ``nlags``.
     """
 
     def regression(y, dummies):
@@ -386,9 +408,10 @@ def verdict(y, order, nlags, samples=(), exog=None):
     dropped = dropped_rows(*regression(y, []), order)
     fit, *refits = (Dense(*regression(each, dropped)) for each in [y, *samples])
     u = {lag: 1 / max(lag - order, 1) for lag in range(max(order, 1), nlags + 1)}
-    seasons = [s for s in (4, 5, 7, 12, 24, 52) if order < s <= fit.nobs / 4]
+    lengths = [period] if period else [4, 5, 7, 12, 24, 52]
+    seasons = [s for s in lengths if order < s <= fit.nobs / 4]
     parts = g_parts(fit, refits, u, seasons) | own_parts(fit, refits, u, order)
+    if period:
+        parts["seasonal_lag"] = seasonal_lag(fit, refits, period, order)
     weights = [combination.WEIGHTS[part] for part in parts]
-    mean = stats.hmean(list(parts.values()), weights=weights)
-    log = np.interp(np.log(mean), combination.QUANTILES, combination.LEVELS)
-    return dropped, parts, np.exp(log + min(np.log(mean) - combination.QUANTILES[0], 0))
+    return dropped, parts, combined(list(parts.values()), weights)

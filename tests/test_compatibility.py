@@ -1,12 +1,14 @@
 """The names, arguments and numbers of the released commits, which later ones keep.
 
-released.json is what ``snapshot()`` returned at e30add3. The files named after 10cabe0, 02e1588,
-3b22af9 and 13c52eb hold the later snapshots, in turn, as they were there. Never write them again.
+``RELEASES`` lists them. Each has a file with its ``snapshot``, as that commit computed it. Never
+write one again.
 """
 
 import inspect
 import json
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +25,9 @@ ROWS = ["g_corrected", "g", "hosking", "li_mcleod"]
 KEYS = [*ROWS, "g_star", "box_pierce", "max_correlation", "max_correlation_pca"]
 CLASSICAL = ["breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank"]
 NUMBERS = ["test_statistic", "df", "crit_value", "pvalue"]
+# These rows and columns must stay just as they are. Other lists of names may grow.
+IN_ORDER = {"rows", "frame rows", "frame", "by_lag", "by_series", "orders", "study"}
+IN_ORDER |= {"default orders", "horizons", "horizon rows"}
 
 
 def data():
@@ -40,7 +45,7 @@ def signatures():
     return found
 
 
-def names():
+def first_names():
     model = VAR(data()[1].iloc[:, :3])
     report = hd.hd_whiteness(model.fit(1))
     cell = simulation.Scenario("cell", simulation.var_process(2), 50)
@@ -56,7 +61,7 @@ def names():
     }
 
 
-def values():
+def first_values():
     levels, growth = data()
     three = growth.iloc[:, :3]
     inputs = {
@@ -94,14 +99,10 @@ def bootstrapped():
     return [hd.hd_whiteness(fit, **options).test_statistic for fit in fits]
 
 
-def snapshot():
-    return {part.__name__: part() for part in (signatures, names, values, bootstrapped)}
-
-
-def later_names():
+def second_names():
     results = VAR(data()[1].iloc[:, :3]).fit(1)
     report, horizons = hd.hd_whiteness(results), hd.compare_lags(results, [3, 6])
-    return names() | {
+    return first_names() | {
         "default orders": list(hd.compare_orders(results.model, [1])),
         "by_pattern": list(report.by_pattern()),
         "parts": sorted(report.by_pattern().index),
@@ -111,7 +112,7 @@ def later_names():
     }
 
 
-def later_values():
+def second_values():
     """The analytic tests, at shapes and in families that take each route of the computation."""
     growth, rng = data()[1], np.random.default_rng(0)
     two, varma = growth.to_numpy()[:, :2], [0.1, 0.5, 0.1, 0, 0.3, 0.2, 0.1, 0.6, 0.3, 0.5]
@@ -133,10 +134,6 @@ def later_values():
         found[f"{name} by lag"] = report.by_lag()
         found[f"{name} by series"] = report.by_series().head()
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
-
-
-def later_snapshot():
-    return {"signatures": signatures(), "names": later_names(), "values": later_values()}
 
 
 def third_names():
@@ -178,10 +175,6 @@ def third_values():
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
 
 
-def third_snapshot():
-    return {"signatures": signatures(), "names": third_names(), "values": third_values()}
-
-
 def fourth_names():
     report = hd.hd_whiteness(VAR(data()[1].iloc[:, :3]).fit(1))
     refits = {cause: report.refit(cause) for cause in ("lags", "own_lags", "shift")}
@@ -213,10 +206,6 @@ def fourth_values():
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
 
 
-def fourth_snapshot():
-    return {"signatures": signatures(), "names": fourth_names(), "values": fourth_values()}
-
-
 def fifth_names():
     report = hd.hd_whiteness(VARMAX(data()[1].iloc[:, :2], order=(1, 0)).fit(disp=False))
     return fourth_names() | {"VARMAX remedies": list(report.remedies().index)}
@@ -238,29 +227,40 @@ def fifth_values():
     return {name: np.asarray(value, float).tolist() for name, value in found.items()}
 
 
-def fifth_snapshot():
-    return {"signatures": signatures(), "names": fifth_names(), "values": fifth_values()}
+class Release(NamedTuple):
+    """Its file, what gave that file's names and values, and how closely those must be kept."""
+
+    file: str
+    names: Callable
+    values: Callable
+    rtol: float = 2e-6
+    atol: float = 1e-7
 
 
-def stored(name):
-    return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+RELEASES = {
+    "e30add3": Release("released.json", first_names, first_values, rtol=1e-5, atol=1e-9),
+    "10cabe0": Release("released_10cabe0.json", second_names, second_values),
+    "02e1588": Release("released_02e1588.json", third_names, third_values),
+    "3b22af9": Release("released_3b22af9.json", fourth_names, fourth_values),
+    "13c52eb": Release("released_13c52eb.json", fifth_names, fifth_values),
+}
 
 
-@pytest.fixture(scope="module")
-def released():
-    return stored("released.json")
+def snapshot(commit):
+    """What to store for a new release, once it has its row above."""
+    release = RELEASES[commit]
+    return {"signatures": signatures(), "names": release.names(), "values": release.values()}
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "released.json",
-        *(f"released_{commit}.json" for commit in ("10cabe0", "02e1588", "3b22af9", "13c52eb")),
-    ],
-)
-def test_signatures(name):
+def stored(commit):
+    path = Path(__file__).with_name(RELEASES[commit].file)
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_signatures(commit):
     now = signatures()
-    for function, parameters in stored(name)["signatures"].items():
+    for function, parameters in stored(commit)["signatures"].items():
         # tests=None gives the same four rows, and new arguments come last, with defaults.
         if function in ("hd_whiteness", "compare_orders"):
             parameters = [[*p[:2], "None"] if p[0] == "tests" else p for p in parameters]
@@ -268,44 +268,26 @@ def test_signatures(name):
         assert all("_empty" not in default for *_, default in now[function][len(parameters) :])
 
 
-@pytest.mark.parametrize("name", ["released.json", "released_10cabe0.json"])
-def test_names(name):
-    now = later_names()
-    for kind, then in stored(name)["names"].items():
-        if kind in ("attributes", "summary", "parts"):
-            assert set(then) <= set(now[kind])
+@pytest.mark.parametrize("commit", RELEASES)
+def test_names(commit):
+    now = RELEASES[commit].names()
+    for kind, then in stored(commit)["names"].items():
+        if kind == "by_pattern":
+            assert now[kind][: len(then)] == then
+        elif kind in IN_ORDER:
+            assert now[kind] == then
         else:
-            assert (now[kind][: len(then)] if kind == "by_pattern" else now[kind]) == then
+            assert set(then) <= set(now[kind]), kind
 
 
-@pytest.mark.parametrize("commit", ["02e1588", "3b22af9", "13c52eb"])
-def test_later_names(commit):
-    now = fifth_names()
-    for kind, then in stored(f"released_{commit}.json")["names"].items():
-        assert set(then) <= set(now[kind]), kind
+@pytest.mark.parametrize("commit", RELEASES)
+def test_values(commit):
+    release = RELEASES[commit]
+    now = release.values()
+    for name, value in stored(commit)["values"].items():
+        np.testing.assert_allclose(now[name], value, release.rtol, release.atol, err_msg=name)
 
 
-@pytest.mark.parametrize(
-    ("compute", "commit"),
-    [
-        (later_values, "10cabe0"),
-        (third_values, "02e1588"),
-        (fourth_values, "3b22af9"),
-        (fifth_values, "13c52eb"),
-    ],
-)
-def test_later_values(compute, commit):
-    now = compute()
-    for name, value in stored(f"released_{commit}.json")["values"].items():
-        np.testing.assert_allclose(now[name], value, rtol=2e-6, atol=1e-7, err_msg=name)
-
-
-def test_values(released):
-    now = values()
-    for name, value in released["values"].items():
-        np.testing.assert_allclose(now[name], value, rtol=1e-5, atol=1e-9, err_msg=name)
-
-
-def test_bootstrapped_values(released):
+def test_bootstrapped_values():
     """The released ones had 50 refits, so each is off by about 0.15. Ours have 400."""
-    assert bootstrapped() == pytest.approx(released["bootstrapped"], abs=0.3)
+    assert bootstrapped() == pytest.approx(stored("e30add3")["bootstrapped"], abs=0.3)

@@ -13,6 +13,7 @@ import pytest
 
 from benchmarks.common import blocks
 from benchmarks.forecasts import later_gain
+from hdwn_statsmodels import __version__
 from hdwn_statsmodels.simulation import var_process
 
 ROOT = Path(__file__).parent.parent
@@ -142,3 +143,8 @@ def test_fred_does_not_guess_what_a_lone_comma_means(panel, tmp_path):
     with pytest.raises(ValueError, match="--decimal"):
         read(tmp_path / "panel.csv")
     np.testing.assert_allclose(read(tmp_path / "panel.csv", None, "."), panel)
+
+
+def test_the_citations_name_this_version():
+    assert f"version: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"hdwn_statsmodels {__version__}" in (ROOT / "docs" / "guide.md").read_text("utf-8")

@@ -1,5 +1,6 @@
 import re
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -36,6 +37,23 @@ def test_auto_follows_the_rule(fitted, walks):
     analytic = hd_whiteness(walks, tests="g_corrected", method="analytic")
     assert "drift" in analytic.note
     assert analytic.test_statistic > report.test_statistic + 0.3
+
+
+@pytest.mark.parametrize("dynamics", ["persistent", "random_walk"])
+def test_the_bootstrap_finds_the_bias_of_a_known_var(dynamics):
+    """The analytic z has a mean over true samples, which each sample's bootstrap should find."""
+    process, runs = var_process(50, dynamics), 200
+    corrected = partial(hd_whiteness, nlags=2, tests="g_corrected")
+    fits = [VAR(process.sample(101, seed)).fit(1) for seed in range(runs)]
+    analytic = [corrected(fit, method="analytic") for fit in fits]
+    z = np.array([report.test_statistic for report in analytic])
+    found = [
+        (corrected(fit, n_resamples=20).center - plain.center) / plain.scale
+        for fit, plain in zip(fits[:10], analytic, strict=False)
+    ]
+    error = np.sqrt(z.var() / runs + np.var(found) / len(found))
+    assert z.mean() > 2 * 3.5 * error  # Or half of the bias would pass too.
+    assert np.mean(found) == pytest.approx(z.mean(), abs=3.5 * error)
 
 
 def test_result_depends_on_rng_alone(walks):

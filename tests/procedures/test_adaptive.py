@@ -66,6 +66,20 @@ def test_the_whole_verdict_on_a_var(rng, neqs, nobs, order, root, shocks):
     assert ours.pvalue == pytest.approx(pvalue, rel=0.02)
 
 
+@pytest.mark.parametrize(("frequency", "period", "order"), [("M", 12, 2), ("W", 52, 1)])
+def test_the_whole_verdict_on_a_dated_var(rng, frequency, period, order):
+    u = Process(5, root=var_process(5).root).sample(230, rng)
+    y = lfilter([1], [1, -0.7], u + 0.08 * np.roll(u, period, axis=0), axis=0)
+    dated = pd.DataFrame(y, pd.period_range("2001-01", periods=230, freq=frequency))
+    options = Options(5, method="bootstrap", n_resamples=4, seasonal=True)
+    ours = Verdict(Workspace(adapt(VAR(dated).fit(order)), options))
+    samples = ours.trimmed.work.bootstrap.samples(4)[0]
+    _, parts, pvalue = reference.verdict(y, order, 5, samples, period=period)
+    found = {part: np.exp(finding.log_pvalue) for part, finding in ours.evidence.findings.items()}
+    assert found == pytest.approx(parts, rel=0.02)
+    assert ours.pvalue == pytest.approx(pvalue, rel=0.02)
+
+
 @pytest.mark.parametrize("process", [Process(1, [0.07]), var_process(8, order=0, noise="garch")])
 def test_sampled_rows_agree_with_all_rows(process, monkeypatch):
     x = process.sample(1500, 0)
@@ -314,10 +328,18 @@ def test_the_constants_are_those_of_the_calibration():
     assert pd.read_csv(path)["value"].tolist() == pytest.approx(expected)
 
 
-def test_every_correction_can_be_switched_off():
-    for case, owner, name, _ in corrections.CORRECTIONS.values():
-        assert case in corrections.CASES
-        assert hasattr(owner, name)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", corrections.CASES)
+def test_switching_off_each_correction_changes_a_verdict(case):
+    """So the ablation study does measure them. A floor may bind in only a few samples."""
+    idle = {name for name, (its_case, *_) in corrections.CORRECTIONS.items() if its_case == case}
+    assert idle
+    for seed in range(corrections.CASES[case][0]):
+        pvalues = corrections.run(case, seed)
+        idle -= {name for name, pvalue in pvalues.items() if pvalue != pvalues["nothing"]}
+        if not idle:
+            break
+    assert not idle
 
 
 def test_series_that_follow_a_factor(rng):
