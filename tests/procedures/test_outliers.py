@@ -251,3 +251,9 @@ def test_heavy_tails_alone_cost_few_rows(rng):
 def test_mixtures_of_rare_events(seed):
     _, given, options = draw(seed, False)
     assert verdict(given, **options).pvalue > 0.001
+
+
+def test_rare_crashes_do_not_shield_a_typing_error():
+    report = verdict(draw(4003482, False)[1])
+    assert report.pvalue > 0.05
+    assert report.note.startswith("Rows 78 ")

@@ -152,16 +152,18 @@ def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
     return errors * counted, counted
 
 
-def _wild_cells(work: Workspace, found: Trimmed) -> tuple[tuple[int, int], ...]:
+def _wild_cells(work: Workspace, dominant: Array, dropped: Array) -> tuple[tuple[int, int], ...]:
     """The (row, series) of each stretch of dominant rows that starts with just one wild value.
 
     The later rows of such a stretch are the echo of that value in the lags.
     """
-    errors, counted = _errors_without(work, found.dropped)
-    rest = np.delete(np.arange(len(errors)), found.dropped)
+    if work.residuals.neqs == 1 or not len(dominant):
+        return ()
+    errors, counted = _errors_without(work, dropped)
+    rest = np.delete(np.arange(len(errors)), dropped)
     typical_sizes = np.abs(errors[rest]).sum(axis=0) / counted[rest].sum(axis=0).clip(1)
     cells = []
-    for stretch in stretches(found.dominant):
+    for stretch in stretches(dominant):
         sizes = np.abs(errors[stretch[0]]) / typical_sizes.clip(1e-12)
         second, first = np.sort(sizes)[-2:]
         if first > max(_WILD_CELL, 3 * second):
@@ -218,12 +220,17 @@ def trimmed(work: Workspace) -> Trimmed:
         new = np.setdiff1d(seen, found.dominant)
         if not len(new) or len(new) + len(found.dominant) > most_rows(plain.nobs):
             break
-        r, dropped = r.fit.without(r, new, found.dropped)
-        dominant = np.intersect1d(np.union1d(found.dominant, new), dropped)
-        without = r.fit.with_dummies(r, dropped)
-        if without is None or _are_events(plain, without, dominant):
+        # Rare events must stay, but they should not shield a typing error that is among them.
+        cells = _wild_cells(first.work, new, new) if plain.fit.may_hold_lags else ()
+        mistyped = np.array([row for row, _ in cells], dtype=int)
+        for rows in [new, mistyped] if 0 < len(mistyped) < len(new) else [new]:
+            refitted, dropped = r.fit.without(r, rows, found.dropped)
+            dominant = np.intersect1d(np.union1d(found.dominant, rows), dropped)
+            without = refitted.fit.with_dummies(refitted, dropped)
+            if without is not None and not _are_events(plain, without, dominant):
+                break
+        else:
             break
+        r = refitted
         found = Trimmed(work.with_residuals(without), dominant, dropped)
-    if len(found.dominant) and plain.neqs > 1:
-        return replace(found, cells=_wild_cells(first.work, found))
-    return found
+    return replace(found, cells=_wild_cells(first.work, found.dominant, found.dropped))
