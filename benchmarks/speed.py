@@ -149,17 +149,22 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
     works = [lambda: reports.append(hd_whiteness(given, signif=0.9999)), lambda: str(reports.pop())]
     if order is not None:
         works += [lambda: VAR(data).fit(order), partial(given.test_whiteness, max(10, order + 2))]
+    # A clear answer stops at the first ten refits, whatever these data happen to need.
+    works.append(partial(hd_whiteness, given, n_resamples=10))
     times = seconds(works + ([partial(baseline, given)] if baseline else []), budget)
+    if_clear = times[len(works) - 1]
     theirs = [""] * 3
     if order is not None:
         theirs = [*map(duration, times[2:4]), f"{times[0] / sum(times[2:4]):.0f}x"]
     memory, against = peak_megabytes(works[0]), []
     if baseline:
         old_memory = peak_megabytes(partial(baseline, given))
-        against = [f"{times[0] / times[-1]:.2f}x, {memory / old_memory:.2f}x"]
+        ratios = if_clear / times[-1], times[0] / times[-1], memory / old_memory
+        against = [", ".join(f"{ratio:.2f}x" for ratio in ratios)]
     line(
         shape,
-        reports.pop().method,
+        duration(if_clear),
+        reports.pop().verdict._refits,
         duration(times[0]),
         f"{memory:.0f} MB",
         *theirs,
@@ -203,8 +208,10 @@ def main() -> None:
     parser.add_argument("--baseline", help="also time the default call of this git revision")
     args = parser.parse_args()
     baseline = call_at(args.baseline) if args.baseline else None
-    names = ["Method", "Default call", "Peak memory", "`fit`", "`test_whiteness`", "Over both"]
-    names += ["Printing", *([f"Time, memory over {args.baseline}"] if baseline else [])]
+    names = ["If clear", "Refits", "Default call", "Peak memory", "`fit`", "`test_whiteness`"]
+    names += ["Over both", "Printing"]
+    if baseline:
+        names.append(f"If clear, default and memory over {args.baseline}")
     header("p, T, order", *names)
     for shape in DEFAULT_SHAPES:
         if args.only in f"Default {shape}":
