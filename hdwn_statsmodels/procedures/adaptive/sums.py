@@ -128,6 +128,8 @@ class Sample:
         r, projection = work.residuals, work.projection
         self.work, self.plan, self.dependence = work, plan, r.dependence or 1.0
         self.draws: Sums = {}
+        # The parts' analytic statistics, which each batch of refits recentres.
+        self.statistics: dict[Hashable, Standardized | None] = {}
         self.nobs, self.neqs, self.df = r.nobs, r.neqs, r.nobs - projection.rank
         # There must be more pairs of free rows than there are variances to estimate.
         if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
@@ -173,11 +175,6 @@ class Sample:
         whole = self.work.widest
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
         return lag_sums(self.x, self.e, self._back, [*self.work.lags, *seasonal])
-
-    @cached_property
-    def statistics(self) -> dict[Hashable, Standardized | None]:
-        """A cache of the parts' analytic statistics, which each batch of refits recentres."""
-        return {}
 
     @property
     def _refit_lags(self) -> list[int]:

@@ -102,6 +102,11 @@ class Trimmed:
         return [Note("dropped", text)]
 
 
+def _mean_absolute(errors: Array, counted: Array) -> Array:
+    """Each series' mean absolute error over its ``counted`` cells, kept above zero."""
+    return np.asarray(np.abs(errors).sum(axis=0) / counted.sum(axis=0).clip(1)).clip(1e-12)
+
+
 def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Array:
     """Each row's size, as a multiple of the largest that normal noise would give.
 
@@ -111,8 +116,7 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
     there.
     """
     nobs, neqs = errors.shape
-    scale = np.abs(errors).sum(axis=0) / counted.sum(axis=0).clip(1)
-    scale = scale.clip(1e-12)
+    scale = _mean_absolute(errors, counted)
     size = np.sqrt(np.einsum("ti,ti,i->t", errors, errors, scale**-2))
     size /= typical(size)
     if neqs == 1 or (size.max() <= ordinary_limit(neqs) and 2 * neqs > df):
@@ -136,8 +140,7 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
 
 def _cell_sizes(errors: Array, counted: Array) -> Array:
     """Each error as a multiple of the mean absolute error of its series."""
-    sizes = np.abs(errors)
-    return np.asarray(sizes / (sizes.sum(axis=0) / counted.sum(axis=0).clip(1)).clip(1e-12))
+    return np.asarray(np.abs(errors) / _mean_absolute(errors, counted))
 
 
 def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
@@ -161,10 +164,10 @@ def _wild_cells(work: Workspace, dominant: Array, dropped: Array) -> tuple[tuple
         return ()
     errors, counted = _errors_without(work, dropped)
     rest = np.delete(np.arange(len(errors)), dropped)
-    typical_sizes = np.abs(errors[rest]).sum(axis=0) / counted[rest].sum(axis=0).clip(1)
+    typical_sizes = _mean_absolute(errors[rest], counted[rest])
     cells = []
     for stretch in stretches(dominant):
-        sizes = np.abs(errors[stretch[0]]) / typical_sizes.clip(1e-12)
+        sizes = np.abs(errors[stretch[0]]) / typical_sizes
         second, first = np.sort(sizes)[-2:]
         if first > max(_WILD_CELL, 3 * second):
             cells.append((int(stretch[0]), int(sizes.argmax())))
