@@ -20,7 +20,7 @@ MEANS = {
     "quarterly means": np.outer(QUARTERS, [1, 0.5, 0]),
 }
 # (series, rows, order)
-SHAPES = [(3, 200, 2), (8, 200, 2), (20, 200, 1), (50, 200, 1)]
+SHAPES = [(3, 200, 2), (8, 200, 2), (20, 200, 1), (50, 200, 1), (8, 2000, 2), (20, 1000, 1)]
 CLOSE, CLOSE_SAMPLES, SEEDS = (0.02, 0.1), 4, 10
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.effort import refit_counts
 from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
+from hdwn_statsmodels.bootstrap.shocks import local_variances
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
@@ -150,6 +151,17 @@ class Workspace:
         if self._parent is not None:
             return self._parent.projection
         return Projection.off(self.residuals.fit.design)
+
+    @cached_property
+    def absorbed_share(self) -> float:
+        """The share of the shocks' variance that least squares absorbs; m / T if it is steady.
+
+        It is the mean of the rows' leverages, weighted by their local variances.
+        """
+        projection = self.projection
+        is_free = projection.inverse_diagonal > 0
+        variances = local_variances(projection.apply(self.residuals.values), projection)
+        return float(np.average(1 - projection.diagonal[is_free], weights=variances[is_free]))
 
     def standardized(self, observed: Array | float = 1.0) -> tuple[Array, Jacobian | None]:
         """E, at unit mean square over this share of each series' cells, and its Jacobian."""

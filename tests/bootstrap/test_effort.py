@@ -7,6 +7,8 @@ import pytest
 from helpers import assert_power, assert_size
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
+from scipy.special import ndtri
 from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import small_and_close
@@ -64,3 +66,21 @@ def test_the_batches_cover_each_refit_once(nobs, neqs, regressors, count):
     assert counts == sorted(set(counts))
     assert 10 <= counts[0] <= counts[-1] <= 400
     assert [i for batch in effort.batches(shape, count) for i in batch] == list(range(count))
+
+
+def test_the_g_parts_of_a_long_sample_take_no_noise_from_the_refits():
+    def g_parts(y, **options):
+        report = hd_whiteness(VAR(y).fit(1), tests="adaptive", n_resamples=10, **options)
+        assert report.method == "bootstrap"
+        return report.by_pattern().loc[list(plan.G_PARTS), "pvalue"].to_numpy()
+
+    shocks = np.random.default_rng(0).standard_normal((800, 10))
+    steady = lfilter([1], [1, -0.6], shocks, axis=0)
+    np.testing.assert_array_equal(g_parts(steady, rng=1), g_parts(steady, rng=2))
+    recentered = g_parts(steady, method="bootstrap")
+    np.testing.assert_allclose(ndtri(g_parts(steady)), ndtri(recentered), atol=3 / np.sqrt(10))
+
+    # A few loud stretches make the sample a short one, whose bias must be measured.
+    shocks[np.arange(800) % 200 < 30] *= 10
+    bursts = lfilter([1], [1, -0.6], shocks, axis=0)
+    assert np.all(g_parts(bursts, rng=1) != g_parts(bursts, rng=2))

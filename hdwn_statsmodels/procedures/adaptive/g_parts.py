@@ -56,7 +56,7 @@ def g_statistic(
     if (key := (form, *weights.items(), skewed)) not in sample.statistics:
         sample.statistics[key] = _analytic_g(sample, form, weights, skewed)
     found = sample.statistics[key]
-    if found is None or not plan.refits:
+    if found is None or not plan.recenters_g:
         return found
     draws = sample.draws[form][:, list(weights)] @ list(weights.values()) / sample.nobs**2
     recentered = plan.recentered(found, draws.mean(), found.scale)

@@ -89,19 +89,27 @@ def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) 
 
 
 def _refit_sums(
-    df: int, lags: list[int], seasons: Sequence[Season] | None, e: Array, projection: Projection
+    df: int,
+    lags: list[int],
+    with_g: bool,
+    seasons: Sequence[Season] | None,
+    e: Array,
+    projection: Projection,
 ) -> Sums:
     """The sums that the parts need, for a stack of refits with standardized residuals ``e``.
 
-    These are V in each of the ``FORMS``, the centred own products, and the patterns' sums unless
-    ``seasons`` is None. The own products have a row for each of ``lags``. If a lag indexed them
-    too, they would take p numbers for every lag up to the farthest season.
+    These are the centred own products, V in each of the ``FORMS`` if ``with_g``, and the patterns'
+    sums unless ``seasons`` is None. The own products have a row for each of ``lags``. If a lag
+    indexed them too, they would take p numbers for every lag up to the farthest season.
     """
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
-    own = x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]
-    found = lag_sums(x, CorrectedG(e, projection), back, lags) | {"own": own}
-    return found if seasons is None else found | pattern_sums(x, seasons)
+    found = {"own": x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]}
+    if with_g:
+        found |= lag_sums(x, CorrectedG(e, projection), back, lags)
+    if seasons is not None:
+        found |= pattern_sums(x, seasons)
+    return found
 
 
 def _pattern_control(df: int, seasons: Sequence[Season], e: Array, projection: Projection) -> Sums:
@@ -185,8 +193,8 @@ class Sample:
 
         The patterns' sums cost as much as the rest, so they can stay as they are.
         """
-        seasons, name = (self._seasons, "pattern") if with_patterns else (None, "white")
-        statistic = partial(_refit_sums, self.df, self._refit_lags, seasons)
+        seasons, name = (self._seasons, "pattern") if with_patterns else (None, "own")
+        statistic = partial(_refit_sums, self.df, self._refit_lags, self.plan.recenters_g, seasons)
         control = partial(_pattern_control, self.df, self._seasons) if with_patterns else None
         found = self.work.widest.draws(name, statistic, count, control)
         self.draws |= {key: x for key, x in found.items() if with_patterns or "pattern" not in key}

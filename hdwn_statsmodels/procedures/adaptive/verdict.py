@@ -203,7 +203,7 @@ class Verdict:
         """Each series' log p-value, of its share of G, its own lags and its following another."""
         plan, bias = self.evidence.plan, 0.0
         sample = Sample(self.trimmed.work, plan)  # It holds copies of the data, so it is not kept.
-        if plan.refits:
+        if plan.recenters_g:
             sample.draw(plan.refits, with_patterns=False)
             means = sample.draws["white"].mean(axis=0)
             bias = means[list(plan.weights)].sum() / sample.nobs**2 / sample.neqs

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.shocks import local_variances
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
@@ -88,10 +87,8 @@ def on_bursts(work: Workspace) -> list[Note]:
     r, projection = work.residuals, work.projection
     if not r.fit.may_hold_lags:
         return []
-    is_free = projection.inverse_diagonal > 0
-    leverages = 1 - projection.diagonal[is_free]
-    variances = local_variances(projection.apply(r.values), projection)[is_free]
-    absorbed, if_steady = np.average(leverages, weights=variances), leverages.mean()
+    absorbed = work.absorbed_share
+    if_steady = 1 - projection.diagonal[projection.inverse_diagonal > 0].mean()
     if absorbed < max(_ABSORBED_SHARE, _ABSORBED_MULTIPLE * if_steady):
         return []
     text = (

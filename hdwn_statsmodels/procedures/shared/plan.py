@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hdwn_statsmodels.bootstrap.effort import is_controlled
 from hdwn_statsmodels.bootstrap.refits import rounded
 from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Fit, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
@@ -50,6 +51,8 @@ class Plan:
         The lengths of the seasonal means to look for.
     seasonal : Plan, optional
         The same for the seasonal lags beyond ``nlags``.
+    g_is_unbiased : bool
+        Whether its G has so little bias that the refits would only add noise to it.
     """
 
     refits: int
@@ -61,6 +64,12 @@ class Plan:
     later: tuple[int, ...] = ()
     seasons: tuple[int, ...] = ()
     seasonal: "Plan | None" = None
+    g_is_unbiased: bool = False
+
+    @property
+    def recenters_g(self) -> bool:
+        """Whether a G of the lags loses its mean over the refits."""
+        return bool(self.refits) and not self.g_is_unbiased
 
     @property
     def engine(self) -> type[CorrectedG]:
@@ -118,6 +127,18 @@ def verdict_refits(work: Workspace) -> int:
     whole = work.widest
     is_routine = whole.residuals.fit.may_hold_lags and whole.shape.nobs <= _LONGEST_REFITTED
     return whole.refit_counts[0] if is_routine and whole.refit_counts else corrected_refits(whole)
+
+
+def _g_is_unbiased(whole: Workspace) -> bool:
+    """Whether the verdict's G parts are better left analytic, although it has refits.
+
+    A long sample can afford few refits, and their mean is then noisier than a negligible bias.
+    Bursts shorten a sample in effect, so the share that the fit absorbs takes the place of m / T.
+    """
+    if not is_controlled(whole.shape) or not verdict_refits(whole) or corrected_refits(whole):
+        return False
+    load = whole.residuals.neqs * whole.absorbed_share
+    return load <= _NEGLIGIBLE_LOAD and whole.slowness.is_ordinary
 
 
 def corrected_rows(shape: Shape) -> int:
@@ -217,6 +238,7 @@ def verdict_plan(work: Workspace) -> Plan:
     biases_lags = r.fit.uses_past and not slowness.is_ordinary
     rows = verdict_rows(work.shape)
     plan = Plan(refits, slowness.moves_a_lag, rows, {}, {}, biases_lags, seasons=_seasons(r))
+    plan = replace(plan, g_is_unbiased=_g_is_unbiased(whole))
     # The design nearly spans the lags below its order, and they are biased the most.
     first = r.fit.spanned_lags + 1 if is_loaded(r.fit) and not refits else r.fit.spanned_lags
     lags = [lag for lag in work.lags if lag >= first] or work.lags
