@@ -1,5 +1,6 @@
 """The few rows that would swamp the rest, and the fit without them. See docs/adaptive.md."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -211,29 +212,48 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     return bool(np.any(several & harmful & ~is_code))
 
 
+def _rows_to_try(work: Workspace, dominant: Array) -> Iterator[Array]:
+    """First all the ``dominant`` rows, and then those of them that look like typing errors.
+
+    Rare events must stay, but they should not shield a typing error that is among them.
+    """
+    yield dominant
+    if work.residuals.fit.may_hold_lags:
+        mistyped = [row for row, _ in _wild_cells(work, dominant, dominant)]
+        if 0 < len(mistyped) < len(dominant):
+            yield np.array(mistyped)
+
+
+def _leave_out(
+    plain: Workspace, current: Residuals, found: Trimmed, new: Array
+) -> tuple[Residuals, Trimmed] | None:
+    """Leave out the ``new`` rows, besides those already ``found``. None if they must stay.
+
+    ``plain`` is the fit with every row, and ``current`` its latest refit. The results are the next
+    refit, and that refit with its impulse dummies.
+    """
+    for rows in _rows_to_try(plain, new):
+        refitted, dropped = current.fit.without(current, rows, found.dropped)
+        dominant = np.intersect1d(np.union1d(found.dominant, rows), dropped)
+        without = refitted.fit.with_dummies(refitted, dropped)
+        if without is not None and not _are_events(plain.residuals, without, dominant):
+            return refitted, Trimmed(plain.with_residuals(without), dominant, dropped)
+    return None
+
+
 def trimmed(work: Workspace) -> Trimmed:
     """Step 1 of docs/adaptive.md: find the dominant rows, and fit the model without them."""
-    found = first = Trimmed(work.as_regression, NO_ROWS, NO_ROWS)
-    r = plain = first.work.residuals
+    plain = work.as_regression
+    current, found = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS)
     for _ in range(_ROUNDS):
-        # A model that was fitted again has no errors in the rows that it lost.
-        seen = (
-            _dominant(first.work, found.dropped) if r is plain else _dominant(found.work, NO_ROWS)
-        )
+        if current is plain.residuals:
+            seen = _dominant(plain, found.dropped)
+        else:  # A model that was fitted again has no errors in the rows that it lost.
+            seen = _dominant(found.work, NO_ROWS)
         new = np.setdiff1d(seen, found.dominant)
-        if not len(new) or len(new) + len(found.dominant) > most_rows(plain.nobs):
+        if not len(new) or len(new) + len(found.dominant) > most_rows(plain.residuals.nobs):
             break
-        # Rare events must stay, but they should not shield a typing error that is among them.
-        cells = _wild_cells(first.work, new, new) if plain.fit.may_hold_lags else ()
-        mistyped = np.array([row for row, _ in cells], dtype=int)
-        for rows in [new, mistyped] if 0 < len(mistyped) < len(new) else [new]:
-            refitted, dropped = r.fit.without(r, rows, found.dropped)
-            dominant = np.intersect1d(np.union1d(found.dominant, rows), dropped)
-            without = refitted.fit.with_dummies(refitted, dropped)
-            if without is not None and not _are_events(plain, without, dominant):
-                break
-        else:
+        if (step := _leave_out(plain, current, found, new)) is None:
             break
-        r = refitted
-        found = Trimmed(work.with_residuals(without), dominant, dropped)
-    return replace(found, cells=_wild_cells(first.work, found.dominant, found.dropped))
+        current, found = step
+    return replace(found, cells=_wild_cells(plain, found.dominant, found.dropped))
