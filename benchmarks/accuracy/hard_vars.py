@@ -57,13 +57,13 @@ def dense(folder, published, d):
 
 
 @cache
-def _flu_fit(folder):
+def flu_fit(folder):
     return VAR(pd.read_csv(Path(folder) / "flu_japan.csv", header=None).to_numpy(float)).fit(1)
 
 
 def flu(folder, published, d):
     """The VAR(1) of weekly flu cases in 47 prefectures, with random signs on its residuals."""
-    fit = _flu_fit(folder)
+    fit = flu_fit(folder)
     d.setting.update(p=fit.neqs, T=fit.nobs, k=1, law="real", dynamics="real")
     d.setting.update({"volatility": "real", "wild rows": "none"})
     return VAR(famous.sample(fit, d.rng)).fit(1)

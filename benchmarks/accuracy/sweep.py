@@ -27,6 +27,8 @@ DRAWN_FROM = {
     "epidemic": {hard_vars.epidemic: 1},
 }
 FROM_REAL_DATA = {"dense": hard_vars.dense, "flu": hard_vars.flu}
+# The rule for a typing error among rare events was set on one of this sweep's first 4,000 seeds.
+SEEDS_USED_UP = {"sweep": 4000}
 BATCH = 100
 CLEAR = 0.001
 # One seed in this many also gets its remedies, if it is rejected. Some inputs have none.
@@ -96,7 +98,8 @@ def sweep(args, part):
         jobs = (delayed(run)(seed, part.endswith("wrong"), families) for seed in seeds)
         return pd.DataFrame(Parallel(args.jobs)(jobs))
 
-    cells = [f"from {args.first_seed + start}" for start in range(0, runs, batch)]
+    first = args.first_seed + SEEDS_USED_UP.get(part, 0)
+    cells = [f"from {first + start}" for start in range(0, runs, batch)]
     return resume(args, f"{part}.csv", cells, compute)
 
 

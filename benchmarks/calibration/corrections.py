@@ -12,6 +12,7 @@ from scipy import special
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM, AutoReg
 
+from benchmarks import famous
 from benchmarks.accuracy import hard_vars, routes
 from benchmarks.accuracy.controls import spline
 from benchmarks.accuracy.laws import noise
@@ -60,6 +61,15 @@ def chain_of_leads(rng):
     return VAR(Process(30, [0.9 * np.eye(30, k=-1)]).sample(120, rng)).fit(1), {}
 
 
+def many_walks(rng):
+    """The lags take two thirds of the rows, so the fit moves the pooled z very far."""
+    return VAR(rng.standard_normal((300, 100)).cumsum(axis=0)).fit(2), {}
+
+
+def flu(folder, rng):
+    return VAR(famous.sample(hard_vars.flu_fit(folder), rng)).fit(1), {}
+
+
 def typing_error(rng):
     y = var_process(60, "persistent").sample(200, rng)
     y[rng.integers(10, 190), 0] += rng.uniform(15, 50)
@@ -92,7 +102,7 @@ CASES = {
     "long sparse noise": (400, partial(sparse, 1000, 4000)),
     "a lag coefficient of zero": (300, zero_coefficient),
     "one pair": (200, one_pair),
-    "120 series": (60, partial(var, 120, 200, 1, "mixed", {})),
+    "a VAR(2) of 100 walks": (100, many_walks),
     "50 walks among 100": (100, partial(var, 100, 600, 1, "cointegrated", {})),
     "mixed rare events": (1000, mixed_events),
     "epidemic": (100, partial(from_sweep, hard_vars.epidemic)),
@@ -145,11 +155,12 @@ CORRECTIONS = {
     ),
     "variance of one product": ("a lag coefficient of zero", own_products, "_ONE_PRODUCT", 0),
     "light tails": ("one pair", own_products, "two_sided", _normal_tails),
-    "error of the bootstrap model": ("120 series", own_products, "_MODEL_ERROR", 0),
+    "error of the bootstrap model": ("a VAR(2) of 100 walks", own_products, "_MODEL_ERROR", 0),
     "each series' own bias": ("50 walks among 100", own_parts, "uneven_bias", lambda *_: (0, 0)),
     "shocks of a weighted fit": ("epidemic", shocks, "local_variances", _steady),
     "spread of the refits in a G": ("epidemic", g_parts, "widening", lambda _: 1),
     "samples of the fitted model": ("a chain of leads", refits, "_LEAST_SHARE", np.inf),
+    "its samples of real dynamics": ("flu", refits, "_LEAST_SHARE", np.inf),
     "a wild cell": ("typing error", outliers, "_cell_sizes", lambda errors, _: 0 * errors),
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
@@ -170,11 +181,11 @@ CORRECTIONS = {
 }
 
 
-def run(case, seed):
+def run(case, seed, cases=CASES):
     """The verdict with every correction, and without each of those for this case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        given, options = CASES[case][1](np.random.default_rng([seed, 8]))
+        given, options = cases[case][1](np.random.default_rng([seed, 8]))
     switches = {
         name: mock.patch.object(*off) for name, (its, *off) in CORRECTIONS.items() if its == case
     }
@@ -186,13 +197,15 @@ def run(case, seed):
 
 
 def study(args):
+    cases = CASES | {"flu": (300, partial(flu, args.data))}
+
     def compute(case):
-        seeds = range(2 if args.quick else CASES[case][0])
+        seeds = range(2 if args.quick else cases[case][0])
         runs = pd.DataFrame(
-            Parallel(args.jobs)(delayed(run)(case, seed) for seed in seeds)
+            Parallel(args.jobs)(delayed(run)(case, seed, cases) for seed in seeds)
         ).dropna()
         rates = {"runs": len(runs), "5%": (runs <= 0.05).mean(), "1%": (runs <= 0.01).mean()}
         table = pd.DataFrame(rates | {"least p": runs.min()})
         return table.rename_axis("switched off").reset_index()
 
-    print(markdown(resume(args, "corrections.csv", CASES, compute).set_index("cell"), 4))
+    print(markdown(resume(args, "corrections.csv", cases, compute).set_index("cell"), 4))
