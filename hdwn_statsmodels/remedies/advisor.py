@@ -27,7 +27,7 @@ from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
-# The least changes, which a backtest of a VAR favours far more often than any other.
+# The changes that add the fewest coefficients. A VAR's backtest favours them far more than others.
 _OWN = ("long_memory", "own_lags")
 # A smaller gain in a backtest would print as 0%.
 _LEAST_GAIN = 0.005
@@ -95,7 +95,7 @@ class Advisor:
 
     @property
     def _advisable(self) -> list[str]:
-        """The best supported cause, the least changes, and then the other real causes."""
+        """The best supported cause, the changes in ``_OWN``, and then the other real causes."""
         real, every = ([c.change.cause for c in some] for some in (self._real, self._causes))
         return list(dict.fromkeys([*real[:1], *(key for key in _OWN if key in every), *real]))
 
@@ -160,7 +160,8 @@ class Advisor:
         plan, verdict = self._plan, trial.verdict
         if verdict is None or not budget.spend(ranking_cost(verdict.given.residuals)):
             return None
-        # Ever shorter samples would pass in the end, and logs must come first.
+        # A break is barred since ever shorter samples would pass in the end. Logs are not ranked
+        # here, since they would have to come before the other changes.
         barred = {"break", "own_lags"} | used - {"lags", "seasonal_lag"}
         for cause in _ranked(verdict, trial.recipe, lambda: None):
             recipe = _changed(trial.recipe, cause, alone)
@@ -239,10 +240,10 @@ class Advisor:
         return "own_lags" if is_too_large and "own_lags" in recipes else best
 
     def _for_forecasts(self) -> str | None:
-        """The row for forecasts: the best backtest among the real causes and the least changes.
+        """The row for forecasts: the best backtest among the real causes and those in ``_OWN``.
 
         The best of several backtests flatters itself, so a change must gain clearly. Any other
-        change must beat the least ones by a standard error of each.
+        change must beat those in ``_OWN`` by a standard error of each.
         """
         keys = [key for key in [*self._advisable, "combined"] if key in self._tried]
         found = {key: self._tried[key].forecast for key in keys}

@@ -159,7 +159,9 @@ class Regressions:
         errors = self.errors
         if whitened:
             errors, blocks = unit_length(self._white), [x @ self._root for x in blocks]
-        # Gram-Schmidt on the products alone, which spares copies of the columns.
+        # This is Gram-Schmidt on the inner products alone, which spares copies of the columns.
+        # Row i of ``lower`` holds block i's coordinates along the earlier blocks, its remaining
+        # length, and the errors' coordinate along what remains of it, which is z / sqrt(df).
         gram = [
             [column_dots(x, y) for y in [*blocks[: i + 1], errors]] for i, x in enumerate(blocks)
         ]

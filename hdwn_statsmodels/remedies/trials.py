@@ -26,7 +26,11 @@ _PRIOR = 1e-8
 
 
 def recursive_errors(x: Array, y: Array, count: int) -> Array:
-    """The errors of the last ``count`` rows of y, each forecast by least squares on all before."""
+    """The errors of the last ``count`` rows of y, each forecast by least squares on all before.
+
+    These are the recursive residuals of y on x, without their scaling. The columns of x are first
+    made orthonormal on the earlier rows, so that the updates keep their digits.
+    """
     first = len(x) - count
     if first <= x.shape[1]:
         raise ValueError("The first rows cannot carry the model.")
@@ -131,7 +135,6 @@ class Trial:
     gain: float
     forecast: tuple[float, float] = (math.nan, math.nan)
     pvalue: float = math.nan
-    # It orders p-values that underflow too.
     evidence: tuple[float, float] = (math.inf, math.inf)
     verdict: Verdict | None = None
 
