@@ -163,6 +163,11 @@ class Moments:
         The factor by which units that move together raise the variance of a lagged product.
     tolerance : float
         That of d, which enters only the variance and the skewness.
+
+    Attributes
+    ----------
+    mean_square : float
+        If ``robust``, the mean of B^2 over the pairs of periods. For white noise it is about p.
     """
 
     def __init__(
@@ -181,7 +186,7 @@ class Moments:
         self._inflation = inflation = kept.inflation.astype(g.values.dtype)
         self._weight = g.projection.inverse_diagonal[kept.rows] * inflation
         self._gram = b = g.gram_block(kept.rows)
-        self._mean_square = float(inflation @ (b * b) @ inflation) / g.nobs**2 if robust else 0.0
+        self.mean_square = float(inflation @ (b * b) @ inflation) / g.nobs**2 if robust else 0.0
         b *= np.sqrt(self._weight)
         b *= np.sqrt(self._weight)[:, None]
 
@@ -217,7 +222,7 @@ class Moments:
         """
         g, (a, d) = self.g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
-        least = self._robust and float(self._weight @ (a * a) @ self._weight) * self._mean_square
+        least = self._robust and float(self._weight @ (a * a) @ self._weight) * self.mean_square
         pairs = np.multiply(a, self._gram, out=a)
         squares = _sum_of_products(pairs, pairs)
         if self._robust:

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARDL, ARIMA, SARIMAX, VAR, VECM, AutoReg, UnobservedComponents
+from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
 from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothing
 
 from benchmarks.accuracy.laws import noise
@@ -257,3 +258,22 @@ def test_rare_crashes_do_not_shield_a_typing_error():
     report = verdict(draw(4003482, False)[1])
     assert report.pvalue > 0.05
     assert report.note.startswith("Rows 78 ")
+
+
+def test_a_factor_model_with_own_lags_is_fitted_again_without_a_typing_error(rng):
+    """Its first forecast has no variance, which must not rule out the user's own parameters."""
+    y = Process(1, [0.7]).sample(130, rng) + Process(6, [0.3]).sample(130, rng)
+    y[90, 0] += 100
+    report = verdict(DynamicFactorMQ(pd.DataFrame(y).add_prefix("y")).fit(disp=False))
+    assert "The model was fitted again" in report.note
+    assert report.pvalue > 0.001
+
+
+@pytest.mark.parametrize(("nobs", "row"), [(57, 22), (200, 90)])
+def test_one_shock_and_no_other_noise_gets_no_verdict(nobs, row):
+    y = lfilter([1], [1, -0.5], mistyped(np.zeros(nobs), row, 1))
+    both = np.column_stack([y, np.roll(y, 17)])
+    for results in AutoReg(y, 1).fit(), ARIMA(y, order=(1, 0, 0)).fit(), VAR(both).fit(1):
+        report = verdict(results)
+        assert report.conclusion == "not available"
+        assert "come from one shock" in report.note

@@ -60,6 +60,9 @@ class Filter:
     It is a ``scoring.Likelihood``.
     """
 
+    # The first rows, which the start of the filter was fitted to and the likelihood leaves out.
+    _FITTED_ROWS = 0
+
     def __init__(self, model: Any, params: Array, free: list[int]) -> None:
         self.model, self.params, self.free = model, params, free
         # statsmodels fills in the forecasts of missing cells from the states' covariances.
@@ -146,9 +149,10 @@ class Filter:
             out = self.run(params)
         except (ValueError, np.linalg.LinAlgError):
             return -np.inf
-        variances = np.einsum("iit->ti", out.forecasts_error_cov)[out.nobs_diffuse :]
-        observed = ~np.isnan(self.endog[out.nobs_diffuse :])
-        total = float(out.llf_obs[self.model.loglikelihood_burn :].sum())
+        first = max(out.nobs_diffuse, self._FITTED_ROWS)
+        variances = np.einsum("iit->ti", out.forecasts_error_cov)[first:]
+        observed = ~np.isnan(self.endog[first:])
+        total = float(out.llf_obs[max(self.model.loglikelihood_burn, self._FITTED_ROWS) :].sum())
         return total if np.isfinite(total) and np.all(variances[observed] > 0) else -np.inf
 
     def score_and_information(self, params: Array) -> tuple[Array, Array]:
@@ -226,6 +230,9 @@ class Filter:
 
 class EmFilter(Filter):
     """That of a DynamicFactorMQ, which has too many parameters for scoring. EM fits it instead."""
+
+    # EM estimates the first state. Without measurement error, its forecast has no variance left.
+    _FITTED_ROWS = 1
 
     def _passes_a_step(self) -> int:
         return 4

@@ -26,6 +26,7 @@ from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH, Projection
 from hdwn_statsmodels.numerics.seasonal_means import SPANNED, Season, SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import whiten, whitening
 from hdwn_statsmodels.procedures.shared.plan import Plan
+from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Rows
 
 # A shift in the mean is looked for at each eighth of the sample.
@@ -162,6 +163,12 @@ class Sample:
             tolerance=ROUGH if plan.refits else EXACT,
         )
         of_x, of_e = moments(self.x, jacobian=self.jacobian), moments(self.e, jacobian=jacobian)
+        # B is then the rounding noise of a solve, and so is every variance.
+        if of_e.mean_square < ROUGH**2:
+            raise UndefinedError(
+                "The errors of each series come from one shock, so there are no two periods to "
+                "correlate. Use a longer sample, or sum rare events over longer periods."
+            )
         self.forms = dict(zip(FORMS, [(of_x, self.x), (of_x, self.e), (of_e, self.e)], strict=True))
 
     @cached_property
