@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_power, assert_size
 from hypothesis import given
@@ -14,6 +15,8 @@ from statsmodels.tsa.api import VAR
 from benchmarks.accuracy import small_and_close
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import effort
+from hdwn_statsmodels.procedures import corrected
+from hdwn_statsmodels.procedures.adaptive import verdict
 from hdwn_statsmodels.procedures.shared import plan
 from hdwn_statsmodels.simulation import Process
 from hdwn_statsmodels.support.types import Shape
@@ -84,3 +87,17 @@ def test_the_g_parts_of_a_long_sample_take_no_noise_from_the_refits():
     shocks[np.arange(800) % 200 < 30] *= 10
     bursts = lfilter([1], [1, -0.6], shocks, axis=0)
     assert np.all(g_parts(bursts, rng=1) != g_parts(bursts, rng=2))
+
+
+@pytest.mark.parametrize("goes_on", [corrected, verdict])
+@pytest.mark.parametrize("tests", [["adaptive", "g_corrected"], ["g_corrected", "adaptive"]])
+def test_tests_that_share_refits_may_stop_at_different_counts(goes_on, tests, monkeypatch):
+    """With dates, the verdict's sums reach a seasonal lag that the corrected G's do not."""
+    for module in corrected, verdict:
+        monkeypatch.setattr(module, "is_close", lambda _, n, m=module: m is goes_on and n < 30)
+    months = pd.period_range("2000-01", periods=120, freq="M")
+    fit = VAR(pd.DataFrame(Process(8, [0.5]).sample(120, 0), months).add_prefix("y")).fit(1)
+    together = hd_whiteness(fit, tests=tests)
+    for key in tests:
+        assert together[key].pvalue == pytest.approx(hd_whiteness(fit, tests=key).pvalue, rel=1e-3)
+    assert together.by_series()["pvalue"].notna().all()

@@ -92,6 +92,7 @@ def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) 
 def _refit_sums(
     df: int,
     lags: list[int],
+    nlags: int,
     with_g: bool,
     seasons: Sequence[Season] | None,
     e: Array,
@@ -102,12 +103,16 @@ def _refit_sums(
     These are the centred own products, V in each of the ``FORMS`` if ``with_g``, and the patterns'
     sums unless ``seasons`` is None. The own products have a row for each of ``lags``. If a lag
     indexed them too, they would take p numbers for every lag up to the farthest season.
+
+    ``lags`` are 1 to ``nlags`` and then the seasonal ones. V of E ends at ``nlags``, because the
+    corrected G shares that sum and adds refits of its own to it.
     """
     white, back = whiten(e, df)
     x = CorrectedG(white, projection)
     found = {"own": x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]}
     if with_g:
         found |= lag_sums(x, CorrectedG(e, projection), back, lags)
+        found["standardized"] = found["standardized"][..., : nlags + 1]
     if seasons is not None:
         found |= pattern_sums(x, seasons)
     return found
@@ -201,7 +206,8 @@ class Sample:
         The patterns' sums cost as much as the rest, so they can stay as they are.
         """
         seasons, name = (self._seasons, "pattern") if with_patterns else (None, "own")
-        statistic = partial(_refit_sums, self.df, self._refit_lags, self.plan.recenters_g, seasons)
+        nlags, with_g = self.work.widest.options.nlags, self.plan.recenters_g
+        statistic = partial(_refit_sums, self.df, self._refit_lags, nlags, with_g, seasons)
         control = partial(_pattern_control, self.df, self._seasons) if with_patterns else None
         found = self.work.widest.draws(name, statistic, count, control)
         self.draws |= {key: x for key, x in found.items() if with_patterns or "pattern" not in key}
