@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 from benchmarks.common import arguments, markdown, resume
@@ -46,8 +47,10 @@ def pvalues(data, order, nlags):
     return {"hosking": fit.test_whiteness(nlags, adjusted=True).pvalue, "adaptive": verdict.pvalue}
 
 
-def sample(fit, rng):
+def sample(fit, rng, root=0.0):
+    """Data that follow ``fit``. It is a wrong model of them if the shocks get an AR ``root``."""
     errors = fit.resid * (fit.nobs / fit.df_resid) ** 0.5 * rng.choice([-1, 1], (fit.nobs, 1))
+    errors = lfilter([1], [1, -root], errors, axis=0)
     return var_recursion(fit.endog[: fit.k_ar], (fit.intercept + errors)[None], fit.params[1:])[0]
 
 

@@ -66,4 +66,4 @@ def flu(folder, published, d):
     fit = flu_fit(folder)
     d.setting.update(p=fit.neqs, T=fit.nobs, k=1, law="real", dynamics="real")
     d.setting.update({"volatility": "real", "wild rows": "none"})
-    return VAR(famous.sample(fit, d.rng)).fit(1)
+    return VAR(famous.sample(fit, d.rng, 0.2 * d.wrong)).fit(1)

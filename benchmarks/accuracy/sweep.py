@@ -15,9 +15,9 @@ from hdwn_statsmodels import hd_whiteness
 # Seeds below this one are for working on the method. The published runs start here.
 FIRST_SEED = 4_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
-RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300}
+RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300, "mistyped_wrong": 100}
 RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}
-RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400}
+RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400, "flu_wrong": 100}
 DRAWN_FROM = {
     "sweep": FAMILIES,
     "controls": controls.FAMILIES,
