@@ -222,7 +222,9 @@ class Moments:
         """
         g, (a, d) = self.g, self._matrix(past)
         shift, share = self._lost_to_fit(past, a, d)
-        least = self._robust and float(self._weight @ (a * a) @ self._weight) * self.mean_square
+        least = 0.0
+        if self._robust:  # This must come first, since A is overwritten next.
+            least = float(self._weight @ (a * a) @ self._weight) * self.mean_square
         pairs = np.multiply(a, self._gram, out=a)
         squares = _sum_of_products(pairs, pairs)
         if self._robust:
