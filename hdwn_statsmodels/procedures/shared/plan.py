@@ -51,7 +51,7 @@ class Plan:
         The lengths of the seasonal means to look for.
     seasonal : Plan, optional
         The same for the seasonal lags beyond ``nlags``.
-    g_is_unbiased : bool
+    g_stays_analytic : bool
         Whether its G has so little bias that the refits would only add noise to it.
     """
 
@@ -64,12 +64,12 @@ class Plan:
     later: tuple[int, ...] = ()
     seasons: tuple[int, ...] = ()
     seasonal: "Plan | None" = None
-    g_is_unbiased: bool = False
+    g_stays_analytic: bool = False
 
     @property
     def recenters_g(self) -> bool:
         """Whether a G of the lags loses its mean over the refits."""
-        return bool(self.refits) and not self.g_is_unbiased
+        return bool(self.refits) and not self.g_stays_analytic
 
     @property
     def engine(self) -> type[CorrectedG]:
@@ -129,13 +129,13 @@ def verdict_refits(work: Workspace) -> int:
     return whole.refit_counts[0] if is_routine and whole.refit_counts else corrected_refits(whole)
 
 
-def _g_is_unbiased(whole: Workspace) -> bool:
+def _g_stays_analytic(whole: Workspace) -> bool:
     """Whether the verdict's G parts are better left analytic, although it has refits.
 
     A long sample can afford few refits, and their mean is then noisier than a negligible bias.
     Bursts shorten a sample in effect, so the share that the fit absorbs takes the place of m / T.
     """
-    if not is_controlled(whole.shape) or not verdict_refits(whole) or corrected_refits(whole):
+    if not is_controlled(whole.shape) or corrected_refits(whole):
         return False
     load = whole.residuals.neqs * whole.absorbed_share
     return load <= _NEGLIGIBLE_LOAD and whole.slowness.is_ordinary
@@ -236,9 +236,16 @@ def verdict_plan(work: Workspace) -> Plan:
     r, whole = work.residuals, work.widest
     refits, slowness = verdict_refits(work), whole.slowness
     biases_lags = r.fit.uses_past and not slowness.is_ordinary
-    rows = verdict_rows(work.shape)
-    plan = Plan(refits, slowness.moves_a_lag, rows, {}, {}, biases_lags, seasons=_seasons(r))
-    plan = replace(plan, g_is_unbiased=_g_is_unbiased(whole))
+    plan = Plan(
+        refits=refits,
+        is_slow=slowness.moves_a_lag,
+        pair_rows=verdict_rows(work.shape),
+        weights={},
+        dropped={},
+        biases_lags=biases_lags,
+        seasons=_seasons(r),
+        g_stays_analytic=refits > 0 and _g_stays_analytic(whole),
+    )
     # The design nearly spans the lags below its order, and they are biased the most.
     first = r.fit.spanned_lags + 1 if is_loaded(r.fit) and not refits else r.fit.spanned_lags
     lags = [lag for lag in work.lags if lag >= first] or work.lags
