@@ -14,7 +14,7 @@ from hdwn_statsmodels.support.types import Array, Note
 
 # Means count as removed if they have under this share of the variance that chance would give
 # them, which white errors show this rarely. Allowing for them needlessly costs only power.
-_LEFT, _FALSE_ALARM = 0.5, 1e-3
+_VARIANCE_SHARE, _FALSE_ALARM = 0.5, 1e-3
 # Dummies allow for any variances, at a cost of units cubed. More units than this show each
 # period's variance well enough for forward deviations.
 _MOST_DUMMIES = 100
@@ -28,7 +28,7 @@ def _are_removed(x: Array, group: Array, weights: Array) -> bool:
     ratios, count = group_sums(terms, group) ** 2 / squares.clip(1e-300), (squares > 0).sum(axis=0)
     total = ratios.sum(axis=0)
     is_rare = special.chdtr(count, total) < _FALSE_ALARM / x.shape[1]
-    return bool(np.any(is_rare & (total < _LEFT * count)))
+    return bool(np.any(is_rare & (total < _VARIANCE_SHARE * count)))
 
 
 def forward_deviations(x: Array, loading: Array, group: Array) -> Array:
@@ -43,10 +43,11 @@ def forward_deviations(x: Array, loading: Array, group: Array) -> Array:
         sums = np.cumsum(terms, axis=0)
         return np.asarray(sums[ends] - sums)
 
-    is_left = later(1.0 * (loading != 0)) * (loading != 0) > 0
-    weight = np.where(is_left, later(loading**2), 1)
+    has_effect = loading != 0
+    has_deviation = has_effect & (later(has_effect.astype(float)) > 0)
+    weight = np.where(has_deviation, later(loading**2), 1)
     deviations = x - loading * later(loading * x) / weight
-    return np.asarray(is_left * deviations * np.sqrt(weight / (weight + loading**2)))
+    return np.where(has_deviation, deviations * np.sqrt(weight / (weight + loading**2)), 0.0)
 
 
 def _period_variances(r: Residuals, group: Array, errors: Array) -> Array:

@@ -149,9 +149,9 @@ class Bootstrap:
         width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
         size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
         stacks = [slice(start, start + size) for start in range(0, len(batch), size)]
-        if is_controlled(shape):
+        if is_controlled(shape):  # Few refits can be afforded, so every sum gets a control.
             control = statistic
-        elif batch.start == 0:
+        elif batch.start == 0:  # Most answers are clear after the first batch, and need none.
             control = None
         measure = partial(self._sampler.measure, statistic, control, shape)
         jobs = [(signs[stack], is_fitted[stack]) for stack in stacks]

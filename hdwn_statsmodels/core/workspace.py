@@ -168,9 +168,11 @@ class Workspace:
         r = self.residuals
         values = self.projection.apply(r.values)
         rms = column_rms(values) / np.sqrt(observed)
-        stretch = (rms > 0) / np.where(rms > 0, rms, 1.0)
+        stretch = 1 / np.where(rms > 0, rms, np.inf)  # A series without errors stays at zero.
         values *= stretch
-        return values, r.fit.jacobian and r.fit.jacobian.off(self.projection).times(stretch)
+        if r.fit.jacobian is None:
+            return values, None
+        return values, r.fit.jacobian.off(self.projection).times(stretch)
 
     @property
     def refit_counts(self) -> list[int]:

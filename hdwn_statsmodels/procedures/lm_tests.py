@@ -79,6 +79,7 @@ def _whitened(values: Array, projection: Projection) -> tuple[Array, Array]:
 
 
 def _require_rows(work: Workspace, rank: int) -> None:
+    """Raise unless S1 can have full rank, for a design of this ``rank``."""
     r, added = work.residuals, work.residuals.neqs * len(work.lags)
     if r.nobs - rank - added >= r.neqs:
         return
@@ -91,6 +92,10 @@ def _require_rows(work: Workspace, rank: int) -> None:
 
 
 def auxiliary(work: Workspace) -> Auxiliary:
+    """The regression of the residuals on the model's regressors and on their own tested lags.
+
+    In units that make S0 the identity, I - S1 is the covariance of what the lags explain.
+    """
     r, projection = work.residuals, _own_projection(work)
     rank = projection.rank
     _require_rows(work, rank)

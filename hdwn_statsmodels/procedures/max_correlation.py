@@ -177,6 +177,7 @@ def _notes(work: Workspace, pca: bool) -> list[Note]:
 
 
 def _fields(pca: bool, work: Workspace) -> Fields:
+    """The table row of T_n, for the residuals or, with ``pca``, their principal components."""
     x = work.products.centered
     if pca:
         require_invertible(work)

@@ -33,6 +33,10 @@ def _most_correlated(x: Array, lags: range) -> Array:
 
 
 def _component_ranks(work: Workspace) -> Array:
+    """(T, d): the centred ranks of the residuals' principal components, in the data's units.
+
+    With at least as many series as rows, only the most autocorrelated series are kept.
+    """
     r, x = work.residuals, work.products.centered
     kept = np.arange(r.neqs) if r.neqs < r.nobs else _most_correlated(x, work.lags)
     x, scale = x[:, kept], r.scale[kept] / r.scale[kept].max()
@@ -56,6 +60,10 @@ def _notes(work: Workspace) -> Notes:
 
 
 def _fields(work: Workspace) -> Fields:
+    """The table row: the largest standardized rank correlation, against its Gumbel limit.
+
+    Each correlation is centred and scaled by its mean and variance under independence.
+    """
     r = work.residuals
     if r.fit.is_model and r.nobs - r.fit.regressors < r.neqs < r.nobs:
         raise UndefinedError(

@@ -171,7 +171,12 @@ class _Clustering:
     def _log_pvalue(
         self, w: Array, total: float, bias: float, second: float, third: float, cube: float
     ) -> float:
-        """From a product's second and third moments, and that of three that close a triangle."""
+        """The log p-value of a ``total`` of lagged products, with the weights ``w`` on the lags.
+
+        ``second`` and ``third`` are the moments of one product. ``cube`` is the mean of three
+        products whose rows form a triangle, which adds to the skewness. ``bias`` is what the
+        permutations took off the total, and a share of it counts as a further error.
+        """
         variance = float(w**2 @ self._counts) * second
         if not variance > 0:
             return math.nan
@@ -181,6 +186,7 @@ class _Clustering:
         return Standardized(total, 0.0, scale, skew).log_pvalue
 
     def by_series(self, w: Array) -> Array:
+        """Each series' log p-value, for the weights ``w`` on the lags."""
         squares, cubes = (np.sum(self._x**power, axis=0) / self._rows for power in (2, 3))
         moments = zip(
             w @ self._sums, w @ self._biases, squares**2, cubes**2, squares**3, strict=True
@@ -188,6 +194,7 @@ class _Clustering:
         return np.array([self._log_pvalue(w, *some) for some in moments])
 
     def pooled(self, w: Array) -> float:
+        """The log p-value of the sum over all series, whose scores may be correlated."""
         x, squares = self._x, column_dots(self._x, self._x) / self._rows
         gram = transpose(x) @ x if x.shape[1] <= len(x) else x @ transpose(x)
         # The squared covariances of distinct series each hold 1/T of noise.

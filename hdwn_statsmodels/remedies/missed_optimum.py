@@ -59,6 +59,7 @@ class _OptimumFirst:
         return ""
 
     def remedies(self) -> pd.DataFrame:
+        """The table of the refit's remedies, under a first row for that refit itself."""
         trial, work, others = self._trial, self._verdict.given, self._others.remedies()
         gain = np.nan
         if trial.verdict is not None:

@@ -152,7 +152,7 @@ def _carried(long: Array, short: Array) -> Array:
     is_past = short < values[counts.argmax()]
     plain, turned = (
         np.sum(way * np.diff(x)[moves == 0] < 0)
-        for x in (short, short + is_past * (np.ptp(short) + 1))
+        for x in (short, np.where(is_past, short + np.ptp(short) + 1, short))
     )
     return np.asarray(is_past & (10 * turned < plain))
 

@@ -29,7 +29,8 @@ def date_columns(values: Array, names: Sequence[Hashable]) -> list[int]:
         column = np.nan_to_num(values[:, i].astype(float), posinf=0, neginf=0)
         steps = np.diff(column)
         runs = bool(steps.any() and (np.all(steps >= 0) or np.all(steps <= 0)))
-        if runs + (i in by_name) + bool(spells_dates(column).all()) >= 2:
+        signs_of_a_date = [runs, i in by_name, bool(spells_dates(column).all())]
+        if signs_of_a_date.count(True) >= 2:
             found.append(i)
     return found
 

@@ -72,7 +72,8 @@ def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> A
     first, the p-value is proportional to it.
     """
     logs = np.array(log_pvalues)
-    shares = np.isfinite(logs) * np.reshape(weights, (-1,) + (1,) * (logs.ndim - 1))
+    by_part = np.expand_dims(weights, tuple(range(1, logs.ndim)))
+    shares = np.where(np.isfinite(logs), by_part, 0.0)
     logs = np.where(shares > 0, logs, 0.0)
     least = logs.min(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):

@@ -36,6 +36,7 @@ def fisher_constants(a: float, b: float, c1: float, c2: float) -> tuple[float, f
 
 
 def _logdet(matrices: Array) -> Array:
+    """ln det of each covariance matrix in a stack. It raises if one is singular."""
     try:
         roots = np.linalg.cholesky(matrices).diagonal(axis1=-2, axis2=-1)
     except np.linalg.LinAlgError:

@@ -205,6 +205,7 @@ def on_parts_not_run(plan: Plan) -> list[Note]:
 
 
 def _on_dependence(work: Workspace) -> Iterator[Note]:
+    """A note that names the series that are linearly dependent, if any are."""
     r = work.residuals
     if r.is_complex or not 1 < r.neqs < r.nobs - r.fit.regressors:
         return

@@ -78,6 +78,7 @@ class Trimmed:
 
     @property
     def notes(self) -> list[Note]:
+        """What the report says of the rows that were left out, if there are any."""
         if not len(self.dropped):
             return []
         r = self.work.residuals

@@ -118,6 +118,7 @@ def require_real(work: Workspace) -> None:
 
 
 def require_invertible(work: Workspace) -> None:
+    """Raise if the series outnumber the residuals' degrees of freedom."""
     r = work.residuals
     free = r.nobs - 1
     if r.fit.is_model and r.neqs > r.nobs - r.fit.regressors:

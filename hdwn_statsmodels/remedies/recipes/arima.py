@@ -19,6 +19,8 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
 )
 
 _AR, _MA, _SEASONAL_AR, _SEASONAL_MA = range(4)
+_SEASONAL = {_AR: _SEASONAL_AR, _MA: _SEASONAL_MA}
+_NAMES = {_AR: "AR", _MA: "MA"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +42,17 @@ class Arima(Recipe):
         held = list(self.held)
         held[which] = tuple(sorted({*held[which], *lags}))
         for plain in _AR, _MA:
-            seasonal = {lag * self.period for lag in held[plain + 2]}
+            seasonal = {lag * self.period for lag in held[_SEASONAL[plain]]}
             held[plain] = tuple(lag for lag in held[plain] if lag not in seasonal)
         return replace(self, held=tuple(held))
 
+    def _lags_in_rows(self, plain: int) -> set[int]:
+        """The AR or the MA lags, with the seasonal ones counted in rows."""
+        return {*self.held[plain], *(lag * self.period for lag in self.held[_SEASONAL[plain]])}
+
     def _next(self, which: int, count: int = 1) -> list[int]:
-        taken = {*self.held[which], *(lag * self.period for lag in self.held[2] if which == _AR)}
+        """The first ``count`` lags that this polynomial lacks."""
+        taken = self._lags_in_rows(_AR) if which == _AR else set(self.held[which])
         return list(
             itertools.islice((lag for lag in itertools.count(1) if lag not in taken), count)
         )
@@ -55,15 +62,16 @@ class Arima(Recipe):
         return self._holding(_AR, more).saying(f"add AR {lag_words(more)}")
 
     def seasonal_lag(self, change: Change) -> "Arima":
-        lag, kind = change.lags[0], _MA if change.negative else _AR
-        name = "MA" if change.negative else "AR"
+        """An MA term for a negative correlation, and an AR term for a positive one."""
+        lag = change.lags[0]
+        kind, other = (_MA, _AR) if change.negative else (_AR, _MA)
         if change.period and self.period in (0, change.period):
             seasonal = replace(self, period=change.period)
-            more = seasonal._holding(kind + 2, seasonal._next(kind + 2))
-            return more.saying(f"add a seasonal {name} term")
-        if lag in self.held[kind] or lag in (x * self.period for x in self.held[kind + 2]):
-            kind, name = 1 - kind, "AR" if change.negative else "MA"
-        return self._holding(kind, [lag]).saying(f"add {name} lag {lag}")
+            more = seasonal._holding(_SEASONAL[kind], seasonal._next(_SEASONAL[kind]))
+            return more.saying(f"add a seasonal {_NAMES[kind]} term")
+        if lag in self._lags_in_rows(kind):
+            kind = other
+        return self._holding(kind, [lag]).saying(f"add {_NAMES[kind]} lag {lag}")
 
     def seasonal_dummies(self, change: Change) -> Recipe | None:
         """A seasonal difference with an MA term covers a seasonal mean, even one that moves."""
@@ -115,11 +123,11 @@ class Arima(Recipe):
         y = self.numbers(self.data)[:, 0]
         for lag in [1] * (self.differences + 1) + [self.period] * self.seasonal_differences:
             y = y[lag:] - y[:-lag]
-        drifts = abs(numpy.nanmean(y)) * len(y) ** 0.5 > numpy.nanstd(y)
-        powers = sorted({*(power - 1 for power in self.powers if power), *[0] * int(drifts)})
-        return self.saying(
-            "take one more difference", differences=self.differences + 1, powers=tuple(powers)
-        )
+        powers = {power - 1 for power in self.powers if power}
+        if abs(numpy.nanmean(y)) * len(y) ** 0.5 > numpy.nanstd(y):
+            powers.add(0)
+        more = replace(self, differences=self.differences + 1, powers=tuple(sorted(powers)))
+        return more.saying("take one more difference")
 
     def unfitted(self) -> Code:
         ar, ma, seasonal_ar, seasonal_ma = map(written, self.held)
@@ -140,7 +148,8 @@ class Arima(Recipe):
     @property
     def size(self) -> Size:
         ar, ma = (
-            max([0, *self.held[i]]) + self.period * max([0, *self.held[i + 2]]) for i in (_AR, _MA)
+            max([0, *self.held[plain]]) + self.period * max([0, *self.held[seasonal]])
+            for plain, seasonal in _SEASONAL.items()
         )
         states = max(ar, ma + 1) + self.differences + self.period * self.seasonal_differences
         count = sum(map(len, self.held))
