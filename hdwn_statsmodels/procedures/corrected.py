@@ -181,7 +181,7 @@ def _fields(given: Workspace) -> Fields:
     statistic = test.statistic(lags)
     if plan.refits:
         plan, statistic = _recentered(work, plan, statistic)
-    notes = dominance(given, ", so it can miss a fault in the other rows")
+    notes = dominance(given, ", so it can miss a fault in the other rows or reject a correct model")
     notes += on_corrected_tests(work, plan)
     return standardized_fields(statistic, work, notes) | plan.fields
 
