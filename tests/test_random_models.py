@@ -19,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions
 few = settings(max_examples=8)
 
 
+@pytest.mark.slow
 def test_random_correct_models():
     runs = (sweep.run(seed, False) for seed in range(80))
     pvalues = pd.Series({run["seed"]: run["adaptive"] for run in runs if run["fitted"]})
@@ -41,6 +42,7 @@ def test_random_controls_and_panels():
     assert_size(runs["g_corrected"].dropna())
 
 
+@pytest.mark.slow
 def test_random_wrong_models():
     runs = pd.DataFrame([sweep.run(seed, True) for seed in range(40)])
     assert len(sweep.missed(runs)) <= 40 * (0.01 + binomial_band(0.01, 40))

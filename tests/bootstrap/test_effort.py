@@ -33,6 +33,7 @@ def close():
     return next(fit for fit in fits if 0.03 < hd_whiteness(fit, tests="adaptive").pvalue < 0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "power"), [("shift", 0.75), ("quarterly means", 0.6)])
 def test_a_small_var_finds_a_moving_mean(fault, power):
     assert_power([small_and_close.small_var(fault, seed)["verdict"] for seed in range(40)], power)

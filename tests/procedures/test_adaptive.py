@@ -137,6 +137,7 @@ def test_two_huge_shocks_do_not_hide_a_lag(rng):
     assert sum(verdict(with_2020(rng, 0.25)).conclusion == "reject" for _ in range(40)) >= 38
 
 
+@pytest.mark.slow
 def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     report = hd_whiteness(with_2020(rng, 0.0))
     assert report.note.startswith("2020-04 to 2020-05 dominate the sample")
@@ -187,6 +188,7 @@ def test_each_pattern_is_named(rng, part, change, said):
     assert said in words(report)
 
 
+@pytest.mark.slow
 def test_size():
     cells = [
         Scenario("3 walks", var_process(3, "random_walk"), 200, 1),
@@ -309,6 +311,7 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
     assert np.mean(small) <= 0.15 + binomial_band(0.15, 16)
 
 
+@pytest.mark.slow
 def test_random_walks_beside_white_series_each_lose_their_own_bias(rng):
     """With one bias for all the series, own_mixed is too high here."""
     process, runs = Process(80, [np.diag(np.arange(80) % 2.0)]), 10
