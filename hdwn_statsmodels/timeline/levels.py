@@ -76,6 +76,8 @@ def as_dates(level: pd.Index) -> pd.DatetimeIndex | None:
             return level.to_timestamp()
         if isinstance(level, pd.DatetimeIndex):
             return level
+        if level.dtype == object and len({getattr(x, "tzinfo", None) for x in level}) > 1:
+            return read_text(level.astype(str))[0]  # as read_csv parses several UTC offsets
         if level.dtype.kind == "M" or level.inferred_type in ("date", "datetime"):
             return pd.DatetimeIndex(level.to_numpy(object, na_value=None))
         if level.inferred_type == "string":

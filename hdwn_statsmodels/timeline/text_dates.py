@@ -1,6 +1,8 @@
 """Dates that were left as text, such as "01/31/2020", "31.01.2020" or "Jan 2020"."""
 
+import contextlib
 import re
+import zoneinfo
 
 import numpy as np
 import pandas as pd
@@ -12,14 +14,15 @@ _QUARTERS = (
     r"(?P<year>\d{4})[ :./-]?Q(?P<quarter>[1-4])",
     r"Q(?P<quarter>[1-4])[ ./-]?(?P<year>\d{4})",
 )
-_CLOCK = r"[ T,]+(\d{1,2}:\d\d(?::\d\d)?(?: ?[AP]M)?)(?:\.0+)?(?:Z|[+-]\d\d:?\d\d)?$"
+_OFFSET = r"(Z|[+-]\d\d:?\d\d)"
+_CLOCK = rf"[ T,]+(\d{{1,2}}:\d\d(?::\d\d)?(?: ?[AP]M)?)(?:\.0+)? ?{_OFFSET}?$"
 _CLOCKS = "%H:%M", "%H:%M:%S", "%I:%M%p", "%I:%M:%S%p"
-# With a blank between all the parts. Only the forms of the first group can be confused.
-_DAY_FIRST, _MONTH_FIRST = "day first", "month first"
+# With a blank between all the parts. Only the forms within one group can be confused.
 _FORMATS = (
-    {_DAY_FIRST: "%d %m %Y", _MONTH_FIRST: "%m %d %Y"},
-    {_DAY_FIRST: "%d %m %y", _MONTH_FIRST: "%m %d %y"},
-    *({"": form} for form in ("%Y %m %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%Y %b %d")),
+    {"day first": "%d %m %Y", "month first": "%m %d %Y"},
+    {"day first": "%d %m %y", "month first": "%m %d %y", "year first": "%y %m %d"},
+    {"day first": "%d %b %y", "year first": "%y %b %d"},
+    *({"": form} for form in ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d")),
     *({"": form} for form in ("%m %Y", "%Y %m", "%Y M %m", "%b %Y", "%Y %b", "%b %y")),
 )
 
@@ -53,8 +56,31 @@ def _parsed(text: pd.Series, forms: list[str]) -> pd.DatetimeIndex | None:
     return None
 
 
+def _in_their_zone(wall: pd.DatetimeIndex, offsets: pd.Series) -> pd.DatetimeIndex:
+    """Times whose ``offsets`` from UTC change with the clocks, in a zone that has those offsets.
+
+    Any such zone gives the same instants and the same local times. If there is none, they are in
+    UTC.
+    """
+    digits = offsets.str.replace("Z", "+0000").str.replace(":", "")
+    if digits.hasnans or digits.nunique() == 1:
+        return wall
+    minutes = {x: int(x[0] + "1") * (60 * int(x[1:3]) + int(x[3:])) for x in digits.unique()}
+    ahead = pd.to_timedelta(digits.map(minutes).to_numpy(), "min")
+    utc = (wall - ahead).tz_localize("UTC")
+    change = int(np.argmax(ahead != ahead[0]))
+    probes = [(utc[i].to_pydatetime(), ahead[i]) for i in (change - 1, change)]
+    for name in sorted(zoneinfo.available_timezones()):
+        with contextlib.suppress(KeyError, ValueError):  # a file that pandas cannot use
+            zone = zoneinfo.ZoneInfo(name)
+            is_likely = all(when.astimezone(zone).utcoffset() == lead for when, lead in probes)
+            if is_likely and np.all(utc.tz_convert(zone).tz_localize(None) == wall):
+                return utc.tz_convert(zone)
+    return utc
+
+
 def _readings(level: pd.Index) -> dict[str, pd.DatetimeIndex]:
-    """Each way in which every label is a date. There are two if day and month could be swapped."""
+    """Each way in which every label is a date. There are several if its parts could be swapped."""
     if level.inferred_type != "string" or level.hasnans or not re.search(r"\d\d", level[0]):
         return {}
     if level.str.fullmatch(_ISO).all():
@@ -66,38 +92,56 @@ def _readings(level: pd.Index) -> dict[str, pd.DatetimeIndex]:
             quarters = pd.PeriodIndex(parts["year"] + "Q" + parts["quarter"], freq="Q")
             return {"": quarters.to_timestamp()}
     days, clocks = _spaced(text.str.replace(_CLOCK, "", regex=True)), [""]
-    if (clock := text.str.extract(_CLOCK)[0]).notna().any():  # A spreadsheet omits midnight.
+    clock, offsets = (part for _, part in text.str.extract(_CLOCK).items())
+    if clock.notna().any():  # A spreadsheet omits midnight.
         days += " " + clock.fillna("0:00").str.replace(" ", "")
         clocks = [f" {form}" for form in _CLOCKS]
     for group in _FORMATS:
-        found = {way: _parsed(days, [form + x for x in clocks]) for way, form in group.items()}
-        if readings := {way: dates for way, dates in found.items() if dates is not None}:
+        readings: dict[str, pd.DatetimeIndex] = {}
+        for way, form in group.items():
+            dates = _parsed(days, [form + x for x in clocks])
+            if dates is not None and not any(map(dates.equals, readings.values())):
+                readings[way] = dates
+        if readings and offsets.notna().any():
+            return {way: _in_their_zone(dates, offsets) for way, dates in readings.items()}
+        if readings:
             return readings
     return {}
 
 
 def _unevenness(dates: pd.DatetimeIndex) -> float:
-    """The longest step in the given order, as a multiple of the usual one."""
-    steps = np.abs(np.diff(dates.to_numpy()) / np.timedelta64(1, "s"))
-    return float(steps.max() / np.median(steps[steps > 0])) if steps.any() else 1.0
+    """The longest step between these distinct dates, as a multiple of the usual one."""
+    steps = np.abs((dates[1:] - dates[:-1]).total_seconds().to_numpy())
+    return float(steps.max() / np.median(steps)) if len(steps) else 1.0
+
+
+def _settled(readings: dict[str, pd.DatetimeIndex]) -> tuple[str, str] | None:
+    """The reading that the order of the rows supports, and why. None if it would be a guess.
+
+    "1/1/1959, 2/1/1959, ..." could be twelve days of each January. So of several readings that
+    leave the rows in order, the one that spaces them evenly is taken.
+    """
+    distinct = {way: dates.unique() for way, dates in readings.items()}
+    ways = [way for way, dates in distinct.items() if dates.is_monotonic_increasing]
+    ways = ways or [way for way, dates in distinct.items() if dates.is_monotonic_decreasing]
+    if len(ways) < 2:
+        return (ways[0], "leaves them in order") if ways else None
+    (least, way), (rival, _) = sorted((_unevenness(distinct[way]), way) for way in ways)[:2]
+    return (way, "spaces them evenly") if 2 * least < rival else None
 
 
 def read_text(level: pd.Index) -> tuple[pd.DatetimeIndex | None, Notes]:
-    """The dates, if the labels settle them, and a note if day and month could be swapped.
-
-    "1/1/1959, 2/1/1959, ..." could be twelve days of each January. So where every label can be
-    read both ways, the way that spaces them evenly is taken.
-    """
+    """The dates, if the labels settle them, and a note if they can be read in several ways."""
     try:
         readings = _readings(level)
     except (ValueError, OverflowError):  # no such day, or one beyond the range of timestamps
         return None, ()
-    if len(readings) < 2 or readings[_DAY_FIRST].equals(readings[_MONTH_FIRST]):
+    if len(readings) < 2:
         return next(iter(readings.values()), None), ()
-    doubt = f"The dates, such as {level[len(level) // 2]!r}, can be read day first or month first."
-    better, worse = sorted(readings, key=lambda way: _unevenness(readings[way]))
-    if 2 * _unevenness(readings[better]) < _unevenness(readings[worse]):
-        text = f"{doubt} They are read {better}, which spaces them evenly."
-        return readings[better], (Note("day_or_month", text, "reminder"),)
-    text = f"{doubt} So they are not used. Parse them, as in pd.to_datetime(index, dayfirst=True)."
-    return None, (Note("day_or_month", text),)
+    doubt = f"The dates, such as {level[len(level) // 2]!r}, can be read {' or '.join(readings)}."
+    if (settled := _settled(readings)) is None:
+        text = f"{doubt} So they are not used. Parse them, as in pd.to_datetime(index, format=...)."
+        return None, (Note("day_or_month", text),)
+    way, why = settled
+    text = f"{doubt} They are read {way}, which {why}."
+    return readings[way], (Note("day_or_month", text, "reminder"),)

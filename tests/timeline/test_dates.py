@@ -1,5 +1,6 @@
 """Row order, time zones, and the columns of other libraries' frames."""
 
+import io
 import warnings
 
 import numpy as np
@@ -135,3 +136,44 @@ def test_xarray_datasets(dated):
     assert hd_whiteness(two.to_stacked_array("column", sample_dims=["time"])).neqs == 4
     with pytest.raises(TypeError, match=r"drop_vars\('city'\)"):
         hd_whiteness(dated.assign(city="Oslo").to_xarray())
+
+
+def read_back(frame, **options):
+    return pd.read_csv(io.StringIO(frame.to_csv(**options)), index_col=0)
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", "Australia/Lord_Howe"])
+@pytest.mark.parametrize("start", ["2023-03-09", "2023-09-28"])
+@pytest.mark.parametrize("parse", [False, True])
+def test_a_saved_file_across_a_change_of_the_clocks(rng, zone, start, parse):
+    times = pd.date_range(start, periods=96 * 40, freq="15min", tz=zone)
+    data = pd.DataFrame(rng.standard_normal(len(times)) + 0.1 * np.cos(times.hour / 4), times)
+    saved = read_back(data)
+    if parse:
+        saved.index = pd.Index([pd.Timestamp(x) for x in saved.index], dtype=object)
+    ours, expected = (hd_whiteness(x, tests="adaptive") for x in (saved, data))
+    assert len({x.utcoffset() for x in times}) == 2
+    assert ours.test_statistic == pytest.approx(expected.test_statistic)
+    assert ours.notes == expected.notes == ()
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d.%m.%y", "%m/%d/%y", "%y-%b-%d", "%d-%b-%y"])
+@pytest.mark.parametrize(
+    ("start", "freq"), [("2003-02-01", "D"), ("2001-01-01", "MS"), ("2011-05-02", "W")]
+)
+def test_two_digit_years_in_any_place(form, start, freq):
+    data = pd.DataFrame(
+        Process(2, [0.3]).sample(300, 0), pd.date_range(start, periods=300, freq=freq)
+    )
+    expected = hd_whiteness(data).test_statistic
+    for rows in data, data[::-1]:
+        assert hd_whiteness(read_back(rows, date_format=form)).test_statistic == pytest.approx(
+            expected
+        )
+
+
+def test_rows_are_never_sorted_on_a_guess(dated):
+    mixed = dated.set_axis(pd.date_range("2003-02-01", periods=150)).sample(frac=1, random_state=0)
+    report = hd_whiteness(read_back(mixed, date_format="%y-%m-%d"))
+    assert report.pvalue == pytest.approx(hd_whiteness(mixed.to_numpy()).pvalue)
+    assert "or year first. So they are not used" in report.notes[0]
