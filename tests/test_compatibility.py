@@ -21,6 +21,7 @@ from statsmodels.tsa.api import ARDL, SARIMAX, VAR, VARMAX, VECM, AutoReg, Dynam
 import hdwn_statsmodels as hd
 from hdwn_statsmodels import simulation
 
+pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 ROWS = ["g_corrected", "g", "hosking", "li_mcleod"]
 KEYS = [*ROWS, "g_star", "box_pierce", "max_correlation", "max_correlation_pca"]
 CLASSICAL = ["breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank"]
@@ -231,9 +232,8 @@ def sixth_names():
     growth = data()[1].iloc[:, :2]
     report = hd.hd_whiteness(VAR(growth).fit(1), period=4)
     moving_average = hd.hd_whiteness(VARMAX(growth, order=(0, 1)).fit(disp=False, maxiter=1))
-    refits = {
-        cause: report.refit(cause) for cause in report.remedies().index.difference(["combined"])
-    }
+    causes = report.remedies().index.difference(["combined"])
+    refits = {cause: report.refit(cause) for cause in causes}
     refits |= {f"VARMA {cause}": moving_average.refit(cause) for cause in ("optimum", "lags")}
     summary = report.summary()
     return fifth_names() | {

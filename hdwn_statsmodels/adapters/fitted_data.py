@@ -60,26 +60,43 @@ def row_labels(model: Any) -> Any:
     return labels_of_model(given_labels(model), getattr(model.data, "dates", None))
 
 
-def _column_names(frame: pd.DataFrame, values: Array) -> list[Hashable]:
-    """Each fitted column's name: that of a column with its values, or else of that in its place."""
-    names: list[Hashable] = []
+def _column_names(frame: pd.DataFrame, values: Array, noted: Sequence[str]) -> list[Hashable]:
+    """Each fitted column's name, although the ``frame`` may have been edited since.
+
+    statsmodels has ``noted`` the names as text, except in some classes. There a column takes the
+    name of one with its values, or else that in its place, unless that is another's.
+    """
+    if len(noted) == values.shape[1]:
+        labels = {str(_joined(column)): column for column in frame.columns}
+        return [labels.get(str(name), name) for name in noted]
+    places: dict[int, int] = {}
     for j, fitted in enumerate(values.T):
-        places = [i for i in (j, *range(frame.shape[1])) if i < frame.shape[1]]
-        same = (i for i in places if np.array_equal(frame.iloc[:, i], fitted))
-        place = next(same, j)
-        names.append(frame.columns[place] if place < frame.shape[1] else f"x{j + 1}")
-    return names
+        free = [i for i in (j, *range(frame.shape[1])) if i < frame.shape[1]]
+        same = [
+            i for i in free if i not in places.values() and np.array_equal(frame.iloc[:, i], fitted)
+        ]
+        places |= {j: same[0]} if same else {}
+    if frame.shape[1] >= values.shape[1]:  # Columns that were overwritten have kept their places.
+        places = {j: j for j in range(values.shape[1]) if j not in places.values()} | places
+    return [
+        frame.columns[places[j]] if j in places else f"x{j + 1}" for j in range(values.shape[1])
+    ]
 
 
-def as_fitted(given: Any, values: Array, rows: Any, names: Sequence[Hashable] = ()) -> Any:
-    """A copy of the fitted ``values``, as the kind of table that the user had ``given``."""
+def as_fitted(
+    given: Any, values: Array, rows: Any, names: Sequence[Hashable] = (), noted: Sequence[str] = ()
+) -> Any:
+    """A copy of the fitted ``values``, as the kind of table that the user had ``given``.
+
+    Its columns have the ``names``, or else those that statsmodels has ``noted`` as text.
+    """
     values = np.array(values)
     rows = rows if rows is not None and len(rows) == len(values) else None
     if isinstance(given, pd.Series):
         return pd.Series(values.ravel(), rows, name=given.name).copy()
     if isinstance(given, pd.DataFrame):
         values = values.reshape(len(values), -1)
-        columns = list(names) or _column_names(given, values)
+        columns = list(names) or _column_names(given, values, noted)
         return pd.DataFrame(values, rows, given.columns if columns == list(given) else columns)
     return values.ravel() if np.ndim(given) == 1 else values.reshape(len(values), -1)
 

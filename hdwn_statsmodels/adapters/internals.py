@@ -10,6 +10,7 @@ _PRIVATE = {
     # AutoReg, ARDL and UECM
     "regressors": "_x",
     "regressand": "_y",
+    "fixed regressors": "_fixed",
     # VECMResults
     "lagged levels": "_y_lag1",
     "differences": "_delta_y_1_T",
@@ -27,9 +28,13 @@ _PRIVATE = {
     "error parameters": "_params_error_transition",
     "state layout": "_s",
     "parameter layout": "_p",
+    # Any model
+    "arguments": "_get_init_kwds",
+    # A state-space result
+    "approx_centered": "_cov_approx_centered",
+    "approx_complex_step": "_cov_approx_complex_step",
     # ARIMA and SARIMAX
     "given exog": "_input_exog",
-    "arguments": "_get_init_kwds",
     "specification": "_spec_arima",
     # Holt-Winters
     "use_boxcox": "_use_boxcox",

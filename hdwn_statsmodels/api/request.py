@@ -17,6 +17,7 @@ from hdwn_statsmodels.procedures.shared.notes import (
     on_bursts,
     on_parts_not_run,
     on_unknown_season,
+    on_unused_resamples,
 )
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
@@ -148,6 +149,10 @@ class Call:
             plan = self.verdict.evidence.plan
             notes += on_bursts(self.verdict.trimmed.work)
             notes += on_parts_not_run(plan) + on_unknown_season(work.residuals, plan)
+        if work.options.n_resamples and not any(
+            row._refits or row.distribution == "simulated" for row in rows
+        ):
+            notes.append(on_unused_resamples(work))
         if not self.request.named and _is_priced_out(work):
             notes.append(_PRICED_OUT)
         return notes

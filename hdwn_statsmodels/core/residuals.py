@@ -24,10 +24,11 @@ class Miss:
     """The optimizer stopped short: the log-likelihood can rise by at least ``gain``.
 
     ``fitting`` gives the method of the model, and its arguments, that reach the optimum, and
-    ``new_model`` a copy of that model. Both are None where least squares will do.
+    ``new_model`` a copy of that model. All three are None for a VARMAX that is at its optimum, but
+    that its first rows hold far from least squares.
     """
 
-    gain: float
+    gain: float | None = None
     fitting: Callable[[], tuple[str, dict[str, Any]]] | None = None
     new_model: Callable[[], Any] | None = None
 

@@ -90,6 +90,16 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     return _after(start, padded[:, :nobs])
 
 
+def johansen_relations(levels: Array, steps: Array, rank: int) -> Array:
+    """The ``rank`` orthonormal combinations of the lagged ``levels`` that best predict ``steps``.
+
+    Both must be net of the short-run regressors.
+    """
+    before = orthonormal_basis(levels)
+    overlap = before.T @ orthonormal_basis(steps)
+    return np.asarray(before @ np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1][:, :rank])
+
+
 @dataclass(frozen=True)
 class Dynamics:
     """What it takes to refit a VAR or a VECM.
@@ -118,10 +128,9 @@ class Dynamics:
         y, order = self.endog, self.order
         steps = np.diff(y, axis=0)
         short = Projection.off(np.hstack([self.fixed, lag_matrix(steps, order - 1)]))
-        before = orthonormal_basis(short.apply(np.hstack([y[order - 1 : -1], self.restricted])))
-        overlap = before.T @ orthonormal_basis(short.apply(steps[order - 1 :]))
-        directions = np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1]
-        return np.hstack([short.basis, before @ directions[:, : self.rank]])
+        before = short.apply(np.hstack([y[order - 1 : -1], self.restricted]))
+        relations = johansen_relations(before, short.apply(steps[order - 1 :]), self.rank or 0)
+        return np.hstack([short.basis, relations])
 
 
 def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:

@@ -70,7 +70,7 @@ class _OptimumFirst:
             index=pd.Index([_KEY, *others.index], name="cause"),
             columns=others.columns,
         )
-        advice = f"The fit missed its optimum, so first fit it again (row {_KEY!r})."
+        advice = f"First {trial.recipe.words} (row {_KEY!r})."
         table.attrs.update(others.attrs, for_inference=_KEY)
         if trial.pvalue > work.options.signif:
             table.attrs.update(

@@ -12,7 +12,9 @@ from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
-from hdwn_statsmodels.numerics.linalg import unit_columns
+from hdwn_statsmodels.numerics.autoregression import johansen_relations
+from hdwn_statsmodels.numerics.linalg import least_squares, unit_columns
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import Procedure
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
@@ -50,6 +52,24 @@ def recursive_errors(x: Array, y: Array, count: int) -> Array:
     return np.vstack(errors)
 
 
+def _vecm_errors(results: Any, count: int) -> Array:
+    """The backtest of a VECM. Its relations come from the first rows, and then stay."""
+    levels, short_run = vecm_regressors(results)
+    steps = np.diff(np.asarray(results.y_all, float).T, axis=0)[results.k_ar - 1 :]
+    short = Projection.off(short_run[:-count])
+    before = short.apply(levels[:-count])
+    relations = johansen_relations(before, short.apply(steps[:-count]), results.coint_rank)
+    relations = levels @ least_squares(before, relations)
+    return recursive_errors(np.hstack([relations, short_run]), steps, count)
+
+
+def _first_used(recipe: Recipe, count: int) -> Array:
+    """Those of the last ``count`` rows in which a regressor first leaves zero, from the end."""
+    columns = [x for code in recipe.inputs.values() for x in recipe.numbers(code).T]
+    rows = np.array([np.argmax(x != 0) - len(x) for x in columns], dtype=int)
+    return rows[rows >= -count]
+
+
 def _errors(recipe: Recipe, results: Any, count: int) -> Array:
     """The backtest's one-step errors of ``results`` in the last ``count`` rows, for any family."""
     if isinstance(results, list):
@@ -59,16 +79,9 @@ def _errors(recipe: Recipe, results: Any, count: int) -> Array:
         return recursive_errors(
             results.endog_lagged, np.asarray(results.endog, float)[results.k_ar :], count
         )
-    if recipe.model == "VECM":  # The relations come from the first rows, and then stay.
-        early = recipe.on_rows(slice(-count)).fit()
-        levels, short_run = vecm_regressors(results)
-        relations = levels @ np.vstack([early.beta, early.det_coef_coint]).real
-        steps = np.diff(results.y_all.T, axis=0)[results.k_ar - 1 :]
-        return recursive_errors(np.hstack([relations, short_run]), steps, count)
+    if recipe.model == "VECM":
+        return _vecm_errors(results, count)
     if hasattr(model, "ssm"):
-        # A step in the last rows has no coefficient in the earlier ones, so it could not show.
-        if model.exog is not None and not np.any(model.exog[:-count], axis=0).all():
-            raise ValueError("A regressor is empty in the first rows.")
         with quiet_fit():
             later = model.filter(
                 np.asarray(recipe.on_rows(slice(-count)).fit().params),
@@ -88,8 +101,6 @@ def forecast_errors(recipe: Recipe, results: Any, data: Array, count: int) -> Ar
     Sums and differences of a series have its own one-step errors, so only logs need converting. The
     result is None if the model gives no forecast for those rows.
     """
-    if not recipe.reaches_the_end:
-        return None
     try:
         errors = np.array(_errors(recipe, results, count), dtype=float)
     except (ValueError, IndexError, np.linalg.LinAlgError):
@@ -153,8 +164,17 @@ class Trials:
         self._work, self._recipe, self._test = work, recipe, test
 
     def _errors(self, recipe: Recipe, results: Any) -> Array | None:
+        """NaN in the rows where a dummy of the user's first appears, which no fit can forecast."""
         data, count = self._recipe.numbers(self._recipe.data), self._work.residuals.nobs // 3
-        return forecast_errors(recipe, results, data, count)
+        if not recipe.reaches_the_end:
+            return None
+        unseen = _first_used(self._recipe, count)
+        # A filter's parameters stay as they were, so a new step in the last rows could not show.
+        if recipe.size.states and len(_first_used(recipe, count)) > len(unseen):
+            return None
+        if (errors := forecast_errors(recipe, results, data, count)) is not None:
+            errors[unseen] = np.nan
+        return errors
 
     @cached_property
     def _old(self) -> Array | None:

@@ -172,7 +172,8 @@ def from_autoreg(results: Any) -> Residuals:
     # statsmodels' own resid fails if the index counts from 1, and in 0.14 is wrong for a UECM.
     fitted = design @ np.asarray(results.params, dtype=float)
     regressand = np.reshape(internal(model, "regressand"), (-1, 1)).astype(float)
-    require_in_design(regressand, np.diff(endog, int(class_name(model) == "UECM"), axis=0), [0])
+    # The differences are taken in the data's own precision, as statsmodels takes them.
+    require_in_design(regressand, np.diff(model.endog, int(class_name(model) == "UECM"), 0), [0])
     resid = regressand - fitted[:, None]
     names, rows = series_names(model, 1), row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)

@@ -34,13 +34,12 @@ def _regression_miss(results: Any, errors: Errors, design: Array, is_near: bool)
     """That of a VARMAX that is a VAR. It ``is_near`` if its errors are tested as those of a VAR.
 
     The exact likelihood counts the first rows too, so its optimum is only near least squares, and
-    only the filter can tell whether a near fit has missed it. But for trending series, those rows
-    can hold the fit far from least squares, which is then the optimum that the user wanted.
+    only the filter can tell whether the fit has missed it. For series that trend or start far from
+    their mean, those rows can hold the optimum itself far from least squares.
     """
-    gain = _least_squares_gain(errors.after_burn, design)
-    if gain <= MISSED_BY:
+    if _least_squares_gain(errors.after_burn, design) <= MISSED_BY:
         return None
-    return miss_of(VarmaxFilter.of(results)) if is_near else Miss(gain)
+    return miss_of(VarmaxFilter.of(results)) or (None if is_near else Miss())
 
 
 def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:

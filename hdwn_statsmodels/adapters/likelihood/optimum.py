@@ -88,6 +88,13 @@ def search_notes(miss: Miss | None, converged: bool | None) -> Notes:
     if miss is None:
         text = "The optimizer did not converge, but we found no clearly better parameters."
         return () if converged else (Note("optimum", text),)
+    if miss.gain is None:
+        text = (
+            "The fit is far from least squares, since its likelihood also counts the first rows, "
+            "and the series trend or start far from their mean. That alone can cause a rejection, "
+            "so fit it by least squares before you judge the model."
+        )
+        return (Note("missed", text, "alert"),)
     claim = "although the optimizer reports convergence" if converged else "and did not converge"
     text = (
         f"The fit missed its optimum, {claim}: its log-likelihood can rise by at least "

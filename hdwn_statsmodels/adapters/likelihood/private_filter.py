@@ -23,7 +23,7 @@ _UNUSED = (
 _FIT_STEPS, _MAX_FIT_OPERATIONS = 40, 5e12
 
 
-def _rebuilt(start: Any) -> Any:
+def rebuilt(start: Any) -> Any:
     """The same ``Initialization``, without the compiled objects that a copy would leave stale."""
     if not isinstance(start, Initialization):
         return start
@@ -31,7 +31,7 @@ def _rebuilt(start: Any) -> Any:
         start.k_states, approximate_diffuse_variance=start.approximate_diffuse_variance
     )
     for states, block in start.blocks.items():
-        new.set((int(states[0]), int(states[-1]) + 1), _rebuilt(block))
+        new.set((int(states[0]), int(states[-1]) + 1), rebuilt(block))
     new.initialization_type = start.initialization_type
     new.constant, new.stationary_cov = np.array(start.constant), np.array(start.stationary_cov)
     return new
@@ -41,7 +41,7 @@ def _copy(model: Any, endog: Array, start: Any = None) -> Any:
     """``model.clone`` would lose what the user set later, and a user's model need not have it."""
     ssm, endog = model.ssm, np.array(endog, dtype=float, order="C")
     matrices = {name: np.array(getattr(ssm, name)) for name in ssm.shapes if name != "obs"}
-    fresh = ssm.clone(endog, initialization=_rebuilt(start or ssm.initialization), **matrices)
+    fresh = ssm.clone(endog, initialization=rebuilt(start or ssm.initialization), **matrices)
     fresh.filter_timing, fresh.filter_univariate = ssm.filter_timing, False
     fresh.set_conserve_memory(flags.MEMORY_STORE_ALL)
     return copy.deepcopy(model, {id(ssm): fresh, id(model.endog): endog})
@@ -200,10 +200,11 @@ class Filter:
         return scoring.shortfall(self)
 
     def fitting(self) -> scoring.Fitting:
-        """The call of the model that gives its result at the optimum."""
+        """The call that gives the result at the optimum, under any ``constraints`` of the fit."""
         names, fixed = self.model.param_names, np.delete(np.arange(len(self.params)), self.free)
         constraints = {names[i]: float(self.params[i]) for i in fixed}
-        return scoring.fitting_at(scoring.optimum(self), constraints, self.free)
+        arguments = {"params": scoring.rounded(scoring.optimum(self)[self.free])}
+        return "smooth", arguments | ({"constraints": constraints} if constraints else {})
 
     def _passes_a_step(self) -> int:
         return len(self.free) + 1

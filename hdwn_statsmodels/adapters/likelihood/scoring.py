@@ -133,11 +133,3 @@ def optimum(model: Likelihood) -> Array:
 def rounded(params: Array) -> list[float]:
     """Ten digits keep a printed call short, and leave enough for nearly collinear series."""
     return [float(f"{x:.10g}") for x in params]
-
-
-def fitting_at(params: Array, fixed: dict[str, float], free: list[int]) -> Fitting:
-    """The call for a result at ``params``. Only a fit can record that some are ``fixed``."""
-    if not fixed:
-        return "smooth", {"params": rounded(params)}
-    start = rounded(params[free])
-    return "fit_constrained", {"constraints": fixed, "start_params": start, "disp": False}

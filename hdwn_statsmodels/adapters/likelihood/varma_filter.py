@@ -58,6 +58,11 @@ def is_plain_var(model: Any, fixed_params: Sequence[str]) -> bool:
     return not (model.k_ma or is_restricted or np.isnan(model.endog).any())
 
 
+def starts_stationary(model: Any) -> bool:
+    """Whether the likelihood takes the first state from the stationary distribution."""
+    return bool(model.ssm.initialization.initialization_type == "stationary")
+
+
 class VarmaxFilter(Filter):
     @classmethod
     def started(cls, model: Any, fixed: dict[str, float]) -> "VarmaxFilter":
@@ -82,18 +87,30 @@ class VarmaxFilter(Filter):
             variances = np.r_[variances, params[self._block("covariance")]]
         if not np.isfinite(params).all() or np.any(variances < 0):
             return False
-        # Whatever its options, the model starts from its stationary distribution.
-        return _radius(ar) < 1 and (_radius(-ma) < 1 or not model.enforce_invertibility)
+        is_stationary = model.enforce_stationarity or starts_stationary(model)
+        return (_radius(ar) < 1 or not is_stationary) and (
+            _radius(-ma) < 1 or not model.enforce_invertibility
+        )
 
     def rivals(self) -> list[Array]:
-        """Hannan and Rissanen's two regressions, which without MA terms are least squares.
+        """Hannan and Rissanen's estimate, or else its own lags alone.
 
-        The residuals of a long autoregression stand for the shocks. The series are then regressed
-        on their own lags and on those of the shocks.
+        If the series differ in scale by a factor like 1e9, statsmodels may find no stationary
+        covariance for the full estimate.
         """
-        model, neqs = self.model, self.model.k_endog
         if np.isnan(self.endog).all(axis=0).any():
             return []
+        full = self._hannan_rissanen(np.ones((self.model.k_endog,) * 2))
+        is_usable = np.isfinite(self.loglike(full))
+        return [full if is_usable else self._hannan_rissanen(np.eye(self.model.k_endog))]
+
+    def _hannan_rissanen(self, kept: Array) -> Array:
+        """Their two regressions, which without MA terms are least squares.
+
+        The residuals of a long autoregression stand for the shocks. The series are then regressed
+        on their own lags and on those of the shocks. Each lag's matrix is multiplied by ``kept``.
+        """
+        model, neqs = self.model, self.model.k_endog
         y, fixed = _interpolated(self.endog), deterministic_terms(model)
         first, shocks = max(model.k_ar, model.k_ma), np.zeros_like(y)
         if model.k_ma:
@@ -104,6 +121,7 @@ class VarmaxFilter(Filter):
         past_shocks = lag_matrix(shocks[first - model.k_ma :], model.k_ma)
         coefs = _coefficients(np.hstack([past, past_shocks, fixed[first:]]), y[first:])
         ar, ma, _ = np.split(coefs, np.cumsum([model.k_ar * neqs, model.k_ma * neqs]))
+        ar, ma = (x * np.resize(kept, x.shape) for x in (ar, ma))
         ar, ma = _stable(ar), -_stable(-ma)
         rest = y[first:] - past @ ar - past_shocks @ ma
         means = _coefficients(fixed[first:], rest)
@@ -121,4 +139,4 @@ class VarmaxFilter(Filter):
             params[self._block("covariance")] = root[np.tril_indices(neqs)]
         if model.measurement_error:  # Any small share of the variance serves as a start.
             params[self._block("measurement variance")] = cov.diagonal() / 100
-        return [self.with_fixed(params)]
+        return self.with_fixed(params)

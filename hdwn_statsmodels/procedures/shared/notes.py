@@ -127,6 +127,14 @@ def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
     return [Note(code, text) for code, text in found.items()]
 
 
+def on_unused_resamples(work: Workspace) -> Note:
+    """Why ``n_resamples`` has changed nothing."""
+    why = "none of these tests resamples here"
+    if work.residuals.fit.dynamics is None:
+        why = "the bootstrap refits only a VAR, a VECM or an autoregression"
+    return Note("unused", f"n_resamples has no effect, since {why}.")
+
+
 # How rarely white noise gets one of these notes.
 _FALSE_ALARM = 0.002
 # Means of zero are a sign in themselves. Without them the evidence must be this strong.

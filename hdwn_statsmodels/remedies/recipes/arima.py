@@ -138,11 +138,10 @@ class Arima(Recipe):
         seasonal = seasonal_ar, self.seasonal_differences, seasonal_ma, self.period
         return Code(self.model)(
             self.data,
-            **self.inputs,
             order=(ar, self.differences, ma),
             seasonal_order=seasonal if self.period else None,
             trend=None if trend == default else [1, 1, 1] if trend == "ctt" else trend,
-            **self.options,
+            **self.arguments,
         )
 
     @property

@@ -67,6 +67,26 @@ def each(body: Code, count: int) -> Code:
     return Code(f"[{text(body)} for i in range({count})]", each, (body, count))
 
 
+def _smoothed(model: Any, constraints: dict[str, float], options: dict[str, Any]) -> Any:
+    with model.fix_params(constraints):
+        return model.smooth(**options)
+
+
+def fitted_by(model: Code, method: str, **options: Any) -> Code:
+    """A call of the ``model``'s method. ``smooth`` takes ``constraints`` too.
+
+    ``fit_constrained`` would run the optimizer, which breaks down if the series differ much in
+    scale. ``fix_params`` also serves as a decorator, which keeps the code one expression.
+    """
+    if method != "smooth" or "constraints" not in options:
+        return getattr(model, method)(**options)  # type: ignore[no-any-return]
+    constraints, named = options.pop("constraints"), Code("model")
+    options = {name: x for name, x in options.items() if x is not None}
+    first = named if text(model) == "model" else Code(f"(model := {text(model)})")
+    written = first.fix_params(constraints)(named.smooth)(**options)
+    return Code(text(written), _smoothed, (model, constraints, options))
+
+
 def _tight(x: Any) -> str:
     return f"({text(x)})" if isinstance(x, Code) and x._loose else text(x)
 

@@ -110,7 +110,8 @@ class Equation(Autoregression):
         )
         options["order"] = self._order() if self.distributed else None
         counted = self.counted()
-        return Code(self.model)(counted.data, written(self.held), **counted.inputs, **options).fit()
+        model = Code(self.model)(counted.data, written(self.held), **counted.inputs, **options)
+        return model.fit(**self.fitting)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ import pandas as pd
 from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.remedies.change import Change, History
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np, text, value
+from hdwn_statsmodels.remedies.recipes.code import DATA, Code, fitted_by, np, text, value
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.levels import is_awkward
@@ -86,6 +86,8 @@ class Recipe:
         Its series, as they are after the changes so far.
     inputs : dict of Code
         Its other arguments that have a row for each period. New regressors join ``joins``.
+    dates : Code, optional
+        The dates that it was given beside its data.
     options : dict
         Its remaining arguments, where they are not the defaults.
     fitting : dict
@@ -105,6 +107,7 @@ class Recipe:
     data: Code = DATA
     inputs: dict[str, Code] = field(default_factory=dict)
     joins: str = "exog"
+    dates: Code | None = None
     options: dict[str, Any] = field(default_factory=dict)
     fitting: dict[str, Any] = field(default_factory=dict)
     clusters: dict[str, Code] = field(default_factory=dict)
@@ -145,6 +148,11 @@ class Recipe:
     @property
     def size(self) -> Size:
         raise NotImplementedError
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords of the model's class, but for those that a subclass works out."""
+        return self.inputs | {"dates": self.dates} | self.options
 
     @property
     def n_inputs(self) -> int:
@@ -208,7 +216,8 @@ class Recipe:
         inputs, clusters = (
             {name: rows(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
         )
-        return replace(self, data=rows(self.data), inputs=inputs, clusters=clusters)
+        dates = None if self.dates is None else rows(self.dates)
+        return replace(self, data=rows(self.data), inputs=inputs, dates=dates, clusters=clusters)
 
     def on_rows(self: _R, rows: slice) -> _R:
         return self.taking(lambda code: code[rows])
@@ -321,8 +330,8 @@ class _AtOptimum(Recipe):
         assert self.miss.fitting is not None
         with quiet_fit():
             method, arguments = self.miss.fitting()
-        method_code: Code = getattr(self.original.unfitted(), method)
-        return method_code(**arguments, cov_type=self.fitting.get("cov_type"))
+        covariance = {name: self.fitting.get(name) for name in ("cov_type", "cov_kwds")}
+        return fitted_by(self.original.unfitted(), method, **arguments, **covariance)
 
     def call(self) -> Code:
         return self._call

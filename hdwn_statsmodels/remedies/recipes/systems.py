@@ -65,7 +65,7 @@ class Var(_System):
         return self.saying(f"add own {lag_words(lags)}", own=tuple(sorted({*self.own, *lags})))
 
     def at_optimum(self, miss: Miss) -> Recipe:
-        """For a VARMAX without MA terms, the optimum is the VAR of least squares."""
+        """A VARMAX without MA terms needs no optimizer."""
         return self.saying("fit a VAR by least squares")
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
@@ -86,9 +86,7 @@ class Var(_System):
     def call(self) -> Code:
         trend = None if self.terms == "c" else self.terms
         if not self.size.separate:
-            return Code("VAR")(self.data, **self.inputs, **self.options).fit(
-                self.order, trend=trend
-            )
+            return Code("VAR")(self.data, **self.arguments).fit(self.order, trend=trend)
         counted = self.counted()
         (series, others), exog = counted._equation(), counted.inputs.get("exog")
         lags = [*self.held, *(lag for lag in self.own if lag > self.order)]
@@ -137,7 +135,7 @@ class Vecm(_System):
 
     def levels(self, change: Change) -> Recipe | None:
         """The cointegration rank is too low, and a VAR in levels imposes none."""
-        shared = self.shared(model="VAR", inputs={}, options={})
+        shared = self.shared(model="VAR", inputs={}, options={"freq": self.options.get("freq")})
         var = Var(**shared, held=tuple(range(1, self.order + 2)), terms="n")
         for name, code in self.inputs.items():
             # The relations hold exog_coint of the period before. The row that wraps is presample.
@@ -150,4 +148,4 @@ class Vecm(_System):
 
     def call(self) -> Code:
         terms = {"k_ar_diff": self.order, "deterministic": self.terms}
-        return Code("VECM")(self.data, **self.inputs, **terms, **self.options).fit()
+        return Code("VECM")(self.data, **terms, **self.arguments).fit()

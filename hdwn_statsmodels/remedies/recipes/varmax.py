@@ -1,4 +1,4 @@
-"""A VARMAX that least squares cannot fit: with MA terms, missing cells or restrictions."""
+"""VARMAX."""
 
 import copy
 from dataclasses import dataclass, field, replace
@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy
 
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code, text, value
+from hdwn_statsmodels.remedies.recipes.code import Code, fitted_by, text, value
 from hdwn_statsmodels.remedies.recipes.recipe import (
     TREND_WORDS,
     Recipe,
@@ -16,6 +17,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
     lag_words,
     trend_code,
 )
+from hdwn_statsmodels.remedies.recipes.systems import Var
 from hdwn_statsmodels.support.errors import quiet_fit
 
 
@@ -37,6 +39,20 @@ class Varmax(Recipe):
         neqs, order = self.numbers(self.data).shape[1], self.ar + self.ma
         regressors = neqs * order + len(self.powers) + self.n_inputs
         return Size(order, regressors, states=neqs * (max(self.ar, 1) + self.ma))
+
+    def as_var(self) -> Var:
+        """The VAR with its lags, trend and exog."""
+        options = {name: self.options[name] for name in ("missing", "freq") if name in self.options}
+        shared = self.shared(model="VAR", options=options, fitting={})
+        held, terms = tuple(range(1, self.ar + 1)), trend_code(self.powers)
+        if terms in ("n", "c", "ct", "ctt"):
+            return Var(**shared, held=held, terms=str(terms))
+        var = Var(**shared, held=held, terms="c" if 0 in self.powers else "n")
+        time = var.time[:, None] + int(self.options.get("trend_offset", 1))
+        return var.with_regressors(time ** [power for power in self.powers if power] * 1.0, "time")
+
+    def at_optimum(self, miss: Miss) -> Recipe:
+        return super().at_optimum(miss) if miss.fitting else self.as_var().at_optimum(miss)
 
     def _up_to(self, ar: int) -> "Varmax":
         nobs, neqs = self.numbers(self.data).shape
@@ -78,10 +94,9 @@ class Varmax(Recipe):
         trend = trend_code(self.powers)
         return Code("VARMAX")(
             self.data,
-            **self.inputs,
             order=(self.ar, self.ma),
             trend={"c": None, "ctt": [1, 1, 1]}.get(str(trend), trend),
-            **self.options,
+            **self.arguments,
         )
 
     @cached_property
@@ -89,8 +104,7 @@ class Varmax(Recipe):
         with quiet_fit():
             model = value(self.unfitted(), copy.deepcopy(self.names))
             method, arguments = VarmaxFilter.started(model, self.fixed).fitting()
-        method_code: Code = getattr(self.unfitted(), method)
-        return method_code(**arguments, **self.fitting)
+        return fitted_by(self.unfitted(), method, **arguments, **self.fitting)
 
     def call(self) -> Code:
         return self._call
