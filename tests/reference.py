@@ -315,11 +315,28 @@ def g_parts(fit, refits, u, seasons):
     noise = np.sqrt(1 + 1 / len(refits)) if refits else 1
     lagged = partial(lagged_g, fit, refits)
 
-    def along(columns):
-        v, center, sd, skew = fit.g(fit.x, fit.pattern(columns))
-        drawn = [refit.g(refit.x, refit.pattern(columns))[:2] for refit in refits] or [(0, 1)]
-        factor = max(1 + np.divide(*np.sum(drawn, axis=0)), 1)
-        return (v + center - factor * center) / (factor * sd * noise), skew
+    def along(places):
+        """The worst of the patterns, with its variance from what it leaves of X."""
+
+        def factor(columns):
+            drawn = [d.g(d.x, d.pattern(columns))[:2] for d in refits] or [(0, 1)]
+            return max(1 + np.divide(*np.sum(drawn, axis=0)), 1)
+
+        def if_steady(columns):
+            w = fit.pattern(columns)
+            expected = np.trace(w) * fit.x.size / fit.df
+            return (np.sum(fit.x * (w @ fit.x)) / factor(columns) - expected) / np.trace(w) ** 0.5
+
+        columns = max(places, key=if_steady)
+        w, free = fit.pattern(columns), np.diag(fit.m).clip(0)
+        left = (fit.x - w @ fit.x) * np.sqrt(free / (free - np.diag(w)).clip(1e-3))[:, None]
+        _, center, sd, skew = fit.g(fit.m @ left, w)
+        z = (fit.g(fit.x, w)[0] + center - factor(columns) * center) / (
+            factor(columns) * sd * noise
+        )
+        f = min(8 / max(skew, 1e-9) ** 2, np.trace(w) * min(fit.x.shape[1], fit.df))
+        tail = stats.f.sf(1 + z * np.sqrt(2 / f), f, f * (fit.df / np.trace(w) - 1))
+        return any_of(len(places) * tail)
 
     time = np.arange(fit.nobs)[:, None]
     return {
@@ -328,8 +345,8 @@ def g_parts(fit, refits, u, seasons):
         "common": skewed_tail(*lagged("e", "e", u)),
         "factor_lead": skewed_tail(*lagged("x", "e", u)),
         "one_lag": worst([lagged("x", "x", {lag: 1}) for lag in u]),
-        "shift": worst([along(1.0 * (time >= i * fit.nobs // 8)) for i in range(1, 8)]),
-        "season": worst([along(1.0 * (time % s == np.arange(s))) for s in seasons]),
+        "shift": along([1.0 * (time >= i * fit.nobs // 8) for i in range(1, 8)]),
+        "season": along([1.0 * (time % s == np.arange(s)) for s in seasons]),
     }
 
 
@@ -409,7 +426,7 @@ def verdict(y, order, nlags, samples=(), exog=None, period=None):
     fit, *refits = (Dense(*regression(each, dropped)) for each in [y, *samples])
     u = {lag: 1 / max(lag - order, 1) for lag in range(max(order, 1), nlags + 1)}
     lengths = [period] if period else [4, 5, 7, 12, 24, 52]
-    seasons = [s for s in lengths if order < s <= fit.nobs / 4]
+    seasons = [s for s in lengths if order < s <= len(y) / 3]
     parts = g_parts(fit, refits, u, seasons) | own_parts(fit, refits, u, order)
     if period:
         parts["seasonal_lag"] = seasonal_lag(fit, refits, period, order)

@@ -22,7 +22,8 @@ DYNAMICS = ("none", "moderate", "persistent", "unit roots", "cycles")
 class Draw:
     """One run's random choices. ``setting`` records them, and ``options`` go to the test."""
 
-    def __init__(self, seed, wrong, volatility=None):
+    def __init__(self, seed, wrong, volatility=None, level=0.0):
+        self.level = level
         self.rng = np.random.default_rng([seed, wrong])
         self.wrong, self.setting, self.options = wrong, {}, {}
         self._spectrum_rng, self._mixing = np.random.default_rng([seed, wrong, 1]), None
@@ -126,6 +127,7 @@ class Draw:
             y[rng.integers(len(y) // 5, len(y)), 0] += self.pick([-15, 25, 200])
         if self.chance(missing):
             y[5:][rng.random(y[5:].shape) < 0.05] = np.nan
+        y += self.level * np.nanstd(y, axis=0)
         return y * 10 ** rng.uniform(-units, units, y.shape[1])
 
     def regressors(self, nobs, count=1):
@@ -388,12 +390,13 @@ FAMILIES = {
 }
 
 
-def draw(seed, wrong=False, families=FAMILIES, volatility=None):
+def draw(seed, wrong=False, families=FAMILIES, volatility=None, level=0.0):
     """The setting, what to test, and the test's options. None to test if statsmodels failed.
 
-    A given ``volatility`` also rules out wild rows, so "steady" makes the shocks i.i.d.
+    A given ``volatility`` also rules out wild rows, so "steady" makes the shocks i.i.d. A
+    ``level`` adds that many standard deviations to each series.
     """
-    d = Draw(seed, wrong, volatility)
+    d = Draw(seed, wrong, volatility, level)
     family = d.pick([family for family, share in families.items() for _ in range(share)])
     d.setting["family"] = family.__name__
     with warnings.catch_warnings():

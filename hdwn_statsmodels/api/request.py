@@ -16,7 +16,7 @@ from hdwn_statsmodels.procedures.shared.notes import (
     input_notes,
     on_bursts,
     on_parts_not_run,
-    on_unknown_season,
+    on_untested_season,
     on_unused_resamples,
 )
 from hdwn_statsmodels.report.one_test import WhitenessResult
@@ -140,6 +140,7 @@ class Call:
     def notes(self, rows: list[WhitenessResult]) -> list[Note]:
         """What is to be said of the input."""
         work, seasonal = self.work, None
+        is_priced_out = not self.request.named and _is_priced_out(work)
         ran = any(row.key == DEFAULT_VERDICT and row.conclusion != "not available" for row in rows)
         if ran:
             seasonal = self.verdict.evidence.seasonal
@@ -147,12 +148,14 @@ class Call:
         notes = [*work.residuals.notes, *input_notes(work, *found)]
         if ran:
             plan = self.verdict.evidence.plan
-            notes += on_bursts(self.verdict.trimmed.work)
-            notes += on_parts_not_run(plan) + on_unknown_season(work.residuals, plan)
-        if work.options.n_resamples and not any(
-            row._refits or row.distribution == "simulated" for row in rows
+            notes += self.verdict.trimmed.alerts + on_bursts(self.verdict.trimmed.work)
+            notes += on_parts_not_run(plan) + on_untested_season(work.residuals, plan)
+        if (
+            work.options.n_resamples
+            and not is_priced_out
+            and not any(row._refits or row.distribution == "simulated" for row in rows)
         ):
             notes.append(on_unused_resamples(work))
-        if not self.request.named and _is_priced_out(work):
+        if is_priced_out:
             notes.append(_PRICED_OUT)
         return notes

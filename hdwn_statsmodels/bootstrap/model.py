@@ -105,6 +105,9 @@ class MatchedModel:
         self._fixed = orthonormal_basis(dynamics.fixed)
         self._dynamics = replace(dynamics, fixed=self._fixed)
         self.trend = Projection.off(self._dynamics.terms)
+        # A level that the model ignores would only cost digits. One of rank 0 sees differences.
+        if dynamics.rank == 0 or self.trend.spans(np.ones((self.nobs, 1))).all():
+            dynamics = replace(dynamics, endog=dynamics.endog - dynamics.endog.mean(axis=0))
         self._units = column_rms(dynamics.endog)
         if self.order == 0:
             self.shocks = shocks / self._units
@@ -191,11 +194,19 @@ class MatchedModel:
             out[:, : design.shape[1]] = design
         return np.diff(samples, axis=1)[:, self.order - 1 :], stack
 
-    def refit(self, samples: Array, dtype: type = float) -> tuple[Array, Projection]:
-        """The components' residuals in the user's model of each sample, and its residual maker."""
+    def refit(self, samples: Array, shocks: Array, dtype: type = float) -> tuple[Array, Projection]:
+        """The components' residuals in the user's model of each sample, and its residual maker.
+
+        A level, a trend or a large exog can dwarf the ``shocks``, which single precision would
+        then lose. But a VAR's design spans all the rest of a sample, so its residuals are those of
+        the shocks alone. A VECM's does not, so it is fitted in double precision.
+        """
         targets, designs = self.regression(samples)
+        if self._dynamics.rank is not None:
+            projection = Projection(designs)
+            return projection.apply(targets), projection
         projection = Projection(rough_bases(designs, dtype))
-        return projection.apply(targets.astype(dtype, copy=False)), projection
+        return projection.apply(shocks.astype(dtype, copy=False)), projection
 
 
 class FittedModel:
@@ -208,7 +219,7 @@ class FittedModel:
         self._start = matched.levels[: matched.order]
         fitted = matched.levels[matched.order :] - matched.as_components(residuals)
         lags = lag_matrix(matched.levels, matched.order)
-        self._coefs = least_squares(matched.trend.apply(lags), fitted)
+        self._coefs = least_squares(*map(matched.trend.apply, (lags, fitted)))
         self._mean = fitted - lags @ self._coefs
 
     @property

@@ -84,12 +84,16 @@ class _Sampler:
     ) -> Sums:
         """The ``statistic`` of the refits, and any ``control`` variate of their shocks."""
         dtype, samples = refit_precision(shape), self.samples(signs, is_fitted)
-        errors, projection = self.matched.refit(samples, float if self._is_collinear else dtype)
+        shocks, fit_dtype = (
+            signs[..., None] * self.matched.shocks,
+            float if self._is_collinear else dtype,
+        )
+        errors, projection = self.matched.refit(samples, shocks, fit_dtype)
         if errors.dtype != dtype:
             projection = Projection(projection.basis.astype(dtype))
         found = statistic(self._standardized(errors, dtype), projection)
         if control is not None:
-            shocks = self._standardized(signs[..., None] * self.matched.shocks, dtype)
+            shocks = self._standardized(shocks, dtype)
             unfitted = control(shocks, Projection(shocks[..., :0]))
             found |= {key + _CONTROL: x for key, x in unfitted.items() if not key.endswith(CENTER)}
         return found
@@ -123,8 +127,9 @@ class Bootstrap:
         They are those of a bootstrap with ``count`` refits.
         """
         batch, matched = range(count), self._sampler.matched
-        samples = self._sampler.samples(self._signs(batch), self._is_fitted(batch))
-        errors, projection = matched.refit(samples)
+        signs = self._signs(batch)
+        samples = self._sampler.samples(signs, self._is_fitted(batch))
+        errors, projection = matched.refit(samples, signs[..., None] * matched.shocks)
         return matched.as_series(samples), matched.as_series(errors), projection
 
     @cached_property

@@ -17,6 +17,8 @@ from hdwn_statsmodels.timeline.axis import Axis, Timeline
 
 # The seasons tried where none is known: quarters, working days, days, months, hours, weeks.
 UNDATED_SEASONS = (4, 5, 7, 12, 24, 52)
+# A season is tested if the sample holds it this often. Two values can agree by chance.
+FEWEST_CYCLES = 3
 
 
 @dataclass(frozen=True)
@@ -190,6 +192,10 @@ class Fit:
         return replace(self, design=design, dynamics=dynamics, implied_constant=True)
 
     # In the methods below, ``r`` are this fit's residuals.
+
+    def levels(self, r: "Residuals") -> Array:
+        """The series behind the errors, ending with them. Where they are unknown, the errors."""
+        return r.values if self.dynamics is None else self.dynamics.endog
 
     def completed(self, r: "Residuals") -> "Residuals":
         """With the Jacobian worked out."""

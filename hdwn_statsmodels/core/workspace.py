@@ -8,7 +8,7 @@ import numpy as np
 from hdwn_statsmodels.bootstrap.effort import refit_counts
 from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
 from hdwn_statsmodels.bootstrap.shocks import local_variances
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
 from hdwn_statsmodels.numerics.jacobian import Jacobian
@@ -82,7 +82,11 @@ class Workspace:
             longest += r.axis.skipped
         lags = {*r.axis.seasons, *r.fit.seasons}
         return tuple(
-            sorted(lag for lag in lags if self.options.nlags < lag <= min(longest / 3, r.nobs - 3))
+            sorted(
+                lag
+                for lag in lags
+                if self.options.nlags < lag <= min(longest / FEWEST_CYCLES, r.nobs - 3)
+            )
         )
 
     @property

@@ -104,7 +104,7 @@ def _permuted(
     # A large shock is a large regressor in the rows after it, so the series are drawn again too.
     errors = (shocks - shocks[live].mean(axis=0)) @ back * r.scale
     model = MatchedModel(r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None])
-    errors, refitted = model.refit(model.samples(model.shocks[rows]))
+    errors, refitted = model.refit(model.samples(model.shocks[rows]), model.shocks[rows])
     errors = standardized(model.as_series(errors))
     return whiten(errors, r.nobs - projection.rank)[0], refitted
 

@@ -1,6 +1,6 @@
 """Each cause of a rejection as a block of regressors that the model lacks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -26,7 +26,7 @@ class Search:
     lags, seasonal_lags : list of tuple
         The sets of lags to try: the next one, two and three, and those from each season on.
     seasons : list of int
-        The lengths of the seasonal means to try. ``clock`` counts the periods for them.
+        The lengths of the seasonal means to try. ``phases`` gives each row's place in one.
     powers : list of int
         The powers of time that the model lacks.
     windows : tuple of int
@@ -40,7 +40,7 @@ class Search:
     seasons: list[int]
     powers: list[int]
     windows: tuple[int, ...]
-    clock: Array
+    phases: Callable[[int], Array]
     known: set[int]
 
     @property

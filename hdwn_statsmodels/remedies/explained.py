@@ -181,13 +181,13 @@ class Regressions:
 _MOST_SAMPLES, _STREAM = 8, 4
 
 
-def history_of(r: Residuals) -> History:
+def history_of(r: Residuals, errors: Array) -> History:
     """The series of which the model could take further lags.
 
-    Those are a VAR's data, a VECM's differences, and for any other model its errors.
+    Those are a VAR's data, a VECM's differences, and for any other model its ``errors``.
     """
     if r.fit.dynamics is None:
-        return History(r.values * r.scale, 0)
+        return History(errors * r.scale, 0)
     if r.fit.dynamics.rank is None:
         return History(r.fit.dynamics.endog, r.fit.dynamics.order)
     return History(np.diff(r.fit.dynamics.endog, axis=0), r.fit.dynamics.order - 1)
@@ -245,7 +245,7 @@ def null_regressions(work: Workspace, history: History) -> Regressions:
     r, projection = work.residuals, work.projection
     if r.fit.dynamics is None:
         signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
-        shocks = signs[..., None] * r.values
+        shocks = signs[..., None] * projection.apply(r.values)
         return Regressions(projection.apply(shocks), projection, shocks, inputs)
     series, errors, projection = work.bootstrap.samples(null_samples(r))
     series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)

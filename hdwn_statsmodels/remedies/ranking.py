@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.remedies.blocks import Block, Search, blocks
@@ -146,9 +147,9 @@ class _Ranking:
     def seasons(self, sought: Search) -> Iterator[Cause]:
         """A cause for each season's dummies in every equation. A mere guess needs evidence."""
         for period in sought.seasons:
-            statistic, share, df = self._data.seasonal_chi_square(sought.clock % period)
+            statistic, share, df = self._data.seasonal_chi_square(sought.phases(period))
             if df:
-                null = self._null_fit(*self._null.seasonal_chi_square(sought.clock % period)[:2])
+                null = self._null_fit(*self._null.seasonal_chi_square(sought.phases(period))[:2])
                 change = Change("seasonal_dummies", period=period)
                 cause = _best([change], Explained(statistic, share), null, df)
                 if period in sought.known or cause.log_bayes_factor >= EVEN_ODDS:
@@ -177,7 +178,7 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
         if s + width < r.nobs / 3
     ]
     trend = (np.arange(r.nobs)[:, None] / r.nobs) ** np.arange(3)
-    unfitted_trend = trend - r.fit.design @ np.linalg.lstsq(r.fit.design, trend, rcond=None)[0]
+    unfitted_trend = Projection.off(r.fit.design).apply(trend)
     lacking = np.flatnonzero(np.abs(unfitted_trend).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
     first = history.order + _BEYOND
@@ -186,10 +187,10 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     return Search(
         lags=lags,
         seasonal_lags=seasonal_lags,
-        seasons=[period for period in periods if 3 * period <= r.nobs],
+        seasons=[period for period in periods if FEWEST_CYCLES * period <= r.nobs + history.order],
         powers=powers,
         windows=windows,
-        clock=r.axis.clock,
+        phases=r.axis.phases,
         known={*seasons, *known},
     )
 
@@ -212,12 +213,12 @@ def _best_first(causes: Iterable[Cause]) -> list[Cause]:
     return sorted(causes, key=lambda cause: (-cause.log_bayes_factor, not cause.wins_ties))
 
 
-def _difference_cause(r: Residuals, causes: list[Cause]) -> list[Cause]:
+def _difference_cause(errors: Array, causes: list[Cause]) -> list[Cause]:
     """The cause "difference", if some series' errors have a unit root.
 
     A unit root is the simplest form of any fault in the lags, so it goes before the best of those.
     """
-    if not (rooted := has_unit_root(r.values)).any():
+    if not (rooted := has_unit_root(errors)).any():
         return []
     best = max((c for c in causes if c.change.lags), key=lambda cause: cause.log_bayes_factor)
     change = Change("difference", series=tuple(np.flatnonzero(rooted).tolist()))
@@ -235,16 +236,17 @@ def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause
         is_declared = period in {*r.axis.seasons, *r.fit.seasons}
         change = replace(change, period=period, is_declared=is_declared)
     if change.cause == "seasonal_dummies":
-        change = replace(change, phases=r.axis.phases(change.period))
+        change = replace(change, phases=r.axis.irregular_phases(change.period))
     return replace(cause, change=change)
 
 
 def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     """The best form of each cause that applies to the ``recipe``, by key. Logs come later."""
     trimmed, diagnosis = verdict.trimmed, AdaptiveDiagnosis(verdict)
-    fit = r = trimmed.work.residuals
+    r = trimmed.work.residuals
     ranking_cost(r).require("Ranking the causes")
-    history = recipe.history or history_of(r)
+    errors = trimmed.work.projection.apply(r.values)
+    history = recipe.history or history_of(r, errors)
     sought = _search(r, history, diagnosis.worst_lag())
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
@@ -271,7 +273,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
         for cause in causes
         if cause.change.cause == "lags" and cause.change.own
     ]
-    causes += _difference_cause(fit, causes)
+    causes += _difference_cause(errors, causes)
     best: dict[str, Cause] = {}
     for cause in _best_first(causes):
         if cause.change.cause not in best:

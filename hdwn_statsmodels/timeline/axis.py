@@ -173,9 +173,17 @@ class Axis:
     def dummies_code(self, sign: str, rows: Array) -> str:
         return f"1.0 * (np.arange({self.total})[:, None] {sign} {self.rows_code(rows)})"
 
-    def phases(self, season: int) -> tuple[int, ...]:
-        """Each row's place in a season; none if its position gives that."""
-        return () if np.all(np.diff(self.clock) == 1) else tuple((self.clock % season).tolist())
+    def phases(self, season: int) -> Array:
+        """Each row's place in a season. In a year of days, 29 February shares that of the 28th."""
+        if season != 365 or self.frequency != "daily" or self.dates is None:
+            return np.asarray(self.clock % season)
+        days = pd.DatetimeIndex(self.dates)
+        return np.asarray(days.day_of_year - 1 - (days.is_leap_year & (days.day_of_year > 59)))
+
+    def irregular_phases(self, season: int) -> tuple[int, ...]:
+        """The ``phases``; none if the rows' positions give them."""
+        phases = self.phases(season)
+        return () if np.all(np.diff(phases) % season == 1) else tuple(phases.tolist())
 
     def part(self, rows: Rows) -> "Axis":
         """Some rows of one sequence, closed up."""

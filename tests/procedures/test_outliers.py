@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_size, binomial_band
+from helpers import assert_size, binomial_band, headline
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
@@ -285,3 +285,62 @@ def test_the_corrected_g_warns_that_one_huge_shock_can_make_it_reject_a_correct_
     report = hd_whiteness(ARIMA(y, order=(1, 0, 0)).fit())
     assert report.pvalue > 0.001
     assert "or reject a correct model" in report["g_corrected"].note
+
+
+def with_wild_cells(seed, count, values, lags=(0, 0.6)):
+    rng = np.random.default_rng(seed)
+    y = rng.standard_normal((200, 5))
+    y[:, 0] = lfilter([1], np.r_[1, -np.array(lags)], y[:, 0])
+    y[rng.choice(200, count, replace=False), 0] = values(rng, count)
+    return y
+
+
+WILD = {
+    "100 or -100": lambda rng, count: rng.choice([-100, 100], count),
+    "-999": lambda rng, count: -999,
+    "9999": lambda rng, count: 9999,
+    "any size": lambda rng, count: rng.normal(0, 100, count),
+}
+
+
+@pytest.mark.parametrize("values", WILD)
+@pytest.mark.parametrize("count", [7, 15, 40, 80])
+def test_wild_cells_never_hide_a_fault_in_silence(values, count):
+    for seed in range(5):
+        y = with_wild_cells(seed, count, WILD[values])
+        for given_ in VAR(y).fit(1), AutoReg(y[:, 0], 1).fit(), pd.DataFrame(y).add_prefix("y"):
+            report = verdict(given_)
+            assert (
+                report.pvalue <= 0.05
+                or "could not be tested" in headline(report)
+                or (count > 15 and "dominate" in report.note)
+            )
+
+
+@pytest.mark.parametrize("lags", [(0.3,), (1,)])
+def test_wild_cells_do_not_fail_a_right_model(lags):
+    fits = (VAR(with_wild_cells(seed, 9, WILD["100 or -100"], lags)).fit(1) for seed in range(60))
+    assert_size([verdict(fit, n_resamples=10).pvalue for fit in fits])
+
+
+def test_a_stretch_of_codes_is_left_out():
+    y = with_wild_cells(0, 0, WILD["-999"])
+    y[90:110, 0] = -999
+    report = verdict(VAR(y).fit(1))
+    assert report.pvalue < 1e-4
+    assert "90 to 110" in report.note
+
+
+def test_a_series_with_too_many_wild_cells_is_named():
+    y = pd.DataFrame(with_wild_cells(0, 40, WILD["-999"]), columns=list("abcde"))
+    assert "'a' could not be tested" in headline(verdict(VAR(y).fit(6)))
+
+
+def test_wild_cells_in_a_moving_average():
+    y = with_wild_cells(0, 9, WILD["100 or -100"], (0, 0.7))[:, :2]
+    assert verdict(ARIMA(y[:, 0], order=(0, 0, 1)).fit()).pvalue < 0.001
+
+
+def test_values_that_the_exog_explain_are_not_wild(rng):
+    holidays = 1.0 * (rng.random((200, 1)) < 0.05)
+    assert verdict(VAR(100 * holidays + rng.standard_normal((200, 3)), holidays).fit(0)).note == ""

@@ -24,7 +24,8 @@ def test_the_corrected_test_matches_its_definition(seed, neqs, count, share):
     groups, present = np.sort(rng.integers(count, size=60)), rng.random(60) >= share
     design[~present, 0] = np.nan
     report = hd_whiteness(x, 3, design=design, groups=groups, missing="skip", tests="g_corrected")
-    assume("not independent" not in str(report.notes))  # A false alarm, in 2% of the samples.
+    # These are false alarms, in 2% of the samples.
+    assume(not any(words in str(report.notes) for words in ("not independent", "near zero")))
     m = np.column_stack([np.ones(60), design])[present]
     m = np.eye(len(m)) - m @ np.linalg.pinv(m)
     e = m @ x[present]

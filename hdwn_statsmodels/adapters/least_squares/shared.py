@@ -16,11 +16,14 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import Layout
 
+# A fitted value errs by about 1e-16 of the series, times the design's condition number. So the
+# residuals keep three digits while that number, times the series over its residuals, is below this.
+_SOLVABLE = 1e13
 _UNEVEN = Note(
     "uneven",
-    "The regressors differ so much in scale that statsmodels did not reach the least-squares fit. "
-    "The adaptive and corrected tests take that fit, and the other rows test the residuals as they "
-    "are. Rescale the series and fit again.",
+    "The regressors differ so much in scale, or lie so far from zero, that statsmodels did not "
+    "reach the least-squares fit. The adaptive and corrected tests take that fit, and the other "
+    "rows test the residuals as they are. Centre and rescale the series, and fit again.",
 )
 
 
@@ -49,19 +52,35 @@ def screen_least_squares(
         )
     if np.iscomplexobj(resid):
         return screening.screen(resid, magnitude, names, noise)
-    # statsmodels solves in the data's units. Where those are far apart, or a residual
-    # is tiny, its rounding errors could pass for residuals.
-    units = column_rms(design)
-    used = units > 0
-    units = units[used]
+    # statsmodels solves in the data's units. Where those are far apart, a level dwarfs the
+    # changes, or a residual is tiny, its rounding errors could pass for residuals.
+    used = design[:, design.any(axis=0)]
+    units = column_rms(used)
+    ranges = np.ptp(used, axis=0)
     uneven = units.size and units.max() / 1e7 > units.min()
+    uneven = uneven or np.any((ranges > 0) & (ranges < 1e-4 * units))
     doubtful = uneven or np.any(size < 1e-4 * magnitude)
     series = screening.screen(
         resid, magnitude, names, noise, design if doubtful else None, scale=size
     )
-    if uneven and np.abs((design[:, used] / units).T @ series.values).max() > 1e-3 * nobs:
+    if doubtful and _rounding_missed_the_fit(
+        used, series.values, magnitude[series.kept] / series.scale
+    ):
         return replace(series, notes=(*series.notes, _UNEVEN))
     return series
+
+
+def _rounding_missed_the_fit(design: Array, errors: Array, levels: Array) -> bool:
+    """Whether the ``errors`` are not those of least squares, and rounding can be the reason.
+
+    ``levels`` are the sizes of the series, in the units of the errors.
+    """
+    if not design.size:
+        return False
+    left = Projection.off(design).apply(errors)
+    sizes = column_rms(left)
+    is_missed = column_rms(errors - left) > 1e-3 * sizes
+    return bool(np.any(is_missed & (np.linalg.cond(design) * levels > _SOLVABLE * sizes)))
 
 
 def screen_var(

@@ -99,7 +99,7 @@ def vecm_regressors(results: Any) -> tuple[Array, Array]:
 
 _ROUNDING = Note(
     "singular",
-    "The series are linearly dependent, or nearly so, and rounding has spoiled statsmodels' "
+    "The series are nearly dependent or far from zero, and rounding has spoiled statsmodels' "
     "coefficients. The residuals of Johansen's estimator are tested in place of its own.",
 )
 # statsmodels inverts the series' moments as they stand. Up to this variance inflation, and after
@@ -110,8 +110,9 @@ _SAFE_INFLATION = 1e6
 def _in_place_of(resid: Array, dynamics: Dynamics) -> tuple[Array, Array] | None:
     """Johansen's residuals and their design, if rounding has taken ``resid`` away from them."""
     steps = np.diff(dynamics.endog, axis=0)[dynamics.order - 1 :]
-    both = np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1]])
-    both = unit_columns(both - both.mean(axis=0))[0]
+    both = unit_columns(
+        np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1], dynamics.terms])
+    )[0]
     if len(both) <= both.shape[1] or whitener(both.T @ both)[1] < _SAFE_INFLATION:
         return None
     design = dynamics.vecm_design()

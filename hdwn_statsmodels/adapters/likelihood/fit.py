@@ -97,6 +97,9 @@ class LikelihoodFit(Fit):
     def _jacobian(self, paths: Array | None) -> Jacobian | None:
         return None if paths is None else Jacobian(paths[..., self.series] / self.scale)
 
+    def levels(self, r: Residuals) -> Array:
+        return self.errors.endog[self.errors.burn :, self.series]
+
     def completed(self, r: Residuals) -> Residuals:
         if self.pending is None:
             return r

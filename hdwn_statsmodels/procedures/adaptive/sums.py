@@ -160,7 +160,7 @@ class Sample:
         if r.nobs > plan.pair_rows:
             sizes = self.x.squared_norms.astype(float)
             self.kept = sample_rows(sizes * (1 + np.roll(sizes, 1) / r.neqs), plan.pair_rows)
-        moments = partial(
+        self.moments = moments = partial(
             Moments,
             kept=self.kept,
             robust=True,
@@ -178,7 +178,7 @@ class Sample:
 
     @cached_property
     def _seasons(self) -> list[Season]:
-        return [Season(self.work.residuals.axis.clock % length) for length in self.plan.seasons]
+        return [Season(self.work.residuals.axis.phases(length)) for length in self.plan.seasons]
 
     @cached_property
     def patterns(self) -> list[LaggedGram]:

@@ -17,7 +17,8 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
     any_of,
     combine,
 )
-from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, mean_part, one_lag
+from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, one_lag
+from hdwn_statsmodels.procedures.adaptive.mean_parts import mean_part
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts, products_of
 from hdwn_statsmodels.procedures.adaptive.own_products import Products
 from hdwn_statsmodels.procedures.adaptive.sums import Sample

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.autoregression import Dynamics
@@ -191,10 +191,17 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
     return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
 
 
-def on_unknown_season(r: Residuals, plan: Plan) -> list[Note]:
-    """What the verdict assumed where neither the dates nor ``period`` give a season."""
+def on_untested_season(r: Residuals, plan: Plan) -> list[Note]:
+    """What the verdict assumed where no season is given, or where the sample is short of it."""
     if r.axis.seasons:
-        return []
+        season = r.axis.seasons[0]
+        if FEWEST_CYCLES * season <= r.nobs + r.fit.spanned_lags:
+            return []
+        text = (
+            f"The season of {season} rows was not tested, since that takes "
+            f"{FEWEST_CYCLES * season} rows or more."
+        )
+        return [Note("short_season", text, "reminder" if r.axis.frequency else "note")]
     lacking = "No dates" if r.axis.dates is None else "No season in the dates"
     tried = "no season was assumed"
     if "season" not in plan.dropped:

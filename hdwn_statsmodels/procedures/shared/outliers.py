@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -14,6 +14,7 @@ from hdwn_statsmodels.numerics.linalg import (
     squared_norm,
 )
 from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
+from hdwn_statsmodels.procedures.shared.wild_values import WildValues, wild_values
 from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
@@ -68,13 +69,29 @@ class Trimmed:
     """``work`` holds the fit with an impulse dummy for each row in ``dropped``.
 
     ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
-    ``cells`` are the rows and series in which a huge row starts with one wild value.
+    ``cells`` are the rows and series in which a huge row starts with one wild value. ``kept`` are
+    wild values that could not be left out.
     """
 
     work: Workspace
     dominant: Array
     dropped: Array
     cells: tuple[tuple[int, int], ...] = ()
+    kept: tuple[WildValues, ...] = ()
+
+    @property
+    def alerts(self) -> list[Note]:
+        """The headline's warning of series that their wild values hide."""
+        if not self.kept:
+            return []
+        r, first = self.work.residuals, self.kept[0]
+        text = (
+            f"Warning: {series_words([r.names[each.series] for each in self.kept])} could not be "
+            f"tested apart from wild values. In {series_words([r.names[first.series]])}, "
+            f"{len(first.rows)} of them hold {first.share:.0%} of the variance "
+            f"({r.axis.name(first.rows)}). If they are errors or codes, replace them and fit again."
+        )
+        return [Note("untested", text, "alert")]
 
     @property
     def notes(self) -> list[Note]:
@@ -226,35 +243,91 @@ def _rows_to_try(work: Workspace, dominant: Array) -> Iterator[Array]:
 
 
 def _leave_out(
-    plain: Workspace, current: Residuals, found: Trimmed, new: Array
+    plain: Workspace, current: Residuals, found: Trimmed, new: Array, codes: Array
 ) -> tuple[Residuals, Trimmed] | None:
     """Leave out the ``new`` rows, besides those already ``found``. None if they must stay.
 
     ``plain`` is the fit with every row, and ``current`` its latest refit. The results are the next
-    refit, and that refit with its impulse dummies.
+    refit, and that refit with its impulse dummies. The rows of ``codes`` are never rare events.
     """
     for rows in _rows_to_try(plain, new):
         refitted, dropped = current.fit.without(current, rows, found.dropped)
         dominant = np.intersect1d(np.union1d(found.dominant, rows), dropped)
         without = refitted.fit.with_dummies(refitted, dropped)
-        if without is not None and not _are_events(plain.residuals, without, dominant):
+        judged = np.setdiff1d(dominant, codes)
+        if without and not (len(judged) and _are_events(plain.residuals, without, judged)):
             return refitted, Trimmed(plain.with_residuals(without), dominant, dropped)
     return None
 
 
+def _without_wild_values(
+    plain: Workspace, wild: list[WildValues], codes: Array
+) -> tuple[Residuals, Trimmed]:
+    """The refit without the rows of as many series' ``wild`` values as it can spare."""
+    current, found, kept = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS), []
+    for each in wild:
+        # Shocks that come in just two sizes leave no error but their own.
+        errors = _errors_without(plain, each.rows)[0][:, each.series]
+        if np.abs(np.delete(errors, each.rows)).max() < 1e-7 * np.abs(errors).max():
+            continue
+        new = np.setdiff1d(each.rows, found.dominant)
+        if step := _leave_out(plain, current, found, new, codes):
+            current, found = step
+        elif len(new):
+            kept.append(each)
+    return current, replace(found, kept=tuple(kept))
+
+
+def _season_of(work: Workspace, rows: Array) -> int | None:
+    """The shortest season in which most of these ``rows`` recur, if there is one.
+
+    A row recurs if three in four of the rows in its place of the season go a third as far its way.
+    """
+    r = work.residuals
+    errors = work.projection.apply(r.values)
+    for season in r.axis.seasons or UNDATED_SEASONS:
+        phases, explained = r.axis.phases(season), 0
+        for row in rows:
+            echoes = errors[phases == phases[row]] @ errors[row] > squared_norm(errors[row]) / 3
+            explained += len(echoes) >= FEWEST_CYCLES and echoes.mean() >= 0.75
+        if 2 * explained > len(rows):
+            return season
+    return None
+
+
+def _with_season(work: Workspace, season: int) -> Workspace:
+    """With this one first among the dates' seasons, so that the verdict looks for its means."""
+    r = work.residuals
+    seasons = sorted(r.axis.seasons, key=lambda length: length != season)
+    if seasons == list(r.axis.seasons):
+        return work
+    return work.with_residuals(replace(r, axis=replace(r.axis, seasons=tuple(seasons))))
+
+
 def trimmed(work: Workspace) -> Trimmed:
     """Step 1 of docs/adaptive.md: find the dominant rows, and fit the model without them."""
-    plain = work.as_regression
-    current, found = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS)
+    plain, wild = work.as_regression, []
+    for each in wild_values(plain.residuals, plain.projection.apply(plain.residuals.values)):
+        if season := _season_of(plain, each.rows):
+            plain = _with_season(plain, season)
+        elif len(each.rows) > 1:  # The search below finds a single one, and judges it by its error.
+            wild.append(each)
+    codes = np.concatenate([NO_ROWS, *(each.rows for each in wild if each.are_codes)])
+    current, found = _without_wild_values(plain, wild, codes)
+    kept, most = found.kept, len(found.dominant) + most_rows(plain.residuals.nobs)
     for _ in range(_ROUNDS):
         if current is plain.residuals:
             seen = _dominant(plain, found.dropped)
         else:  # A model that was fitted again has no errors in the rows that it lost.
             seen = _dominant(found.work, NO_ROWS)
         new = np.setdiff1d(seen, found.dominant)
-        if not len(new) or len(new) + len(found.dominant) > most_rows(plain.residuals.nobs):
+        if not len(new) or len(new) + len(found.dominant) > most:
             break
-        if (step := _leave_out(plain, current, found, new)) is None:
+        if season := _season_of(found.work, new):
+            found = replace(found, work=_with_season(found.work, season))
+            break
+        if (step := _leave_out(plain, current, found, new, codes)) is None:
             break
         current, found = step
-    return replace(found, cells=_wild_cells(plain, found.dominant, found.dropped))
+    kept = tuple(each for each in kept if not np.isin(each.rows, found.dropped).all())
+    return replace(found, cells=_wild_cells(plain, found.dominant, found.dropped), kept=kept)

@@ -6,7 +6,7 @@ from typing import Any
 
 from hdwn_statsmodels.bootstrap.effort import is_controlled
 from hdwn_statsmodels.bootstrap.refits import rounded
-from hdwn_statsmodels.core.residuals import UNDATED_SEASONS, Fit, Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Fit, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CenteredG, CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
@@ -25,7 +25,6 @@ _LONGEST_REFITTED = 50_000
 _VECM_LOAD = 2.0
 # one_pair is dropped where it passes both this many series and this many multiply-adds.
 _PAIR_SERIES, _PAIR_WORK = 300, 2e9
-_FEWEST_CYCLES = 4
 # Variances are summed over the pairs of this many rows, at a cost that grows with its cube.
 _PAIR_ROWS, EXACT_ROWS = 600, 2000
 
@@ -186,7 +185,8 @@ def _seasons(r: Residuals) -> tuple[int, ...]:
     """
     is_known = r.axis.seasons and r.axis.frequency != "quarterly"
     lengths = r.axis.seasons[:1] if is_known else UNDATED_SEASONS
-    return tuple(s for s in lengths if r.fit.spanned_lags < s <= r.nobs / _FEWEST_CYCLES)
+    rows = r.nobs + r.fit.spanned_lags
+    return tuple(s for s in lengths if r.fit.spanned_lags < s <= rows / FEWEST_CYCLES)
 
 
 def _dropped_means(work: Workspace, plan: Plan) -> dict[str, str]:

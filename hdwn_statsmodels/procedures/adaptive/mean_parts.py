@@ -1,0 +1,85 @@
+"""The parts ``shift`` and ``season``, which ask whether the errors' mean follows a pattern."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from hdwn_statsmodels.bootstrap.refits import CENTER, rounded
+from hdwn_statsmodels.numerics.corrected_g import CorrectedG
+from hdwn_statsmodels.numerics.moments import Standardized
+from hdwn_statsmodels.numerics.projection import FINE, ROUGH
+from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
+from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
+from hdwn_statsmodels.procedures.shared.plan import Plan
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array
+
+_HELD = Finding(dropped="The regressors hold this pattern already.")
+
+
+def _statistic(sample: Sample, place: int) -> Standardized:
+    """G of X with a step, or a season's dummies, in place of the past.
+
+    A variance taken from X itself would grow with the pattern, so that five Decembers could never
+    count for more than five equal signs. So it is taken from what the pattern leaves of X.
+    """
+    x, pattern = sample.x, sample.patterns[place]
+    left, free = x.values - pattern.times(x.values), x.projection.diagonal
+    left *= np.sqrt(free.clip(0) / (free - pattern.diagonal).clip(ROUGH))[:, None]
+    moments = sample.moments(
+        CorrectedG(x.projection.apply(left), x.projection, FINE), jacobian=sample.jacobian
+    )
+    found = moments.statistic(pattern, float(sample.pattern_sums["pattern"][place]))
+    # Uneven shocks only add skewness, so that of steady ones is a floor for its noisy estimate.
+    steady = math.sqrt(8 / (float(pattern.diagonal.sum()) * min(sample.neqs, sample.df)))
+    return replace(found, skew=max(found.skew, steady))
+
+
+def _log_tail(statistic: Standardized, residual_ratio: float) -> float:
+    """ln p from Welch's F, which allows for the noise of a variance that few rows have given.
+
+    Its df are those of the statistic's chi-square, and ``residual_ratio`` times as many.
+    """
+    df = statistic.df
+    ratio = max(1 + statistic.z * math.sqrt(2 / df), 0.0)
+    pvalue = float(special.fdtrc(df, df * residual_ratio, ratio))
+    return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))
+
+
+def _persistence(sample: Sample, plan: Plan) -> Array:
+    """For each pattern, the factor by which the fit multiplies its statistic in the refits.
+
+    Persistent series do that, as they do to Dickey and Fuller's statistics.
+    """
+    if not plan.refits:
+        return np.ones(len(sample.patterns))
+    mean, center = (sample.draws[key].mean(axis=0) for key in ("pattern", "pattern" + CENTER))
+    return np.maximum(rounded(1 + mean / np.where(center > 0, center, np.inf)), 1.0)
+
+
+def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
+    """The finding of ``shift`` or ``season``: the worst of the steps, or of the seasons."""
+    rows = [*step_rows(sample.nobs).tolist(), *plan.seasons]
+    ranks = [round(float(pattern.diagonal.sum())) for pattern in sample.patterns]
+    places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
+    if not (live := [i for i in places if 0 < ranks[i] < sample.df]):
+        return _HELD
+    factors = _persistence(sample, plan)
+    squares = sample.pattern_sums["pattern"] + sample.pattern_sums["pattern" + CENTER]
+    # The worst place is the one that steady shocks would explain least.
+    expected = np.array(ranks) * sample.neqs * sample.nobs / sample.df * factors
+    place = max(live, key=lambda i: (squares[i] - expected[i]) / factors[i] / ranks[i] ** 0.5)
+    if (key := ("pattern", place)) not in sample.statistics:
+        try:
+            sample.statistics[key] = _statistic(sample, place)
+        except UndefinedError:
+            sample.statistics[key] = None
+    if (found := sample.statistics[key]) is None:
+        return _HELD
+    if plan.refits:
+        scale = factors[place] * found.scale * math.sqrt(1 + 1 / len(sample.draws["pattern"]))
+        found = replace(found, center=factors[place] * found.center, scale=scale)
+    log_pvalue = _log_tail(found, sample.df / ranks[place] - 1)
+    return Finding(float(any_of(log_pvalue + math.log(len(live)))), rows=rows[place])
