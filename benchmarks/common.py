@@ -1,14 +1,20 @@
 """What the studies share: their options, and results that survive an interruption."""
 
 import argparse
+import importlib
 import os
 import re
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
 
 HERE = Path(__file__).parent
+PACKAGE = "hdwn_statsmodels"
 
 
 def arguments(description: str) -> argparse.ArgumentParser:
@@ -67,3 +73,17 @@ def markdown(table: pd.DataFrame, digits: int = 3) -> str:
 def blocks(page: Path, language: str) -> list[str]:
     """The fenced blocks of a Markdown page."""
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@cache
+def call_at(revision: str) -> Callable[..., object]:
+    """``hd_whiteness`` as it was at a git revision."""
+    ours = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith(PACKAGE)}
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", revision, PACKAGE], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        sys.path.insert(0, folder)
+        call = importlib.import_module(PACKAGE).hd_whiteness
+        sys.path.remove(folder)
+    sys.modules.update(ours)
+    return call

@@ -7,6 +7,7 @@ volatility. Size is measured at the true order, and power at an order that is to
 """
 
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +17,13 @@ from joblib import Parallel, delayed
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
+from benchmarks.accuracy import links
 from benchmarks.common import arguments, markdown, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.autoregression import var_recursion
 
 RUNS = 400
+RAMEY = "ramey_monetary.csv"
 
 
 class Model(NamedTuple):
@@ -58,6 +61,18 @@ def run(fit, order, nlags, seed):
     return pvalues(sample(fit, np.random.default_rng([seed, 5])), order, nlags)
 
 
+def ramey(folder):
+    """Her first eight series with 12 lags, beside the likelihood ratio for lags 13 and 14."""
+    data = pd.read_csv(folder / RAMEY, index_col="date").iloc[:, :8].loc["1964-01":"1995-06-30"]
+    fit = VAR(data.set_axis(pd.PeriodIndex(data.index, freq="M"))).fit(12)
+    ratio = partial(links.likelihood_ratio, further=2)
+    found = {
+        "adaptive": hd_whiteness(fit, n_resamples=400).pvalue,
+        "likelihood ratio": links.bootstrapped_ratio(fit, np.random.default_rng(0), ratio, 999),
+    }
+    return pd.Series(found, name="pvalue").rename_axis("test").reset_index()
+
+
 def main():
     parser = arguments(__doc__)
     parser.add_argument("folder", type=Path)
@@ -82,6 +97,8 @@ def main():
         table = {"pvalue": pvalues(data, order, nlags), "rejected": (runs <= 0.05).mean()}
         return pd.DataFrame(table).rename_axis("test").reset_index().assign(runs=len(seeds))
 
+    if (args.folder / RAMEY).exists():
+        print(markdown(resume(args, "ramey.csv", ["Ramey"], lambda _: ramey(args.folder))))
     rows = resume(args, "famous.csv", cells, compute)
     print(markdown(rows.assign(pvalue=rows["pvalue"].map("{:.2g}".format)).set_index("cell")))
 

@@ -4,11 +4,7 @@ Run ``python -m benchmarks.speed`` on an idle machine. ``--only`` picks rows by 
 """
 
 import argparse
-import importlib
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -17,7 +13,7 @@ from functools import partial
 import numpy as np
 from statsmodels.tsa.api import VAR
 
-from benchmarks.common import HERE
+from benchmarks.common import call_at
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
 from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS
 from hdwn_statsmodels.api.request import Request
@@ -25,7 +21,6 @@ from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process, var_process
 from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
 
-PACKAGE = "hdwn_statsmodels"
 FOUR_ROWS = ("g_corrected", "g", "hosking", "li_mcleod")
 # (p, T, order); an order of None is an array.
 DEFAULT_SHAPES = [
@@ -122,19 +117,6 @@ def line(*cells: object) -> None:
 
 def duration(value: float) -> str:
     return f"{value:.2f} s" if value >= 1 else f"{1e3 * value:.{int(value < 0.1)}f} ms"
-
-
-def call_at(revision: str) -> Callable[..., object]:
-    """``hd_whiteness`` as it was at a git revision."""
-    ours = {name: sys.modules.pop(name) for name in list(sys.modules) if name.startswith(PACKAGE)}
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", revision, PACKAGE], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        sys.path.insert(0, folder)
-        call = importlib.import_module(PACKAGE).hd_whiteness
-        sys.path.remove(folder)
-    sys.modules.update(ours)
-    return call
 
 
 def persistent(neqs: int, nobs: int, order: int | None) -> np.ndarray:

@@ -8,18 +8,20 @@ def binomial_band(rate, runs):
     return 3.5 * np.sqrt(rate * (1 - rate) / runs)
 
 
-def assert_size(*cells):
+def assert_size(*cells, at_most=False):
     """Every run has a verdict, and each of the ``cells`` of p-values is as chance allows.
 
     A small cell shows only a gross fault, so they are judged pooled too: by the rejections at 5%,
-    and by Fisher's mean of -ln p, which in 60 runs mostly finds a size of 15%.
+    and by Fisher's mean of -ln p. In 60 runs that mean mostly finds a size of 15%, and it always
+    finds a test that never rejects. ``at_most`` is for p-values that are conservative by design.
     """
-    pooled = np.concatenate(cells)
+    pooled, distance = np.concatenate(cells), float if at_most else abs
     assert len(pooled) >= 60
     assert np.isfinite(pooled).all()
     for pvalues in *cells, pooled:
-        assert np.mean(np.array(pvalues) <= 0.05) <= 0.05 + binomial_band(0.05, len(pvalues))
-    assert np.mean(-np.log(pooled)) <= 1 + 3.5 / np.sqrt(len(pooled))
+        rejected = np.mean(np.array(pvalues) <= 0.05)
+        assert distance(rejected - 0.05) <= binomial_band(0.05, len(pvalues))
+    assert distance(np.mean(-np.log(pooled)) - 1) <= 3.5 / np.sqrt(len(pooled))
 
 
 def assert_rates(rates, runs):

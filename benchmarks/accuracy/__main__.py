@@ -7,7 +7,9 @@ from benchmarks.accuracy import (
     cells,
     families,
     faults,
+    links,
     other_fitters,
+    paired,
     real_faults,
     rivals,
     routes,
@@ -56,6 +58,18 @@ PARTS = {
 }
 
 
+STUDIES = {
+    "links": links.study,
+    "small": small_and_close.study,
+    "real": real_faults.study,
+    "paired": paired.study,
+    "causes": causes.study,
+    "routes": routes.study,
+    "volatility": volatility.study,
+    "varmax": varmax.study,
+}
+
+
 def is_costly(part, scenario):
     """These cells get half the runs."""
     if part == "family_size":
@@ -83,27 +97,19 @@ def run_part(args, part):
 
 def main() -> None:
     parser = arguments(__doc__)
-    every = [*sweep.RUNS, "small", "real", "causes", "routes", "volatility", "varmax", *PARTS]
+    every = [*sweep.RUNS, *STUDIES, *PARTS]
     parser.add_argument("--only", nargs="+", choices=every, default=every)
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     parser.add_argument("--data", help="the folder of real series, which some parts need")
+    parser.add_argument("--baseline", default="HEAD", help='the git revision that "paired" takes')
     parser.add_argument("--cache", help="a folder in which to keep the slow VARMAX fits")
     args = parser.parse_args()
     for part in args.only:
         if part in sweep.RUNS and (args.data or part.removesuffix("_wrong") in sweep.DRAWN_FROM):
             sweep.report(part, sweep.sweep(args, part))
-    if "small" in args.only:
-        small_and_close.study(args)
-    if "real" in args.only and args.data:
-        real_faults.study(args)
-    if "causes" in args.only:
-        causes.study(args)
-    if "routes" in args.only:
-        routes.study(args)
-    if "volatility" in args.only:
-        volatility.study(args)
-    if "varmax" in args.only:
-        varmax.study(args)
+    for name, study in STUDIES.items():
+        if name in args.only and (args.data or name not in ("real", "paired")):
+            study(args)
     cells = {part: run_part(args, part) for part in args.only if part in PARTS}
     report(cells, partial(output, args))
 

@@ -39,6 +39,37 @@ def epidemic(d):
     return VAR(lfilter([1], [1, -0.7, -0.15 * d.wrong], u, axis=0)).fit(1)
 
 
+def outbreaks(d):
+    """In 260 rows, four outbreaks of 12 rows reach 10 to 40 times the usual standard deviation."""
+    d.setting.update(p=d.between(12, 40), T=260, k=1, law="normal", dynamics="moderate")
+    d.setting.update({"volatility": "short outbreaks", "wild rows": "none"})
+    sd = np.ones(BURN + 260)
+    for start in d.rng.choice(np.arange(BURN + 10, len(sd) - 15, 12), 4, replace=False):
+        sd[start : start + 12] += d.rng.uniform(10, 40) * np.hanning(14)[1:-1]
+    u = sd[:, None] * d.rng.standard_normal((len(sd), d.setting["p"]))
+    return VAR(lfilter([1], [1, -0.5, -0.15 * d.wrong], u, axis=0)[BURN:]).fit(1)
+
+
+def _with_loud_stretch(d, second_lags):
+    """Four series of 200 rows, whose shocks are ten times larger in 20 of them."""
+    d.setting.update(p=4, T=200, k=1, law="normal", dynamics="moderate")
+    d.setting.update({"volatility": "one loud stretch", "wild rows": "none"})
+    is_loud = np.arange(-BURN, 200) // 20 == 5
+    y = d.rng.standard_normal((len(is_loud), 4)) * np.where(is_loud, 10, 1)[:, None]
+    for t in range(2, len(y)):
+        y[t] += 0.4 * y[t - 1] + d.wrong * second_lags[int(is_loud[t])] * y[t - 2]
+    return VAR(y[BURN:]).fit(1)
+
+
+def loud_stretch(d):
+    return _with_loud_stretch(d, (0.3, 0.3))
+
+
+def fault_in_loud_rows(d):
+    """The second lag acts in the loud rows alone, where weighting the rows costs the most."""
+    return _with_loud_stretch(d, (0, -0.7))
+
+
 @cache
 def _panels(folder, published):
     return real_faults.read(folder, published)

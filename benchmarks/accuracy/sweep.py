@@ -13,11 +13,13 @@ from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 4_000_000
+FIRST_SEED = 5_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
 RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300, "mistyped_wrong": 100}
 RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}
 RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400, "flu_wrong": 100}
+RUNS |= {"outbreaks": 300, "outbreaks_wrong": 100}
+RUNS |= {"loud": 400, "loud_wrong": 200, "only_loud_wrong": 200}
 DRAWN_FROM = {
     "sweep": FAMILIES,
     "controls": controls.FAMILIES,
@@ -25,10 +27,11 @@ DRAWN_FROM = {
     "mistyped": {mistyped_wide_var: 1},
     "bursts": {hard_vars.bursts: 1},
     "epidemic": {hard_vars.epidemic: 1},
+    "outbreaks": {hard_vars.outbreaks: 1},
+    "loud": {hard_vars.loud_stretch: 1},
+    "only_loud": {hard_vars.fault_in_loud_rows: 1},
 }
 FROM_REAL_DATA = {"dense": hard_vars.dense, "flu": hard_vars.flu}
-# The rule for a typing error among rare events was set on one of this sweep's first 4,000 seeds.
-SEEDS_USED_UP = {"sweep": 4000}
 BATCH = 100
 CLEAR = 0.001
 # One seed in this many also gets its remedies, if it is rejected. Some inputs have none.
@@ -98,8 +101,7 @@ def sweep(args, part):
         jobs = (delayed(run)(seed, part.endswith("wrong"), families) for seed in seeds)
         return pd.DataFrame(Parallel(args.jobs)(jobs))
 
-    first = args.first_seed + SEEDS_USED_UP.get(part, 0)
-    cells = [f"from {first + start}" for start in range(0, runs, batch)]
+    cells = [f"from {args.first_seed + start}" for start in range(0, runs, batch)]
     return resume(args, f"{part}.csv", cells, compute)
 
 

@@ -14,7 +14,6 @@ from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDUR
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.notes import (
     input_notes,
-    on_bursts,
     on_parts_not_run,
     on_untested_season,
     on_unused_resamples,
@@ -148,7 +147,7 @@ class Call:
         notes = [*work.residuals.notes, *input_notes(work, *found)]
         if ran:
             plan = self.verdict.evidence.plan
-            notes += self.verdict.trimmed.alerts + on_bursts(self.verdict.trimmed.work)
+            notes += self.verdict.trimmed.alerts
             notes += on_parts_not_run(plan) + on_untested_season(work.residuals, plan)
         if (
             work.options.n_resamples

@@ -21,19 +21,11 @@ _REACH = 3.5
 # Above this many multiply-adds a fit, single precision is worth its loss of digits: in the refits,
 # whose mean needs two digits, and in the data.
 _SINGLE_REFIT_WORK, _SINGLE_PRECISION_WORK = 100_000, 5_000_000
-# With regressors this few for the rows, a refit is much like its own shocks. They then take out
-# most of its noise, which is worth their cost once the rows are too many for the last count.
-_CONTROLLED_LEVERAGE, _CONTROLLED_ROWS = 0.05, 500
 
 
 def _work(shape: Shape) -> int:
     """The multiply-adds of one least-squares fit."""
     return shape.nobs * (shape.regressors + 1) * (shape.regressors + shape.neqs)
-
-
-def is_controlled(shape: Shape) -> bool:
-    """Whether the statistic of each sample's shocks serves as a control variate."""
-    return shape.nobs > _CONTROLLED_ROWS and shape.regressors < _CONTROLLED_LEVERAGE * shape.nobs
 
 
 def precision(shape: Shape) -> type:
@@ -47,16 +39,12 @@ def refit_precision(shape: Shape) -> type:
 
 
 def _most_refits(shape: Shape) -> int:
-    """As many as take about 0.7 s, or 100 for a model so large that this allows fewer.
+    """As many as take about a second, but at least the second count.
 
-    A refit takes about 0.1 microseconds for each of T (p + m + 20) cells. With a control variate
-    far fewer are needed, and they get 0.3 s.
+    A refit takes about 0.1 microseconds for each of T (p + m + 20) cells.
     """
-    width = shape.neqs + shape.regressors
-    cells = shape.nobs * (width + 20)
-    if is_controlled(shape):
-        return max(3_000_000 // cells, min(max(width, _COUNTS[0]), _COUNTS[1]))
-    return min(max(7_000_000 // cells, _COUNTS[-2]), _COUNTS[-1])
+    cells = shape.nobs * (shape.neqs + shape.regressors + 20)
+    return min(max(10_000_000 // cells, _COUNTS[1]), _COUNTS[-1])
 
 
 def refit_counts(shape: Shape) -> list[int]:

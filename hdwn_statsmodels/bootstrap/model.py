@@ -13,10 +13,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from hdwn_statsmodels.bootstrap.shocks import wild_signs
 from hdwn_statsmodels.numerics.autoregression import (
     Dynamics,
     log_radius,
+    next_lag,
     own_lag_recursion,
     var_recursion,
 )
@@ -39,6 +39,11 @@ SAMPLES_PER_STEP = 2
 # A sample's components are mixtures of the model's, so a later lag that is adjusted for
 # fewer of them at a time runs away.
 _FEWEST_POOLED = 8
+
+
+def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
+    """(count, T). A sign for each row of the shocks keeps the data's volatility."""
+    return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
 
 def _partial_autocorrelations(x: Array, order: int) -> Array:
@@ -85,6 +90,8 @@ def _asymmetry(components: Array) -> float:
 class MatchedModel:
     """The model of a VAR or a VECM, for ``shocks`` in the data's units.
 
+    It is refitted with its rows times the column ``weights``, if there are any.
+
     Its samples hold the components, and ``loadings`` maps those to the series. Without lags there
     are no components, and the samples are the shocks.
 
@@ -98,8 +105,8 @@ class MatchedModel:
         The share of the data's ``_asymmetry`` that the samples lack.
     """
 
-    def __init__(self, dynamics: Dynamics, shocks: Array) -> None:
-        self.nobs, self.order = len(shocks), dynamics.order
+    def __init__(self, dynamics: Dynamics, shocks: Array, weights: Array | None = None) -> None:
+        self.nobs, self.order, self.weights = len(shocks), dynamics.order, weights
         self.loadings: Array | None = None
         self.missed_share = 0.0
         self._fixed = orthonormal_basis(dynamics.fixed)
@@ -124,31 +131,27 @@ class MatchedModel:
         own = _partial_autocorrelations(detrended, self.order)
         ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
         start = own[:, np.argsort(-own[0], kind="stable")[ranks]]
-        samples = self._match(start, _partial_autocorrelations(components, self.order))
+        by_chance = self._match(start, _partial_autocorrelations(components, self.order))
         if width > 1:
-            by_chance = np.mean([_asymmetry(sample) for sample in samples])
             self.missed_share = float(max(1 - by_chance / max(_asymmetry(components), EPS), 0))
 
     def as_components(self, x: Array) -> Array:
         """The components of series x, which are in the data's units."""
         return np.asarray((x / self._units) @ self._rotation)
 
-    def _match(self, partial: Array, target: Array) -> list[Array]:
+    def _match(self, partial: Array, target: Array) -> float:
         """Move the ``partial`` autocorrelations until those of samples are the ``target``.
 
         The signs are a fixed sequence, so the model depends on the data alone. More refits would
-        not average out a model that changed with the seed. It gives the components of the later
+        not average out a model that changed with the seed. It gives the mean asymmetry in the later
         half of its samples, for which the model has nearly settled.
         """
-        (order, width), rng = target.shape, np.random.default_rng(0)
+        width, rng = target.shape[1], np.random.default_rng(0)
         self._adopt(partial)
-        drawn: list[Array] = []
+        asymmetries: list[float] = []
         for _ in range(MATCHING_STEPS):
-            signs = wild_signs(SAMPLES_PER_STEP, self.nobs, rng)
-            samples = self.samples(signs[..., None] * self.shocks)
-            new = [_components(self.trend.apply(y[order:])) for y in samples]
-            drawn = [*drawn, *new][-MATCHING_STEPS * SAMPLES_PER_STEP // 2 :]
-            seen = [_partial_autocorrelations(components, order) for components in new]
+            seen, new = zip(*self._drawn(wild_signs(SAMPLES_PER_STEP, self.nobs, rng)), strict=True)
+            asymmetries += new
             if any(sample.shape != target.shape for sample in seen):
                 break  # Explosive data can cost a sample some of its rank.
             # Neighbouring ranks share their noise; the later lags are not sorted at all.
@@ -157,7 +160,13 @@ class MatchedModel:
             gap[1:] = uniform_filter1d(gap[1:], max(_FEWEST_POOLED, width // 3), axis=1)
             partial = np.clip(partial + gap, -1, 1)
             self._adopt(partial)
-        return drawn
+        return float(np.mean(asymmetries[-MATCHING_STEPS * SAMPLES_PER_STEP // 2 :]))
+
+    def _drawn(self, signs: Array) -> list[tuple[Array, float]]:
+        """The partial autocorrelations and the asymmetry of the components of each new sample."""
+        samples = self.samples(signs[..., None] * self.shocks)
+        components = (_components(self.trend.apply(y[self.order :])) for y in samples)
+        return [(_partial_autocorrelations(x, self.order), _asymmetry(x)) for x in components]
 
     def _adopt(self, partial: Array) -> None:
         """Take the coefficients of these partial autocorrelations, and the means that suit them."""
@@ -183,16 +192,8 @@ class MatchedModel:
             return components
         return components @ self.loadings.astype(components.dtype)
 
-    def regression(self, samples: Array) -> tuple[Array, Array]:
-        """The left-hand sides, (n, T, p), and the designs, (n, T, m), of the user's model."""
-        if self._dynamics.rank is None:
-            fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
-            return samples[:, self.order :], lag_matrix(samples, self.order, fixed)
-        designs = [replace(self._dynamics, endog=y).vecm_design() for y in samples]
-        stack = np.zeros((len(samples), self.nobs, max(design.shape[1] for design in designs)))
-        for out, design in zip(stack, designs, strict=True):
-            out[:, : design.shape[1]] = design
-        return np.diff(samples, axis=1)[:, self.order - 1 :], stack
+    def _weighted(self, x: Array) -> Array:
+        return x if self.weights is None else x * self.weights
 
     def refit(self, samples: Array, shocks: Array, dtype: type = float) -> tuple[Array, Projection]:
         """The components' residuals in the user's model of each sample, and its residual maker.
@@ -201,12 +202,23 @@ class MatchedModel:
         then lose. But a VAR's design spans all the rest of a sample, so its residuals are those of
         the shocks alone. A VECM's does not, so it is fitted in double precision.
         """
-        targets, designs = self.regression(samples)
-        if self._dynamics.rank is not None:
-            projection = Projection(designs)
-            return projection.apply(targets), projection
-        projection = Projection(rough_bases(designs, dtype))
-        return projection.apply(shocks.astype(dtype, copy=False)), projection
+        if self._dynamics.rank is None:
+            fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
+            designs = self._weighted(lag_matrix(samples, self.order, fixed))
+            projection = Projection(rough_bases(designs, dtype))
+            return projection.apply(self._weighted(shocks).astype(dtype, copy=False)), projection
+        fits = [replace(self._dynamics, endog=y) for y in samples]
+        bases = [fit.vecm_design(1.0 if self.weights is None else self.weights) for fit in fits]
+        stack = np.zeros((len(samples), self.nobs, max(basis.shape[1] for basis in bases)))
+        for out, basis in zip(stack, bases, strict=True):
+            out[:, : basis.shape[1]] = basis
+        projection = Projection(stack)
+        return projection.apply(self._weighted(np.array([fit.targets for fit in fits]))), projection
+
+    def next_lag(self, samples: Array) -> Array:
+        """The first lag that the model lacks, weighted. It loses its trend in double precision."""
+        lag = next_lag(samples, self.order, self._dynamics.rank is not None)
+        return self._weighted(lag - self._fixed @ (self._fixed.T @ lag))
 
 
 class FittedModel:

@@ -1,13 +1,13 @@
 """The bias that lagged regressors leave in a statistic: its mean over wild bootstrap refits."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import batches, is_controlled, precision, refit_precision
-from hdwn_statsmodels.bootstrap.model import FittedModel, MatchedModel
-from hdwn_statsmodels.bootstrap.shocks import weighted_fit, wild_signs
+from hdwn_statsmodels.bootstrap.effort import batches, precision, refit_precision
+from hdwn_statsmodels.bootstrap.model import FittedModel, MatchedModel, wild_signs
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.linalg import standardized, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
@@ -27,31 +27,39 @@ _SINGLE_PRECISION_INFLATION = 1e4
 _STACK_ELEMENTS = 500_000
 
 Sums = dict[str, Array]
-Statistic = Callable[[Array, Projection], Sums]
-"""From standardized residuals, (n, T, p), and their projection, to arrays with n rows.
 
-On shocks to which nothing was fitted, each must have a mean of zero, unless it is a ``CENTER``.
-"""
+
+@dataclass(frozen=True)
+class Refits:
+    """A stack of refits: their standardized ``errors``, (n, T, p), and their residual maker.
+
+    The model has ``order`` lags, and its rows may have ``weights``. ``omitted`` gives b: the first
+    lag that the model lacks, net of its design without some rows, and standardized.
+    """
+
+    errors: Array
+    projection: Projection
+    order: int
+    weights: Array | None
+    omitted: Callable[[Array], Array]
+
+
+Statistic = Callable[[Refits], Sums]
+"""It gives arrays with a row for each refit."""
 CENTER = " center"
-_CONTROL = " control"
-
-
-def _less_control(values: Array, control: Array) -> Array:
-    """The refits' ``values`` less a control variate, where that halves the variance."""
-    halves_the_variance = (values - control).var(axis=0) < values.var(axis=0) / 2
-    return np.where(halves_the_variance, values - control, values)
 
 
 class _Sampler:
     """It turns signs into samples and their refits, and holds all that a worker process needs."""
 
-    def __init__(self, dynamics: Dynamics, errors: Array, projection: Projection) -> None:
-        weighted = weighted_fit(errors, projection)
-        self.matched = MatchedModel(dynamics, weighted.shocks)
+    def __init__(
+        self, dynamics: Dynamics, errors: Array, shocks: Array, weights: Array | None
+    ) -> None:
+        self.matched = MatchedModel(dynamics, shocks, weights)
         self.fitted: FittedModel | None = None
         self.fitted_share = self.matched.missed_share if dynamics.rank is None else _VECM_SHARE
         if self.fitted_share >= _LEAST_SHARE:
-            self.fitted = FittedModel(self.matched, weighted.residuals)
+            self.fitted = FittedModel(self.matched, errors)
         if self.fitted is None or self.fitted.explodes:
             self.fitted, self.fitted_share = None, 0.0
         unit = unit_columns(errors)[0]
@@ -74,41 +82,48 @@ class _Sampler:
     def _standardized(self, components: Array, dtype: type) -> Array:
         return standardized(self.matched.as_series(components)).astype(dtype, copy=False)
 
-    def measure(
-        self,
-        statistic: Statistic,
-        control: Statistic | None,
-        shape: Shape,
-        signs: Array,
-        is_fitted: Array,
-    ) -> Sums:
-        """The ``statistic`` of the refits, and any ``control`` variate of their shocks."""
-        dtype, samples = refit_precision(shape), self.samples(signs, is_fitted)
-        shocks, fit_dtype = (
-            signs[..., None] * self.matched.shocks,
-            float if self._is_collinear else dtype,
-        )
-        errors, projection = self.matched.refit(samples, shocks, fit_dtype)
-        if errors.dtype != dtype:
-            projection = Projection(projection.basis.astype(dtype))
-        found = statistic(self._standardized(errors, dtype), projection)
-        if control is not None:
-            shocks = self._standardized(shocks, dtype)
-            unfitted = control(shocks, Projection(shocks[..., :0]))
-            found |= {key + _CONTROL: x for key, x in unfitted.items() if not key.endswith(CENTER)}
-        return found
+    def measure(self, statistic: Statistic, dtype: type, signs: Array, is_fitted: Array) -> Sums:
+        """The ``statistic`` of the refits to the samples with these ``signs``."""
+        samples, shocks = self.samples(signs, is_fitted), signs[..., None] * self.matched.shocks
+        errors, exact = self.matched.refit(samples, shocks, float if self._is_collinear else dtype)
+        projection = exact if errors.dtype == dtype else Projection(exact.basis.astype(dtype))
+
+        def omitted(without: Array) -> Array:
+            lag = self.matched.next_lag(samples).astype(errors.dtype, copy=False)
+            return self._standardized(exact.apply_without(lag, without), dtype)
+
+        model = self.matched.order, self.matched.weights
+        return statistic(Refits(self._standardized(errors, dtype), projection, *model, omitted))
 
 
 class Bootstrap:
     """An endless sequence of samples like the data. It depends on ``seed``, never on the workers.
 
-    ``errors`` are in the data's units, and ``projection`` is the residual maker of their fit.
+    Parameters
+    ----------
+    dynamics : Dynamics
+        The model to refit.
+    errors, shocks : ndarray
+        Its residuals in the data's units, and those over the root of M_tt.
+    weights : ndarray or None
+        (T, 1). The refits multiply their rows by them.
+    shape : Shape
+        The sizes that set the precision and the batches.
+    seed : int
+        That of the signs.
     """
 
     def __init__(
-        self, dynamics: Dynamics, errors: Array, projection: Projection, shape: Shape, seed: int
+        self,
+        dynamics: Dynamics,
+        errors: Array,
+        shocks: Array,
+        weights: Array | None,
+        shape: Shape,
+        seed: int,
     ) -> None:
-        self._sampler, self._shape, self._seed = _Sampler(dynamics, errors, projection), shape, seed
+        self._sampler = _Sampler(dynamics, errors, shocks, weights)
+        self._shape, self._seed = shape, seed
         self._measured: dict[range, Sums] = {}
 
     def _signs(self, batch: range) -> Array:
@@ -142,57 +157,33 @@ class Bootstrap:
         return errors.astype(dtype), Projection(basis.astype(dtype))
 
     def _measure(
-        self,
-        batch: range,
-        statistic: Statistic,
-        control: Statistic | None,
-        n_jobs: int | None,
-        bar: Progress,
+        self, batch: range, statistic: Statistic, n_jobs: int | None, bar: Progress
     ) -> Sums:
         """The ``statistic`` of each refit in ``batch``, computed in stacks that fit in cache."""
         shape, signs, is_fitted = self._shape, self._signs(batch), self._is_fitted(batch)
         width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
         size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
         stacks = [slice(start, start + size) for start in range(0, len(batch), size)]
-        if is_controlled(shape):  # Few refits can be afforded, so every sum gets a control.
-            control = statistic
-        elif batch.start == 0:  # Most answers are clear after the first batch, and need none.
-            control = None
-        measure = partial(self._sampler.measure, statistic, control, shape)
+        measure = partial(self._sampler.measure, statistic, refit_precision(shape))
         jobs = [(signs[stack], is_fitted[stack]) for stack in stacks]
         parts = run_jobs(measure, jobs, n_jobs, bar, "Bootstrap")
         return {key: np.concatenate([x[key] for x in parts], dtype=float) for key in parts[0]}
 
     def draws(
-        self,
-        name: str,
-        statistic: Statistic,
-        count: int,
-        control: Statistic | None,
-        n_jobs: int | None,
-        bar: Progress,
+        self, name: str, statistic: Statistic, count: int, n_jobs: int | None, bar: Progress
     ) -> Sums:
         """The sums of the first ``count`` refits, with a row for each.
 
         ``statistic`` runs on those for which no earlier call has left the sum ``name``.
-        ``control`` gives some of its sums, which are too noisy for a close answer. After the first
-        batch it runs on the samples' own shocks, whose noise is then subtracted.
         """
         wanted = batches(self._shape, count)
         for batch in wanted:
             if name not in self._measured.get(batch, {}):
-                found = self._measure(batch, statistic, control, n_jobs, bar)
+                found = self._measure(batch, statistic, n_jobs, bar)
                 self._measured[batch] = found | self._measured.get(batch, {})
         parts = [self._measured[batch] for batch in wanted]
-        sums = {}
-        for key in parts[0]:
-            if key.endswith(_CONTROL) or not all(key in part for part in parts):
-                continue
-            sums[key] = np.concatenate([part[key] for part in parts])
-            if key + _CONTROL in parts[-1]:
-                noise = [part.get(key + _CONTROL, np.zeros_like(part[key])) for part in parts]
-                sums[key] = _less_control(sums[key], np.concatenate(noise))
-        return sums
+        shared = [key for key in parts[0] if all(key in part for part in parts)]
+        return {key: np.concatenate([part[key] for part in parts]) for key in shared}
 
 
 def rounded(z: Array | float) -> Array:

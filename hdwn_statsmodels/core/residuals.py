@@ -9,7 +9,7 @@ import numpy as np
 
 from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
@@ -88,6 +88,8 @@ class Fit:
         The argument that takes further regressors, and whether the user has given it some.
     miss : Miss, optional
         Set if the optimizer is known to have missed the optimum.
+    weights : ndarray, optional
+        (T, 1). The rows of the design and of the errors have been multiplied by them.
     """
 
     label: str
@@ -110,6 +112,7 @@ class Fit:
     joins: str = "exog"
     has_inputs: bool = False
     miss: Miss | None = None
+    weights: Array | None = None
 
     @property
     def is_model(self) -> bool:
@@ -161,6 +164,11 @@ class Fit:
         if self.dynamics is not None:
             return self.dynamics.order
         return self.order if not self.is_model and self.regressors > self.order * self.neqs else 0
+
+    @property
+    def autoregression(self) -> Dynamics | None:
+        """The series and the lags of them that the model holds, if further ones can be scored."""
+        return self.dynamics if self.dynamics and self.dynamics.order else None
 
     @cached_property
     def may_hold_lags(self) -> bool:
@@ -223,7 +231,7 @@ class Fit:
             dynamics = replace(dynamics, fixed=np.hstack([dynamics.fixed, dummies]))
             if self.is_vecm:
                 design = dynamics.vecm_design()
-                values = np.diff(dynamics.endog, axis=0)[dynamics.order - 1 :] / r.scale
+                values = dynamics.targets / r.scale
         values = Projection.off(design).apply(values) * keep
         rms = column_rms(values)
         if np.any(rms <= 1e-7 * before + 1e-12) or 4 * design.shape[1] > 3 * r.nobs:
@@ -232,6 +240,15 @@ class Fit:
         fit = replace(self, design=design, dynamics=dynamics, jacobian=jacobian)
         values = values * r.observed / rms
         return fit.as_regression(replace(r, values=values, scale=r.scale * rms, fit=fit))
+
+    def with_weights(self, r: "Residuals", weights: Array) -> "Residuals":
+        """The fit by weighted least squares, for a column of ``weights``."""
+        design, values = self.design * weights, r.values
+        if self.dynamics is not None and self.is_vecm:
+            design, values = self.dynamics.vecm_design(weights), self.dynamics.targets / r.scale
+        values, rms = unit_columns(Projection.off(design).apply(values * weights))
+        fit = replace(self, design=design, weights=weights)
+        return replace(r, values=values, scale=r.scale * rms, fit=fit)
 
     def how_to_drop(self, axis: Axis, rows: Array) -> str:
         """How users can leave these rows out of their own model."""

@@ -1,21 +1,25 @@
 """What the procedures of one call share. It knows none of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import refit_counts
+from hdwn_statsmodels.bootstrap.effort import is_close, refit_counts
 from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
-from hdwn_statsmodels.bootstrap.shocks import local_variances
-from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, Residuals
+from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.linalg import column_rms
+from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, squared_norm
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.row_weights import row_weights
 from hdwn_statsmodels.support.extras import Progress
 from hdwn_statsmodels.support.types import Array, Shape
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,19 @@ class Options:
     seasonal: bool = False
 
 
+def _is_mostly_seasonal(r: Residuals, errors: Array) -> bool:
+    """Whether a seasonal mean explains half of what chance leaves of the ``errors``' variance.
+
+    Its rows are loud at regular times, so weights would take it for volatility, and hide it.
+    """
+    for season in r.axis.seasons or UNDATED_SEASONS:
+        phases = r.axis.phases(season)
+        squares = group_sums(errors, phases) ** 2 / np.bincount(phases).clip(1)[:, None]
+        if 2 * squares.sum() / squared_norm(errors) > 1 + season / r.nobs:
+            return True
+    return False
+
+
 class Workspace:
     """One set of residuals, the options, and work that is done once, when first asked for.
 
@@ -42,7 +59,8 @@ class Workspace:
             keeps the residuals and tests fewer lags, as ``compare_lags`` does. It shares the
             projection and the bootstrap of its source, which it calls its ``widest``.
         ``with_residuals``
-            keeps the options and shares nothing else. It serves the fit without its dominant rows.
+            keeps the options and shares nothing else. It serves the fit without its dominant rows,
+            and the ``weighted`` fit.
             ``as_regression`` and ``completed`` apply it to the two other forms of a likelihood fit.
             For a VAR, both return the workspace itself.
     """
@@ -156,16 +174,27 @@ class Workspace:
             return self._parent.projection
         return Projection.off(self.residuals.fit.design)
 
-    @cached_property
-    def absorbed_share(self) -> float:
-        """The share of the shocks' variance that least squares absorbs; m / T if it is steady.
+    @property
+    def weighted(self) -> "Workspace":
+        """The workspace of the fit with its rows weighted by their forecast size.
 
-        It is the mean of the rows' leverages, weighted by their local variances.
+        It is this one if the sizes are steady, or if the fit is no regression on one sequence.
         """
-        projection = self.projection
-        is_free = projection.inverse_diagonal > 0
-        variances = local_variances(projection.apply(self.residuals.values), projection)
-        return float(np.average(1 - projection.diagonal[is_free], weights=variances[is_free]))
+        return self._weighted or self
+
+    @cached_property
+    def _weighted(self) -> "Workspace | None":
+        r, fit = self.residuals, self.residuals.fit
+        is_one_sequence = r.timeline.groups == 1 and not r.n_missing
+        if fit.weights is not None or fit.jacobian or fit.is_incomplete or not is_one_sequence:
+            return None
+        errors = self.projection.apply(r.values)
+        weights = row_weights(errors, self.projection)
+        if weights is not None and _is_mostly_seasonal(r, errors):
+            return None
+        return (
+            None if weights is None else self.with_residuals(fit.with_weights(r, weights[:, None]))
+        )
 
     def standardized(self, observed: Array | float = 1.0) -> tuple[Array, Jacobian | None]:
         """E, at unit mean square over this share of each series' cells, and its Jacobian."""
@@ -191,17 +220,29 @@ class Workspace:
         """The samples that all tests and horizons of these residuals share."""
         if self._parent is not None:
             return self._parent.bootstrap
-        r = self.residuals
-        assert r.fit.dynamics is not None
-        errors = self.projection.apply(r.values) * r.scale
-        return Bootstrap(r.fit.dynamics, errors, self.projection, self.shape, self.options.seed)
+        fit, source = self.residuals.fit, self.weighted
+        assert fit.dynamics is not None
+        # Even an unweighted refit takes the weighted fit's shocks, which no loud row has smeared.
+        r, projection = source.residuals, source.projection
+        errors = projection.apply(r.values) * r.scale
+        errors /= 1.0 if r.fit.weights is None else r.fit.weights
+        shocks = errors * np.sqrt(projection.inverse_diagonal)[:, None]
+        return Bootstrap(fit.dynamics, errors, shocks, fit.weights, self.shape, self.options.seed)
 
-    def draws(
-        self, name: str, statistic: Statistic, count: int, control: Statistic | None = None
-    ) -> Sums:
+    def draws(self, name: str, statistic: Statistic, count: int) -> Sums:
         """The sums of the first ``count`` refits, among them the one called ``name``."""
-        n_jobs = self.options.n_jobs
-        return self.bootstrap.draws(name, statistic, count, control, n_jobs, self.progress)
+        return self.bootstrap.draws(name, statistic, count, self.options.n_jobs, self.progress)
+
+    def until_clear(self, test: Callable[[int], tuple[_T, float]]) -> _T:
+        """The result of a ``test`` on ever more refits, for as long as its answer is close.
+
+        It takes their number, and gives its result and its log p-value.
+        """
+        for count in self.refit_counts:
+            result, log_pvalue = test(count)
+            if not is_close(log_pvalue, count):
+                break
+        return result
 
     def release(self) -> None:
         """Free the lagged products and the projection; a report may live long."""

@@ -11,6 +11,9 @@ from hdwn_statsmodels.numerics.linalg import orthonormal_basis, transpose
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
+# Long series are run a few at a time, so that their bands hold about this many numbers.
+_BAND_CELLS = 1_000_000
+
 
 def _after(start: Array, rest: Array) -> Array:
     """Each sample in ``rest``, with the presample rows ``start`` put before it."""
@@ -27,10 +30,13 @@ def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     # holds each value's effect j periods later, which is none on a given value or another series.
     later = np.arange(y.shape[1]) + np.arange(order + 1)[:, None]
     is_effect = (order <= later) & (later < y.shape[1])
-    bands = np.vstack([np.ones(neqs), -coefs]).T[:, None, :] * is_effect.T
-    sides = transpose(y).reshape(len(y), -1)
-    solved = lapack.dtbtrs(bands.reshape(-1, order + 1).T, sides.T, uplo="L", diag="U")[0]
-    return np.ascontiguousarray(transpose(solved.T.reshape(len(y), neqs, -1)))
+    effects, step = np.vstack([np.ones(neqs), -coefs]), max(_BAND_CELLS // is_effect.size, 1)
+    for some in (slice(first, first + step) for first in range(0, neqs, step)):
+        bands = effects[:, some].T[:, None, :] * is_effect.T
+        sides = transpose(y[..., some]).reshape(len(y), -1)
+        solved = lapack.dtbtrs(bands.reshape(-1, order + 1).T, sides.T, uplo="L", diag="U")[0]
+        y[..., some] = transpose(solved.T.reshape(len(y), len(bands), -1))
+    return y
 
 
 def companion(coefs: Array) -> Array:
@@ -122,15 +128,34 @@ class Dynamics:
         """The regressors that are not lags."""
         return self.fixed if self.restricted is None else np.hstack([self.fixed, self.restricted])
 
-    def vecm_design(self) -> Array:
-        """An orthonormal basis of the short-run regressors and Johansen's relations."""
+    @property
+    def targets(self) -> Array:
+        """What the model explains: a VAR's series or a VECM's differences, after the presample."""
+        if self.rank is None:
+            return self.endog[self.order :]
+        return np.diff(self.endog, axis=0)[self.order - 1 :]
+
+    def vecm_design(self, weights: Array | float = 1.0) -> Array:
+        """An orthonormal basis of the short-run regressors and Johansen's relations.
+
+        Each row is first multiplied by its entry in the column ``weights``.
+        """
         assert self.restricted is not None
         y, order = self.endog, self.order
-        steps = np.diff(y, axis=0)
-        short = Projection.off(np.hstack([self.fixed, lag_matrix(steps, order - 1)]))
-        before = short.apply(np.hstack([y[order - 1 : -1], self.restricted]))
-        relations = johansen_relations(before, short.apply(steps[order - 1 :]), self.rank or 0)
+        short = Projection.off(lag_matrix(np.diff(y, axis=0), order - 1, self.fixed) * weights)
+        before = short.apply(np.hstack([y[order - 1 : -1], self.restricted]) * weights)
+        relations = johansen_relations(before, short.apply(self.targets * weights), self.rank or 0)
         return np.hstack([short.basis, relations])
+
+
+def next_lag(endog: Array, order: int, is_vecm: bool) -> Array:
+    """(..., T, p): the first lag that the model lacks, of a VAR's series or a VECM's differences.
+
+    The first row has no such lag, and holds that of the second.
+    """
+    nobs = endog.shape[-2] - order
+    series = np.diff(endog[..., :nobs, :], axis=-2) if is_vecm else endog[..., : nobs - 1, :]
+    return np.concatenate([series[..., :1, :], series], axis=-2)
 
 
 def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:

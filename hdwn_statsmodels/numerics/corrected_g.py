@@ -128,7 +128,7 @@ class CorrectedG:
     def gram_block(self, rows: Rows) -> Array:
         """B = K - M diag(s) M on some ``rows`` and the same columns."""
         block = self._gram() if isinstance(rows, slice) else self.values[rows] @ self.values[rows].T
-        return self.off_diagonal(block, self._factor[rows], rows)
+        return self.off_diagonal(block, self.projection.factor(self.variances, rows), rows)
 
     def uses_gram(self, lags: Sequence[int]) -> bool:
         """Whether the sums are cheaper through T x T matrices than through p x p ones."""

@@ -15,6 +15,15 @@ from hdwn_statsmodels.support.types import Array, Rows
 
 # Below this skewness the chi-square and normal tails differ by less than 1e-7.
 _NEGLIGIBLE_SKEW = 1e-6
+_SMALLEST_PVALUE = 1e-290
+
+
+def log_chi_square_tail(x: Array | float, df: float) -> Array:
+    """ln p. Where p underflows, it comes from Wilson and Hilferty's cube-root approximation."""
+    z = (np.cbrt(x / df) - 1 + 2 / (9 * df)) * math.sqrt(4.5 * df)
+    pvalue = special.chdtrc(df, x)
+    far = np.minimum(special.log_ndtr(-z), math.log(_SMALLEST_PVALUE))
+    return np.where(pvalue < _SMALLEST_PVALUE, far, np.log(np.maximum(pvalue, _SMALLEST_PVALUE)))
 
 
 @dataclass(frozen=True)
@@ -45,13 +54,11 @@ class Standardized:
 
     @property
     def log_pvalue(self) -> float:
-        """ln p. Where p underflows, it comes from Wilson and Hilferty's cube-root approximation."""
-        pvalue, df, z = self.pvalue, self.df, self.z
-        if not pvalue < 1e-290:
-            return math.log(pvalue)
-        if not math.isnan(df):
-            z = ((1 + z * math.sqrt(2 / df)) ** (1 / 3) - 1 + 2 / (9 * df)) * math.sqrt(4.5 * df)
-        return min(float(special.log_ndtr(-z)), math.log(1e-290))
+        """ln p, which stays finite where p underflows."""
+        df = self.df
+        if math.isnan(df):
+            return float(special.log_ndtr(-self.z))
+        return float(log_chi_square_tail(max(df + self.z * math.sqrt(2 * df), 0.0), df))
 
     def critical_value(self, signif: float) -> float:
         """The z-score whose p-value is ``signif``."""
@@ -80,6 +87,14 @@ class Standardized:
 _LEAST_VARIANCE = 0.5
 LEAST_SHARE = 0.25
 """A first-order term cannot be trusted to remove nearly all of a variance."""
+
+
+def less_estimated(variances: Array, covariances: Array) -> Array:
+    """The ``variances`` of sums of products, less what the estimated parameters took from them.
+
+    ``covariances`` are those of each sum with each direction of the Jacobian, on the second axis.
+    """
+    return np.maximum(variances - np.sum(covariances**2, axis=1), LEAST_SHARE * variances)
 
 
 @dataclass(frozen=True)
@@ -156,9 +171,8 @@ class Moments:
     jacobian : Jacobian, optional
         What a likelihood fit took from the series.
     robust : bool
-        Guard the variance as the adaptive test does: calibrate its estimate from sampled rows,
-        and keep it above a share of what periods of independent sizes would give. Sparse data
-        have too few large products to estimate it from.
+        Keep the variance above a share of what periods of independent sizes would give, as the
+        adaptive test does. Sparse data have too few large products to estimate it from.
     dependence : float
         The factor by which units that move together raise the variance of a lagged product.
     tolerance : float
@@ -203,17 +217,6 @@ class Moments:
         factor = g.projection.rough_factor if self._robust else g.projection.factor
         return g.off_diagonal(past.block(rows), factor(d, rows), rows), d
 
-    def _calibration(self, past: LaggedGram, squares: Array) -> Array:
-        """The factor by which the kept rows underestimate the sum of W_tt squares_t / M_tt.
-
-        That sum is cheap on all the rows, and varies with the choice of rows as the variance does.
-        So it serves as the auxiliary of a ratio estimator.
-        """
-        rows = self._kept.rows
-        estimate = (past.diagonal[rows] * self._weight) @ squares[rows]
-        whole = (past.diagonal * self.g.projection.inverse_diagonal) @ squares
-        return whole.astype(float) / np.where(estimate > 0, estimate, 1.0)
-
     def statistic(self, past: LaggedGram, centered: float, *, skewed: bool = True) -> Standardized:
         """Step 4: G with its mean, standard deviation and skewness, for W = ``past``.
 
@@ -228,7 +231,6 @@ class Moments:
         pairs = np.multiply(a, self._gram, out=a)
         squares = _sum_of_products(pairs, pairs)
         if self._robust:
-            squares *= float(self._calibration(past, g.squared_norms)) ** 2
             squares = max(squares, _LEAST_VARIANCE * least)
         # With too few residual degrees of freedom, A or B is zero up to rounding.
         typical = float(past.diagonal @ g.squared_norms) / g.neqs
@@ -248,7 +250,7 @@ class Moments:
         raw, center = g.series_terms(past)
         shift, share = self._lost_to_fit(past, a, d)
         a, squares = a.astype(float, copy=False), g.values**2
-        weight = squares[rows] * self._weight[:, None] * self._calibration(past, squares)
+        weight = squares[rows] * self._weight[:, None]
         square, average = a * a, weight.mean(axis=1)
         variance, typical = 2 * column_dots(square @ weight, weight), 2 * average @ square @ average
         variance = np.where(variance > 1e-14 * typical, variance, np.nan)

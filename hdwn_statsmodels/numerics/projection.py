@@ -4,7 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, row_dots, transpose
+from hdwn_statsmodels.numerics.linalg import (
+    column_rms,
+    inverse_root,
+    orthonormal_basis,
+    row_dots,
+    transpose,
+)
 from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS, UndefinedError
 from hdwn_statsmodels.support.types import Array, Rows
 
@@ -52,6 +58,16 @@ class Projection:
         """Mx, the residuals of x from its regression on the design."""
         fitted = self.basis @ (transpose(self.basis) @ x)
         return np.subtract(x, fitted, out=fitted)
+
+    def apply_without(self, x: Array, rows: Array) -> Array:
+        """The residuals of x from the regression on all but these ``rows``, which become zero."""
+        residuals, basis = self.apply(x), self.basis[..., rows, :]
+        block = np.eye(len(rows)) - basis @ transpose(basis)
+        root = inverse_root(block, 1000 * np.finfo(x.dtype).eps).astype(x.dtype)
+        predicted = root @ (root @ residuals[..., rows, :])
+        residuals += self.basis @ (transpose(basis) @ predicted)
+        residuals[..., rows, :] = 0
+        return residuals
 
     def factor(self, d: Array, rows: Rows = slice(None)) -> Array:
         """Some rows of the F with M diag(d) M = diag(d) - QF' - FQ'."""

@@ -18,26 +18,33 @@ _DENSE_CELLS = 100_000
 
 
 class Season:
-    """D: a dummy for each period that occurs in ``phases``, at length one, less its mean."""
+    """D: a dummy for each period that occurs in ``phases``, at length one, less its mean.
 
-    def __init__(self, phases: Array) -> None:
+    In a weighted fit the dummies and the mean are multiplied by the column ``weights``, whose mean
+    square must be one.
+    """
+
+    def __init__(self, phases: Array, weights: Array | None = None) -> None:
         self.phases = np.unique(phases, return_inverse=True)[1].ravel()
-        self.roots = np.sqrt(np.bincount(self.phases))
+        self.weights = np.ones((len(phases), 1)) if weights is None else weights
+        self.roots = np.sqrt(np.bincount(self.phases, self.weights[:, 0] ** 2))
         self.nobs, self.length = len(self.phases), len(self.roots)
         self._dense = self.rows(slice(None)) if self.nobs * self.length <= _DENSE_CELLS else None
 
     def rows(self, rows: Rows) -> Array:
         dummies = (self.phases[rows, None] == np.arange(self.length)) / self.roots
-        return np.asarray(dummies - self.roots / self.nobs)
+        return np.asarray((dummies - self.roots / self.nobs) * self.weights[rows])
 
     def sums(self, x: Array) -> Array:
         """D'x, for x of shape (..., T, p)."""
         if self._dense is not None:
             return self._dense.T.astype(x.dtype) @ x
-        entries = 1 / self.roots[self.phases], (self.phases, np.arange(self.nobs))
-        rows_first = np.moveaxis(x - x.mean(axis=-2, keepdims=True), -2, 0)
-        sums = sparse.csr_array(entries) @ rows_first.reshape(self.nobs, -1)
-        return np.moveaxis(sums.reshape(self.length, *rows_first.shape[1:]), 0, -2).astype(x.dtype)
+        entries = (self.weights[:, 0] / self.roots[self.phases]).astype(x.dtype)
+        dummies = sparse.csr_array((entries, (self.phases, np.arange(self.nobs))))
+        rows_first = np.moveaxis(x, -2, 0)
+        sums = dummies @ rows_first.reshape(self.nobs, -1)
+        sums -= np.outer(self.roots / self.nobs, self.roots @ sums)
+        return np.moveaxis(sums.reshape(self.length, *rows_first.shape[1:]), 0, -2)
 
 
 def _left_singular(b: Array) -> tuple[Array, Array]:
@@ -83,7 +90,8 @@ class SeasonalMeans:
     def fitted(self, x: Array) -> Array:
         """YY'x, for an x that M leaves as it is."""
         means = self._rooted(self.coordinates(x)) / self._season.roots[:, None]
-        return self._projection.apply(means[..., self._season.phases, :])
+        by_row = means[..., self._season.phases, :] * self._season.weights
+        return self._projection.apply(by_row.astype(x.dtype, copy=False))
 
     @property
     def leverages(self) -> Array:
@@ -93,5 +101,6 @@ class SeasonalMeans:
         elsewhere = 1 / season.roots**2 - 1 / season.nobs - row_dots(dummies, dummies)
         stretch = self._stretch[..., None, :]
         along_u = basis @ (transpose(self._b) @ self._u * stretch)
-        along_u -= np.take(dummies * stretch, season.phases, axis=-2)
-        return np.maximum(elsewhere[..., season.phases] + row_dots(along_u, along_u), 0)
+        along_u -= np.take(dummies * stretch, season.phases, axis=-2) * season.weights
+        elsewhere = elsewhere[..., season.phases] * season.weights[:, 0] ** 2
+        return np.maximum(elsewhere + row_dots(along_u, along_u), 0)

@@ -9,6 +9,7 @@ from hdwn_statsmodels.numerics.linalg import (
     MAX_INFLATION,
     column_dots,
     row_dots,
+    squared_norm,
     standardized,
     transpose,
 )
@@ -80,3 +81,13 @@ def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
     return standardized(
         _with_spectrum(vectors, live / np.sqrt(eigenvalues)).astype(e.dtype) @ e
     ), None
+
+
+def effective_series(x: Array) -> float:
+    """p^2 / ||R||^2 for the correlations R of the standardized x, net of their sampling noise.
+
+    A sum of squares over correlated series varies as one over this many independent series does.
+    """
+    nobs, neqs = x.shape
+    gram = (x.T @ x if neqs <= nobs else x @ x.T) / nobs
+    return neqs**2 / max(squared_norm(gram) - neqs**2 / nobs, neqs)

@@ -10,12 +10,10 @@ import pandas as pd
 
 from hdwn_statsmodels.bootstrap.effort import (
     g_operations,
-    is_close,
-    is_controlled,
     precision,
     with_bootstrap,
 )
-from hdwn_statsmodels.bootstrap.refits import Sums
+from hdwn_statsmodels.bootstrap.refits import Refits, Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
@@ -103,15 +101,16 @@ class _Test:
         return found + moments.by_series(past)
 
 
-def _lag_sums(nlags: int, values: Array, projection: Projection) -> Sums:
+def _lag_sums(nlags: int, refits: Refits) -> Sums:
     """V at each lag for a stack of refits, under the name that the verdict's refits give it too."""
     lags = range(1, nlags + 1)
-    return {"standardized": indexed_by_lag(CorrectedG(values, projection).centered(lags), lags)}
+    sums = CorrectedG(refits.errors, refits.projection).centered(lags)
+    return {"standardized": indexed_by_lag(sums, lags)}
 
 
-def _series_sums(nlags: int, values: Array, projection: Projection) -> Sums:
+def _series_sums(nlags: int, refits: Refits) -> Sums:
     """Each series' share of V, for a stack of refits."""
-    g = CorrectedG(values, projection)
+    g = CorrectedG(refits.errors, refits.projection)
     raw, center = g.series_terms(g.lagged_gram(dict.fromkeys(range(1, nlags + 1), 1.0)))
     return {"series": raw - center}
 
@@ -132,20 +131,15 @@ def _example(work: Workspace, plan: Plan) -> _Test:
 
 
 def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[Plan, Standardized]:
-    """The ``statistic`` less its mean over the refits, and the plan with their final number.
+    """The plan with the final number of refits, and the ``statistic`` less its mean over them."""
+    scale = _example(work, plan).scale(list(work.lags))
 
-    Refits are added for as long as the answer is close.
-    """
-    scale = statistic.scale
-    # With very few regressors for the rows, a refit has the data's own scale.
-    if not is_controlled(work.shape):
-        scale = _example(work, plan).scale(list(work.lags))
-    for count in work.refit_counts:
-        plan = replace(plan, refits=count)
-        found = plan.recentered(statistic, _lag_means(work, count).sum(), scale)
-        if not is_close(found.log_pvalue, count):
-            break
-    return plan, found
+    def test(count: int) -> tuple[tuple[Plan, Standardized], float]:
+        so_far = replace(plan, refits=count)
+        recentered = so_far.recentered(statistic, _lag_means(work, count).sum(), scale)
+        return (so_far, recentered), recentered.log_pvalue
+
+    return work.until_clear(test)
 
 
 def _in_testable_form(work: Workspace) -> Workspace:

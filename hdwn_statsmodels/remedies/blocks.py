@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from hdwn_statsmodels.numerics.linalg import column_dots, unit_length
-from hdwn_statsmodels.procedures.adaptive.sums import step_rows
+from hdwn_statsmodels.procedures.adaptive.patterns import step_rows
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.support.types import Array

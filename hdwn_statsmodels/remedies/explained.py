@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.shocks import wild_signs
+from hdwn_statsmodels.bootstrap.model import wild_signs
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -13,6 +13,7 @@ from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     row_dots,
     squared_norm,
+    standardized,
     transpose,
     unit_length,
 )
@@ -43,6 +44,8 @@ class Regressions:
     inputs : list
         Further regressors that have lags, with the rows of ``history``. Each comes with the last of
         its lags that the model holds.
+    weights : ndarray or None
+        (T, 1). Those of the rows in a weighted fit. Each further regressor is multiplied by them.
     """
 
     def __init__(
@@ -51,10 +54,12 @@ class Regressions:
         projection: Projection,
         history: Array,
         inputs: list[tuple[Array, int]],
+        weights: Array | None = None,
     ) -> None:
         self.projection, self.errors = projection, unit_length(errors)
         self.count, self.nobs, self.neqs = errors.shape
         self.df = self.nobs - projection.rank
+        self._weights = np.ones((self.nobs, 1)) if weights is None else standardized(weights)
         # In units of the errors, so that one matrix whitens both.
         sizes = np.sqrt(column_dots(errors, errors))[:, None]
         self.history = (history - history.mean(axis=1, keepdims=True)) / sizes
@@ -78,7 +83,7 @@ class Regressions:
 
         The result has the shape (places, n, T, columns).
         """
-        x = np.broadcast_to(x, np.broadcast_shapes(x.shape, (1, self.count, 1, 1)))
+        x = np.broadcast_to(x * self._weights, np.broadcast_shapes(x.shape, (1, self.count, 1, 1)))
         net = self.projection.apply(x)
         net *= (column_dots(net, net) > _SPANNED * column_dots(x, x))[..., None, :]
         return net
@@ -107,7 +112,7 @@ class Regressions:
         ``phases`` give each row's place in the season, and their last T rows are those of the
         errors.
         """
-        means = SeasonalMeans(self.projection, Season(phases[-self.nobs :]))
+        means = SeasonalMeans(self.projection, Season(phases[-self.nobs :], self._weights))
         products = means.coordinates(self.errors)[None]
         return self._explaining(transpose(products) @ products, int(np.max(means.rank)))
 
@@ -125,9 +130,14 @@ class Regressions:
 
     def _step_products(self, rows: Array) -> Array:
         """(n, rows, p): the errors' products with each step, net of the design, at length one."""
-        sums = np.cumsum(self.errors[:, ::-1], axis=1)[:, self.nobs - 1 - rows]
-        held = np.cumsum(self.projection.basis[..., ::-1, :], axis=-2)[..., self.nobs - 1 - rows, :]
-        sizes = self.nobs - rows - row_dots(held, held)
+
+        def after(x: Array) -> Array:
+            return np.cumsum((x * self._weights)[..., ::-1, :], axis=-2)[
+                ..., self.nobs - 1 - rows, :
+            ]
+
+        sums, held = after(self.errors), after(self.projection.basis)
+        sizes = after(self._weights)[:, 0] - row_dots(held, held)
         sizes = np.where(sizes > 1e-6 * self.nobs, sizes, np.inf)
         return sums / np.sqrt(sizes)[..., None]
 
@@ -219,7 +229,8 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
         dynamics = replace(
             dynamics, endog=cut(dynamics.endog), fixed=cut(dynamics.fixed), restricted=restricted
         )
-    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics)
+    weights = None if r.fit.weights is None else cut(r.fit.weights)
+    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, weights=weights)
     return replace(r, values=cut(r.values), fit=fit)
 
 
@@ -227,7 +238,8 @@ def data_regressions(work: Workspace, history: History) -> Regressions:
     """The ``Regressions`` of the user's one sample."""
     r, projection = work.residuals, work.projection
     errors = projection.apply(r.values)[None]
-    return Regressions(errors, projection, (history.endog / r.scale)[None], history.inputs)
+    series = (history.endog / r.scale)[None]
+    return Regressions(errors, projection, series, history.inputs, r.fit.weights)
 
 
 def null_regressions(work: Workspace, history: History) -> Regressions:
@@ -242,11 +254,12 @@ def null_regressions(work: Workspace, history: History) -> Regressions:
     ]
     if null_rows(r) < r.nobs:
         work = work.with_residuals(_last_rows(r, null_rows(r)))
-    r, projection = work.residuals, work.projection
+    r, projection, weights = work.residuals, work.projection, work.residuals.fit.weights
     if r.fit.dynamics is None:
         signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * projection.apply(r.values)
-        return Regressions(projection.apply(shocks), projection, shocks, inputs)
+        series = shocks if weights is None else shocks / weights
+        return Regressions(projection.apply(shocks), projection, series, inputs, weights)
     series, errors, projection = work.bootstrap.samples(null_samples(r))
     series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)
-    return Regressions(errors, projection, series, inputs)
+    return Regressions(errors, projection, series, inputs, weights)

@@ -225,6 +225,26 @@ def _difference_cause(errors: Array, causes: list[Cause]) -> list[Cause]:
     return [_before(replace(best, change=change), [best])]
 
 
+def _with_link(causes: list[Cause], diagnosis: AdaptiveDiagnosis, r: Residuals) -> list[Cause]:
+    """Give the lags up to a link that the verdict has named the evidence for that link.
+
+    A whole block of lags dilutes one link. The evidence is Sellke, Bayarri and Berger's bound on
+    the Bayes factor of a p-value.
+    """
+    finding = diagnosis.lead[1]
+    if diagnosis.missing_lag is None or finding.log_pvalue > -1:
+        return causes
+    evidence = -finding.log_pvalue - 1 - math.log(-finding.log_pvalue)
+    link = diagnosis.missing_lag - r.fit.is_vecm, finding.series == finding.leader
+    return [
+        replace(cause, log_bayes_factor=max(cause.log_bayes_factor, evidence))
+        if cause.change.cause in ("lags", "seasonal_lag")
+        and (cause.change.lags[-1], cause.change.own) == link
+        else cause
+        for cause in causes
+    ]
+
+
 def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause:
     """The ``cause`` with its row counted in the recipe's data, its date, and its season."""
     change = cause.change
@@ -252,7 +272,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
     if len(later := np.setdiff1d(later, trimmed.dropped)):
         r = r.fit.with_dummies(r, later) or r
-    work = trimmed.work.with_residuals(r)
+    work = trimmed.work.with_residuals(r).weighted
     data, null = data_regressions(work, history), null_regressions(work, history)
     ranking = _Ranking(data, null)
     causes = [*ranking.shifts(), *ranking.seasons(sought)]
@@ -268,6 +288,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
         search = 0 if late in {0, *sought.known} else math.log(late)
         forms = [replace(form, log_bayes_factor=form.log_bayes_factor - search) for form in forms]
         causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
+    causes = _with_link(causes, diagnosis, r)
     causes += [
         replace(cause, change=replace(cause.change, cause="own_lags"))
         for cause in causes
@@ -282,7 +303,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     # The verdict tests seasonal means directly. Unlike these ratios it allows for volatility, and
     # rests on more than a few correct samples.
     dummies = best.get("seasonal_dummies")
-    if dummies and diagnosis.strongest == "season":
+    if dummies and diagnosis.lead[0] == "season":
         best["seasonal_dummies"] = _before(dummies, best.values())
     return best
 

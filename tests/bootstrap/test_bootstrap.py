@@ -112,8 +112,8 @@ def test_an_array_says_that_it_cannot_be_refitted(rng):
     assert "cannot refit" in report.note
 
 
-def first_correlation(values, projection):
-    return {"r": np.mean(values[:, 1:] * values[:, :-1], axis=1)}
+def first_correlation(refits):
+    return {"r": np.mean(refits.errors[:, 1:] * refits.errors[:, :-1], axis=1)}
 
 
 def test_any_statistic_is_measured_once(walks):
@@ -121,20 +121,6 @@ def test_any_statistic_is_measured_once(walks):
     first = work.draws("r", first_correlation, 30)["r"]
     assert first.shape == (30, 20)
     np.testing.assert_array_equal(work.draws("r", None, 30)["r"], first)
-
-
-def test_the_shocks_take_noise_out_of_a_long_bootstrap(monkeypatch):
-    results = VAR(Process(8, [0.8]).sample(1000, 0)).fit(1)
-
-    def scores():
-        options = {"tests": "g_corrected", "method": "bootstrap", "n_resamples": 10}
-        return [hd_whiteness(results, rng=seed, **options).test_statistic for seed in range(12)]
-
-    controlled = scores()
-    monkeypatch.setattr(effort, "_CONTROLLED_LEVERAGE", 0)
-    plain = scores()
-    assert np.std(controlled) < np.std(plain) / 2
-    assert np.mean(controlled) == pytest.approx(np.mean(plain), abs=3.5 / np.sqrt(120))
 
 
 def test_single_precision_changes_little(walks, monkeypatch):

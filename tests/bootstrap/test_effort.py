@@ -8,15 +8,12 @@ import pytest
 from helpers import assert_power, assert_size
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import lfilter
-from scipy.special import ndtri
 from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import small_and_close
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import effort
-from hdwn_statsmodels.procedures import corrected
-from hdwn_statsmodels.procedures.adaptive import verdict
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures.shared import plan
 from hdwn_statsmodels.simulation import Process
 from hdwn_statsmodels.support.types import Shape
@@ -72,30 +69,15 @@ def test_the_batches_cover_each_refit_once(nobs, neqs, regressors, count):
     assert [i for batch in effort.batches(shape, count) for i in batch] == list(range(count))
 
 
-def test_the_g_parts_of_a_long_sample_take_no_noise_from_the_refits():
-    def g_parts(y, **options):
-        report = hd_whiteness(VAR(y).fit(1), tests="adaptive", n_resamples=10, **options)
-        assert report.method == "bootstrap"
-        return report.by_pattern().loc[list(plan.G_PARTS), "pvalue"].to_numpy()
-
-    shocks = np.random.default_rng(0).standard_normal((800, 10))
-    steady = lfilter([1], [1, -0.6], shocks, axis=0)
-    np.testing.assert_array_equal(g_parts(steady, rng=1), g_parts(steady, rng=2))
-    recentered = g_parts(steady, method="bootstrap")
-    np.testing.assert_allclose(ndtri(g_parts(steady)), ndtri(recentered), atol=3 / np.sqrt(10))
-
-    # A few loud stretches make the sample a short one, whose bias must be measured.
-    shocks[np.arange(800) % 200 < 30] *= 10
-    bursts = lfilter([1], [1, -0.6], shocks, axis=0)
-    assert np.all(g_parts(bursts, rng=1) != g_parts(bursts, rng=2))
-
-
-@pytest.mark.parametrize("goes_on", [corrected, verdict])
+@pytest.mark.parametrize("counts", [(10, 30), (30, 10)])
 @pytest.mark.parametrize("tests", [["adaptive", "g_corrected"], ["g_corrected", "adaptive"]])
-def test_tests_that_share_refits_may_stop_at_different_counts(goes_on, tests, monkeypatch):
+def test_tests_that_share_refits_may_stop_at_different_counts(counts, tests, monkeypatch):
     """With dates, the verdict's sums reach a seasonal lag that the corrected G's do not."""
-    for module in corrected, verdict:
-        monkeypatch.setattr(module, "is_close", lambda _, n, m=module: m is goes_on and n < 30)
+
+    def stop(work, test):
+        return test(counts["corrected" in test.__module__])[0]
+
+    monkeypatch.setattr(Workspace, "until_clear", stop)
     months = pd.period_range("2000-01", periods=120, freq="M")
     fit = VAR(pd.DataFrame(Process(8, [0.5]).sample(120, 0), months).add_prefix("y")).fit(1)
     together = hd_whiteness(fit, tests=tests)

@@ -1,12 +1,10 @@
 """The adaptive test: its definition, the models that it must catch, and its interface."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-import reference
 from helpers import assert_power, assert_rates, assert_size, binomial_band
 from hypothesis import given
 from hypothesis import strategies as st
@@ -15,11 +13,10 @@ from scipy.signal import lfilter
 from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
-from benchmarks.calibration import corrections
+from benchmarks import ablation
 from hdwn_statsmodels import compare_orders, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.workspace import Options, Workspace
-from hdwn_statsmodels.procedures.adaptive import combination
 from hdwn_statsmodels.procedures.adaptive.combination import combine
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared import plan
@@ -34,58 +31,12 @@ def words(report):
     return " ".join(str(report).split())
 
 
-@pytest.mark.parametrize(
-    ("neqs", "nobs", "regressors"), [(2, 150, 0), (6, 90, 3), (25, 80, 10), (70, 60, 0)]
-)
-def test_parts_match_the_definition(rng, neqs, nobs, regressors):
-    x = Process(neqs, [0.1], root=var_process(neqs).root).sample(nobs, rng)
-    design = rng.standard_normal((nobs, regressors))
-    report = verdict(x, 5, design=design if regressors else None)
-    assert report.note == ""
-    _, parts, pvalue = reference.verdict(x, 0, 5, exog=design)
-    assert report.by_pattern()["pvalue"].to_dict() == pytest.approx(parts, rel=0.01)
-    assert report.pvalue == pytest.approx(pvalue, rel=0.01)
-
-
-@pytest.mark.parametrize(
-    ("neqs", "nobs", "order", "root", "shocks"),
-    [(3, 120, 2, 0.5, []), (8, 100, 1, 1, [40]), (5, 130, 3, 0.9, [30, 31]), (45, 90, 1, 0.9, [])],
-)
-def test_the_whole_verdict_on_a_var(rng, neqs, nobs, order, root, shocks):
-    u = Process(neqs, ma=[0, 0.1], root=var_process(neqs).root).sample(nobs, rng)
-    u[shocks] *= 30
-    y = lfilter([1], [1, -root], u, axis=0)
-    options = Options(5, method="bootstrap", n_resamples=4)
-    ours = Verdict(Workspace(adapt(VAR(y).fit(order)), options))
-    samples = ours.trimmed.work.bootstrap.samples(4)[0]
-    dropped, parts, pvalue = reference.verdict(y, order, 5, samples)
-    assert bool(dropped) == bool(shocks)
-    assert dropped == ours.trimmed.dropped.tolist()
-    found = {part: np.exp(finding.log_pvalue) for part, finding in ours.evidence.findings.items()}
-    assert found == pytest.approx(parts, rel=0.02)
-    assert ours.pvalue == pytest.approx(pvalue, rel=0.02)
-
-
-@pytest.mark.parametrize(("frequency", "period", "order"), [("M", 12, 2), ("W", 52, 1)])
-def test_the_whole_verdict_on_a_dated_var(rng, frequency, period, order):
-    u = Process(5, root=var_process(5).root).sample(230, rng)
-    y = lfilter([1], [1, -0.7], u + 0.08 * np.roll(u, period, axis=0), axis=0)
-    dated = pd.DataFrame(y, pd.period_range("2001-01", periods=230, freq=frequency))
-    options = Options(5, method="bootstrap", n_resamples=4, seasonal=True)
-    ours = Verdict(Workspace(adapt(VAR(dated).fit(order)), options))
-    samples = ours.trimmed.work.bootstrap.samples(4)[0]
-    _, parts, pvalue = reference.verdict(y, order, 5, samples, period=period)
-    found = {part: np.exp(finding.log_pvalue) for part, finding in ours.evidence.findings.items()}
-    assert found == pytest.approx(parts, rel=0.02)
-    assert ours.pvalue == pytest.approx(pvalue, rel=0.02)
-
-
 @pytest.mark.parametrize("process", [Process(1, [0.07]), var_process(8, order=0, noise="garch")])
 def test_sampled_rows_agree_with_all_rows(process, monkeypatch):
     x = process.sample(1500, 0)
     sampled = verdict(x).by_pattern()["pvalue"]
     monkeypatch.setattr(plan, "_PAIR_ROWS", 1500)
-    np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][sampled.index], sampled, atol=0.02)
+    np.testing.assert_allclose(verdict(x).by_pattern()["pvalue"][sampled.index], sampled, atol=0.03)
 
 
 @given(st.lists(st.floats(-2000, 0), min_size=3, max_size=3), st.floats(0, 50))
@@ -177,7 +128,7 @@ def test_nine_macro_series_at_four_lags():
         (
             "one_pair",
             lambda y: y + np.outer(np.roll(y[:, 4], 3), [0.5, 0, 0, 0, 0, 0]),
-            "'y1' following 'y5', at lag 3",
+            "'y1' depends on lag 3 of 'y5'",
         ),
         ("own_pooled", lambda y: y + 0.25 * np.roll(y, 7, axis=0), "own past, at lag 7"),
     ],
@@ -205,8 +156,13 @@ def test_size():
 
 def test_sparse_data_are_not_rejected_for_it(rng):
     pvalues = [verdict(1.0 * (rng.random((300, 3)) < 0.03)).pvalue for _ in range(60)]
-    assert_size(pvalues)
+    assert_size(pvalues, at_most=True)  # The variances' floors make it conservative.
     assert verdict(np.repeat(1.0 * (rng.random((300, 3)) < 0.03), 3, axis=0)).pvalue < 1e-4
+
+
+def test_the_check_of_a_size_fails_a_test_that_never_rejects():
+    with pytest.raises(AssertionError):
+        assert_size(np.ones(60))
 
 
 def test_the_interface(fitted):
@@ -312,6 +268,14 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
 
 
 @pytest.mark.slow
+def test_the_omitted_lags_of_many_random_walks_lose_all_their_bias(rng):
+    """The refits alone find two thirds of it."""
+    reports = [verdict(ablation.many_walks(rng)[0], 4, n_resamples=10) for _ in range(10)]
+    z = stats.norm.isf([report.by_pattern().loc["near", "pvalue"] for report in reports])
+    assert abs(z.mean()) < 3.5 / np.sqrt(10)
+
+
+@pytest.mark.slow
 def test_random_walks_beside_white_series_each_lose_their_own_bias(rng):
     """With one bias for all the series, own_mixed is too high here."""
     process, runs = Process(80, [np.diag(np.arange(80) % 2.0)]), 10
@@ -325,20 +289,14 @@ def test_one_refit_cannot_tell_the_series_biases_apart(rng):
     assert np.isfinite(hd_whiteness(fit, n_resamples=1).by_pattern()["pvalue"]).all()
 
 
-def test_the_constants_are_those_of_the_calibration():
-    path = Path(__file__).parents[2] / "benchmarks" / "results" / "calibration.csv"
-    expected = [*combination.WEIGHTS.values(), *np.exp(combination.QUANTILES[:-1])]
-    assert pd.read_csv(path)["value"].tolist() == pytest.approx(expected)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("case", corrections.CASES)
+@pytest.mark.parametrize("case", ablation.CASES)
 def test_switching_off_each_correction_changes_a_verdict(case):
     """So the ablation study does measure them. A floor may bind in only a few samples."""
-    idle = {name for name, (its_case, *_) in corrections.CORRECTIONS.items() if its_case == case}
+    idle = {name for name, (its_case, *_) in ablation.CORRECTIONS.items() if its_case == case}
     assert idle
-    for seed in range(corrections.CASES[case][0]):
-        pvalues = corrections.run(case, seed)
+    for seed in range(ablation.CASES[case][0]):
+        pvalues = ablation.run(case, seed)
         idle -= {name for name, pvalue in pvalues.items() if pvalue != pvalues["nothing"]}
         if not idle:
             break

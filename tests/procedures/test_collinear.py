@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-import reference
+import reference_verdict
 from helpers import assert_power, assert_size, headline
 from hypothesis import given
 from hypothesis import strategies as st
@@ -20,9 +20,9 @@ from hdwn_statsmodels.simulation import Process
 def test_the_whitening_matches_its_formula(seed, neqs, spectrum):
     rng = np.random.default_rng(seed)
     e = rng.standard_normal((70, neqs)) @ SPECTRA[spectrum](rng, neqs, 0.01)
-    e = reference.standardize(e - e.mean(axis=0))
+    e = reference_verdict.standardize(e - e.mean(axis=0))
     x, back = whiten(e, 69)
-    expected = reference.standardize(e @ reference.whitening(e.T @ e / 70, 69))
+    expected = reference_verdict.standardize(e @ reference_verdict.whitening(e.T @ e / 70, 69))
     np.testing.assert_allclose(x, expected, atol=1e-5)
     if back is not None:
         np.testing.assert_allclose(x @ back, e, atol=1e-8)

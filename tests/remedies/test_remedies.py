@@ -157,7 +157,9 @@ def test_monthly_co2_gets_a_seasonal_term():
 
 def test_unlogged_airline_passengers():
     data = pd.Series(load_airpassengers(), pd.period_range("1949-01", periods=144, freq="M"))
-    checks = check_residuals(tsa.ARIMA(data, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12)).fit())
+    checks = check_residuals(
+        tsa.ARIMA(data, order=(0, 1, 1), seasonal_order=(0, 1, 1, 12)).fit(), signif=0.1
+    )
     assert "Most likely the errors grow with the level" in headline(checks.whiteness)
     assert "calls for logs" in " ".join(str(checks).split())
     assert verdict(checks.whiteness.refit("log")).conclusion == "fail to reject"

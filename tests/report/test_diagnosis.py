@@ -64,7 +64,7 @@ def test_tables_stay_quiet_on_a_correct_model(rng):
         hd_whiteness(VAR(process.sample(200, rng)).fit(1), method="analytic") for _ in range(runs)
     ]
     for tables in [r.by_lag() for r in reports], [r.by_series() for r in reports]:
-        assert_size([table["pvalue_adjusted"].min() for table in tables])
+        assert_size([table["pvalue_adjusted"].min() for table in tables], at_most=True)
 
 
 def test_pooling_keeps_the_strongest_correlation(rng):

@@ -109,7 +109,7 @@ _SAFE_INFLATION = 1e6
 
 def _in_place_of(resid: Array, dynamics: Dynamics) -> tuple[Array, Array] | None:
     """Johansen's residuals and their design, if rounding has taken ``resid`` away from them."""
-    steps = np.diff(dynamics.endog, axis=0)[dynamics.order - 1 :]
+    steps = dynamics.targets
     both = unit_columns(
         np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1], dynamics.terms])
     )[0]

@@ -80,6 +80,8 @@ class LikelihoodFit(Fit):
         Those of the user's fit. The tested ``series`` among them were divided by ``scale``.
     regression : Dynamics, optional
         Set if the model is an autoregression.
+    ar_part : Dynamics, optional
+        That of a VARMAX: its series, with as many presample rows as it has AR lags.
     treated : dict
         What was done with each row that is left out: "missing", "step" or "kept".
     """
@@ -91,8 +93,13 @@ class LikelihoodFit(Fit):
     outcome: Outcome
     find: Finder
     regression: Dynamics | None = None
+    ar_part: Dynamics | None = None
     treated: dict[int, str] = field(default_factory=dict)
     is_refitted: bool = False
+
+    @property
+    def autoregression(self) -> Dynamics | None:
+        return super().autoregression or self.ar_part
 
     def _jacobian(self, paths: Array | None) -> Jacobian | None:
         return None if paths is None else Jacobian(paths[..., self.series] / self.scale)

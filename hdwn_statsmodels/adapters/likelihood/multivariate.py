@@ -8,7 +8,7 @@ import numpy as np
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import lacks_implied_constant
 from hdwn_statsmodels.adapters.likelihood import optimum
-from hdwn_statsmodels.adapters.likelihood.fit import miss_of
+from hdwn_statsmodels.adapters.likelihood.fit import LikelihoodFit, miss_of
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import EmFilter, Filter
 from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY
@@ -51,15 +51,21 @@ def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
         for kinds in (("AR", "MA"), ("trend", "regression"))
     )
     fit = likelihood_fit(f"VARMAX({k_ar},{k_ma})", errors, k_ar + k_ma, int(np.sum(~lags)))
+    endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
+
+    def by_likelihood() -> Residuals:
+        r = from_likelihood(results, errors, fit, outcome)
+        assert isinstance(r.fit, LikelihoodFit)
+        return r.with_fit(ar_part=Dynamics(endog[:, r.fit.series], fixed))
+
     if k_ma or lags.any() or means.any() or model.measurement_error:
-        return from_likelihood(results, errors, fit, outcome)
+        return by_likelihood()
 
     # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
-    endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
     design = np.hstack([fixed, lag_matrix(endog, k_ar)])
     is_near = optimum.regression_at_optimum(errors.after_burn, design, outcome.converged)
     if not is_near and errors.missing.any():
-        return from_likelihood(results, errors, fit, outcome)
+        return by_likelihood()
     notes = optimum.estimation_notes(is_near, outcome.converged)
     if outcome.is_optimized:
         fit = replace(fit, miss=_regression_miss(results, errors, design, is_near))

@@ -9,24 +9,28 @@ from scipy import special
 
 from hdwn_statsmodels.support.types import Array
 
-# The weights and the quantiles come from benchmarks/calibration/weights.py.
+# The parts that pool the next lags over all series find most faults, and count double. Weights that
+# were fitted to simulated faults had no more power. ``loud_rows`` alone stands for the unweighted
+# rows, and counts double again.
 WEIGHTS = {
-    "near": 0.08,
-    "spread": 0.06,
-    "common": 0.14,
-    "factor_lead": 0.21,
-    "one_lag": 0.07,
-    "own_pooled": 0.10,
-    "own_mixed": 0.15,
-    "one_series": 0.07,
-    "one_pair": 0.05,
-    "shift": 0.04,
-    "season": 0.03,
-    "seasonal_lag": 0.08,
+    "near": 2,
+    "spread": 1,
+    "common": 1,
+    "factor_lead": 2,
+    "one_lag": 1,
+    "own_pooled": 2,
+    "own_mixed": 2,
+    "one_series": 1,
+    "one_pair": 1,
+    "one_equation": 1,
+    "one_leader": 1,
+    "shift": 1,
+    "season": 1,
+    "loud_rows": 4,
+    "seasonal_lag": 1,
 }
-# Quantiles of the weighted harmonic mean over random correct models, and their levels.
-QUANTILES = np.log([0.000774, 0.00793, 0.0492, 0.088, 0.205, 0.389, 0.606, 0.774, 0.933, 1.0])
-LEVELS = np.log([1e-3, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.98, 1.0])
+# In a search over lags this share of the level is spread evenly, so that a late lag is still found.
+_EVEN_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ def any_of(log_bound: Array | float) -> Array:
     return log_bound + np.log(special.exprel(-bound)) - np.maximum(log_bound - 30, 0)
 
 
+def log_lag_shares(u: Array) -> Array:
+    """ln pi: each lag's share of the level, in a search over lags with the weights u."""
+    return np.log((1 - _EVEN_SHARE) * u / u.sum() + _EVEN_SHARE / len(u))
+
+
 def worst_of(log_pvalues: Array | list[float]) -> float:
     """The log p-value of the least of these p-values, which are logarithms. NaN does not count."""
     found = np.array(log_pvalues)[np.isfinite(log_pvalues)]
@@ -65,11 +74,13 @@ def worst_of(log_pvalues: Array | list[float]) -> float:
 
 
 def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:
-    """The log p-value of the weighted harmonic mean of the parts' p-values.
+    """The log p-value of x, the weighted harmonic mean of the parts' p-values.
+
+    A small x is a p-value itself, but a mean of several seldom comes near one. So the p-value is
+    x / (1 - x + x^2), which is close to uniform over random correct models.
 
     The parts run along the first axis. One that is NaN is left out, and the others share its
-    weight. The mean becomes a p-value by interpolation between its null ``QUANTILES``; below the
-    first, the p-value is proportional to it.
+    weight.
     """
     logs = np.array(log_pvalues)
     by_part = np.expand_dims(weights, tuple(range(1, logs.ndim)))
@@ -78,4 +89,4 @@ def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> A
     least = logs.min(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = least - np.log(np.sum(shares * np.exp(least - logs), axis=0) / shares.sum(axis=0))
-    return np.interp(mean, QUANTILES, LEVELS) + np.minimum(mean - QUANTILES[0], 0)
+    return mean - np.log1p(np.exp(mean) * np.expm1(mean))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,10 @@ from scipy import special
 from hdwn_statsmodels.numerics.lagged import pooled_correlations
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import WEIGHTS, Finding
+from hdwn_statsmodels.procedures.adaptive.omitted_lags import likeliest_lag, scored_model
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
+from hdwn_statsmodels.procedures.shared.plan import LINK_PARTS
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.arguments import listing, series_words
 from hdwn_statsmodels.support.errors import UndefinedError
@@ -33,8 +36,11 @@ _LOOKS_FOR = {
     "own_mixed": "own past, either sign",
     "one_series": "one series' own past",
     "one_pair": "one follows another",
+    "one_equation": "one follows several",
+    "one_leader": "several follow one",
     "shift": "a shift in the mean",
     "season": "a seasonal mean",
+    "loud_rows": "volatile periods only",
     "seasonal_lag": "a seasonal lag",
 }
 _WHERE = {
@@ -47,10 +53,24 @@ _WHERE = {
     "own_mixed": "in the series' own past, most clearly at lag {clearest}",
     "one_series": "in the own lags of {series}, {at_lag}",
     "one_pair": "in {series} following {leader}, {at_lag}",
+    "one_equation": "in {series} following several series, {at_lag}",
+    "one_leader": "in several series following {leader}, {at_lag}",
     "shift": "in a shift of the mean, somewhere near {row}",
     "season": "in a mean that repeats every {rows} periods",
+    "loud_rows": "in the most volatile periods, {at_lag}",
     "seasonal_lag": "at the seasonal lag {lag}",
 }
+# Where the link parts have scored the lags of the data, the missing term can be named.
+_LINKS = {
+    "one_series": "{series} depends on lag {lag} of {change}itself",
+    "one_pair": "{series} depends on lag {lag} of {change}{leader}",
+    "one_equation": "{series} depends on lag {lag} of {change}several series",
+    "one_leader": "Several series depend on lag {lag} of {change}{leader}",
+}
+# One strong pair also shows in the sums that hold it. It is named in their place if its log p-value
+# is at least this share of theirs.
+_PAIR_EXPLAINS = 0.7
+_SUMS_OF_PAIRS = "near", "factor_lead", "common", "one_lag", "spread", "one_equation", "one_leader"
 
 
 class AdaptiveDiagnosis(Tables):
@@ -65,8 +85,16 @@ class AdaptiveDiagnosis(Tables):
         return sorted(findings, key=lambda x: np.nan_to_num(x[1].log_pvalue, nan=1).round(8))
 
     @property
-    def strongest(self) -> str:
-        return self._ranked()[0][0]
+    def lead(self) -> tuple[str, Finding]:
+        """The part that best describes the fault, and its finding."""
+        (part, finding), pair = self._ranked()[0], self._verdict.evidence.findings["one_pair"]
+        if part in _SUMS_OF_PAIRS and pair.log_pvalue <= _PAIR_EXPLAINS * finding.log_pvalue:
+            return "one_pair", pair
+        if part == "loud_rows" and finding.rows is not None:
+            return (
+                "season" if finding.rows in self._verdict.evidence.plan.seasons else "shift"
+            ), finding
+        return part, finding
 
     def _first_row(self, finding: Finding) -> str:
         return self._work.residuals.axis.name([finding.rows or 0])
@@ -75,7 +103,8 @@ class AdaptiveDiagnosis(Tables):
         if finding.dropped:
             return f"Dropped. {finding.dropped}"
         if finding.leader is not None:
-            return f"It follows {series_words([self._work.residuals.names[finding.leader]])}."
+            leader = series_words([self._work.residuals.names[finding.leader]])
+            return f"{'They follow' if finding.series is None else 'It follows'} {leader}."
         if part == "shift":
             return f"Near {self._first_row(finding)}."
         return f"Every {finding.rows} periods." if part == "season" else ""
@@ -102,10 +131,19 @@ class AdaptiveDiagnosis(Tables):
         z = -special.ndtri_exp(np.minimum(logs, _LARGEST_LOG))
         return [Standardized(value, 0.0, 1.0) for value in z.tolist()], self._verdict.pvalue
 
+    @cached_property
+    def missing_lag(self) -> int | None:
+        """The lag of the data that the model lacks, if a link part leads and has scored those."""
+        (part, finding), work = self.lead, self._verdict.trimmed.work.weighted
+        if part not in LINK_PARTS or (model := scored_model(work)) is None:
+            return None
+        lags = [lag for lag in self._verdict.evidence.plan.later if lag > model.order]
+        return likeliest_lag(work, model, finding.series, finding.leader, lags) if lags else None
+
     def worst_lag(self) -> int:
         found = self._verdict.evidence
         worst = min(found.plan.weights, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1]))
-        return self._ranked()[0][1].lag or worst
+        return self.missing_lag or self.lead[1].lag or worst
 
     def correlations(self, lag: int, pool: int) -> Array:
         values = self._verdict.trimmed.work.standardized()[0]
@@ -125,17 +163,27 @@ class AdaptiveDiagnosis(Tables):
         return f" Leading series: {listing([work.residuals.names[i] for i in leading], 4)}."
 
     def leads(self, subject: str = "The fault") -> str:
-        r, (part, finding), lag = self._work.residuals, self._ranked()[0], self.worst_lag()
+        r, (part, finding), lag = self._work.residuals, self.lead, self.worst_lag()
+        found, is_link = self._verdict.evidence, part in LINK_PARTS
+        series, leader = (series_words([r.names[i or 0]]) for i in (finding.series, finding.leader))
+        if is_link and finding.series == finding.leader:
+            part = "one_series"
+        if self.missing_lag:
+            change = "the change in " if r.fit.is_vecm else ""
+            link = _LINKS[part].format(
+                series=series, leader=leader, lag=lag - r.fit.is_vecm, change=change
+            )
+            return f"{link}, which the model leaves out."
         # The errors at a lag that the design holds only echo a fault at a later one.
-        where, found, used = _WHERE[part], self._verdict.evidence, r.fit.spanned_lags
+        where, used = _WHERE[part], r.fit.spanned_lags
         if r.neqs == 1 and finding.rows is None and part not in ("spread", "seasonal_lag"):
             where = "{at_lag}"
         where = where.format(
             lag=lag,
             at_lag=f"at lag {lag}" if lag > used else f"just beyond the model's lag {used}",
             clearest=min(found.plan.later, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1])),
-            series=series_words([r.names[finding.series or 0]]),
-            leader=series_words([r.names[finding.leader or 0]]),
+            series=series,
+            leader=leader,
             rows=finding.rows,
             row=self._first_row(finding) if part == "shift" else "",
         )

@@ -9,7 +9,7 @@ from hdwn_statsmodels.bootstrap.refits import widening
 from hdwn_statsmodels.numerics.corrected_g import LaggedGram
 from hdwn_statsmodels.numerics.moments import Moments, Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
-from hdwn_statsmodels.procedures.adaptive.sums import Sample
+from hdwn_statsmodels.procedures.adaptive.sums import FORMS, Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
@@ -32,8 +32,8 @@ def _statistic(
 def _analytic_g(
     sample: Sample, form: str, weights: dict[int, float], skewed: bool
 ) -> Standardized | None:
-    """G in one of the ``FORMS`` with the ``weights`` u by lag, before any recentring."""
-    moments, series = sample.forms[form]
+    """G in one ``Sample.form`` with the ``weights`` u by lag, before any recentring."""
+    moments, series = sample.form(form)
     lags = list(weights)
     centered = float(sample.sums[form][lags] @ list(weights.values()))
     found = _statistic(moments, series.lagged_gram(weights, moments.size), centered, skewed)
@@ -44,27 +44,48 @@ def _analytic_g(
     return found
 
 
+def _shortfall(sample: Sample) -> float:
+    """The factor by which the true bias of a G of the omitted lags exceeds that of the refits.
+
+    On random walks with m/T from 0.2 to 0.7, it was about 1 + (m/T)^2.
+    """
+    return 1 + (1 - sample.df / sample.nobs) ** 2
+
+
 def g_statistic(
     sample: Sample, plan: Plan, form: str, weights: dict[int, float], skewed: bool = True
 ) -> Standardized | None:
-    """G in one of the ``FORMS`` with the ``weights`` u by lag, less its mean over the refits.
+    """G in one ``Sample.form`` with the ``weights`` u by lag, less its mean over the refits.
 
     Its standard deviation is raised to that of the refits, if theirs is larger.
     """
     if (key := (form, *weights.items(), skewed)) not in sample.statistics:
         sample.statistics[key] = _analytic_g(sample, form, weights, skewed)
     found = sample.statistics[key]
-    if found is None or not plan.recenters_g:
+    if found is None or not plan.refits:
         return found
     draws = sample.draws[form][:, list(weights)] @ list(weights.values()) / sample.nobs**2
-    recentered = plan.recentered(found, draws.mean(), found.scale)
+    bias = draws.mean() * (1 if form in FORMS else _shortfall(sample))
+    recentered = plan.recentered(found, bias, found.scale)
     return replace(recentered, scale=recentered.scale * float(widening(draws / recentered.scale)))
 
 
 def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> Finding:
-    """The finding of ``near``, ``spread``, ``common`` or ``factor_lead``, which are each one G."""
+    """The finding of a part that is one G."""
     found = g_statistic(sample, plan, form, weights)
     return Finding(found.log_pvalue) if found else NOTHING_LEFT
+
+
+def next_lags_part(sample: Sample, plan: Plan, whitened: bool) -> Finding:
+    """The finding of ``near``, whose past is ``whitened``, or that of ``factor_lead``.
+
+    The past is the omitted lags of the data. Their sums need refits for their mean, so without
+    those it is the lagged residuals.
+    """
+    near = sample.omitted.near if plan.refits and sample.omitted else ()
+    if weights := {lag: u for lag, u in plan.weights.items() if lag in near}:
+        return g_part(sample, plan, "omitted white" if whitened else "omitted", weights)
+    return g_part(sample, plan, "white" if whitened else "crossed", plan.weights)
 
 
 def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
@@ -80,3 +101,15 @@ def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
     return Finding(float(any_of(worst.log_pvalue + math.log(len(candidates)))), lag), np.array(
         by_lag
     )
+
+
+def loud_rows(sample: Sample, plan: Plan) -> Finding | None:
+    """The finding for the unweighted scores of the first omitted lag; None if rows have no weights.
+
+    The weights would otherwise hide a fault that only the loud rows have.
+    """
+    omitted = sample.omitted
+    if not (plan.refits and omitted and omitted.first in plan.weights) or omitted.weights is None:
+        return None
+    finding = g_part(sample, plan, "omitted unweighted", {omitted.first: 1.0})
+    return finding if finding.dropped else replace(finding, lag=omitted.first)

@@ -11,7 +11,8 @@ from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import FINE, ROUGH
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of
-from hdwn_statsmodels.procedures.adaptive.sums import STEPS, Sample, step_rows
+from hdwn_statsmodels.procedures.adaptive.patterns import STEPS, step_rows
+from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
@@ -23,7 +24,8 @@ def _statistic(sample: Sample, place: int) -> Standardized:
     """G of X with a step, or a season's dummies, in place of the past.
 
     A variance taken from X itself would grow with the pattern, so that five Decembers could never
-    count for more than five equal signs. So it is taken from what the pattern leaves of X.
+    count for more than five equal signs. So it is taken from what the pattern leaves of X. Sparse
+    data can leave too little on the short side of a step, which takes the geometric mean of both.
     """
     x, pattern = sample.x, sample.patterns[place]
     left, free = x.values - pattern.times(x.values), x.projection.diagonal
@@ -32,6 +34,9 @@ def _statistic(sample: Sample, place: int) -> Standardized:
         CorrectedG(x.projection.apply(left), x.projection, FINE), jacobian=sample.jacobian
     )
     found = moments.statistic(pattern, float(sample.pattern_sums["pattern"][place]))
+    if place < STEPS:
+        of_x = sample.form("white")[0].statistic(pattern, 0.0, skewed=False)
+        found = replace(found, scale=math.sqrt(found.scale * of_x.scale))
     # Uneven shocks only add skewness, so that of steady ones is a floor for its noisy estimate.
     steady = math.sqrt(8 / (float(pattern.diagonal.sum()) * min(sample.neqs, sample.df)))
     return replace(found, skew=max(found.skew, steady))

@@ -1,11 +1,16 @@
-"""The parts that take single correlations: own_pooled, own_mixed, one_series and one_pair."""
+"""The parts that take single correlations: own_pooled, own_mixed and one_series."""
 
 import math
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.moments import LEAST_SHARE, Standardized
-from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of, worst_of
+from hdwn_statsmodels.numerics.moments import Standardized, less_estimated
+from hdwn_statsmodels.procedures.adaptive.combination import (
+    NOTHING_LEFT,
+    Finding,
+    any_of,
+    log_lag_shares,
+)
 from hdwn_statsmodels.procedures.adaptive.own_products import (
     Bias,
     Products,
@@ -25,14 +30,6 @@ _MIXED_WORK = 1e9
 _LEAST_VARIANCE = 0.5
 
 
-def _less_estimated(variances: Array, covariances: Array) -> Array:
-    """The ``variances`` of sums of products, less what the estimated parameters took from them.
-
-    ``covariances`` are those of each sum with each direction of the Jacobian, on the second axis.
-    """
-    return np.maximum(variances - np.sum(covariances**2, axis=1), LEAST_SHARE * variances)
-
-
 def _series_variances(products: Products, are_separate: bool) -> Array:
     """(lags, p): the variance of each series' own U.
 
@@ -41,7 +38,7 @@ def _series_variances(products: Products, are_separate: bool) -> Array:
     """
     if are_separate:
         return products.variances
-    return _less_estimated(products.variances, products.covariances)
+    return less_estimated(products.variances, products.covariances)
 
 
 def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
@@ -61,7 +58,7 @@ def products_of(sample: Sample, plan: Plan) -> Products:
 
 
 class OwnParts:
-    """The z-scores of the ``products`` at the lags of ``plan``, and the four parts made of them.
+    """The z-scores of the ``products`` at the lags of ``plan``, and the three parts made of them.
 
     Attributes
     ----------
@@ -69,20 +66,16 @@ class OwnParts:
         (lags,). The log p-value of the own products summed over the series.
     series : ndarray
         (lags, p). The log p-value of each series' own products.
-    pairs : ndarray
-        (lags, p). The log of the Bonferroni bound for each series' following any other one. It is
-        NaN at the lags that are not tested.
     """
 
     def __init__(self, sample: Sample, plan: Plan, products: Products) -> None:
         self._sample, self._lags, self._products = sample, list(plan.weights), products
-        self._weights = u = np.array(list(plan.weights.values()))
-        # In a search over lags, half of the level follows the weights u and half is spread evenly.
-        self._log_shares = np.log((u / u.sum() + 1 / len(u)) / 2)
+        self._weights = np.array(list(plan.weights.values()))
+        self._log_shares = log_lag_shares(self._weights)
 
         # The sum over the series loses its bias, of which each series bears an equal share.
         pooled_covariances = products.covariances.sum(axis=2)
-        pooled_sd = np.sqrt(_less_estimated(products.pooled_variances, pooled_covariances))
+        pooled_sd = np.sqrt(less_estimated(products.pooled_variances, pooled_covariances))
         bias = self._pooled_bias(plan, pooled_sd)
         sd_per_series = np.nan_to_num(pooled_sd, posinf=0) / sample.neqs
         sums = products.sums - (bias.mean * sd_per_series)[:, None]
@@ -96,11 +89,8 @@ class OwnParts:
         variances = _series_variances(products, bool(sample.work.residuals.fit.n_separate))
         self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)
 
-        self.pairs = np.full(sums.shape, np.nan)
-        for lag, (_, logs) in products.leaders.items():
-            self.pairs[self._lags.index(lag)] = logs + math.log(sample.neqs - 1)
         if np.isinf(variances).all():  # As at a seasonal lag that the design holds.
-            self.pooled[:] = self.series[:] = self.pairs[:] = np.nan
+            self.pooled[:] = self.series[:] = np.nan
 
     def _pooled_bias(self, plan: Plan, pooled_sd: Array) -> Bias:
         """The bias of the pooled z at each lag: measured on the refits, or else bounded."""
@@ -116,15 +106,13 @@ class OwnParts:
 
     @property
     def by_lag(self) -> list[Array]:
-        """By lag, the log p-values of the pooled sum, the worst series and the worst pair."""
-        count = math.log(self._sample.neqs)
-        return [self.pooled, *(any_of(x.min(axis=1) + count) for x in (self.series, self.pairs))]
+        """By lag, the log p-values of the pooled sum and of the worst series."""
+        return [self.pooled, any_of(self.series.min(axis=1) + math.log(self._sample.neqs))]
 
     @property
-    def by_series(self) -> list[Array]:
-        """By series, the log p-values of its own products and of its following another."""
-        pairs = np.fmin.reduce(self.pairs) + math.log(max(len(self._products.leaders), 1))
-        return [any_of(np.min(self.series - self._log_shares[:, None], axis=0)), any_of(pairs)]
+    def by_series(self) -> Array:
+        """By series, the log p-value of its own products."""
+        return any_of(np.min(self.series - self._log_shares[:, None], axis=0))
 
     def own_pooled(self) -> Finding:
         """The pooled z at the worst lag, with a weighted Bonferroni bound."""
@@ -157,9 +145,3 @@ class OwnParts:
         bounds, neqs = self.series - self._log_shares[:, None], self._sample.neqs
         i, series = divmod(int(bounds.argmin()), neqs)
         return Finding(float(any_of(bounds.min() + math.log(neqs))), self._lags[i], series)
-
-    def one_pair(self) -> Finding:
-        """The largest z of one series with the past of another, with a Bonferroni bound."""
-        i, series = divmod(int(np.nanargmin(self.pairs)), self._sample.neqs)
-        leader = self._products.leaders[self._lags[i]][0][series]
-        return Finding(worst_of(self.pairs), self._lags[i], series, int(leader))

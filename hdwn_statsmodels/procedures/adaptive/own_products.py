@@ -1,4 +1,4 @@
-"""Each series' products with its own past and with the others', and the bias that a fit leaves."""
+"""Each series' products with its own past, and the bias that a fit leaves."""
 
 import math
 from collections.abc import Sequence
@@ -24,8 +24,6 @@ _LEAST_VARIANCE = 0.8
 # The sum over the series is kept above this share of their floors. Normal noise of 100 rows
 # seldom gets that low by chance.
 _POOLED_FLOOR = 0.75
-# Where the design all but spans a lag, a sum is known only to within one product.
-_ONE_PRODUCT = 1.0
 # The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
 # that matters, and this share of the rest counts as error.
 _TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
@@ -47,9 +45,14 @@ def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
     return math.log(2) + special.log_ndtr(-np.abs(z) * (1 + lightness))
 
 
-def _raised(variances: Array, squares: Array) -> float:
-    """The factor by which the floors raised the sum of the series' variances."""
-    return float(variances[np.isfinite(variances)].sum() / max(squares.sum(), 1e-100))
+def variance_floor(sample: Sample, past: Array) -> Array:
+    """(p,): the floor F under the variance of a sum of products with each column of ``past``.
+
+    It is infinite for a column that the design spans, which leaves nothing to test.
+    """
+    sizes = column_dots(past, past).astype(float)
+    floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
+    return np.where(sizes > 1e-9 * sample.nobs, floor, np.inf)
 
 
 def _unfitted_share(jacobian: Jacobian, nobs: int) -> Array:
@@ -73,9 +76,9 @@ class _OwnSums:
 class Products:
     """The sums U of products of the whitened series X with their centred lags, and their variances.
 
-    For series i and j, U is the sum over t of X_ti times the centred lag of X_j. Its *terms* are
-    those products over sqrt(M_tt). The *own* products have j = i. Unless stated, each attribute
-    has a row for each lag of ``plan``, and a column for each series.
+    For series i, U is the sum over t of X_ti times its centred lag. Its *terms* are those products
+    over sqrt(M_tt). Unless stated, each attribute has a row for each lag of ``plan``, and a column
+    for each series.
 
     Attributes
     ----------
@@ -95,9 +98,6 @@ class Products:
         The mean that the fit took along those directions. It has been added back to ``sums``.
     terms : dict
         For each of the ``mixed`` lags, the own terms on the sample's kept rows.
-    leaders : dict
-        For each later lag, the other series whose past each series follows most, and the log
-        p-value of that pair.
     """
 
     def __init__(self, sample: Sample, plan: Plan, mixed: Sequence[int]) -> None:
@@ -107,15 +107,12 @@ class Products:
         self._scaled = x.values * np.sqrt(weight)[:, None]
         if sample.jacobian is not None:
             self._scaled /= np.sqrt(_unfitted_share(sample.jacobian, sample.nobs))
-        self.terms, self.leaders, by_lag = {}, {}, []
+        self.terms, by_lag = {}, []
         for lag in plan.weights:  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)
-            floor = self._floor(past)
-            by_lag.append(self._own_sums(past, floor, lag))
+            by_lag.append(self._own_sums(past, variance_floor(sample, past), lag))
             if lag in mixed:
                 self.terms[lag] = self._scaled[rows] * past[rows]
-            if lag in plan.later and "one_pair" not in plan.dropped:
-                self.leaders[lag] = self._leaders(past, floor)
         self.sums = np.array([own.sums for own in by_lag], dtype=float)
         self.squares = np.array([own.squares for own in by_lag])
         self.variances = np.array([own.variances for own in by_lag])
@@ -142,15 +139,6 @@ class Products:
         np.fill_diagonal(pairs, 0)
         return squared_norm(pairs), skewness(pairs)
 
-    def _floor(self, past: Array) -> Array:
-        """(p,): the floor F under the variance of a sum of products with each column of ``past``.
-
-        It is infinite for a column that the design spans, which leaves nothing to test.
-        """
-        sample, sizes = self._sample, column_dots(past, past).astype(float)
-        floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
-        return np.where(sizes > 1e-9 * sample.nobs, np.maximum(floor, _ONE_PRODUCT), np.inf)
-
     def _own_sums(self, past: Array, floor: Array, lag: int) -> _OwnSums:
         """Each series' products with its own column of ``past``, which is the centred ``lag``."""
         x, terms = self._sample.x, self._scaled * past
@@ -161,8 +149,7 @@ class Products:
 
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
         pooled_floor = _POOLED_FLOOR * floor[np.isfinite(floor)].sum()
-        pooled_squares = float(pooled_terms @ pooled_terms) * _raised(variances, squares)
-        pooled_variance = max(pooled_squares, pooled_floor)
+        pooled_variance = max(float(pooled_terms @ pooled_terms), pooled_floor)
 
         jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
         restored = jacobian.lagged(*x.timeline.pairs(lag))
@@ -175,18 +162,6 @@ class Products:
             covariances=jacobian.dots(past),
             restored=restored,
         )
-
-    def _leaders(self, past: Array, floor: Array) -> tuple[Array, Array]:
-        """For each series, the other whose ``past`` it follows most, and that log p-value."""
-        now, before = self._scaled**2, past**2
-        squares = (now.T @ before).astype(float)
-        z = np.abs(self._sample.x.values.T @ past) / np.sqrt(np.maximum(squares, floor))
-        np.fill_diagonal(z, 0)
-        pairs = np.arange(len(z)), z.argmax(axis=1)
-        terms = np.take(before, pairs[1], axis=1)
-        terms *= now
-        fourths = column_dots(terms, terms) / squares[pairs].clip(1e-100) ** 2
-        return pairs[1], two_sided(z[pairs], fourths)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,13 @@
 """The adaptive test, from the plan to the p-value and its row. docs/adaptive.md defines it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import is_close, with_bootstrap
+from hdwn_statsmodels.bootstrap.effort import with_bootstrap
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import (
@@ -17,10 +17,10 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
     any_of,
     combine,
 )
-from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, one_lag
+from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, loud_rows, next_lags_part, one_lag
+from hdwn_statsmodels.procedures.adaptive.link_parts import Links
 from hdwn_statsmodels.procedures.adaptive.mean_parts import mean_part
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts, products_of
-from hdwn_statsmodels.procedures.adaptive.own_products import Products
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.notes import on_corrected_tests
 from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
@@ -30,6 +30,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Procedure,
     standardized_fields,
 )
+from hdwn_statsmodels.procedures.shared.wild_values import require_no_explosion
 from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array, Note, Shape
 
@@ -37,8 +38,6 @@ from hdwn_statsmodels.support.types import Array, Note, Shape
 _LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
 # For one series: its predictability from all the past, its own lags, its following one other.
 _SERIES_WEIGHTS = (0.4, 0.4, 0.2)
-# Above this p-value, shift or season is under a fiftieth of a close verdict, and needs no refits.
-_FAINT = math.log(0.1)
 
 
 @dataclass(frozen=True)
@@ -65,12 +64,27 @@ class Evidence:
 
     @property
     def log_pvalue(self) -> float:
-        """The verdict: the calibrated harmonic mean of the parts' p-values."""
+        """The verdict: the harmonic mean of the parts' p-values."""
         logs = [finding.log_pvalue for finding in self.findings.values()]
         return float(combine(logs, [WEIGHTS[part] for part in self.findings]))
 
 
-def _seasonal_lag(sample: Sample, plan: Plan, products: Products) -> Finding:
+class _Single:
+    """The single correlations at the lags of ``plan``. They do not depend on the refits."""
+
+    def __init__(self, sample: Sample, plan: Plan) -> None:
+        self.products = products_of(sample, plan)
+        self.links = None if "one_pair" in plan.dropped else Links(sample, plan)
+
+    def by_lag(self, plan: Plan, own: OwnParts, lags: Sequence[int], g: Array) -> Array:
+        """All the evidence at each of ``lags``, given that of ``g``, the whitened G at each."""
+        found = [dict(zip(plan.weights, logs, strict=True)) for logs in own.by_lag]
+        found.append(self.links.by_lag(plan) if self.links else {})
+        logs = [np.array([each.get(lag, np.nan) for lag in lags]) for each in found]
+        return combine([g, *logs], _LAG_WEIGHTS)
+
+
+def _seasonal_lag(sample: Sample, plan: Plan, single: _Single) -> Finding:
     """The evidence at the worst seasonal lag, with a Bonferroni bound.
 
     If those lags only feed a warning and do not count in the verdict, their costly G is left out.
@@ -78,9 +92,10 @@ def _seasonal_lag(sample: Sample, plan: Plan, products: Products) -> Finding:
     lags, g = list(plan.weights), np.full(len(plan.weights), np.nan)
     if sample.work.options.seasonal and not plan.g_is_biased:
         g[:] = [g_part(sample, plan, "white", {lag: 1.0}).log_pvalue for lag in lags]
-    logs = combine([g, *OwnParts(sample, plan, products).by_lag], _LAG_WEIGHTS)
-    if np.isnan(logs).all():
+    own = OwnParts(sample, plan, single.products)
+    if np.isnan(own.pooled).all() and np.isnan(g).all():
         return NOTHING_LEFT
+    logs = single.by_lag(plan, own, lags, g)
     worst = int(np.nanargmin(logs))
     return Finding(float(any_of(logs[worst] + np.log(len(lags)))), lags[worst])
 
@@ -104,10 +119,10 @@ def _common(sample: Sample, plan: Plan) -> Finding:
         return NOTHING_LEFT
 
 
-def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | None) -> Evidence:
+def _evidence(sample: Sample, plan: Plan, single: _Single, later: _Single | None) -> Evidence:
     """Run every part, centred on as many refits as ``plan`` has.
 
-    ``products`` are those at the tested lags, and ``later`` those at the seasonal ones.
+    ``single`` are the correlations at the tested lags, and ``later`` those at the seasonal ones.
     """
     work = sample.work
     spread = g_part(sample, plan, "white", dict.fromkeys(plan.weights, 1.0))
@@ -119,17 +134,19 @@ def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | 
     worst_lag, g_by_lag = NOTHING_LEFT, np.full(len(work.lags), np.nan)
     if not plan.g_is_biased:
         worst_lag, g_by_lag = one_lag(sample, plan)
-    own = OwnParts(sample, plan, products)
+    own, links = OwnParts(sample, plan, single.products), single.links
     parts: dict[str, Callable[[], Finding]] = {
-        "near": lambda: g_part(sample, plan, "white", plan.weights),
+        "near": lambda: next_lags_part(sample, plan, whitened=True),
         "spread": lambda: spread,
         "common": lambda: _common(sample, plan),
-        "factor_lead": lambda: g_part(sample, plan, "crossed", plan.weights),
+        "factor_lead": lambda: next_lags_part(sample, plan, whitened=False),
         "one_lag": lambda: worst_lag,
         "own_pooled": own.own_pooled,
         "own_mixed": own.own_mixed,
         "one_series": own.one_series,
-        "one_pair": own.one_pair,
+        "one_pair": lambda: links.one_pair(plan) if links else NOTHING_LEFT,
+        "one_equation": lambda: links.one_equation(plan) if links else NOTHING_LEFT,
+        "one_leader": lambda: links.one_leader(plan) if links else NOTHING_LEFT,
         "shift": lambda: mean_part(sample, plan, "shift"),
         "season": lambda: mean_part(sample, plan, "season"),
     }
@@ -137,36 +154,47 @@ def _evidence(sample: Sample, plan: Plan, products: Products, later: Products | 
         name: Finding(dropped=plan.dropped[name]) if name in plan.dropped else part()
         for name, part in parts.items()
     }
+    if loud := loud_rows(sample, plan):
+        findings["loud_rows"] = loud
     seasonal = None
     if plan.seasonal and later:
         seasonal = _seasonal_lag(sample, replace(plan.seasonal, refits=plan.refits), later)
     if seasonal and work.options.seasonal:
         findings["seasonal_lag"] = seasonal
-    untested = np.full((3, len(work.lags) - len(plan.weights)), np.nan)
-    by_lag = combine([g_by_lag, *np.hstack([untested, own.by_lag])], _LAG_WEIGHTS)
-    return Evidence(plan, findings, seasonal, by_lag, own.by_series)
+    following = links.by_series(plan) if links else np.full(sample.neqs, np.nan)
+    by_lag, by_series = single.by_lag(plan, own, work.lags, g_by_lag), [own.by_series, following]
+    return Evidence(plan, findings, seasonal, by_lag, by_series)
+
+
+def _with_enough_refits(work: Workspace) -> Evidence:
+    plan = verdict_plan(work)
+    sample = Sample(work, plan)
+    single = _Single(sample, plan)
+    later = _Single(sample, plan.seasonal) if plan.seasonal else None
+    if not plan.refits:
+        return _evidence(sample, plan, single, later)
+
+    def test(count: int) -> tuple[Evidence, float]:
+        sample.draw(count)
+        found = _evidence(sample, replace(plan, refits=count), single, later)
+        return found, found.log_pvalue
+
+    return work.until_clear(test)
 
 
 def evidence(work: Workspace) -> Evidence:
-    """Steps 2 to 5 of docs/adaptive.md, on residuals that have lost their dominant rows.
+    """Steps 2 to 7 of docs/adaptive.md, on residuals that have lost their dominant rows.
 
-    With a bootstrap, refits are added for as long as the answer is close.
+    Loud rows spoil only a fit on lags. For any other, ``loud_rows`` is the unweighted verdict.
     """
-    plan = verdict_plan(work)
-    sample = Sample(work, plan)
-    products = products_of(sample, plan)
-    later = products_of(sample, plan.seasonal) if plan.seasonal else None
-    if not plan.refits:
-        return _evidence(sample, plan, products, later)
-    with_patterns = True
-    for count in work.refit_counts:
-        sample.draw(count, with_patterns)
-        found = _evidence(sample, replace(plan, refits=count), products, later)
-        with_patterns = any(
-            found.findings[part].log_pvalue < _FAINT for part in ("shift", "season")
-        )
-        if not is_close(found.log_pvalue, count):
-            break
+    whole = work.widest
+    if whole.weighted is whole:
+        return _with_enough_refits(work)
+    found = _with_enough_refits(whole.weighted.at_horizon(work.options.nlags, work.alone))
+    if not work.residuals.fit.uses_past:
+        unweighted = _with_enough_refits(work)
+        worst = min(unweighted.findings.values(), key=lambda x: np.nan_to_num(x.log_pvalue))
+        found.findings["loud_rows"] = replace(worst, log_pvalue=unweighted.log_pvalue)
     return found
 
 
@@ -184,6 +212,7 @@ class Verdict:
     @cached_property
     def trimmed(self) -> Trimmed:
         """The fit without its dominant rows."""
+        require_no_explosion(self.given.residuals)
         return trimmed(self.given)
 
     @cached_property
@@ -203,12 +232,13 @@ class Verdict:
     def series_logs(self) -> Array:
         """Each series' log p-value, of its share of G, its own lags and its following another."""
         plan, bias = self.evidence.plan, 0.0
-        sample = Sample(self.trimmed.work, plan)  # It holds copies of the data, so it is not kept.
-        if plan.recenters_g:
-            sample.draw(plan.refits, with_patterns=False)
+        # It holds copies of the data, so it is not kept.
+        sample = Sample(self.trimmed.work.weighted, plan)
+        if plan.refits:
+            sample.draw(plan.refits)
             means = sample.draws["white"].mean(axis=0)
             bias = means[list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
-        moments = sample.forms["white"][0]
+        moments = sample.form("white")[0]
         shares = moments.by_series(
             sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
         )

@@ -34,10 +34,6 @@ from hdwn_statsmodels.support.types import Array, Note
 # Rows dominate a sample if they hold this share of its variance.
 DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
-# Bursts are warned of where the fit absorbs this share of the shocks' variance, and this multiple
-# of what it would absorb of steady shocks. In the sweeps with bursts, on the seeds kept for tuning,
-# every correct model with a p-value under 1e-6 passed both.
-_ABSORBED_SHARE, _ABSORBED_MULTIPLE = 0.25, 1.6
 
 
 def untrusted(reasons: list[str]) -> list[Note]:
@@ -75,29 +71,6 @@ def volatility_reasons(work: Workspace) -> list[str]:
     shift = work.products.volatility_rise * work.residuals.neqs
     harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
     return ["changing volatility makes it reject too often"] if harmful else []
-
-
-def on_bursts(work: Workspace) -> list[Note]:
-    """A warning where the lag coefficients rest on a few loud stretches of the sample.
-
-    Least squares absorbs the share h_t, the leverage, of the variance of row t's shock. In a burst
-    the lags are as large as the shocks, so the loudest rows have the most leverage, and the
-    residuals say too little about those shocks for the bootstrap to copy them.
-    """
-    r, projection = work.residuals, work.projection
-    if not r.fit.may_hold_lags:
-        return []
-    absorbed = work.absorbed_share
-    if_steady = 1 - projection.diagonal[projection.inverse_diagonal > 0].mean()
-    if absorbed < max(_ABSORBED_SHARE, _ABSORBED_MULTIPLE * if_steady):
-        return []
-    text = (
-        f"The volatility comes in bursts, and the fit absorbs {absorbed:.0%} of the shocks' "
-        f"variance, against {if_steady:.0%} for steady shocks. The verdict then rejects too many "
-        "correct models, at times with a tiny p-value. Fit the series on a scale that steadies "
-        "their variance, such as logarithms."
-    )
-    return [Note("bursts", text, "alert")]
 
 
 def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:

@@ -13,7 +13,7 @@ from hdwn_statsmodels.numerics.linalg import (
     row_dots,
     squared_norm,
 )
-from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
+from hdwn_statsmodels.numerics.whitening import effective_series, shrunk_inverse_root, whitening
 from hdwn_statsmodels.procedures.shared.wild_values import WildValues, wild_values
 from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Array, Note
@@ -142,13 +142,11 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
         return size / ordinary_limit(neqs)
     clipped = errors / np.maximum(size / 2, 1)[:, None]
     scale = column_rms(clipped).clip(1e-6 * scale)
-    clipped /= scale * nobs**0.5
-    gram = clipped.T @ clipped if neqs <= nobs else clipped @ clipped.T
-    # Correlated series vary in size from row to row as a few independent ones do.
-    dimensions = neqs**2 / max(squared_norm(gram) - neqs**2 / nobs, neqs)
-    outlyingness = size / ordinary_limit(dimensions)
+    clipped /= scale
+    outlyingness = size / ordinary_limit(effective_series(clipped))
     if complete and 2 * neqs <= df:
         # This finds a shock to a spread, which is small beside the levels.
+        gram = clipped.T @ clipped / nobs
         root = shrunk_inverse_root(gram, df)
         white = errors @ (root / scale[:, None])
         size = np.sqrt(row_dots(white, white))
@@ -218,16 +216,25 @@ def _dominant(work: Workspace, dropped: Array) -> Array:
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     """Whether ``rows`` are a sparse series' own events: several, of one sign, and its mean.
 
-    The rest is then no noise, but minus that mean, and follows the events' changing scale.
+    The rest is then no noise, but minus that mean, and follows the events' changing scale. The
+    sparse series may be a mixture of those observed, so three or more events are also whitened.
     """
+
+    def are_the_mean(events: Array, largest_share: float) -> Array:
+        total = np.abs(events.sum(axis=0))
+        # The rest has an autocorrelation of up to (total / T)^2, with a standard error of T^-0.5.
+        is_harmful = (total / r.nobs) ** 2 * r.nobs**0.5 > HARMFUL_SHIFT
+        return is_harmful & (np.abs(events).max(axis=0) < largest_share * total)
+
     errors = r.values * r.scale / without.scale
     events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
-    total = np.abs(events.sum(axis=0))
-    pull, several = total / r.nobs, np.abs(events).max(axis=0) < 0.8 * total
-    # The rest has an autocorrelation of up to pull^2, against a standard error of 1/sqrt(T).
-    harmful = pull**2 * r.nobs**0.5 > HARMFUL_SHIFT
-    is_code = (pull > _MISSING_VALUE_CODE) & (events.sum(axis=0) < 0)
-    return bool(np.any(several & harmful & ~is_code))
+    is_code = events.sum(axis=0) / r.nobs < -_MISSING_VALUE_CODE
+    if np.any(are_the_mean(events, 0.8) & ~is_code):
+        return True
+    df = r.nobs - without.fit.regressors
+    if is_code.any() or len(events) < 3 or 2 * r.neqs > df:
+        return False
+    return bool(are_the_mean(events @ whitening(without.values, df)[0], 0.5).any())
 
 
 def _rows_to_try(work: Workspace, dominant: Array) -> Iterator[Array]:

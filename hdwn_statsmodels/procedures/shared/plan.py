@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hdwn_statsmodels.bootstrap.effort import is_controlled
 from hdwn_statsmodels.bootstrap.refits import rounded
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Fit, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
@@ -14,6 +13,7 @@ from hdwn_statsmodels.support.errors import MAX_SQUARE_ROWS
 from hdwn_statsmodels.support.types import Shape
 
 G_PARTS = ("near", "spread", "common", "factor_lead", "one_lag")
+LINK_PARTS = ("one_pair", "one_equation", "one_leader")
 NEEDS_BOOTSTRAP = "Without a bootstrap it would not hold its size here."
 TOO_COSTLY = "Too costly for this many series."
 
@@ -50,8 +50,6 @@ class Plan:
         The lengths of the seasonal means to look for.
     seasonal : Plan, optional
         The same for the seasonal lags beyond ``nlags``.
-    g_stays_analytic : bool
-        Whether its G has so little bias that the refits would only add noise to it.
     """
 
     refits: int
@@ -63,12 +61,6 @@ class Plan:
     later: tuple[int, ...] = ()
     seasons: tuple[int, ...] = ()
     seasonal: "Plan | None" = None
-    g_stays_analytic: bool = False
-
-    @property
-    def recenters_g(self) -> bool:
-        """Whether a G of the lags loses its mean over the refits."""
-        return bool(self.refits) and not self.g_stays_analytic
 
     @property
     def engine(self) -> type[CorrectedG]:
@@ -126,18 +118,6 @@ def verdict_refits(work: Workspace) -> int:
     whole = work.widest
     is_routine = whole.residuals.fit.may_hold_lags and whole.shape.nobs <= _LONGEST_REFITTED
     return whole.refit_counts[0] if is_routine and whole.refit_counts else corrected_refits(whole)
-
-
-def _g_stays_analytic(whole: Workspace) -> bool:
-    """Whether the verdict's G parts are better left analytic, although it has refits.
-
-    A long sample can afford few refits, and their mean is then noisier than a negligible bias.
-    Bursts shorten a sample in effect, so the share that the fit absorbs takes the place of m / T.
-    """
-    if not is_controlled(whole.shape) or corrected_refits(whole):
-        return False
-    load = whole.residuals.neqs * whole.absorbed_share
-    return load <= _NEGLIGIBLE_LOAD and whole.slowness.is_ordinary
 
 
 def corrected_rows(shape: Shape) -> int:
@@ -213,7 +193,7 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
     # The parts with many terms do not spend their level on a lag that the next repeats.
     later = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
     if plan.g_is_biased:
-        dropped |= dict.fromkeys(G_PARTS, NEEDS_BOOTSTRAP)
+        dropped |= dict.fromkeys([*G_PARTS, *LINK_PARTS[1:]], NEEDS_BOOTSTRAP)
     if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
         dropped |= dict.fromkeys(["near", "spread", "factor_lead", "one_lag"], NEEDS_BOOTSTRAP)
     if r.fit.n_separate > r.nobs:
@@ -222,9 +202,9 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
     if r.period_means is not None:  # They take the place of that G.
         dropped.pop("common", None)
     if r.neqs == 1:
-        dropped["one_pair"] = "It needs two series."
+        dropped |= dict.fromkeys(LINK_PARTS, "It needs two series.")
     if r.neqs > _PAIR_SERIES and len(later) * r.nobs * r.neqs**2 > _PAIR_WORK:
-        dropped["one_pair"] = TOO_COSTLY
+        dropped |= dict.fromkeys(LINK_PARTS, TOO_COSTLY)
     return replace(plan, weights=weights, later=later, dropped=dropped)
 
 
@@ -244,12 +224,11 @@ def verdict_plan(work: Workspace) -> Plan:
         dropped={},
         biases_lags=biases_lags,
         seasons=_seasons(r),
-        g_stays_analytic=refits > 0 and _g_stays_analytic(whole),
     )
     # The design nearly spans the lags below its order, and they are biased the most.
     first = r.fit.spanned_lags + 1 if is_loaded(r.fit) and not refits else r.fit.spanned_lags
     lags = [lag for lag in work.lags if lag >= first] or work.lags
-    plan = _at_lags(work, plan, {lag: 1 / max(lag - r.fit.used_lags, 1) for lag in lags})
+    plan = _at_lags(work, plan, {lag: max(lag - r.fit.used_lags, 1) ** -2.0 for lag in lags})
     if not whole.seasonal_lags:
         return plan
     return replace(plan, seasonal=_at_lags(work, plan, dict.fromkeys(whole.seasonal_lags, 1.0)))

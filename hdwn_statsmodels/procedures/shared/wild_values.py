@@ -10,6 +10,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.support.arguments import series_words
+from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
 # A value is wild beyond this many median deviations, which is 5.4 standard deviations of normal
@@ -17,6 +19,8 @@ from hdwn_statsmodels.support.types import Array
 _WILD = 8
 # So many rows give a median deviation to within a tenth, at little cost in a large sample.
 _MEASURED_ROWS = 150
+# Growth by this factor in each quarter of a sample is a millionfold in all, and no weights undo it.
+_EXPLOSIVE = 30
 
 
 @dataclass(frozen=True)
@@ -96,3 +100,18 @@ def wild_values(r: Residuals, errors: Array) -> list[WildValues]:
                 if 2 * np.sum(errors[around, i] ** 2) > np.sum(errors[:, i] ** 2):
                     found[i] = WildValues(i, tested, share, are_codes)
     return list(found.values())
+
+
+def require_no_explosion(r: Residuals) -> None:
+    """Refuse a series that grows so fast that its last few rows are all that a fit can see."""
+    if not r.fit.may_hold_lags:
+        return
+    steps = np.abs(np.diff(r.fit.levels(r), axis=0))
+    sizes = np.array([np.median(quarter, axis=0) for quarter in np.array_split(steps, 4)])
+    if (explodes := np.all(sizes[1:] > _EXPLOSIVE * sizes[:-1], axis=0)).any():
+        names = series_words([r.names[i] for i in np.flatnonzero(explodes).tolist()])
+        raise UndefinedError(
+            f"The changes in {names} grow over {_EXPLOSIVE}-fold from each quarter of the sample "
+            "to the next, so the last few rows rule the fit. Take logarithms, or use a shorter "
+            "sample."
+        )

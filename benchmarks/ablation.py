@@ -1,4 +1,4 @@
-"""Each correction of the verdict, switched off alone on the cases that it is there for."""
+"""Each correction of the verdict, switched off alone on the case that it is there for."""
 
 import contextlib
 import warnings
@@ -10,19 +10,20 @@ import pandas as pd
 from joblib import Parallel, delayed
 from scipy import special
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR, VECM, AutoReg
+from statsmodels.tsa.api import VAR, VECM
 
 from benchmarks import famous
 from benchmarks.accuracy import hard_vars, routes
 from benchmarks.accuracy.controls import spline
 from benchmarks.accuracy.laws import noise
-from benchmarks.accuracy.random_models import draw
+from benchmarks.accuracy.random_models import draw, wide_var
 from benchmarks.accuracy.sweep import FIRST_SEED
-from benchmarks.common import markdown, resume
+from benchmarks.common import arguments, markdown, resume
 from hdwn_statsmodels import hd_whiteness
-from hdwn_statsmodels.bootstrap import refits, shocks
-from hdwn_statsmodels.numerics import moments
-from hdwn_statsmodels.procedures.adaptive import g_parts, own_parts, own_products
+from hdwn_statsmodels.bootstrap import refits
+from hdwn_statsmodels.core import workspace
+from hdwn_statsmodels.numerics import moments, row_weights
+from hdwn_statsmodels.procedures.adaptive import g_parts, link_parts, own_parts, own_products
 from hdwn_statsmodels.procedures.shared import outliers, plan
 from hdwn_statsmodels.simulation import Process, var_process
 
@@ -33,12 +34,6 @@ def sparse(least, most, rng):
     law = rng.choice(["lognormal", "mostly zeros", "rare counts", "binary"])
     shape = int(rng.integers(least, most)), int(rng.choice([1, 1, 2, 5]))
     return noise(rng, law, rng.choice(["steady", "seasonal", "stochastic"]), *shape), {}
-
-
-def zero_coefficient(rng):
-    samples = rng.standard_normal((100, 70))
-    x = samples - samples.mean(axis=1, keepdims=True)
-    return AutoReg(samples[np.abs(np.sum(x[:, 1:] * x[:, :-1], axis=1)).argmin()], 1).fit(), {}
 
 
 def var(neqs, nobs, order, dynamics, options, rng):
@@ -54,11 +49,6 @@ def mixed_events(rng):
 
 def from_sweep(family, rng):
     return draw(int(rng.integers(FIRST_SEED)), False, {family: 1})[1:]
-
-
-def chain_of_leads(rng):
-    """Each series follows the one before it, which no autoregression of a component mimics."""
-    return VAR(Process(30, [0.9 * np.eye(30, k=-1)]).sample(120, rng)).fit(1), {}
 
 
 def many_walks(rng):
@@ -99,14 +89,12 @@ def _flat(function):
 # case: (runs, the draw). All are correct models but "one pair".
 CASES = {
     "sparse noise": (1000, partial(sparse, 60, 400)),
-    "long sparse noise": (400, partial(sparse, 1000, 4000)),
-    "a lag coefficient of zero": (300, zero_coefficient),
     "one pair": (200, one_pair),
     "a VAR(2) of 100 walks": (100, many_walks),
-    "50 walks among 100": (100, partial(var, 100, 600, 1, "cointegrated", {})),
+    "wide": (200, partial(from_sweep, wide_var)),
     "mixed rare events": (1000, mixed_events),
-    "epidemic": (100, partial(from_sweep, hard_vars.epidemic)),
-    "a chain of leads": (100, chain_of_leads),
+    "outbreaks": (100, partial(from_sweep, hard_vars.outbreaks)),
+    "bursts": (300, partial(from_sweep, hard_vars.bursts)),
     "typing error": (100, typing_error),
     "25 fits": (1000, _flat(partial(routes.fit_list, 25, 130, ["AutoReg"]))),
     "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
@@ -122,8 +110,8 @@ def _no_bias(sample, lags, centers, scale):
     return own_products.Bias(*np.zeros((3, len(lags))))
 
 
-def _steady(errors, projection):
-    return np.ones(len(errors))
+def _no_inflation(links, plan):
+    return np.ones((len(links.lags), 1))
 
 
 def _normal_tails(z, fourths=0):
@@ -131,13 +119,12 @@ def _normal_tails(z, fourths=0):
 
 
 def _as_efficient(products, are_separate):
-    return own_parts._less_estimated(products.variances, products.covariances)
+    return moments.less_estimated(products.variances, products.covariances)
 
 
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
     "floor of a z's variance": ("sparse noise", own_products, "_LEAST_VARIANCE", 0),
-    "pooled variance rises with it": ("sparse noise", own_products, "_raised", lambda *_: 1),
     "floor of the pooled variance": (
         "mixed rare events",
         own_products,
@@ -147,20 +134,20 @@ CORRECTIONS = {
     "floor of a G's variance": ("sparse noise", moments, "_LEAST_VARIANCE", 0),
     "floor of own_mixed's variance": ("sparse noise", own_parts, "_LEAST_VARIANCE", 1e-9),
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
-    "calibration of sampled rows": (
-        "long sparse noise",
-        moments.Moments,
-        "_calibration",
-        lambda *_: 1,
-    ),
-    "variance of one product": ("a lag coefficient of zero", own_products, "_ONE_PRODUCT", 0),
-    "light tails": ("one pair", own_products, "two_sided", _normal_tails),
+    "light tails": ("one pair", link_parts, "two_sided", _normal_tails),
     "error of the bootstrap model": ("a VAR(2) of 100 walks", own_products, "_MODEL_ERROR", 0),
-    "each series' own bias": ("50 walks among 100", own_parts, "uneven_bias", lambda *_: (0, 0)),
-    "shocks of a weighted fit": ("epidemic", shocks, "local_variances", _steady),
-    "spread of the refits in a G": ("epidemic", g_parts, "widening", lambda _: 1),
-    "samples of the fitted model": ("a chain of leads", refits, "_LEAST_SHARE", np.inf),
-    "its samples of real dynamics": ("flu", refits, "_LEAST_SHARE", np.inf),
+    "each series' own bias": ("wide", own_parts, "uneven_bias", lambda *_: (0, 0)),
+    "shortfall of the refits": ("a VAR(2) of 100 walks", g_parts, "_shortfall", lambda _: 1),
+    "weights of the rows": ("outbreaks", workspace, "row_weights", lambda *_: None),
+    "limit on leverage": ("bursts", row_weights, "_LEVERAGE_STEPS", 0),
+    "spread of the refits in a G": ("bursts", g_parts, "widening", lambda _: 1),
+    "inflation of the links": (
+        "a VAR(2) of 100 walks",
+        link_parts.Links,
+        "_inflation",
+        _no_inflation,
+    ),
+    "samples of the fitted model": ("flu", refits, "_LEAST_SHARE", np.inf),
     "a wild cell": ("typing error", outliers, "_cell_sizes", lambda errors, _: 0 * errors),
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
@@ -196,7 +183,10 @@ def run(case, seed, cases=CASES):
     return found
 
 
-def study(args):
+def main():
+    parser = arguments(__doc__)
+    parser.add_argument("data", help="the folder of real series")
+    args = parser.parse_args()
     cases = CASES | {"flu": (300, partial(flu, args.data))}
 
     def compute(case):
@@ -208,4 +198,8 @@ def study(args):
         table = pd.DataFrame(rates | {"least p": runs.min()})
         return table.rename_axis("switched off").reset_index()
 
-    print(markdown(resume(args, "corrections.csv", cases, compute).set_index("cell"), 4))
+    print(markdown(resume(args, "ablation.csv", cases, compute).set_index("cell"), 4))
+
+
+if __name__ == "__main__":
+    main()

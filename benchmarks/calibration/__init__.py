@@ -1,1 +1,0 @@
-"""What sets the verdict's constants."""
