@@ -1,11 +1,16 @@
 """A larger fault is found no less surely."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_power, assert_size, headline
+from hypothesis import given
+from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
+from benchmarks.accuracy import faults
 from hdwn_statsmodels import hd_whiteness
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -62,3 +67,16 @@ def test_a_period_too_long_for_the_sample_is_noted(rng):
     y = rng.standard_normal((160, 2))
     assert "season of 52 rows was not tested" in hd_whiteness(y[:104], period=52).notes[-1]
     assert "was not tested" not in str(hd_whiteness(y, period=52))
+
+
+@given(st.sampled_from(list(faults.faults(5))[1:]), st.sampled_from([5, 20]), st.integers(0, 2**16))
+def test_ten_times_the_fault_is_no_pass(kind, neqs, seed):
+    def report(times):
+        with np.errstate(all="ignore"):
+            sample = faults.faults(neqs, times=times)[kind].sample(201, np.random.default_rng(seed))
+            return hd_whiteness(VAR(sample).fit(1), tests="adaptive")
+
+    if report(1).pvalue < 0.001:
+        for times in 2, 10:
+            with contextlib.suppress(ValueError):  # Explosive data may be refused.
+                assert "no evidence" not in headline(report(times))
