@@ -30,4 +30,4 @@ __all__ = [
     "max_correlation_test",
     "vma1_power",
 ]
-__version__ = "0.5.0"
+__version__ = "0.6.0"

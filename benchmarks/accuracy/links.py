@@ -101,8 +101,8 @@ def rivals(fit, rng):
 
 
 def names_the_pair(report, pair, lag):
-    follower, leader = (f"'y{i + 1}'" for i in pair)
-    return f"{follower} depends on lag {lag} of {leader}" in " ".join(str(report).split())
+    follower, leader = (f"y{i + 1}" for i in pair)
+    return f"{follower} depends on lag {lag} of {leader}," in " ".join(str(report).split())
 
 
 def run(seed, wrong=True):

@@ -84,3 +84,8 @@ def listing(names: Sequence[Hashable], most: int = 6) -> str:
 def series_words(names: Sequence[Hashable], most: int = 6) -> str:
     """A bare number in a sentence would not read as a name."""
     return ("" if isinstance(names[0], str) else "series ") + listing(names, most)
+
+
+def name_in_a_sentence(name: Hashable) -> str:
+    """A series' name as it stands if it is one word, and else as ``series_words`` gives it."""
+    return name if isinstance(name, str) and name.isidentifier() else series_words([name])

@@ -128,7 +128,7 @@ def test_nine_macro_series_at_four_lags():
         (
             "one_pair",
             lambda y: y + np.outer(np.roll(y[:, 4], 3), [0.5, 0, 0, 0, 0, 0]),
-            "'y1' depends on lag 3 of 'y5'",
+            "y1 depends on lag 3 of y5",
         ),
         ("own_pooled", lambda y: y + 0.25 * np.roll(y, 7, axis=0), "own past, at lag 7"),
     ],

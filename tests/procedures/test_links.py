@@ -27,9 +27,9 @@ def test_one_link_among_twenty_persistent_series():
 @pytest.mark.parametrize(
     ("cells", "size", "said"),
     [
-        (np.s_[1, 4], 0.4, "'y2' depends on lag 2 of 'y5'"),
-        (np.s_[1, 2:], 0.13 * (-1) ** np.arange(18), "'y2' depends on lag 2 of several series"),
-        (np.s_[5:, 4], 0.1 * (-1) ** np.arange(15), "Several series depend on lag 2 of 'y5'"),
+        (np.s_[1, 4], 0.4, "y2 depends on lag 2 of y5"),
+        (np.s_[1, 2:], 0.13 * (-1) ** np.arange(18), "y2 depends on lag 2 of several series"),
+        (np.s_[5:, 4], 0.1 * (-1) ** np.arange(15), "Several series depend on lag 2 of y5"),
     ],
 )
 def test_the_headline_names_a_pair_an_equation_or_a_leader(cells, size, said):
@@ -43,8 +43,8 @@ def test_an_own_lag_is_not_called_a_link():
     for seed in range(10):
         fit = VAR(with_lag_two(6, np.s_[2, 2], 0.35, seed=seed)).fit(1)
         text = headline(hd_whiteness(fit, tests="adaptive"))
-        assert "'y3'" in text
-        assert "lag 2 of 'y" not in text
+        assert "y3" in text
+        assert "lag 2 of y" not in text
 
 
 def test_a_late_link_is_named_in_the_users_words():
@@ -52,7 +52,7 @@ def test_a_late_link_is_named_in_the_users_words():
     coefs[0], coefs[6, 3, 0] = 0.5 * np.eye(5), 0.4
     names = ["oil <b>", "gdp", "rate", "prices", "wages"]
     report = hd_whiteness(VAR(pd.DataFrame(Process(5, coefs).sample(400, 0), columns=names)).fit(2))
-    assert "'prices' depends on lag 7 of 'oil <b>'" in headline(report)
+    assert "prices depends on lag 7 of 'oil <b>'" in headline(report)
     assert report.by_series().index[0] == "prices"
     assert report.by_lag()["pvalue"].idxmin() == 7
     assert report.by_pattern().loc["one_pair", ["lag", "series"]].tolist() == [7, "prices"]
@@ -61,7 +61,7 @@ def test_a_late_link_is_named_in_the_users_words():
 def test_a_vecm_lacks_a_lagged_difference():
     levels = with_lag_two(8, np.s_[1, 4], 0.4).cumsum(axis=0)
     report = hd_whiteness(VECM(levels, k_ar_diff=1, deterministic="co").fit())
-    assert "'y2' depends on lag 2 of the change in 'y5'" in headline(report)
+    assert "y2 depends on lag 2 of the change in y5" in headline(report)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -71,7 +71,7 @@ def test_a_varmax(order):
     coefs[0], coefs[3, 1, 0] = 0.5 * np.eye(2), 0.5
     data = Process(2, coefs, ma=[0.4] * order[1]).sample(300, 0)
     fit = VARMAX(data, order=order, trend="n").fit(disp=False, maxiter=200, cov_type="none")
-    assert "'y2' depends on lag 4 of 'y1'" in headline(hd_whiteness(fit))
+    assert "y2 depends on lag 4 of y1" in headline(hd_whiteness(fit))
 
 
 def test_one_pair_among_observed_series(rng):

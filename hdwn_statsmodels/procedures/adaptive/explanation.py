@@ -16,7 +16,7 @@ from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
 from hdwn_statsmodels.procedures.shared.plan import LINK_PARTS
 from hdwn_statsmodels.report.contracts import format_pvalue
-from hdwn_statsmodels.support.arguments import listing, series_words
+from hdwn_statsmodels.support.arguments import listing, name_in_a_sentence, series_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
@@ -165,13 +165,16 @@ class AdaptiveDiagnosis(Tables):
     def leads(self, subject: str = "The fault") -> str:
         r, (part, finding), lag = self._work.residuals, self.lead, self.worst_lag()
         found, is_link = self._verdict.evidence, part in LINK_PARTS
-        series, leader = (series_words([r.names[i or 0]]) for i in (finding.series, finding.leader))
+        series, leader = (r.names[i or 0] for i in (finding.series, finding.leader))
         if is_link and finding.series == finding.leader:
             part = "one_series"
         if self.missing_lag:
             change = "the change in " if r.fit.is_vecm else ""
             link = _LINKS[part].format(
-                series=series, leader=leader, lag=lag - r.fit.is_vecm, change=change
+                series=name_in_a_sentence(series),
+                leader=name_in_a_sentence(leader),
+                lag=lag - r.fit.is_vecm,
+                change=change,
             )
             return f"{link}, which the model leaves out."
         # The errors at a lag that the design holds only echo a fault at a later one.
@@ -182,8 +185,8 @@ class AdaptiveDiagnosis(Tables):
             lag=lag,
             at_lag=f"at lag {lag}" if lag > used else f"just beyond the model's lag {used}",
             clearest=min(found.plan.later, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1])),
-            series=series,
-            leader=leader,
+            series=series_words([series]),
+            leader=series_words([leader]),
             rows=finding.rows,
             row=self._first_row(finding) if part == "shift" else "",
         )

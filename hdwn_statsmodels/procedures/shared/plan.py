@@ -209,7 +209,7 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
 
 
 def verdict_plan(work: Workspace) -> Plan:
-    """Step 3 of docs/adaptive.md: the verdict's lags, weights and parts.
+    """Step 4 of docs/adaptive.md: the verdict's lags, weights and parts.
 
     Every horizon of a call is centred as the widest is.
     """
