@@ -7,6 +7,7 @@ from benchmarks.accuracy import (
     cells,
     families,
     faults,
+    impact,
     links,
     other_fitters,
     paired,
@@ -60,6 +61,7 @@ PARTS = {
 
 STUDIES = {
     "links": links.study,
+    "impact": impact.study,
     "small": small_and_close.study,
     "real": real_faults.study,
     "paired": paired.study,

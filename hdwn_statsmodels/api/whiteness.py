@@ -44,9 +44,11 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
     has_two_answers = PROCEDURES[keys[0]].refits and any(
         n.code == "not_orthogonal" for n in r.notes
     )
+    has_verdict = keys[0] == DEFAULT_VERDICT and rows[0].conclusion != "not available"
     facts = Facts(
         r.fit.label,
         r.nobs + gaps,
+        len(call.verdict.trimmed.dropped) if has_verdict else 0,
         r.names,
         r.n_missing + gaps * r.neqs,
         r.timeline.groups,
@@ -59,7 +61,8 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
     diagnoses: list[Diagnosis] = [
         adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
-    advisor = partial(advisor_for, call.verdict, recipe_of(results, r), keys[0])
+    has_passed = rows[0].conclusion == "fail to reject"
+    advisor = partial(advisor_for, call.verdict, recipe_of(results, r), keys[0], has_passed)
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

@@ -138,7 +138,7 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
     if r.fit.dynamics is not None and r.fit.dynamics.rank is None:
-        persistence = float(np.mean(first_autocorrelations(r.fit.dynamics) ** 10))
+        persistence = float(np.mean(first_autocorrelations(r.fit.dynamics.endog) ** 10))
     bias = r.fit.may_hold_lags * r.fit.load * (_BIAS + _UNIT_ROOT_BIAS * persistence)
     if bias > HARMFUL_SHIFT:
         reasons.insert(0, "with series this many and this persistent it rejects too often")

@@ -53,7 +53,7 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
     if r.fit.dynamics.rank is not None:
         return False
     remaining_memory = np.sum(
-        first_autocorrelations(r.fit.dynamics) ** (2 * (nlags - r.fit.order + 1))
+        first_autocorrelations(r.fit.dynamics.endog) ** (2 * (nlags - r.fit.order + 1))
     )
     return bool(r.neqs * remaining_memory > HARMFUL_SHIFT * math.sqrt(2 * df))
 

@@ -13,26 +13,26 @@ from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import require_real
-from hdwn_statsmodels.remedies import wording
-from hdwn_statsmodels.remedies.budget import Budget, fit_cost, trial_cost
+from hdwn_statsmodels.remedies import picks, wording
+from hdwn_statsmodels.remedies.budget import Budget, trial_cost
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause
+from hdwn_statsmodels.remedies.impact.comparison import (
+    compare,
+    require_responses,
+    with_two_more_lags,
+)
 from hdwn_statsmodels.remedies.ranking import rank, ranking_cost
-from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, in_logs
-from hdwn_statsmodels.remedies.trials import Trial, Trials
+from hdwn_statsmodels.remedies.trials import Trial, Trials, fitted
 from hdwn_statsmodels.report.escape import one_line
+from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.summary import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
-# The changes that add the fewest coefficients. A VAR's backtest favours them far more than others.
-_OWN = ("long_memory", "own_lags")
-# A smaller gain in a backtest would print as 0%.
-_LEAST_GAIN = 0.005
-# In standard errors: Diebold and Mariano's one-sided test at 5%, for the better of two changes.
-_CLEARLY = 1.96
 
 
 def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -> list[Cause]:
@@ -74,11 +74,14 @@ class _Plan:
 class Advisor:
     """The causes and remedies for the fit behind a ``verdict``, whose call is the ``recipe``.
 
-    The test named ``key`` judges each changed model. Nothing is computed before it is asked for.
+    The test named ``key`` judges each changed model, and ``has_passed`` the user's or not. Nothing
+    is computed before it is asked for.
     """
 
-    def __init__(self, verdict: Verdict, recipe: Recipe, key: str) -> None:
+    def __init__(self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> None:
         self._verdict, self._recipe, self._key, self._work = verdict, recipe, key, verdict.given
+        self._has_passed = has_passed
+        self._done: dict[str, Trial] = {}
 
     @cached_property
     def _logs(self) -> Logs | None:
@@ -95,9 +98,13 @@ class Advisor:
 
     @property
     def _advisable(self) -> list[str]:
-        """The best supported cause, the changes in ``_OWN``, and then the other real causes."""
+        """The best supported cause, those with few coefficients, and then the other real causes."""
         real, every = ([c.change.cause for c in some] for some in (self._real, self._causes))
-        return list(dict.fromkeys([*real[:1], *(key for key in _OWN if key in every), *real]))
+        return list(
+            dict.fromkeys(
+                [*real[:1], *(key for key in picks.FEW_COEFFICIENTS if key in every), *real]
+            )
+        )
 
     def advice(self) -> list[Note]:
         """The headline's sentences on the cause.
@@ -109,7 +116,8 @@ class Advisor:
         if not r.fit.is_model or is_explained:
             return []
         try:
-            return wording.headline(self._causes, self._verdict.trimmed.work.residuals)
+            tested = self._verdict.trimmed.work.residuals
+            return wording.headline(self._causes, tested)
         except (TooLargeError, UndefinedError):
             return []
 
@@ -145,13 +153,40 @@ class Advisor:
 
     @cached_property
     def _plan(self) -> _Plan:
-        """The plan with full orders if the budget covers it, and otherwise with far lags alone."""
+        """The plan with full orders if the budget covers it, and otherwise with far lags alone.
+
+        If a far lag then leaves a system without impulse responses, "full_order" has every lag.
+        """
         plan = self._planned(alone=False)
-        costs = (self._cost(recipe, plan) for recipe in plan.recipes.values())
-        return plan if self._budget().covers(*costs) else self._planned(alone=True)
+        if not self._budget().covers(*(self._cost(x, plan) for x in plan.recipes.values())):
+            plan = self._planned(alone=True)
+        recipes = {}
+        for cause in self._causes:
+            recipes[cause.change.cause] = recipe = plan.recipes[cause.change.cause]
+            if cause.change.cause == "seasonal_lag" and not recipe.has_responses:
+                whole = self._recipe.changed(replace(cause.change, cause="full_order"))
+                recipes |= {"full_order": whole} if whole else {}
+        return replace(plan, recipes=recipes)
+
+    def _gain(self, key: str) -> float:
+        cause = "seasonal_lag" if key == "full_order" else key
+        return next(each.gain for each in self._causes if each.change.cause == cause)
+
+    @cached_property
+    def _trials(self) -> Trials:
+        return Trials(self._work, self._recipe, PROCEDURES[self._key])
+
+    def _trial(self, key: str) -> Trial:
+        """That of one row, whatever the budget. It is run once."""
+        if key not in self._done:
+            plan = self._plan
+            self._done[key] = self._trials.run(
+                plan.recipes[key], self._gain(key), plan.options, plan.seasons
+            )
+        return self._done[key]
 
     def _next_step(
-        self, trials: Trials, trial: Trial, used: set[str], budget: Budget, alone: bool
+        self, trial: Trial, used: set[str], budget: Budget, alone: bool
     ) -> tuple[str, Trial] | None:
         """The key and trial of the best change for what ``trial`` leaves; None if none helps.
 
@@ -162,7 +197,7 @@ class Advisor:
             return None
         # A break is barred since ever shorter samples would pass in the end. Logs are not ranked
         # here, since they would have to come before the other changes.
-        barred = {"break", "own_lags"} | used - {"lags", "seasonal_lag"}
+        barred = {"break", "own_lags", "outliers"} | used - {"lags", "seasonal_lag"}
         for cause in _ranked(verdict, trial.recipe, lambda: None):
             recipe = _changed(trial.recipe, cause, alone)
             if cause.change.cause in barred or recipe.refusal:
@@ -170,22 +205,20 @@ class Advisor:
             if not budget.spend(self._cost(recipe, plan)):
                 return None
             gain = 1 - (1 - trial.gain) * (1 - cause.gain)
-            more = trials.run(recipe, gain, plan.options, plan.seasons)
+            more = self._trials.run(recipe, gain, plan.options, plan.seasons)
             if more.evidence < trial.evidence:
                 return cause.change.cause, more
             if not math.isnan(more.pvalue):
                 return None
         return None
 
-    def _combined(
-        self, trials: Trials, key: str, trial: Trial, budget: Budget, alone: bool
-    ) -> Trial | None:
+    def _combined(self, key: str, trial: Trial, budget: Budget, alone: bool) -> Trial | None:
         """Add changes until the model passes; None if none helps."""
         used, said, first = {key}, {trial.recipe.topic: trial.recipe.words}, trial
         for _ in range(_MOST_COMBINED - 1):
             if trial.pvalue > self._work.options.signif:
                 break
-            if (step := self._next_step(trials, trial, used, budget, alone)) is None:
+            if (step := self._next_step(trial, used, budget, alone)) is None:
                 break
             key, trial = step
             used, said = used | {key}, said | {trial.recipe.topic: trial.recipe.words}
@@ -193,73 +226,66 @@ class Advisor:
             return None
         return replace(trial, recipe=trial.recipe.saying("; ".join(said.values())))
 
-    def _first_combined(
-        self, trials: Trials, rows: dict[str, Trial], budget: Budget
-    ) -> Trial | None:
+    def _first_combined(self, rows: dict[str, Trial], budget: Budget) -> Trial | None:
         """The row "combined": the best supported of the tested ``rows``, with more changes."""
         plan, keys = self._plan, (cause.change.cause for cause in self._causes)
         first = next((key for key in keys if key in rows and rows[key].verdict), None)
         if first is None:
             return None
-        combined = self._combined(trials, first, rows[first], budget, plan.alone)
+        combined = self._combined(first, rows[first], budget, plan.alone)
         if budget.has_refused and not plan.alone:  # Begin again, with far lags alone.
             start, lean = rows[first], self._planned(alone=True).recipes[first]
             if lean.words != start.recipe.words and budget.spend(self._cost(lean, plan)):
-                start = trials.run(lean, start.gain, plan.options, plan.seasons)
-            combined = self._combined(trials, first, start, budget, True) or combined
+                start = self._trials.run(lean, start.gain, plan.options, plan.seasons)
+            combined = self._combined(first, start, budget, True) or combined
         return combined
 
     @cached_property
     def _tried(self) -> dict[str, Trial]:
         """The trial of each row. On a short budget, those that can be advised come first."""
         plan, budget = self._plan, self._budget()
-        trials = Trials(self._work, self._recipe, PROCEDURES[self._key])
-        gains = {cause.change.cause: cause.gain for cause in self._causes}
 
         def run(keys: list[str]) -> dict[str, Trial]:
             keys = [key for key in keys if budget.spend(self._cost(plan.recipes[key], plan))]
-            jobs = (trials.run(plan.recipes[k], gains[k], plan.options, plan.seasons) for k in keys)
-            done = self._work.progress.track(jobs, len(keys), "Remedies", needed=False)
+            done = self._work.progress.track(
+                map(self._trial, keys), len(keys), "Remedies", needed=False
+            )
             return dict(zip(keys, done, strict=True))
 
-        rows = run(self._advisable if plan.alone else list(gains))
-        combined = self._first_combined(trials, rows, budget)
-        if others := [key for key in gains if key not in rows]:  # The cheapest first.
-            rows |= run(sorted(others, key=lambda k: self._cost(plan.recipes[k], plan).operations))
+        causes = [cause.change.cause for cause in self._causes]
+        rows = run(self._advisable if plan.alone else causes)
+        combined = self._first_combined(rows, budget)
+        others = [key for key in plan.recipes if key not in rows]  # The cheapest first.
+        rows |= run(sorted(others, key=lambda k: self._cost(plan.recipes[k], plan).operations))
         return rows | ({"combined": combined} if combined else {})
 
+    @cached_property
     def _for_inference(self) -> str | None:
-        """The row for impulse responses: the best supported cause, even if a poorer one passes.
-
-        Own lags do not cure a system, so they stand in only where the full lags cannot be fitted.
-        """
-        if not self._real:
+        if self._has_passed or not self._real:
             return None
-        best, recipes = self._causes[0].change.cause, self._plan.recipes
-        is_too_large = best == "lags" and recipes["lags"].refusal
-        return "own_lags" if is_too_large and "own_lags" in recipes else best
+        return picks.for_inference(self._real[0].change.cause, self._plan.recipes, self._trial)
 
-    def _for_forecasts(self) -> str | None:
-        """The row for forecasts: the best backtest among the real causes and those in ``_OWN``.
-
-        The best of several backtests flatters itself, so a change must gain clearly. Any other
-        change must beat those in ``_OWN`` by a standard error of each.
-        """
-        keys = [key for key in [*self._advisable, "combined"] if key in self._tried]
-        found = {key: self._tried[key].forecast for key in keys}
-        sure = {
-            key: gain + error if key in _OWN else gain - error
-            for key, (gain, error) in found.items()
-            if gain > max(_CLEARLY * error, _LEAST_GAIN)
-        }
-        return max(sure, key=sure.__getitem__, default=None)
+    def _inference_words(self, table: pd.DataFrame) -> str:
+        """The advice for impulse responses and tests."""
+        if self._has_passed:
+            return wording.after_a_pass(table)
+        if self._for_inference is None:
+            best = self._real[0].change.cause if self._real else None
+            return wording.without_a_model(table, best, self._recipe.is_system)
+        combined = self._tried.get("combined")
+        can_combine = combined is not None and combined.recipe.has_responses
+        return wording.to_cure(table, self._for_inference, can_combine, self._work.options.signif)
 
     def remedies(self) -> pd.DataFrame:
         """The table of ``WhitenessReport.remedies``."""
         recipes, signif, note = self._plan.recipes, self._work.options.signif, ""
-        rows = {c.change.cause: Trial(recipes[c.change.cause], c.gain) for c in self._causes}
-        untried = [key for key in rows if key not in self._tried and not recipes[key].refusal]
-        rows |= self._tried
+        inference, rows = (
+            self._for_inference,
+            {k: Trial(x, self._gain(k)) for k, x in recipes.items()},
+        )
+        tried = self._tried | self._done
+        untried = [key for key in rows if key not in tried and not recipes[key].refusal]
+        rows |= tried
         how = {
             key: t.recipe.draft() if key in untried else t.recipe.how() for key, t in rows.items()
         }
@@ -278,27 +304,39 @@ class Advisor:
             remaining_fault = AdaptiveDiagnosis(verdict).leads("What is left")
             note = f"No change passes, alone or with up to two more. {remaining_fault}"
             table.loc[key, "how"] += f"  # {one_line(note)}"
-        picks = {"for_inference": self._for_inference(), "for_forecasts": self._for_forecasts()}
-        advice = wording.advice(table, picks["for_inference"], picks["for_forecasts"], signif)
+        candidates = [key for key in [*self._advisable, "combined"] if key in tried]
+        forecasts = picks.for_forecasts({key: tried[key] for key in candidates})
+        advice = wording.advice(table, self._inference_words(table), forecasts)
         if untried:
             table.loc[untried, "change"] = "not tried: " + table.loc[untried, "change"]
             advice += " Some rows were not tried, to save time; refit() fits any of them."
-        table.attrs.update(picks, advice=advice, note=note, nlags=self._plan.options.nlags)
+        table.attrs.update(for_inference=inference, for_forecasts=forecasts)
+        table.attrs.update(advice=advice, note=note, nlags=self._plan.options.nlags)
         return table
 
-    def refit(self, cause: str) -> Any:
-        """The fitted model of the row ``cause``."""
+    def recipe_of(self, cause: str) -> Recipe:
+        """That of the row ``cause``."""
         recipes = dict(self._plan.recipes)
         if cause == "combined" and cause in self._tried:
             recipes[cause] = self._tried[cause].recipe
         if not isinstance(cause, str) or cause not in recipes:
             raise ValueError(
-                f"{cause!r} is not a row of remedies(). Choose from {listing(list(recipes), 12)}."
+                f"{cause!r} is not a row of remedies(). Choose from {listing(list(recipes), 14)}."
             )
-        if recipes[cause].refusal:
-            raise ValueError(f"There is no model to fit for {cause!r}. {recipes[cause].refusal}")
-        fit_cost(recipes[cause], self._work.residuals).require(f"The model for {cause!r}")
-        try:
-            return recipes[cause].fit()
-        except FAILURES as error:
-            raise ValueError(f"The model for {cause!r} cannot be fitted: {error}") from error
+        return recipes[cause]
+
+    def refit(self, cause: str) -> Any:
+        """The fitted model of the row ``cause``."""
+        return fitted(self.recipe_of(cause), repr(cause), self._work.residuals)
+
+    def impact(self, cause: str | None, periods: int | None) -> Impact:
+        """The result of ``WhitenessReport.impact``."""
+        require_responses(self._work, self._recipe)
+        remark = ""
+        if cause is None and (cause := self._for_inference) and self.recipe_of(cause).changes_units:
+            cause, remark = (
+                None,
+                f"The advised row {cause!r} changes the units, so it cannot be compared.",
+            )
+        changed = with_two_more_lags(self._recipe) if cause is None else self.recipe_of(cause)
+        return compare(self._work, self._recipe, changed, cause, periods, remark)

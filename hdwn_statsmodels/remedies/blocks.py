@@ -33,6 +33,8 @@ class Search:
         The lengths of the running means.
     known : set of int
         The seasons that the dates, the model or custom give. Only these lags are called seasonal.
+    summable : ndarray
+        Which series may be differences.
     """
 
     lags: list[tuple[int, ...]]
@@ -42,6 +44,7 @@ class Search:
     windows: tuple[int, ...]
     phases: Callable[[int], Array]
     known: set[int]
+    summable: Array
 
     @property
     def reach(self) -> list[int]:
@@ -63,7 +66,7 @@ class Block:
     others: list[Array] = field(default_factory=list)
 
 
-def _running_sums(data: Regressions) -> Block:
+def _running_sums(data: Regressions, summable: Array) -> Block:
     """The lagged levels of series that were differenced, as in an error-correction model.
 
     They lose their linear trend, which a series' mean gives them and another cause covers.
@@ -74,7 +77,10 @@ def _running_sums(data: Regressions) -> Block:
         net = data.net_of_design(data.lag(x.cumsum(axis=1), 1))
         return net - line * column_dots(line, net)[..., None, :]
 
-    return Block([Change("levels")], [sums(data.history)], [sums(x) for x, _ in data.inputs])
+    change = Change(
+        "levels", series=() if summable.all() else tuple(np.flatnonzero(summable).tolist())
+    )
+    return Block([change], [sums(data.history * summable)], [sums(x) for x, _ in data.inputs])
 
 
 def _running_means(data: Regressions, windows: tuple[int, ...]) -> Block:
@@ -123,7 +129,8 @@ def blocks(data: Regressions, sought: Search) -> Iterator[Block]:
     rows = step_rows(data.nobs)[:, None, None, None]
     turning = data.net_of_design(data.lag(data.history, 1) * ((time < rows) - rows / data.nobs))
     yield Block([Change("break", row=row) for row in rows.ravel().tolist()], [turning])
-    yield _running_sums(data)
+    if sought.summable.any():
+        yield _running_sums(data, sought.summable)
     if sought.windows:
         yield _running_means(data, sought.windows)
         yield _fading_past(data, sought.windows)

@@ -23,6 +23,8 @@ class Change:
         The highest power of time in the trend.
     row, date : int and str
         The first row after a shift or a break, as a position in the data and in words.
+    rows, dates : tuple
+        Those of the rows that get a dummy. ``date`` then names them all.
     series : tuple of int
         The tested series to sum, difference or log; none for all of them.
     negative : bool
@@ -39,6 +41,8 @@ class Change:
     power: int = 0
     row: int = 0
     date: str = ""
+    rows: tuple[int, ...] = ()
+    dates: tuple[str, ...] = ()
     series: tuple[int, ...] = ()
     negative: bool = False
 

@@ -4,6 +4,7 @@ Its errors say little about the model. So the first row fits it again, and all t
 ranked and tested on what that fit leaves.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,9 +15,11 @@ from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.remedies.advisor import Advisor
+from hdwn_statsmodels.remedies.impact.comparison import compare, require_responses
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.remedies.trials import Trial, Trials
 from hdwn_statsmodels.report.contracts import Remedies
+from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.summary import RemediesTable
 from hdwn_statsmodels.support.types import Note
 
@@ -35,11 +38,11 @@ def _variance_removed(old: Residuals, new: Residuals) -> float:
 class _OptimumFirst:
     """Like an ``Advisor``, for a ``verdict`` whose fit has a ``miss``."""
 
-    def __init__(self, verdict: Verdict, recipe: Recipe, key: str) -> None:
+    def __init__(self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> None:
         miss = verdict.given.residuals.fit.miss
         assert miss is not None
         self._verdict, self._recipe, self._key = verdict, recipe, key
-        self._at_optimum = recipe.at_optimum(miss)
+        self._at_optimum, self._has_passed = recipe.at_optimum(miss), has_passed
 
     @cached_property
     def _trial(self) -> Trial:
@@ -49,7 +52,8 @@ class _OptimumFirst:
 
     @cached_property
     def _others(self) -> Advisor:
-        return Advisor(self._trial.verdict or self._verdict, self._recipe, self._key)
+        has_passed = self._trial.pvalue > self._verdict.given.options.signif
+        return Advisor(self._trial.verdict or self._verdict, self._recipe, self._key, has_passed)
 
     def advice(self) -> list[Note]:
         """The note on the fit has named the cause."""
@@ -71,14 +75,15 @@ class _OptimumFirst:
             columns=others.columns,
         )
         advice = f"First {trial.recipe.words} (row {_KEY!r})."
-        table.attrs.update(others.attrs, for_inference=_KEY)
+        is_advised = not (self._has_passed or np.isnan(trial.pvalue))
+        table.attrs.update(others.attrs, for_inference=_KEY if is_advised else None)
         if trial.pvalue > work.options.signif:
             table.attrs.update(
                 for_forecasts=_KEY, advice=f"{advice} The model then passes.", note=""
             )
         else:
             then = f"The other rows start from that fit. {others.attrs['advice']}"
-            forecasts = others.attrs["for_forecasts"] or _KEY
+            forecasts = others.attrs["for_forecasts"] or (None if np.isnan(trial.pvalue) else _KEY)
             table.attrs.update(for_forecasts=forecasts, advice=f"{advice} {then}")
         return table
 
@@ -90,11 +95,22 @@ class _OptimumFirst:
         except FAILURES as error:
             raise ValueError(f"The model for {cause!r} cannot be fitted: {error}") from error
 
+    def impact(self, cause: str | None, periods: int | None) -> Impact:
+        """Another row's moves mix those of its change with those of a better fit."""
+        work, cause = self._verdict.given, _KEY if cause is None else cause
+        require_responses(work, self._recipe)
+        changed = self._at_optimum if cause == _KEY else self._others.recipe_of(cause)
+        if not changed.untestable:
+            changed = replace(
+                changed, untestable="your fit missed its optimum, which moves them too"
+            )
+        return compare(work, self._recipe, changed, cause, periods)
 
-def advisor_for(verdict: Verdict, recipe: Recipe, key: str) -> Remedies:
-    """The test named ``key`` judges each changed model."""
+
+def advisor_for(verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> Remedies:
+    """The test named ``key`` judges each changed model, and ``has_passed`` the user's or not."""
     if verdict.given.residuals.fit.pending:
         verdict = Verdict(verdict.given.completed)
     if verdict.given.residuals.fit.miss is None or recipe.refusal:
-        return Advisor(verdict, recipe, key)
-    return _OptimumFirst(verdict, recipe, key)
+        return Advisor(verdict, recipe, key, has_passed)
+    return _OptimumFirst(verdict, recipe, key, has_passed)

@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.shared.notes import first_autocorrelations
 from hdwn_statsmodels.remedies.blocks import Block, Search, blocks
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change, History
 from hdwn_statsmodels.remedies.explained import (
@@ -34,6 +36,8 @@ _SPARE_ROWS = 0.25
 _MODEL_ERROR = 0.25
 # The running means of Corsi's HAR model reach this far beyond the order, and over these windows.
 _BEYOND, _WINDOWS = 4, (22, 66)
+# Growth rates stay below this first autocorrelation, and a random walk of 50 rows mostly above it.
+_PERSISTENT = 0.8
 # Without dates, only the lags of quarters and of months are called seasonal.
 _LIKELIEST_SEASONS = (4, 12)
 
@@ -111,7 +115,7 @@ class _Ranking:
         if not (df := int(np.count_nonzero(z.any(axis=1)))):
             return
         if changes[0].cause == "levels":
-            series = np.flatnonzero(z[0] <= max(z[0].min(), -3))
+            series = np.flatnonzero((z[0] != 0) & (z[0] <= max(z[0][z[0] != 0].min(), -3)))
             changes = [replace(changes[0], series=tuple(series.tolist()))]
             share = self._data.independent_share(found.series[0])
         elif neqs > 1:  # Whitening would mix the running sums of rightly differenced series in.
@@ -161,6 +165,14 @@ def _scaled(cause: Cause, factor: float) -> Cause:
     return replace(cause, gain=1 - (1 - cause.gain) ** factor)
 
 
+def _could_be_differences(r: Residuals) -> Array:
+    """Which series may have been differenced once too often. Persistent data are levels already."""
+    if r.fit.is_vecm or r.fit.differences:
+        return np.ones(r.neqs, dtype=bool)
+    levels = pd.DataFrame(r.fit.levels(r)).ffill().bfill().to_numpy()
+    return np.asarray(first_autocorrelations(levels) < _PERSISTENT)
+
+
 def _search(r: Residuals, history: History, worst_lag: int) -> Search:
     """The lags, seasons, trends and windows that this model lacks and this sample can carry."""
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
@@ -192,6 +204,7 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
         windows=windows,
         phases=r.axis.phases,
         known={*seasons, *known},
+        summable=_could_be_differences(r),
     )
 
 
@@ -326,6 +339,19 @@ def _with_logs(verdict: Verdict, causes: dict[str, Cause], logs: Logs) -> dict[s
     return causes | {"log": cause}
 
 
+def _outliers(verdict: Verdict, recipe: Recipe) -> list[Cause]:
+    """The cause "outliers", if the verdict left out some rows. It explains no rejection."""
+    r, trimmed = verdict.given.as_regression.residuals, verdict.trimmed
+    if not len(trimmed.dropped) or not recipe.names:
+        return []
+    rows = trimmed.dropped + len(recipe.numbers(recipe.data)) - r.nobs
+    dates = tuple(one_line(r.axis.name([row])) for row in trimmed.dropped)
+    words = one_line(r.axis.name(trimmed.dropped))
+    change = Change("outliers", rows=tuple(rows.tolist()), dates=dates, date=words)
+    gain = float(np.mean(1 - (trimmed.work.residuals.scale / r.scale) ** 2))
+    return [Cause(change, -math.inf, gain)] if recipe.changed(change) else []
+
+
 def rank(verdict: Verdict, recipe: Recipe, logs: Logs | None) -> list[Cause]:
     """All the causes, the best supported first. Own lags follow the full lags."""
     causes = _omitted(verdict, recipe)
@@ -335,4 +361,4 @@ def rank(verdict: Verdict, recipe: Recipe, logs: Logs | None) -> list[Cause]:
     ranked = _best_first(causes.values())
     if own and "lags" in causes:
         ranked.insert(ranked.index(causes["lags"]) + 1, own)
-    return ranked
+    return ranked + _outliers(verdict, recipe)

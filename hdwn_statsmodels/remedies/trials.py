@@ -17,6 +17,7 @@ from hdwn_statsmodels.numerics.linalg import least_squares, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import Procedure
+from hdwn_statsmodels.remedies.budget import fit_cost
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.errors import quiet_fit
@@ -84,7 +85,7 @@ def _errors(recipe: Recipe, results: Any, count: int) -> Array:
     if hasattr(model, "ssm"):
         with quiet_fit():
             later = model.filter(
-                np.asarray(recipe.on_rows(slice(-count)).fit().params),
+                recipe.on_rows(slice(-count)).backtest_params(),
                 includes_fixed=True,
                 return_ssm=True,
             )
@@ -148,6 +149,20 @@ class Trial:
     pvalue: float = math.nan
     evidence: tuple[float, float] = (math.inf, math.inf)
     verdict: Verdict | None = None
+
+
+def fitted(recipe: Recipe, name: str, r: Residuals) -> Any:
+    """The fit of a changed model, or a ``ValueError`` that gives its ``name`` and the reason.
+
+    ``r`` are the residuals before the change.
+    """
+    if recipe.refusal:
+        raise ValueError(f"There is no model to fit for {name}. {recipe.refusal}")
+    fit_cost(recipe, r).require(f"The model for {name}")
+    try:
+        return recipe.fit()
+    except FAILURES as error:
+        raise ValueError(f"The model for {name} cannot be fitted: {error}") from error
 
 
 def residuals_of(results: Any) -> Residuals:

@@ -45,16 +45,18 @@ def cause_words(change: Change, r: Residuals) -> str:
 
 def headline(causes: list[Cause], r: Residuals) -> list[Note]:
     """The sentences on the likeliest cause, its size in this sample, and any close rival."""
-    best, *others = (cause for cause in causes if cause.change.cause != "own_lags")
+    best, *others = (
+        cause for cause in causes if cause.change.cause not in ("own_lags", "outliers")
+    )
     if best.log_bayes_factor < EVEN_ODDS:
         return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
     key, text = best.change.cause, f"Most likely {cause_words(best.change, r)}."
     if key == "log" and not best.gain >= _SMALL_GAIN:
         return [Note(key, text)]  # Its harm is in the errors' spread, more than their size.
-    if best.gain < _SMALL_GAIN:
-        text = f"The fault is real but small. {text} It holds under 1% of the residual variance."
-    else:
+    if best.gain >= _SMALL_GAIN:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
+    elif best.gain > 0:
+        text += " It holds under 1% of the residual variance, which is small for forecasts."
     if (
         not others
         or others[0].log_bayes_factor < _CLOSE * best.log_bayes_factor
@@ -65,23 +67,51 @@ def headline(causes: list[Cause], r: Residuals) -> list[Note]:
     return [Note(key, text), Note(rival.cause, f"About as likely, {cause_words(rival, r)}.")]
 
 
-def advice(table: pd.DataFrame, inference: str | None, forecasts: str | None, signif: float) -> str:
-    """The two answers under the table. ``inference`` and ``forecasts`` name their rows, if any."""
+def _row(table: pd.DataFrame, cause: str) -> str:
+    return f"{table.loc[cause, 'change']} (row '{cause}')"
 
-    def row(cause: str) -> str:
-        return f"{table.loc[cause, 'change']} (row '{cause}')"
 
-    first = "no cause stands out, so keep your model or look at by_pattern()"
-    if inference:
-        first = row(inference)
-        if table.loc[inference, "pvalue"] <= signif:
-            first += ". Some autocorrelation is then left"
-            if "combined" in table.index and table.loc["combined", "pvalue"] > signif:
-                first += ", which row 'combined' removes"
+def _also_dummies(table: pd.DataFrame) -> str:
+    return ". The p-values are without the dates of row 'outliers', so add those dummies too" * (
+        "outliers" in table.index
+    )
+
+
+def after_a_pass(table: pd.DataFrame) -> str:
+    if "outliers" in table.index:
+        dummies = _row(table, "outliers")
+        return f"the model passed, but only without some dates. To fit it as tested, {dummies}"
+    return "the model passed, so keep it"
+
+
+def without_a_model(table: pd.DataFrame, best: str | None, is_system: bool) -> str:
+    """Where no row can be advised. ``best`` is the likeliest cause, if one stands out."""
+    if best is None:
+        return "no cause stands out, so keep your model or look at by_pattern()"
+    if is_system:
+        return (
+            f"no model with an irf() could be fitted and tested for the likeliest cause (row "
+            f"'{best}'). Use fewer series, or a longer sample"
+        )
+    return f"{_row(table, best)}, which we could not fit and test"
+
+
+def to_cure(table: pd.DataFrame, key: str, can_combine: bool, signif: float) -> str:
+    """The advice to take the row ``key``. If it ``can_combine``, that row has responses too."""
+    text = _row(table, key)
+    if table.loc[key, "pvalue"] <= signif:
+        text += ". Some autocorrelation is then left"
+        if can_combine and table.loc["combined", "pvalue"] > signif:
+            text += ", which row 'combined' removes"
+    return text + _also_dummies(table)
+
+
+def advice(table: pd.DataFrame, inference: str, forecasts: str | None) -> str:
+    """The two answers under the table. ``inference`` is in words, and ``forecasts`` names a row."""
     second = "keep your model; no change did clearly better in a backtest"
     if forecasts:
         gain = table.loc[forecasts, "forecast_gain"]
-        second = f"{row(forecasts)}. In a backtest it cut the squared errors by {gain:.0%}"
+        second = f"{_row(table, forecasts)}. In a backtest it cut the squared errors by {gain:.0%}"
     elif table["forecast_gain"].isna().all():
         second = "no change could be backtested, so try one on later data before you rely on it"
-    return f"For impulse responses and tests: {first}. For forecasts: {second}."
+    return f"For impulse responses and tests: {inference}. For forecasts: {second}."

@@ -13,6 +13,8 @@ from hdwn_statsmodels.support.types import Array, Note
 class Facts:
     model: str
     nobs: int
+    # The rows that the deciding test left out.
+    n_dropped: int
     names: Sequence[Hashable]
     n_missing: int
     groups: int
@@ -37,6 +39,8 @@ class Remedies(Protocol):
     def remedies(self) -> pd.DataFrame: ...
 
     def refit(self, cause: str) -> Any: ...
+
+    def impact(self, cause: str | None, periods: int | None) -> Any: ...
 
 
 class Diagnosis(Protocol):

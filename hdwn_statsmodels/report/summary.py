@@ -73,6 +73,13 @@ def _doubt(row: Row) -> str:
     return f"Warning: {reasons} The default verdict of hd_whiteness allows for that."
 
 
+def _footnote(row: Row, in_headline: bool) -> str:
+    """The row's note, without any alert if that stands ``in_headline``."""
+    if in_headline and row._notes:
+        return joined(note for note in row._notes if note.severity != "alert")
+    return str(row.note)
+
+
 def _unbroken(text: str, space: str) -> str:
     """Put ``space`` for the blanks in "p = 0.6", where no line should end."""
     return _KEPT_TOGETHER.sub(lambda match: match[0].replace(" ", space), text)
@@ -222,20 +229,18 @@ def summarize(
     """
     half = len(facts) // 2
     top = [[*left, *right] for left, right in zip(facts[:half], facts[half:], strict=True)]
-    marks = {
-        note: f"[{i}]"
-        for i, note in enumerate(dict.fromkeys(row.note for row in rows if row.note), 1)
-    }
+    footnotes = [_footnote(row, in_headline=row is rows[0] and any(leads)) for row in rows]
+    marks = {note: f"[{i}]" for i, note in enumerate(dict.fromkeys(filter(None, footnotes)), 1)}
     cells = [
         [
-            f"{row.label} {marks.get(row.note, '')}".strip(),
+            f"{row.label} {marks.get(footnote, '')}".strip(),
             _number(row.test_statistic),
             _null(row),
             _number(row.crit_value),
             _pvalue(row.pvalue),
             row.conclusion,
         ]
-        for row in rows
+        for row, footnote in zip(rows, footnotes, strict=True)
     ]
     legend = legend or f"{rows[0].h0}. H_1: it is not."
     if any(row.distribution == "standardized chi2" for row in rows):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies, format_pvalue
+from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
 from hdwn_statsmodels.report.whiteness_plot import draw
@@ -170,9 +171,10 @@ class WhitenessReport(WhitenessResult):
         """What to fit instead: the causes that apply, the best supported first.
 
         The index holds "lags", "own_lags", "long_memory", "seasonal_lag", "seasonal_dummies",
-        "trend", "shift", "break", "levels", "log" and "difference", and last "combined" if the
-        first change does not pass alone. If the fit missed its optimum, the row "optimum" comes
-        first, and the others start from that fit. The columns are:
+        "trend", "shift", "break", "levels", "log" and "difference". It has "full_order" if a
+        seasonal lag came without the lags before it, "outliers" if the verdict left out some rows,
+        and last "combined" if the first change does not pass alone. If the fit missed its optimum,
+        the row "optimum" comes first, and the others start from that fit. The columns are:
 
         ``gain``
             The share of the residual variance that the fault holds in this sample, on
@@ -191,7 +193,8 @@ class WhitenessReport(WhitenessResult):
             save time; ``refit`` still fits it.
 
         ``attrs["advice"]`` says what to fit for inference and what for forecasts. Those rows are
-        ``attrs["for_inference"]`` and ``attrs["for_forecasts"]``, or None to keep your model.
+        ``attrs["for_inference"]`` and ``attrs["for_forecasts"]``, or None. The first is None
+        after a pass, and never names a list of fits.
         If nothing passes, ``attrs["note"]`` and the last ``how`` say what is left.
         """
         return self._remedies.remedies()
@@ -216,6 +219,35 @@ class WhitenessReport(WhitenessResult):
         """
         return self._remedies.refit(cause)
 
+    def impact(self, cause: str | None = None, periods: int | None = None) -> Impact:
+        """What a change does to the impulse responses and Granger tests of a VAR, VECM or VARMAX.
+
+        It compares your model with ``refit(cause)``. More lags move most responses by chance, so
+        each move is judged against 199 samples from your fit. The report's ``rng`` fixes those, and
+        its ``progress`` shows them.
+
+        Parameters
+        ----------
+        cause : str, optional
+            A row of ``remedies()``. The default is the one advised for inference, or two more lags
+            where none is advised.
+        periods : int, optional
+            The last horizon. The default is 48 months, 20 quarters, or the like for other dates,
+            and at least twice the changed model's order.
+
+        Returns
+        -------
+        Impact
+            Print it, or use its ``responses``, ``causality`` and ``plot``.
+
+        Raises
+        ------
+        ValueError
+            For another kind of model, or a change that alters the units or has no ``irf``.
+        """
+        impact: Impact = self._remedies.impact(cause, periods)
+        return impact
+
     def plot(self, fig: Figure | None = None) -> Figure:
         """Draw the patterns, the lags, the worst series and the lagged correlations.
 
@@ -233,9 +265,13 @@ class WhitenessReport(WhitenessResult):
         return draw(fig, self, self._facts, self._diagnosis, patterns)
 
     def _fact_cells(self) -> list[tuple[str, str]]:
+        dropped = self._facts.n_dropped
         facts = [
             ("Model:", self._facts.model),
-            ("Rows (T):", str(self.nobs)),
+            (
+                "Rows (T):",
+                f"{self.nobs - dropped} tested of {self.nobs}" if dropped else str(self.nobs),
+            ),
             ("Series (p):", str(self.neqs)),
             ("p/T:", f"{self.neqs / self.nobs:.3g}"),
             ("Lags (q):", str(self.lags)),
@@ -272,9 +308,10 @@ class WhitenessReport(WhitenessResult):
 
     def _leads(self, owner: str = "") -> list[str]:
         """What the headline says below the verdict. ``owner`` leads the reader to this report."""
+        left_out = [note.text for note in self.verdict._notes if note.severity == "alert"]
         if self._missed_optimum:
             refit = f"{owner}refit('optimum') does that, and {owner}remedies() tests the result."
-            return [*self._said("alert"), refit]
+            return [*self._said("alert"), refit, *left_out]
         leads = ""
         if self.conclusion == "reject":
             leads = unless_failing(self._diagnosis.leads, "")
@@ -283,7 +320,10 @@ class WhitenessReport(WhitenessResult):
         if advice := self._advice():
             leads += f" {joined(advice)}"
             leads += "" if advice[0].code == "none" else f" See {owner}remedies()."
-        return [*self._said("alert"), leads]
+            if self._facts.model.startswith(("VAR", "VECM")):
+                leads += f" {owner}impact() shows whether your impulse responses change."
+        left_out = [text.replace("refit(", f"{owner}refit(") for text in left_out]
+        return [*self._said("alert"), *left_out, leads]
 
     def summary(self) -> WhitenessSummary:
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""

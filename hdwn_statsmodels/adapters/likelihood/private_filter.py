@@ -199,11 +199,11 @@ class Filter:
         """A lower bound on what the log-likelihood can gain."""
         return scoring.shortfall(self)
 
-    def fitting(self) -> scoring.Fitting:
+    def fitting(self, arrived: float = scoring.ARRIVED) -> scoring.Fitting:
         """The call that gives the result at the optimum, under any ``constraints`` of the fit."""
         names, fixed = self.model.param_names, np.delete(np.arange(len(self.params)), self.free)
         constraints = {names[i]: float(self.params[i]) for i in fixed}
-        arguments = {"params": scoring.rounded(scoring.optimum(self)[self.free])}
+        arguments = {"params": scoring.rounded(scoring.optimum(self, arrived)[self.free])}
         return "smooth", arguments | ({"constraints": constraints} if constraints else {})
 
     def _passes_a_step(self) -> int:
@@ -248,6 +248,6 @@ class EmFilter(Filter):
         path = self.new_model().fit(self.params, **options).mle_retvals["llf"]
         return float(path[-1] - path[0])
 
-    def fitting(self) -> scoring.Fitting:
+    def fitting(self, arrived: float = scoring.ARRIVED) -> scoring.Fitting:
         """EM is slow but sure, so it needs only more steps: ten times statsmodels' default."""
         return "fit", {"maxiter": 5000, "disp": False}

@@ -22,7 +22,7 @@ Fitting = tuple[str, dict[str, Any]]
 """The name of a model's method that gives a result, and its arguments."""
 
 # A climb has arrived when a step gains less than this: a seventh of a standard error.
-_ARRIVED = 0.01
+ARRIVED = 0.01
 # Along a ridge of a VARMA's likelihood, small gains can go on for long.
 _MOST_STEPS = 60
 # Levenberg and Marquardt's damping, as a share of each parameter's information, in the order tried.
@@ -100,7 +100,7 @@ def _best_step(model: Likelihood, params: Array, loglike: float) -> tuple[Array,
     return best, highest
 
 
-def _ascent(model: Likelihood) -> Iterator[tuple[Array, float]]:
+def _ascent(model: Likelihood, arrived: float = ARRIVED) -> Iterator[tuple[Array, float]]:
     """Ever better parameters, each with its log-likelihood, from the best start at hand."""
     starts = [model.params, *filter(model.allows, model.rivals())]
     params, loglike = max(((x, model.loglike(x)) for x in starts), key=lambda start: start[1])
@@ -109,7 +109,7 @@ def _ascent(model: Likelihood) -> Iterator[tuple[Array, float]]:
         before = loglike
         params, loglike = _best_step(model, params, loglike)
         yield params, loglike
-        if loglike - before < _ARRIVED:
+        if loglike - before < arrived:
             return
 
 
@@ -125,9 +125,9 @@ def shortfall(model: Likelihood) -> float:
     return gain
 
 
-def optimum(model: Likelihood) -> Array:
-    """The parameters at which the climb ends."""
-    return list(_ascent(model))[-1][0]
+def optimum(model: Likelihood, arrived: float = ARRIVED) -> Array:
+    """The parameters at which the climb ends, since a step has gained less than ``arrived``."""
+    return list(_ascent(model, arrived))[-1][0]
 
 
 def rounded(params: Array) -> list[float]:

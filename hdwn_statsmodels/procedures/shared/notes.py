@@ -12,7 +12,6 @@ from scipy import special
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.autoregression import Dynamics
 from hdwn_statsmodels.numerics.linalg import (
     MAX_INFLATION,
     checked_whitener,
@@ -42,9 +41,9 @@ def untrusted(reasons: list[str]) -> list[Note]:
     return [Note("untrusted", text, "doubt")] if reasons else []
 
 
-def first_autocorrelations(dynamics: Dynamics) -> Array:
+def first_autocorrelations(series: Array) -> Array:
     """Each series' autocorrelation at lag 1, from its first 2,000 rows."""
-    y = dynamics.endog[:2000]
+    y = series[:2000]
     spread = column_rms(y - y.mean(axis=0))
     steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
     return (1 - steps**2 / 2).clip(-1, 1)

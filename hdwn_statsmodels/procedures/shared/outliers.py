@@ -61,6 +61,7 @@ _MISSING_VALUE_CODE = 30
 _WILD_CELL = 8
 _MOST_CELLS = 5
 _ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
+_STILL_IN_THE_FIT = "Your fit still rests on those rows; refit('outliers') gives them dummies."
 NO_ROWS = np.zeros(0, dtype=int)
 
 
@@ -114,11 +115,11 @@ class Trimmed:
             text += (
                 f" Only one series is wild there, so check for a typing error: {', '.join(places)}."
             )
-        if not r.timeline.is_broken and (how := r.fit.how_to_drop(r.axis, self.dropped)):
-            text += f" {how}"
-        if r.fit.order:
-            text += f" {_ABOUT_LAGS}"
-        return [Note("dropped", text)]
+        how = "" if r.timeline.is_broken else r.fit.how_to_drop(r.axis, self.dropped)
+        if r.fit.label.startswith(("VAR", "SVAR", "VECM")) and r.fit.is_estimated:
+            return [Note("dropped", f"{text} {_STILL_IN_THE_FIT}", "alert")]
+        more = " ".join(filter(None, [how, _ABOUT_LAGS if r.fit.order else ""]))
+        return [Note("dropped", text, "alert"), *([Note("how_to_drop", more)] if more else [])]
 
 
 def _mean_absolute(errors: Array, counted: Array) -> Array:
@@ -175,18 +176,22 @@ def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
 def _wild_cells(work: Workspace, dominant: Array, dropped: Array) -> tuple[tuple[int, int], ...]:
     """The (row, series) of each stretch of dominant rows that starts with just one wild value.
 
-    The later rows of such a stretch are the echo of that value in the lags.
+    The later rows of such a stretch are the echo of that value in the lags. Where other series jump
+    in the data too, the stretch is a real event.
     """
     if work.residuals.neqs == 1 or not len(dominant):
         return ()
     errors, counted = _errors_without(work, dropped)
     rest = np.delete(np.arange(len(errors)), dropped)
     typical_sizes = _mean_absolute(errors[rest], counted[rest])
-    cells = []
+    levels = np.nan_to_num(work.residuals.fit.levels(work.residuals))
+    jumps = np.abs(np.diff(levels, axis=0, prepend=levels[:1]))[-len(errors) :]
+    is_jump, cells = jumps > _WILD_CELL * jumps[rest].mean(axis=0), []
     for stretch in stretches(dominant):
         sizes = np.abs(errors[stretch[0]]) / typical_sizes
         second, first = np.sort(sizes)[-2:]
-        if first > max(_WILD_CELL, 3 * second):
+        others = np.delete(is_jump[stretch], sizes.argmax(), axis=1)
+        if first > max(_WILD_CELL, 3 * second) and not others.any():
             cells.append((int(stretch[0]), int(sizes.argmax())))
     return tuple(cells)
 

@@ -106,6 +106,10 @@ class Arima(Recipe):
             f"add a step at {change.date}"
         )
 
+    def outliers(self, change: Change) -> Recipe | None:
+        """An impulse dummy would leave a lasting jump in the series that are differenced."""
+        return None if self.differences + self.seasonal_differences else super().outliers(change)
+
     def levels(self, change: Change) -> Recipe | None:
         if self.differences:
             fewer = replace(self, differences=self.differences - 1)

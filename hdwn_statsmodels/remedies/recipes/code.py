@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy
@@ -16,7 +17,7 @@ from statsmodels.tsa.vector_ar.var_model import VAR
 from statsmodels.tsa.vector_ar.vecm import VECM
 
 _MODELS = ARDL, ARIMA, AutoReg, OLS, SARIMAX, UECM, VAR, VARMAX, VECM
-_KNOWN = (*_MODELS, lagmat, len, list, range, str, type)
+_KNOWN = (*_MODELS, lagmat, len, list, range, str)
 _NAMES: dict[str, Any] = {"np": numpy} | {known.__name__: known for known in _KNOWN}
 
 
@@ -55,16 +56,60 @@ class Code:
         return Code(f"{self._text}({', '.join(inside)})", _call, (self, arguments, options))
 
     __add__, __mul__ = _operator("+", operator.add), _operator("*", operator.mul)
+    __truediv__ = _operator("/", operator.truediv)
     __mod__, __pow__ = _operator("%", operator.mod), _operator("**", operator.pow)
-    __ge__ = _operator(">=", operator.ge)
+    __ge__, equal_to = _operator(">=", operator.ge), _operator("==", operator.eq)
 
 
-np, DATA, INDEX = Code("np"), Code("data"), Code("i")
+np, DATA, COLUMN = Code("np"), Code("data"), Code("x")
 
 
-def each(body: Code, count: int) -> Code:
-    """A list of ``body`` for each ``INDEX`` below ``count``."""
-    return Code(f"[{text(body)} for i in range({count})]", each, (body, count))
+def each(body: Code, variable: Code, values: Any) -> Code:
+    """A list of ``body``, for each of the ``values`` of the ``variable``."""
+    written = f"[{text(body)} for {text(variable)} in {text(values)}]"
+    return Code(written, each, (body, variable, values))
+
+
+def keyed(key: Code, body: Code, variable: Code, values: Any) -> Code:
+    """Like ``each``, but a dict with this ``key``."""
+    written = f"{{{text(key)}: {text(body)} for {text(variable)} in {text(values)}}}"
+    return Code(written, dict, (Code("", each, ((key, body), variable, values)),))
+
+
+def assigned(frame: Code, columns: Code) -> Code:
+    """The ``frame`` with a dict of further ``columns``."""
+    return Code(f"{_tight(frame)}.assign(**{text(columns)})", _call, (frame.assign, (), columns))
+
+
+def _applied(data: Any, change: Callable[[Any], Any], chosen: list[Any], by_name: bool) -> Any:
+    if by_name:
+        return data.apply(lambda x: change(x) if x.name in chosen else x)
+    columns = enumerate(numpy.transpose(numpy.asarray(data)))
+    return numpy.column_stack([change(x) if i in chosen else x for i, x in columns])
+
+
+def in_some_columns(data: Code, change: Code, chosen: list[Any], by_name: bool) -> Code:
+    """The ``data`` with a ``change`` of ``COLUMN`` in the ``chosen`` ones, by name or place."""
+    which = "x.name" if by_name else "i"
+    body = f"{text(change)} if {which} in {text(chosen)} else x"
+    written = f"np.column_stack([{body} for i, x in enumerate(np.asarray({text(data)}).T)])"
+    if by_name:
+        written = f"{_tight(data)}.apply(lambda x: {body})"
+    return Code(written, _applied, (data, partial(_of_column, change), chosen, by_name))
+
+
+def _of_column(change: Code, column: Any) -> Any:
+    return value(change, {"x": column})
+
+
+def _by_number(prefix: str, columns: Any) -> dict[str, Any]:
+    return {f"{prefix}{j}": x for j, x in enumerate(numpy.asarray(columns).T)}
+
+
+def numbered(frame: Code, prefix: str, columns: Code) -> Code:
+    """The ``frame`` with the ``columns`` of an array, each named by ``prefix`` and a number."""
+    written = f"{{f'{prefix}{{j}}': x for j, x in enumerate({_tight(columns)}.T)}}"
+    return assigned(frame, Code(written, _by_number, (prefix, columns)))
 
 
 def _smoothed(model: Any, constraints: dict[str, float], options: dict[str, Any]) -> Any:
@@ -120,5 +165,6 @@ def value(x: Any, names: dict[str, Any]) -> Any:
     if x._function is None:
         return (_NAMES | names)[x._text]
     if x._function is each:
-        return [value(x._parts[0], names | {"i": i}) for i in range(x._parts[1])]
+        body, variable, values = x._parts
+        return [value(body, names | {text(variable): item}) for item in value(values, names)]
     return x._function(*value(x._parts, names))

@@ -1,6 +1,5 @@
 """The ``Recipe`` of a state-space model, and of any model that we only describe."""
 
-import copy
 import inspect
 from dataclasses import replace
 from typing import Any
@@ -17,13 +16,13 @@ from hdwn_statsmodels.adapters.likelihood.private_filter import rebuilt
 from hdwn_statsmodels.adapters.likelihood.varma_filter import is_plain_var
 from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.remedies.impact.estimates import coefficients
 from hdwn_statsmodels.remedies.recipes.arima import Arima
-from hdwn_statsmodels.remedies.recipes.code import Code, value
+from hdwn_statsmodels.remedies.recipes.code import Code
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.given import fitted_exog, shared_fields
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.recipes.varmax import Varmax
-from hdwn_statsmodels.support.errors import quiet_fit
 
 # A recipe works these arguments out itself.
 _WORKED_OUT = ("order", "seasonal_order", "trend", "missing", "dates", "freq", "initialization")
@@ -68,27 +67,22 @@ def _start(start: Any) -> tuple[Any, ...]:
     return start.initialization_type, start.approximate_diffuse_variance, numbers, blocks
 
 
-def _built(recipe: Recipe) -> Any:
-    with quiet_fit():
-        return value(recipe.unfitted(), copy.deepcopy(recipe.names))
-
-
 def _with_filter_options(recipe: Recipe, results: Any) -> Recipe:
     """With the filter's settings, wherever the fit's differ from those of the recipe's model.
 
     No signature names them, and they may have been set after the model was built.
     """
-    model, start, plain = results.model, results.filter_results.initialization, _built(recipe)
+    model, start, plain = results.model, results.filter_results.initialization, recipe.built()
     if start.approximate_diffuse_variance != plain.initial_variance != model.initial_variance:
         recipe = recipe.with_options(initial_variance=model.initial_variance)
-        plain = _built(recipe)
+        plain = recipe.built()
     if _start(start) != _start(plain.ssm.initialization):
         recipe = recipe.with_options(initialization=start.initialization_type)
         is_named = start.initialization_type not in (None, "known")
-        if not is_named or _start(start) != _start(_built(recipe).ssm.initialization):
+        if not is_named or _start(start) != _start(recipe.built().ssm.initialization):
             recipe = replace(recipe, names=recipe.names | {"initialization": rebuilt(start)})
             recipe = recipe.with_options(initialization=Code("initialization"))
-        plain = _built(recipe)
+        plain = recipe.built()
     given = internal(model, "arguments")() | {"tolerance": model.tolerance}
     given["loglikelihood_burn"] = results.loglikelihood_burn
     settings = {
@@ -105,6 +99,7 @@ def varmax(results: Any, r: Residuals) -> Recipe:
     )
     given = internal(model, "arguments")() | {"trend_offset": model.trend_offset}
     shared["options"] |= _declared_options(VARMAX, given)
+    shared["estimates"] = coefficients(results)
     powers = tuple(numpy.flatnonzero(model.polynomial_trend).tolist())
     fitting, fixed = covariance_options(results), _fixed(results)
     recipe = Varmax(
@@ -170,7 +165,7 @@ def arima(results: Any, r: Residuals) -> Recipe:
     )
     try:
         whole = _with_filter_options(recipe, results)
-        _built(whole)
+        whole.built()
     except (TypeError, ValueError):  # No call gives it, as for an ARIMA that was given a start.
         return described(results, r)
     return whole

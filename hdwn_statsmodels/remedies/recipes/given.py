@@ -85,6 +85,9 @@ def shared_fields(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
         options["freq"] = freq
     is_whole = len(every) == 1 or every == list(r.names)
     positions = tuple(range(len(every)) if is_whole else map(every.index, r.names))
+    if sorted(positions) == list(range(len(every))) != list(positions):
+        # The order that reorder() gave is that of the orthogonalized shocks.
+        data, positions = data.take(list(positions), axis=1), tuple(sorted(positions))
     fields = {
         "names": names,
         "data": data,

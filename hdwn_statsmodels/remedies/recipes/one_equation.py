@@ -63,7 +63,7 @@ class Equation(Autoregression):
         if (process := self.options.get("deterministic")) is None:
             return super().on_rows(rows)
         return (
-            self.with_regressors(process.in_sample(), "")
+            self.with_regressors(process.in_sample().to_numpy(), "term")
             .with_options(deterministic=None)
             .on_rows(rows)
         )
@@ -119,8 +119,7 @@ class Ols(Autoregression):
     """``held`` are the lags of the series among its regressors."""
 
     def with_trend(self, power: int) -> "Ols":
-        powers = list(range(self.has_constant_input, power + 1))
-        return self.with_regressors(self.time[:, None] ** powers * 1.0, "time") if powers else self
+        return self.with_powers_of_time(range(self.has_constant_input, power + 1))
 
     @property
     def size(self) -> Size:

@@ -11,9 +11,23 @@ import numpy
 import pandas as pd
 
 from hdwn_statsmodels.core.residuals import Miss
+from hdwn_statsmodels.numerics.impulse_responses import Varma
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.remedies.change import Change, History
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, fitted_by, np, text, value
+from hdwn_statsmodels.remedies.recipes.code import (
+    COLUMN,
+    DATA,
+    Code,
+    assigned,
+    each,
+    fitted_by,
+    in_some_columns,
+    keyed,
+    np,
+    numbered,
+    text,
+    value,
+)
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.levels import is_awkward
@@ -23,6 +37,8 @@ FAILURES = ValueError, TypeError, IndexError, AttributeError, numpy.linalg.LinAl
 """What statsmodels raises for a model that the sample cannot carry."""
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 TREND_WORDS = "a constant", "a linear trend", "a quadratic trend"
+_PICKED = "the dates were picked from the same data"
+SAME_MODEL = "the model is the same, and only its fit is better"
 
 
 def written(lags: Sequence[int]) -> int | list[int]:
@@ -50,9 +66,10 @@ def running_means(series: Code, windows: Sequence[int]) -> Code:
 
     At the start of the sample, the mean is over the rows that there are.
     """
-    sums = np.cumsum(Code("lagmat")(np.ravel(series), windows[-1]), axis=1)
-    counts = np.clip(np.arange(Code("len")(series))[:, None], 1, list(windows))
-    return np.divide(sums[:, [window - 1 for window in windows]], counts)
+    rows = Code("rows")
+    sums = Code("lagmat")(series, rows).sum(axis=1)
+    counts = np.arange(Code("len")(series)).clip(1, rows)
+    return np.column_stack(each(sums / counts, rows, list(windows)))
 
 
 def means_words(windows: Sequence[int]) -> str:
@@ -100,6 +117,12 @@ class Recipe:
         The last change. It takes the place of an earlier one with its ``topic``.
     refusal : str
         Why no model can be fitted with that change.
+    changes_units, lags_as_exog : bool
+        Whether the changes have transformed the data, or have made regressors of some lags.
+    untestable : str
+        Why no bootstrap can tell what those changes would do by chance.
+    estimates : Varma, optional
+        Those of a user's VARMAX, which a refit would not give exactly.
     """
 
     model: str = ""
@@ -118,6 +141,19 @@ class Recipe:
     words: str = ""
     topic: str = ""
     refusal: str = ""
+    changes_units: bool = False
+    lags_as_exog: bool = False
+    untestable: str = ""
+    estimates: Varma | None = None
+
+    @property
+    def is_system(self) -> bool:
+        return self.model in ("VAR", "VECM", "VARMAX")
+
+    @property
+    def has_responses(self) -> bool:
+        """Whether the fit's own impulse responses and tests take in all its lags."""
+        return not self.lags_as_exog
 
     def call(self) -> Code:
         """The code that builds the model and fits it."""
@@ -127,9 +163,15 @@ class Recipe:
         """The call of the model's class alone."""
         raise NotImplementedError
 
+    def built(self) -> Any:
+        """The ``unfitted`` model, on a copy of the data."""
+        with quiet_fit():
+            return value(self.unfitted(), copy.deepcopy(self.names))
+
     def at_optimum(self, miss: Miss) -> "Recipe":
         """The same model, fitted so that it reaches the optimum that the user's fit missed."""
         shared = self.shared(reaches_the_end=False)  # Its parameters have seen the last rows.
+        shared["untestable"] = SAME_MODEL
         return _AtOptimum(**shared, original=self, miss=miss).saying("fit it to its optimum")
 
     def draft(self) -> str:
@@ -144,6 +186,10 @@ class Recipe:
         """The result of ``how``, on a copy of the data."""
         with quiet_fit():
             return value(self.call(), copy.deepcopy(self.names))
+
+    def backtest_params(self) -> Array:
+        """A state-space model's parameters, well enough for a backtest."""
+        return numpy.asarray(self.fit().params)
 
     @property
     def size(self) -> Size:
@@ -181,7 +227,7 @@ class Recipe:
 
     def shared(self, **changes: Any) -> dict[str, Any]:
         """The fields that every recipe has, to build one of another class."""
-        return {each.name: getattr(self, each.name) for each in fields(Recipe)} | changes
+        return {one.name: getattr(self, one.name) for one in fields(Recipe)} | changes
 
     def saying(self: _R, words: str, topic: str = "", **changes: Any) -> _R:
         """With the ``changes`` to its fields, and the ``words`` that describe them."""
@@ -201,15 +247,29 @@ class Recipe:
         if old is not None and isinstance(
             given := value(old, self.names), pd.DataFrame | pd.Series
         ):
-            old = old.to_frame() if given.ndim == 1 else old
-            columns = (
-                old.join(Code("type")(old)(columns, old.index).add_prefix(name))
-                if given.index.is_unique
-                else np.column_stack([old, columns])
-            )
+            columns = numbered(old.to_frame() if given.ndim == 1 else old, name, columns)
         elif old is not None:
             columns = np.column_stack([old, columns])
         return replace(self, inputs=self.inputs | {self.joins: columns}, counted_inputs=total)
+
+    def with_columns(self: _R, **columns: Code) -> _R:
+        """``with_regressors`` for a few single ``columns``, which a frame takes by name."""
+        old = self.inputs.get(self.joins)
+        if isinstance(given := value(old, self.names), pd.DataFrame | pd.Series):
+            assert old is not None
+            joined = (old.to_frame() if given.ndim == 1 else old).assign(**columns)
+        elif old is None and len(columns) == 1:
+            joined = next(iter(columns.values()))[:, None]
+        else:
+            joined = np.column_stack([*([] if old is None else [old]), *columns.values()])
+        return replace(self, inputs=self.inputs | {self.joins: joined}, counted_inputs=None)
+
+    def with_powers_of_time(self: _R, powers: Sequence[int]) -> _R:
+        time = self.time * 1.0
+        columns = {
+            f"time{i}": time if power == 1 else time**power for i, power in enumerate(powers)
+        }
+        return self.with_columns(**columns) if powers else self
 
     def taking(self: _R, rows: Callable[[Code], Code]) -> _R:
         """With ``rows`` applied to the data and to all else that has a row for each period."""
@@ -231,28 +291,28 @@ class Recipe:
 
         return self.taking(reset)
 
-    def _chosen(self, change: Change) -> tuple[list[int], Code | None]:
-        """The positions in the data of the series to change, and code for a mask of them.
+    def _chosen(self, change: Change) -> list[int]:
+        """The positions in the data of the series to change."""
+        return [self.tested_series[i] for i in change.series] or list(self.tested_series)
 
-        The mask is None if all the series change.
-        """
-        some = [self.tested_series[i] for i in change.series] or list(self.tested_series)
-        neqs = self.numbers(self.data).shape[1]
-        return some, None if len(some) == neqs else np.isin(Code("range")(neqs), some) * 1
-
-    def _others(self, chosen: Code) -> Code:
-        return np.multiply(self.data, np.logical_not(chosen))
+    def _transformed(self, some: list[int], way: Callable[[Code, bool], Code]) -> Code:
+        """The data with ``some`` series changed. ``way`` is also told if pandas holds them."""
+        given = value(self.data, self.names)
+        if len(some) == self.numbers(self.data).shape[1]:
+            return way(self.data, isinstance(given, pd.DataFrame | pd.Series))
+        names = given.columns.tolist() if isinstance(given, pd.DataFrame) else []
+        by_name = len(set(names)) == len(names) > 0 and {*map(type, names)} <= {str, int}
+        chosen = [names[i] for i in some] if by_name else some
+        return in_some_columns(self.data, way(COLUMN, by_name), chosen, by_name)
 
     def summed(self: _R, change: Change) -> tuple[_R, bool]:
         """With the running sums of some series; and whether those grow steadily."""
-        some, chosen = self._chosen(change)
-        data = np.cumsum(self.data, axis=0)
-        if chosen is not None:
-            data = np.cumsum(np.multiply(self.data, chosen), axis=0) + self._others(chosen)
+        some = self._chosen(change)
+        data = self._transformed(some, lambda x, _: np.cumsum(x, axis=0))
         sums = numpy.nancumsum(self.numbers(self.data)[:, some], axis=0)
         line = numpy.linspace(sums[0], sums[-1], len(sums))
         grows = numpy.any(numpy.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
-        return self.saying("fit the levels", data=data), bool(grows)
+        return self.saying("fit the levels", data=data, changes_units=True), bool(grows)
 
     def _phases(self, change: Change) -> Code:
         """Code for the change's phases, in any numbering. It reads the dates if some part fits."""
@@ -285,32 +345,58 @@ class Recipe:
         return more.saying(f"add dummies of period {change.period}")
 
     def shift(self, change: Change) -> "Recipe | None":
-        step = (self.time[:, None] >= change.row) * 1.0
-        return self.with_regressors(step, f"step{change.row}_").saying(
-            f"add a step at {change.date}"
-        )
+        more = self.with_columns(**{f"step{change.row}_0": (self.time >= change.row) * 1.0})
+        return more.saying(f"add a step at {change.date}", untestable=_PICKED)
 
     def split(self, change: Change) -> "Recipe | None":
         """The longer regime, since a short one would pass for want of power."""
         if 2 * change.row > len(self.numbers(self.data)):
             return self.on_rows(slice(change.row)).saying(
-                f"fit before {change.date}", reaches_the_end=False
+                f"fit before {change.date}", reaches_the_end=False, untestable=_PICKED
             )
-        return self.on_rows(slice(change.row, None)).saying(f"fit from {change.date} on")
+        return self.on_rows(slice(change.row, None)).saying(
+            f"fit from {change.date} on", untestable=_PICKED
+        )
+
+    def _named_dummies(self, change: Change, dummies: Array) -> Code | None:
+        """Code for the regressors with these ``dummies`` too, if the rows' labels can name them."""
+        data, old = value(self.data, self.names), self.inputs.get(self.joins)
+        frame = self.data if old is None else old
+        if not all(
+            isinstance(x, pd.DataFrame | pd.Series) for x in (data, value(frame, self.names))
+        ):
+            return None
+        frame = frame.to_frame() if value(frame, self.names).ndim == 1 else frame
+        index, date = data.index[list(change.rows)], Code("date")
+        for dates in list(change.dates), index.astype(str).tolist(), index.tolist():
+            key = date if isinstance(dates[0], str) else Code("str")(date)
+            columns = keyed(key, self.data.index.equal_to(date) * 1.0, date, dates)
+            code = assigned(frame[[]] if old is None else frame, columns)
+            with contextlib.suppress(*FAILURES), quiet_fit():
+                if numpy.array_equal(self.numbers(code)[:, -len(dates) :], dummies):
+                    return code
+        return None
+
+    def outliers(self, change: Change) -> "Recipe | None":
+        columns = self.time[:, None].equal_to(list(change.rows)) * 1.0
+        more = self.with_regressors(columns, "outlier")
+        if (named := self._named_dummies(change, self.numbers(columns))) is not None:
+            more = replace(more, inputs=self.inputs | {self.joins: named})
+        return more.saying(f"add dummies for {change.date}", untestable=_PICKED)
 
     def log(self, change: Change) -> "Recipe | None":
-        some, chosen = self._chosen(change)
-        data = (
-            np.log(self.data)
-            if chosen is None
-            else np.log(np.power(self.data, chosen)) + self._others(chosen)
-        )
-        return self.saying("take logarithms", data=data, logged=tuple(some))
+        some = self._chosen(change)
+        data = self._transformed(some, lambda x, _: np.log(x))
+        return self.saying("take logarithms", data=data, logged=tuple(some), changes_units=True)
 
     def difference(self, change: Change) -> "Recipe | None":
-        chosen, before = self._chosen(change)[1], np.asarray(self.data)[:-1]
-        data = np.subtract(self.data[1:], before if chosen is None else before * chosen)
-        return self.on_rows(slice(1, None)).saying("take differences", data=data)
+        def steps(x: Code, is_pandas: bool) -> Code:
+            return x.diff() if is_pandas else np.diff(x, axis=0, prepend=0)
+
+        data = self._transformed(self._chosen(change), steps)[1:]
+        return self.on_rows(slice(1, None)).saying(
+            "take differences", data=data, changes_units=True
+        )
 
     def changed(self, change: Change) -> "Recipe | None":
         """The recipe with this ``change``; None if it has it already, or cannot take it."""
@@ -324,6 +410,10 @@ class _AtOptimum(Recipe):
 
     original: Recipe
     miss: Miss
+
+    @property
+    def size(self) -> Size:
+        return self.original.size
 
     @cached_property
     def _call(self) -> Code:
@@ -367,9 +457,7 @@ class Autoregression(Recipe):
         if self.trendless or self.has_constant_input:
             powers = [i for i in range(1, power + 1) if i not in TRENDS[self.terms]]
             powers = [0, *powers] if self.trendless and not power else powers
-            return (
-                self.with_regressors(self.time[:, None] ** powers * 1.0, "time") if powers else self
-            )
+            return self.with_powers_of_time(powers)
         highest = max([power, *TRENDS[self.terms]])
         return replace(self, terms=("c", "ct", "ctt")[highest])
 

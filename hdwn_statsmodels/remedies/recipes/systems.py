@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy
 import pandas as pd
 
 from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import INDEX, Code, each, np
+from hdwn_statsmodels.remedies.recipes.code import DATA, Code, each, np, value
 from hdwn_statsmodels.remedies.recipes.recipe import (
+    SAME_MODEL,
     Autoregression,
     Recipe,
     Size,
@@ -41,7 +43,14 @@ class _System(Autoregression):
             why = f"The sample is too short for {lag_words(lags)} of all {neqs} series."
             return self.saying(f"add {lag_words(lags)}", refusal=why)
         more = self.with_regressors(lagged_code(self._lagged(), lags), f"lag{lags[0]}_")
-        return more.on_rows(slice(order + 1, None)).saying(f"add {lag_words(lags)} as exog")
+        return more.on_rows(slice(order + 1, None)).saying(
+            f"add {lag_words(lags)} as exog", lags_as_exog=True
+        )
+
+    def full_order(self, change: Change) -> Recipe | None:
+        """Every lag up to a far one, if the sample can carry them."""
+        whole = self.with_lags(change.lags)
+        return whole if whole.has_responses and not whole.refusal else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +66,10 @@ class Var(_System):
         separate = len(own) + len(self.windows)
         return Size(max([shared.reach, *own]), shared.regressors + separate, separate)
 
+    @property
+    def has_responses(self) -> bool:
+        return super().has_responses and not self.size.separate
+
     def long_memory(self, change: Change) -> "Var | None":
         return None if self.windows else self.saying(means_words(change.lags), windows=change.lags)
 
@@ -66,32 +79,41 @@ class Var(_System):
 
     def at_optimum(self, miss: Miss) -> Recipe:
         """A VARMAX without MA terms needs no optimizer."""
-        return self.saying("fit a VAR by least squares")
+        return self.saying("fit a VAR by least squares", untestable=SAME_MODEL)
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
         if change.own and (change.alone or self._share(change.lags[-1]) > _COMFORTABLE):
             return self.own_lags(change)
         return super().seasonal_lag(change)
 
-    def _equation(self) -> tuple[Code, Code]:
-        """Code for series i and for the other series, with their names if they have any."""
-        given = self.names["data"]
-        if isinstance(given, pd.DataFrame) and given.columns.is_unique:
-            data = self.data
-            if not all(isinstance(name, str) for name in given.columns):  # ARDL needs text.
-                data = data.set_axis(data.columns.map(Code("str")), axis=1)
-            return data[data.columns[INDEX]], data[Code("list")(np.delete(data.columns, INDEX))]
-        return np.asarray(self.data)[:, INDEX], np.delete(self.data, INDEX, axis=1)
+    def _equation(self) -> tuple[Code, Code, Code, tuple[Code, Code]]:
+        """Code for one series, for it and the others as ARDL takes them, and for a loop."""
+        given, data = value(self.data, self.names), self.data
+        columns = getattr(given, "columns", None)
+        if columns is None or not columns.is_unique or isinstance(columns, pd.MultiIndex):
+            i, count = Code("i"), Code("range")(self.numbers(data).shape[1])
+            array = data if isinstance(given, numpy.ndarray) else np.asarray(data)
+            return array[:, i], array[:, i], np.delete(data, i, axis=1), (i, count)
+        name, as_text = Code("name"), Code("str")
+        series, others = data[name], data.drop(columns=[name])
+        if not all(isinstance(label, str) for label in columns):  # ARDL needs text.
+            series, others = series.rename(as_text(name)), others.rename(columns=as_text)
+        return (
+            data[name],
+            series,
+            others,
+            (name, DATA if columns.equals(self.names["data"].columns) else data),
+        )
 
     def call(self) -> Code:
         trend = None if self.terms == "c" else self.terms
         if not self.size.separate:
             return Code("VAR")(self.data, **self.arguments).fit(self.order, trend=trend)
         counted = self.counted()
-        (series, others), exog = counted._equation(), counted.inputs.get("exog")
+        (plain, series, others, loop), exog = counted._equation(), counted.inputs.get("exog")
         lags = [*self.held, *(lag for lag in self.own if lag > self.order)]
         if self.windows:
-            means = running_means(series, self.windows)
+            means = running_means(plain, self.windows)
             exog = means if exog is None else np.column_stack([exog, means])
         if self.order:
             model = Code("ARDL")(
@@ -101,7 +123,7 @@ class Var(_System):
             model = Code("AutoReg")(
                 series, lags or 0, trend=trend, exog=exog, hold_back=None if lags else 1
             )
-        return each(model.fit(), self.numbers(self.data).shape[1])
+        return each(model.fit(), *loop)
 
 
 @dataclass(frozen=True, kw_only=True)

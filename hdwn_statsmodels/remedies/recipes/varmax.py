@@ -1,15 +1,16 @@
 """VARMAX."""
 
-import copy
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy
 
+from hdwn_statsmodels.adapters.likelihood import scoring
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
 from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code, fitted_by, text, value
+from hdwn_statsmodels.remedies.recipes.code import Code, fitted_by, text
 from hdwn_statsmodels.remedies.recipes.recipe import (
     TREND_WORDS,
     Recipe,
@@ -19,6 +20,11 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
 )
 from hdwn_statsmodels.remedies.recipes.systems import Var
 from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.types import Array
+
+# A changed VARMA is often too large, and then creeps along a ridge of its likelihood. Its fit ends
+# when a step gains less than this, which is half a standard error.
+_ARRIVED = 0.125
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,9 +108,13 @@ class Varmax(Recipe):
     @cached_property
     def _call(self) -> Code:
         with quiet_fit():
-            model = value(self.unfitted(), copy.deepcopy(self.names))
-            method, arguments = VarmaxFilter.started(model, self.fixed).fitting()
+            method, arguments = VarmaxFilter.started(self.built(), self.fixed).fitting(_ARRIVED)
         return fitted_by(self.unfitted(), method, **arguments, **self.fitting)
+
+    def backtest_params(self) -> Array:
+        """One step of scoring from a consistent start is as efficient as the optimum."""
+        with quiet_fit():
+            return scoring.optimum(VarmaxFilter.started(self.built(), self.fixed), math.inf)
 
     def call(self) -> Code:
         return self._call

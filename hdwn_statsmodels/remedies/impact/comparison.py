@@ -1,0 +1,188 @@
+"""``report.impact()``: the user's model beside a changed one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.adapters.likelihood.varma_filter import deterministic_terms
+from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.numerics.impulse_responses import Varma
+from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
+from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.impact.by_chance import Linearized, Refitted, Sampler, Terms
+from hdwn_statsmodels.remedies.impact.estimates import coefficients, granger_pvalues
+from hdwn_statsmodels.remedies.impact.max_t import SAMPLES, Judged, in_standard_errors, judge
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.remedies.recipes.varmax import Varmax
+from hdwn_statsmodels.remedies.trials import fitted
+from hdwn_statsmodels.report.impact_report import Impact, Responses
+from hdwn_statsmodels.support.arguments import check_int
+from hdwn_statsmodels.support.errors import Cost, quiet_fit
+
+_STREAM = 6
+# By frequency: the default last horizon, as is usual in applied work, and the name of one period.
+_HORIZONS = {
+    "half-yearly": (10, "half-year"),
+    "quarterly": (20, "quarter"),
+    "monthly": (48, "month"),
+    "weekly": (26, "week"),
+    "daily": (28, "day"),
+    "business-daily": (20, "business day"),
+    "hourly": (48, "hour"),
+}
+_OTHER_HORIZON = 20, "period"
+_RESTRICTED = "the VARMAX has missing cells, fixed parameters or measurement error"
+
+
+def require_responses(work: Workspace, recipe: Recipe) -> None:
+    """Raise ``ValueError`` unless the user's model, whose ``recipe`` is given, has responses."""
+    r = work.residuals
+    if recipe.refusal:
+        raise ValueError(recipe.refusal)
+    if not recipe.is_system or r.is_complex:
+        hint = " Its identification is your own, so test the VAR behind it." * (
+            recipe.model == "SVAR"
+        )
+        raise ValueError(f"impact() needs a fitted VAR, VECM or VARMAX, not {r.fit.label}.{hint}")
+    if not r.fit.is_estimated:
+        raise ValueError("impact() needs a model that was fitted to these data. Call fit().")
+
+
+def with_two_more_lags(recipe: Recipe) -> Recipe:
+    """The check of robustness where no change is advised."""
+    order = recipe.size.reach
+    changed = recipe.changed(Change("lags", (order + 1, order + 2)))
+    assert changed is not None
+    return changed
+
+
+def _comparable_fit(work: Workspace, changed: Recipe, cause: str | None) -> Any:
+    """The changed model's fit, if its responses can be set beside the user's."""
+    name = repr(cause) if cause else "two more lags"
+    if changed.changes_units:
+        raise ValueError(
+            f"The change {name} alters the units of the series, so the two models' responses would "
+            f"be of different things. Look at refit({name}) by itself, or call impact('lags')."
+        )
+    if not changed.has_responses and not changed.refusal:
+        raise ValueError(
+            f"The model for {name} is a list of fits, or has lags as exog, so no irf() holds all "
+            "its lags. Take the row 'lags', or 'full_order' if remedies() has it."
+        )
+    return fitted(changed, name, work.residuals)
+
+
+def _regular(fit: Any) -> Varma:
+    """The fit's coefficients, if its errors can be orthogonalized."""
+    found = coefficients(fit)
+    if not whitener(found.cov)[1] < MAX_INFLATION:
+        raise ValueError(
+            "The residuals are linearly dependent, so there are no orthogonalized responses. "
+            "Drop a series that the others determine, or use fewer series or lags."
+        )
+    return found
+
+
+def _dynamics(fit: Any) -> Dynamics | None:
+    """The least-squares form of a VAR or a VECM."""
+    if hasattr(fit.model, "ssm"):
+        return None
+    with quiet_fit():
+        return adapt(fit).fit.dynamics
+
+
+def _linearized(work: Workspace, recipe: Varmax, changed: Any, periods: int) -> Sampler | None:
+    r, model = work.residuals, recipe.built()
+    if recipe.fixed or model.measurement_error or np.isnan(model.endog).any():
+        return None
+    assert recipe.estimates is not None
+    models = [
+        Terms(m.k_ar, deterministic_terms(m)) for m in (model, changed.model if changed else model)
+    ]
+    both = models[0], models[1] if changed else None
+    return Linearized(recipe.estimates, model.endog, r.values * r.scale, both, periods)
+
+
+def _refitted(old: Dynamics, new: Dynamics | None, periods: int) -> Sampler:
+    """A level would only cost digits, so it is taken out where the model has a constant."""
+    if old.rank is None and np.any(np.ptp(old.fixed, axis=0) == 0):
+        old = replace(old, endog=old.endog - old.endog.mean(axis=0))
+    return Refitted(old, new, periods)
+
+
+def _cost(nobs: int, neqs: int, width: int, periods: int) -> Cost:
+    """The moves of all the samples are kept, in single precision."""
+    responses = (periods + 1) * neqs**2
+    operations = 4 * SAMPLES * (nobs * width**2 + responses * (width + 2 * neqs))
+    return Cost(responses * (SAMPLES / 2 + 20) + 4 * nobs * width, operations, "Lower periods.")
+
+
+def compare(
+    work: Workspace,
+    recipe: Recipe,
+    changed: Recipe,
+    cause: str | None,
+    periods: int | None,
+    remark: str = "",
+) -> Impact:
+    """Set the user's model beside a changed one.
+
+    Parameters
+    ----------
+    work, recipe : Workspace and Recipe
+        Those of the user's model.
+    changed : Recipe
+        That of the changed model.
+    cause : str or None
+        Its row in ``remedies()``, if it has one.
+    periods : int or None
+        The last horizon. By default it follows the dates, and reaches twice the changed order.
+    remark : str
+        What to print first.
+    """
+    r = work.residuals
+    usual, unit = _HORIZONS.get(r.axis.frequency, _OTHER_HORIZON)
+    periods = (
+        max(usual, 2 * changed.size.reach) if periods is None else check_int(periods, "periods", 0)
+    )
+    neqs, width = recipe.numbers(recipe.data).shape[1], changed.size.regressors
+    _cost(r.nobs, neqs, width, periods).require("impact()")
+    fit = _comparable_fit(work, changed, cause)
+    users = None if isinstance(recipe, Varmax) else recipe.fit()
+    old, new = recipe.estimates or _regular(users), _regular(fit)
+    if r.neqs < neqs:
+        raise ValueError("impact() needs every series, and the test left some out. Drop those.")
+    before, after = old.responses(periods), new.responses(periods)
+    if not np.isfinite(before + after).all():
+        raise ValueError("The responses overflow, since the model explodes. Lower periods.")
+
+    old_model, new_model, untested = users and _dynamics(users), _dynamics(fit), changed.untestable
+    if isinstance(recipe, Varmax):
+        sampler = _linearized(work, recipe, None if untested else fit, periods)
+    else:
+        assert old_model is not None
+        sampler = _refitted(old_model, None if untested else new_model, periods)
+    judged = Judged(np.full(before.shape, np.nan))
+    if sampler is not None:
+        scale = np.sqrt(old.cov.diagonal())
+        judged = judge(sampler, scale, width + neqs, work.rng(_STREAM), work.progress)
+    clearness = judged.t
+    if clearness is None:
+        spread = np.where(np.isnan(judged.stderr), np.sqrt(old.cov.diagonal()), judged.stderr)
+        clearness = in_standard_errors(after - before, spread)
+
+    unknown = np.full((neqs, neqs), np.nan)
+    pvalues = unknown if judged.pvalues is None else judged.pvalues
+    granger = [unknown if users is None else granger_pvalues(users, old_model)]
+    return Impact(
+        Responses(r.names, before, after, judged.stderr, clearness, pvalues, unit),
+        [*granger, granger_pvalues(fit, new_model)],
+        cause,
+        changed.words,
+        untested or ("" if sampler else _RESTRICTED),
+        work.options.signif,
+        remark,
+    )
