@@ -1,7 +1,5 @@
 """A short sweep of random models, and one model written in two ways."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,6 +106,6 @@ def test_var_and_varmax(y):
 def test_a_dropped_row_and_its_dummies(y, row):
     y[row, 0] += 1000
     report = hd_whiteness(VAR(y).fit(1), 10, tests="adaptive")
-    dummies = eval(re.search(r"exog=(.*?\))\. ", report.note)[1])
+    dummies = report.refit("outliers").model.exog
     assert dummies[row : row + 2].sum() == 2
     assert pvalue(VAR(y, dummies).fit(1)) == pytest.approx(report.pvalue, rel=1e-3)

@@ -33,6 +33,8 @@ from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
+# Advice that was not tested is worth little, so its row may take this many times the budget.
+_ADVISED_BUDGETS = 3
 
 
 def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -> list[Cause]:
@@ -177,7 +179,7 @@ class Advisor:
         return Trials(self._work, self._recipe, PROCEDURES[self._key])
 
     def _trial(self, key: str) -> Trial:
-        """That of one row, whatever the budget. It is run once."""
+        """That of one row. It is run once."""
         if key not in self._done:
             plan = self._plan
             self._done[key] = self._trials.run(
@@ -259,11 +261,17 @@ class Advisor:
         rows |= run(sorted(others, key=lambda k: self._cost(plan.recipes[k], plan).operations))
         return rows | ({"combined": combined} if combined else {})
 
+    def _pvalue(self, key: str) -> float:
+        """That of a row that would be advised, which gets a larger budget of its own."""
+        cost = self._cost(self._plan.recipes[key], self._plan)
+        cost = replace(cost, operations=cost.operations / _ADVISED_BUDGETS)
+        return self._trial(key).pvalue if self._budget().covers(cost) else math.nan
+
     @cached_property
     def _for_inference(self) -> str | None:
         if self._has_passed or not self._real:
             return None
-        return picks.for_inference(self._real[0].change.cause, self._plan.recipes, self._trial)
+        return picks.for_inference(self._real[0].change.cause, self._plan.recipes, self._pvalue)
 
     def _inference_words(self, table: pd.DataFrame) -> str:
         """The advice for impulse responses and tests."""

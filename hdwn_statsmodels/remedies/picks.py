@@ -17,14 +17,14 @@ _CLEARLY = 1.96
 
 
 def for_inference(
-    best: str, recipes: dict[str, Recipe], trial: Callable[[str], Trial]
+    best: str, recipes: dict[str, Recipe], pvalue: Callable[[str], float]
 ) -> str | None:
     """The row that cures the ``best`` supported cause, even if a poorer one passes.
 
-    Its model must have impulse responses of its own, and its ``trial`` a p-value.
+    Its model must have impulse responses of its own, and a ``pvalue``.
     """
     key = best if recipes[best].has_responses else _AS_A_SYSTEM.get(best, best)
-    is_usable = key in recipes and recipes[key].has_responses and not math.isnan(trial(key).pvalue)
+    is_usable = key in recipes and recipes[key].has_responses and not math.isnan(pvalue(key))
     return key if is_usable else None
 
 

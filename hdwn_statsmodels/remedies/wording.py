@@ -81,7 +81,7 @@ def after_a_pass(table: pd.DataFrame) -> str:
     if "outliers" in table.index:
         dummies = _row(table, "outliers")
         return f"the model passed, but only without some dates. To fit it as tested, {dummies}"
-    return "the model passed, so keep it"
+    return "keep your model, which passed"
 
 
 def without_a_model(table: pd.DataFrame, best: str | None, is_system: bool) -> str:

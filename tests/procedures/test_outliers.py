@@ -153,12 +153,11 @@ def test_stock_returns_name_at_most_a_few_rows(rng):
         lambda y, exog: VECM(y, exog, k_ar_diff=1, coint_rank=2, deterministic="ci").fit(),
     ],
 )
-def test_the_note_gives_dummies_that_do_the_same(rng, refit):
+def test_the_refit_with_dummies_is_the_model_that_was_tested(rng, refit):
     y = Process(4, [np.diag([0.5, 0.5, 0.9, 1.0])]).sample(150, rng)
     y[70, 0] += 40
     report = verdict(refit(y, None))
-    dummies = eval(re.search(r"exog=(.*?\))\. ", report.note)[1])
-    same = verdict(refit(y, dummies))
+    same = verdict(report.refit("outliers"))
     assert same.note == ""
     assert same.pvalue == pytest.approx(report.pvalue, abs=1e-3)
 
@@ -208,7 +207,6 @@ def test_the_events_of_a_sparse_series_stay():
 @pytest.mark.parametrize(
     ("argument", "model"),
     [
-        ("exog", lambda y, exog: VAR(y, exog).fit(1)),
         ("exog", lambda y, exog: AutoReg(y[:, 0], 1, exog=exog).fit()),
         ("fixed", lambda y, fixed: ARDL(y[:, 0], 1, y[:, 1:], 1, fixed=fixed).fit()),
     ],

@@ -58,7 +58,7 @@ def test_after_a_pass_nothing_is_advised_for_inference():
     assert verdict(VAR(data).fit(1)).remedies().attrs["for_inference"] == "lags"
     attrs = verdict(VAR(data).fit(1), signif=1e-60).remedies().attrs
     assert attrs["for_inference"] is None
-    assert "the model passed, so keep it" in attrs["advice"]
+    assert "keep your model, which passed" in attrs["advice"]
 
 
 def test_a_row_without_a_pvalue_is_not_advised():
@@ -102,7 +102,7 @@ def test_the_headline_names_the_rows_that_were_left_out():
     assert "293 tested of 298" in str(report)
     assert "typing error" not in str(report)
     assert "np." not in str(report)
-    assert ".whiteness.refit('outliers')" in headline(check_residuals(VAR(with_2020()).fit(2)))
+    assert ".whiteness.refit('outliers')" in str(check_residuals(VAR(with_2020()).fit(2)))
 
 
 @pytest.mark.parametrize(

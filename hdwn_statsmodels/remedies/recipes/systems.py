@@ -89,7 +89,7 @@ class Var(_System):
     def _equation(self) -> tuple[Code, Code, Code, tuple[Code, Code]]:
         """Code for one series, for it and the others as ARDL takes them, and for a loop."""
         given, data = value(self.data, self.names), self.data
-        columns = getattr(given, "columns", None)
+        columns = given.columns if isinstance(given, pd.DataFrame) else None
         if columns is None or not columns.is_unique or isinstance(columns, pd.MultiIndex):
             i, count = Code("i"), Code("range")(self.numbers(data).shape[1])
             array = data if isinstance(given, numpy.ndarray) else np.asarray(data)
