@@ -94,7 +94,7 @@ CASES = {
     "wide": (200, partial(from_sweep, wide_var)),
     "mixed rare events": (1000, mixed_events),
     "outbreaks": (100, partial(from_sweep, hard_vars.outbreaks)),
-    "bursts": (300, partial(from_sweep, hard_vars.bursts)),
+    "bursts": (200, partial(from_sweep, hard_vars.wide_bursts)),
     "typing error": (100, typing_error),
     "25 fits": (1000, _flat(partial(routes.fit_list, 25, 130, ["AutoReg"]))),
     "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
@@ -139,6 +139,7 @@ CORRECTIONS = {
     "each series' own bias": ("wide", own_parts, "uneven_bias", lambda *_: (0, 0)),
     "shortfall of the refits": ("a VAR(2) of 100 walks", g_parts, "_shortfall", lambda _: 1),
     "weights of the rows": ("outbreaks", workspace, "row_weights", lambda *_: None),
+    "further rounds of weights": ("bursts", row_weights, "_ROUNDS", 1),
     "limit on leverage": ("bursts", row_weights, "_LEVERAGE_STEPS", 0),
     "spread of the refits in a G": ("bursts", g_parts, "widening", lambda _: 1),
     "inflation of the links": (

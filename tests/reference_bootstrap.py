@@ -4,25 +4,31 @@ import numpy as np
 from reference_verdict import residual_maker
 from scipy import stats
 from scipy.ndimage import uniform_filter1d
-from statsmodels.tsa.stattools import levinson_durbin_pacf, pacf_burg
+from statsmodels.tsa.stattools import levinson_durbin_pacf
 
 
 def random_signs(count, nobs, rng):
     return 2 * rng.integers(2, size=(nobs, count)).T - 1
 
 
-def components(x):
-    basis = np.linalg.qr(x)[0]
-    steps = np.diff(basis, axis=0)
+def components(x, w):
+    basis = np.linalg.qr(w * x)[0] / w
+    steps = w[1:] * np.diff(basis, axis=0)
     return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
-def burg(x, order):
-    return np.column_stack([pacf_burg(column, order, demean=False)[0][1:] for column in x.T])
+def burg(x, order, w):
+    """(order, p). With equal weights w these are the values of statsmodels' ``pacf_burg``."""
+    forward, backward, found = x, x, []
+    for lag in range(1, order + 1):
+        forward, backward, squares = forward[1:], backward[:-1], w[lag:, 0] ** 2
+        found.append(2 * squares @ (forward * backward) / (squares @ (forward**2 + backward**2)))
+        forward, backward = forward - found[-1] * backward, backward - found[-1] * forward
+    return np.array(found)
 
 
-def asymmetry(x):
-    correlations = x[1:].T @ x[:-1]
+def asymmetry(x, w):
+    correlations = (w[1:] ** 2 * x[1:]).T @ x[:-1]
     return np.sum((correlations - correlations.T) ** 2)
 
 
@@ -30,21 +36,22 @@ class Sampler:
     """For a ``reference_verdict.Model``."""
 
     def __init__(self, model, seed):
-        self.order, self.seed, self.detrend = model.order, seed, residual_maker(model.fixed)
         y, w, (targets, design) = model.y, model.w, model.regression(model.y)
+        self.order, self.seed, self.w = model.order, seed, w
+        self.detrend = residual_maker(w * model.fixed) * w.T / w
         detrended = self.detrend @ targets
-        data = components(detrended)
-        self.loadings = data.T @ detrended
+        data = components(detrended, w)
+        self.loadings = (w**2 * data).T @ detrended
         rotation = np.linalg.inv(self.loadings)
         self.levels = (y - y.mean(axis=0)) @ rotation
         errors = residual_maker(w * design) @ (w * targets) / w @ rotation
         self.shocks = errors * np.sqrt(model.fit.weight)[:, None]
         self.lags = model.regression(self.levels)[1][:, model.fixed.shape[1] :]
 
-        self.matched, by_chance = self._match(burg(detrended, self.order), burg(data, self.order))
+        self.matched, by_chance = self._match(*(burg(x, self.order, w) for x in (detrended, data)))
         self.fitted_values = self.levels[self.order :] - errors
-        self.fitted = np.linalg.pinv(self.detrend @ self.lags) @ self.fitted_values
-        self.fitted_share = max(1 - by_chance / asymmetry(data), 0)
+        self.fitted = np.linalg.pinv(self.detrend @ self.lags) @ self.detrend @ self.fitted_values
+        self.fitted_share = max(1 - by_chance / asymmetry(data, w), 0)
         self.fitted_share *= self.fitted_share >= 0.05
 
     def _own_lags(self, partial):
@@ -63,12 +70,11 @@ class Sampler:
         partial, rng, asymmetries = own[:, np.argsort(-own[0])], np.random.default_rng(0), []
         data, width = self.levels[self.order :], own.shape[1]
         for _ in range(6):
-            drawn = [
-                components(self.detrend @ self._run(self._own_lags(partial), data, s)[self.order :])
-                for s in random_signs(2, len(data), rng)
-            ]
-            asymmetries += map(asymmetry, drawn)
-            gap = target - np.mean([burg(x, self.order) for x in drawn], axis=0)
+            signs = random_signs(2, len(data), rng)
+            samples = [self._run(self._own_lags(partial), data, each) for each in signs]
+            drawn = [components(self.detrend @ y[self.order :], self.w) for y in samples]
+            asymmetries += [asymmetry(x, self.w) for x in drawn]
+            gap = target - np.mean([burg(x, self.order, self.w) for x in drawn], axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
             gap[1:] = uniform_filter1d(gap[1:], max(8, width // 3), axis=1)
             partial = np.clip(partial + gap, -1, 1)

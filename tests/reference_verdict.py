@@ -119,13 +119,14 @@ def row_weights(targets, design):
     if pvalue >= 0.001:
         return np.ones((len(m), 1))
     w = sizes[:, None] ** -0.5
-    first = residual_maker(w * design)
-    w = forecast_sizes(first @ (w * targets) / w, first)[0][:, None] ** -0.5
+    for _ in range(3):
+        weighted = residual_maker(w * design)
+        w = forecast_sizes(weighted @ (w * targets) / w, weighted)[0][:, None] ** -0.5
     free = np.diag(m) > 1e-6
-    limit = 2 * np.mean(1 - np.diag(m)[free])
-    for _ in range(3 if limit < 1 else 0):
+    mean = np.mean(1 - np.diag(m)[free])
+    for _ in range(3):
         leverage = (1 - np.diag(residual_maker(w * design))) * free
-        odds_ratio = leverage / (1 - leverage) / (limit / (1 - limit))
+        odds_ratio = leverage / (1 - leverage) / (2 * mean / (1 - mean))
         w = w / np.sqrt(np.maximum(odds_ratio, 1))[:, None]
     return w / np.sqrt(np.mean(w**2))
 

@@ -14,10 +14,10 @@ from benchmarks.accuracy.random_models import BURN
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
 
 
-def bursts(d):
+def bursts(d, least=2, most=60):
     """The standard deviation swells by a factor of 7 to 400, each season or in random outbreaks."""
     d.setting["wild rows"] = "none"
-    neqs, order = d.between(2, 60), d.pick([1, 1, 2])
+    neqs, order = d.between(least, most), d.pick([1, 1, 2])
     u = d.shocks(d.shape(neqs, order, 600, 150), neqs, order)
     time, kind = np.arange(len(u)), d.pick(["seasonal bursts", "outbreaks"])
     if kind == "seasonal bursts":
@@ -28,6 +28,10 @@ def bursts(d):
     d.setting["volatility"] = kind
     u *= np.exp(d.rng.uniform(1, 3) * wave)[:, None]
     return VAR(d.observe(d.autoregress(u, order))).fit(order)
+
+
+def wide_bursts(d):
+    return bursts(d, 51, 70)
 
 
 def epidemic(d):

@@ -13,12 +13,12 @@ from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 5_000_000
+FIRST_SEED = 6_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
 RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300, "mistyped_wrong": 100}
 RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}
 RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400, "flu_wrong": 100}
-RUNS |= {"outbreaks": 300, "outbreaks_wrong": 100}
+RUNS |= {"wide_bursts": 400, "outbreaks": 300, "outbreaks_wrong": 100}
 RUNS |= {"loud": 400, "loud_wrong": 200, "only_loud_wrong": 200}
 DRAWN_FROM = {
     "sweep": FAMILIES,
@@ -27,6 +27,7 @@ DRAWN_FROM = {
     "mistyped": {mistyped_wide_var: 1},
     "bursts": {hard_vars.bursts: 1},
     "epidemic": {hard_vars.epidemic: 1},
+    "wide_bursts": {hard_vars.wide_bursts: 1},
     "outbreaks": {hard_vars.outbreaks: 1},
     "loud": {hard_vars.loud_stretch: 1},
     "only_loud": {hard_vars.fault_in_loud_rows: 1},

@@ -46,8 +46,8 @@ def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
     return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
 
-def _partial_autocorrelations(x: Array, order: int) -> Array:
-    """(order, p): Burg's partial autocorrelations of each column of x.
+def _partial_autocorrelations(x: Array, order: int, w: Array) -> Array:
+    """(order, p): Burg's partial autocorrelations of each column of x, with the row weights w.
 
     They lie within [-1, 1], so an autoregression made from them is never explosive.
     """
@@ -55,8 +55,9 @@ def _partial_autocorrelations(x: Array, order: int) -> Array:
     forward = backward = x
     for j in range(order):
         forward, backward = forward[1:], backward[:-1]
-        squares = column_dots(forward, forward) + column_dots(backward, backward)
-        out[j] = 2 * column_dots(forward, backward) / np.where(squares > 0, squares, 1.0)
+        f, b = forward * w[j + 1 :], backward * w[j + 1 :]
+        squares = column_dots(f, f) + column_dots(b, b)
+        out[j] = 2 * column_dots(f, b) / np.where(squares > 0, squares, 1.0)
         if j + 1 < order:
             forward, backward = forward - out[j] * backward, backward - out[j] * forward
     return out
@@ -71,26 +72,27 @@ def _ar_coefficients(partial: Array) -> Array:
     return coefs
 
 
-def _components(x: Array) -> Array:
+def _components(x: Array, w: Array) -> Array:
     """Orthonormal combinations of the columns of x, ordered by their squared first differences.
 
-    The first is the smoothest, and so the most persistent.
+    The first is the smoothest, and so the most persistent. The rows count with their weights w.
     """
-    basis = orthonormal_basis(x, max_inflation=ROUGH_INFLATION)
-    steps = basis[1:] - basis[:-1]
+    basis = orthonormal_basis(x * w, max_inflation=ROUGH_INFLATION) / w
+    steps = (basis[1:] - basis[:-1]) * w[1:]
     return basis @ np.linalg.eigh(steps.T @ steps)[1]
 
 
-def _asymmetry(components: Array) -> float:
+def _asymmetry(components: Array, w: Array) -> float:
     """||C - C'||^2 for the lag-1 correlations C, which is large if some components lead others."""
-    correlations = components[1:].T @ components[:-1]
+    correlations = (components[1:] * w[1:] ** 2).T @ components[:-1]
     return squared_norm(correlations - correlations.T)
 
 
 class MatchedModel:
     """The model of a VAR or a VECM, for ``shocks`` in the data's units.
 
-    It is refitted with its rows times the column ``weights``, if there are any.
+    It is matched and refitted with its rows times the column ``weights``, if there are any. The
+    loudest rows alone would tell little of the persistence in the others.
 
     Its samples hold the components, and ``loadings`` maps those to the series. Without lags there
     are no components, and the samples are the shocks.
@@ -99,8 +101,6 @@ class MatchedModel:
     ----------
     levels, shocks : ndarray
         The data with their presample rows, and the shocks, as components.
-    trend : Projection
-        It takes out the regressors that are not lags.
     missed_share : float
         The share of the data's ``_asymmetry`` that the samples lack.
     """
@@ -111,29 +111,34 @@ class MatchedModel:
         self.missed_share = 0.0
         self._fixed = orthonormal_basis(dynamics.fixed)
         self._dynamics = replace(dynamics, fixed=self._fixed)
-        self.trend = Projection.off(self._dynamics.terms)
+        self._w = w = np.ones((self.nobs, 1)) if weights is None else weights
+        self._trend = Projection.off(self._dynamics.terms * w)
         # A level that the model ignores would only cost digits. One of rank 0 sees differences.
-        if dynamics.rank == 0 or self.trend.spans(np.ones((self.nobs, 1))).all():
+        if dynamics.rank == 0 or self._trend.spans(w).all():
             dynamics = replace(dynamics, endog=dynamics.endog - dynamics.endog.mean(axis=0))
         self._units = column_rms(dynamics.endog)
         if self.order == 0:
             self.shocks = shocks / self._units
             return
-        detrended = self.trend.apply(dynamics.endog[self.order :] / self._units)
+        detrended = self.detrended(dynamics.endog[self.order :] / self._units)
         spread = column_rms(detrended)
         self._units, detrended = self._units * spread, detrended / spread
-        components = _components(detrended)
+        components = _components(detrended, w)
         width = components.shape[1]
-        self.loadings = components.T @ detrended
+        self.loadings = (components * w**2).T @ detrended
         self._rotation = np.linalg.pinv(self.loadings)
         self.levels, self.shocks = self.as_components(dynamics.endog), self.as_components(shocks)
         self._unit_roots = 0 if dynamics.rank is None else max(width - dynamics.rank, 0)
-        own = _partial_autocorrelations(detrended, self.order)
+        own = _partial_autocorrelations(detrended, self.order, w)
         ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
         start = own[:, np.argsort(-own[0], kind="stable")[ranks]]
-        by_chance = self._match(start, _partial_autocorrelations(components, self.order))
+        by_chance = self._match(start, _partial_autocorrelations(components, self.order, w))
         if width > 1:
-            self.missed_share = float(max(1 - by_chance / max(_asymmetry(components), EPS), 0))
+            self.missed_share = float(max(1 - by_chance / max(_asymmetry(components, w), EPS), 0))
+
+    def detrended(self, x: Array) -> Array:
+        """x net of the regressors that are not lags, by weighted least squares."""
+        return self._trend.apply(x * self._w) / self._w
 
     def as_components(self, x: Array) -> Array:
         """The components of series x, which are in the data's units."""
@@ -164,9 +169,9 @@ class MatchedModel:
 
     def _drawn(self, signs: Array) -> list[tuple[Array, float]]:
         """The partial autocorrelations and the asymmetry of the components of each new sample."""
-        samples = self.samples(signs[..., None] * self.shocks)
-        components = (_components(self.trend.apply(y[self.order :])) for y in samples)
-        return [(_partial_autocorrelations(x, self.order), _asymmetry(x)) for x in components]
+        samples, w = self.samples(signs[..., None] * self.shocks), self._w
+        components = (_components(self.detrended(y[self.order :]), w) for y in samples)
+        return [(_partial_autocorrelations(x, self.order, w), _asymmetry(x, w)) for x in components]
 
     def _adopt(self, partial: Array) -> None:
         """Take the coefficients of these partial autocorrelations, and the means that suit them."""
@@ -177,8 +182,12 @@ class MatchedModel:
         rest = levels[order:].copy()
         for j, coef in enumerate(self._coefs, 1):
             rest -= coef * levels[order - j : -j]
-        self._mean = self.trend.basis @ (self.trend.basis.T @ rest)
-        self._mean[:, :unit_roots] = self._fixed @ (self._fixed.T @ rest[:, :unit_roots])
+        self._mean = rest - self.detrended(rest)
+        if unit_roots:  # The terms within a VECM's relations do not reach these.
+            walks, w = rest[:, :unit_roots], self._w
+            self._mean[:, :unit_roots] = (
+                walks - Projection.off(self._fixed * w).apply(walks * w) / w
+            )
 
     def samples(self, shocks: Array) -> Array:
         """(n, k + T, p), with their presample rows, from (n, T, p) shocks of the components."""
@@ -231,7 +240,7 @@ class FittedModel:
         self._start = matched.levels[: matched.order]
         fitted = matched.levels[matched.order :] - matched.as_components(residuals)
         lags = lag_matrix(matched.levels, matched.order)
-        self._coefs = least_squares(*map(matched.trend.apply, (lags, fitted)))
+        self._coefs = least_squares(*map(matched.detrended, (lags, fitted)))
         self._mean = fitted - lags @ self._coefs
 
     @property

@@ -24,6 +24,8 @@ _LARGEST_SURPRISE = 10
 _FALSE_ALARM = 0.001
 # The gamma regression has then settled to two digits, and the leverages to within a tenth.
 _SCORING_STEPS, _LEVERAGE_STEPS = 8, 3
+# After one weighted fit, outbreaks among 50 series still smear the quiet rows. See the ablation.
+_ROUNDS = 3
 
 
 def _sizes(errors: Array, projection: Projection) -> Array:
@@ -65,16 +67,16 @@ def _weighted(projection: Projection, weights: Array) -> Projection:
 
 
 def _without_high_leverage(weights: Array, projection: Projection, is_free: Array) -> Array:
-    """Shrink the weight of each row whose leverage is over twice the mean.
+    """Shrink each weight until its leverage h has at most twice the odds of the mean leverage.
 
-    A row's odds h / (1 - h) go with its squared weight. Leverage depends on the regressors alone,
+    The odds h / (1 - h) go with the row's squared weight. Leverage depends on the regressors alone,
     and so on the past.
     """
-    limit = 2 * np.mean(1 - projection.diagonal[is_free])
-    for _ in range(_LEVERAGE_STEPS if 0 < limit < 1 else 0):
+    limit = 2 * (1 / np.mean(projection.diagonal[is_free]) - 1)
+    for _ in range(_LEVERAGE_STEPS if limit > 0 else 0):
         fit = _weighted(projection, weights)
         odds = (1 - fit.diagonal) * fit.inverse_diagonal
-        weights = weights / np.sqrt(np.maximum(odds * (1 - limit) / limit, 1))
+        weights = weights / np.sqrt(np.maximum(odds / limit, 1))
     return weights
 
 
@@ -82,7 +84,7 @@ def row_weights(errors: Array, projection: Projection) -> Array | None:
     """For least-squares ``errors`` and their residual maker. None if their size is steady.
 
     Least squares smears the noise of loud rows into the errors of quiet ones. So the forecast is
-    made a second time, from the errors of the first weighted fit.
+    made again, from the errors of each new weighted fit.
     """
     is_free = projection.inverse_diagonal > 0
     if is_free.sum() < 4 * len(_MEMORIES) or not errors.any():
@@ -90,9 +92,10 @@ def row_weights(errors: Array, projection: Projection) -> Array | None:
     forecast, pvalue = _forecast(_sizes(errors, projection), is_free)
     if not pvalue < _FALSE_ALARM:
         return None
-    weights = forecast[:, None] ** -0.5
-    first = _weighted(projection, weights[:, 0])
-    errors = first.apply(errors * weights) / weights
-    weights = _forecast(_sizes(errors, first), is_free)[0] ** -0.5
+    weights = forecast**-0.5
+    for _ in range(_ROUNDS):
+        fit = _weighted(projection, weights)
+        refitted = fit.apply(errors * weights[:, None]) / weights[:, None]
+        weights = _forecast(_sizes(refitted, fit), is_free)[0] ** -0.5
     weights = _without_high_leverage(weights, projection, is_free)
     return np.asarray(weights / np.sqrt(np.mean(weights**2)))

@@ -94,3 +94,8 @@ def test_a_false_rejection_states_no_large_fault():
 def test_size_and_power_in_short_outbreaks():
     assert_size(pvalues(hard_vars.outbreaks, 80))
     assert_power(pvalues(hard_vars.outbreaks, 20, wrong=True), 0.9)
+
+
+@pytest.mark.slow
+def test_size_in_bursts_among_over_fifty_series():
+    assert_size(pvalues(hard_vars.wide_bursts, 80))

@@ -7,6 +7,7 @@ import reference_bootstrap
 from reference_verdict import Model
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
+from statsmodels.tsa.stattools import pacf_burg
 
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
@@ -66,6 +67,12 @@ def test_a_dated_var(rng, frequency, period, order):
     ours = Verdict(Workspace(adapt(VAR(dated).fit(order)), options))
     model = Model(y, order, 5, period=period)
     assert_agrees(ours, *reference_bootstrap.verdict(model, counts=[4])[:2])
+
+
+def test_the_partial_autocorrelations_are_burgs(rng):
+    x = rng.standard_normal((50, 1)).cumsum(axis=0)
+    ours = reference_bootstrap.burg(x, 3, np.ones((50, 1)))[:, 0]
+    np.testing.assert_allclose(ours, pacf_burg(x[:, 0], 3, demean=False)[0][1:])
 
 
 def test_the_samples_of_the_fitted_model_and_the_stopping_rule():

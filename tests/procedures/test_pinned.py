@@ -12,8 +12,8 @@ from hdwn_statsmodels import hd_whiteness
 # (source, seed): the p-value, the number of parts that ran, and the number of notes.
 PINNED = {
     ("random_models.var", 0): (0.88049, 13, 0),
-    ("random_models.var", 1): (0.35956, 14, 0),
-    ("random_models.var", 2): (0.78252, 14, 0),
+    ("random_models.var", 1): (0.34643, 14, 0),
+    ("random_models.var", 2): (0.78992, 14, 0),
     ("random_models.var", 3): (0.059683, 13, 1),
     ("random_models.var", 4): (0.15351, 13, 0),
     ("random_models.var", 5): (0.14794, 13, 0),
@@ -25,7 +25,7 @@ PINNED = {
     ("random_models.autoreg", 0): (0.90063, 8, 0),
     ("random_models.arima", 0): (0.54389, 10, 1),
     ("controls.var", 0): (0.83794, 13, 0),
-    ("controls.var", 1): (0.16738, 15, 0),
+    ("controls.var", 1): (0.17718, 15, 0),
     ("controls.autoreg", 0): (0.56332, 10, 0),
     ("controls.autoreg", 1): (0.49455, 10, 0),
     ("controls.panel", 0): (0.84686, 9, 1),
