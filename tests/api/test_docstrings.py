@@ -8,12 +8,13 @@ import pytest
 
 import hdwn_statsmodels
 from hdwn_statsmodels import simulation
+from hdwn_statsmodels.report.impact_report import Impact
 
 PUBLIC = {
     name: getattr(module, name)
     for module in (hdwn_statsmodels, simulation)
     for name in module.__all__
-}
+} | {"Impact": Impact}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -70,6 +70,15 @@ def each(body: Code, variable: Code, values: Any) -> Code:
     return Code(written, each, (body, variable, values))
 
 
+def all_but(items: Code, one: Code) -> Code:
+    written = f"[x for x in {text(items)} if x != {text(one)}]"
+    return Code(written, _all_but, (items, one))
+
+
+def _all_but(items: Any, one: Any) -> list[Any]:
+    return [x for x in items if x != one]
+
+
 def keyed(key: Code, body: Code, variable: Code, values: Any) -> Code:
     """Like ``each``, but a dict with this ``key``."""
     written = f"{{{text(key)}: {text(body)} for {text(variable)} in {text(values)}}}"
@@ -81,25 +90,14 @@ def assigned(frame: Code, columns: Code) -> Code:
     return Code(f"{_tight(frame)}.assign(**{text(columns)})", _call, (frame.assign, (), columns))
 
 
-def _applied(data: Any, change: Callable[[Any], Any], chosen: list[Any], by_name: bool) -> Any:
-    if by_name:
-        return data.apply(lambda x: change(x) if x.name in chosen else x)
-    columns = enumerate(numpy.transpose(numpy.asarray(data)))
-    return numpy.column_stack([change(x) if i in chosen else x for i, x in columns])
+def _applied(frame: Any, change: Code, names: list[Any]) -> Any:
+    return frame.apply(lambda x: value(change, {"x": x}) if x.name in names else x)
 
 
-def in_some_columns(data: Code, change: Code, chosen: list[Any], by_name: bool) -> Code:
-    """The ``data`` with a ``change`` of ``COLUMN`` in the ``chosen`` ones, by name or place."""
-    which = "x.name" if by_name else "i"
-    body = f"{text(change)} if {which} in {text(chosen)} else x"
-    written = f"np.column_stack([{body} for i, x in enumerate(np.asarray({text(data)}).T)])"
-    if by_name:
-        written = f"{_tight(data)}.apply(lambda x: {body})"
-    return Code(written, _applied, (data, partial(_of_column, change), chosen, by_name))
-
-
-def _of_column(change: Code, column: Any) -> Any:
-    return value(change, {"x": column})
+def in_some_columns(frame: Code, change: Code, names: list[Any]) -> Code:
+    """The ``frame`` with a ``change`` of ``COLUMN`` in the columns with these ``names``."""
+    written = f"{_tight(frame)}.apply(lambda x: {text(change)} if x.name in {text(names)} else x)"
+    return Code(written, partial(_applied, change=change, names=names), (frame,))
 
 
 def _by_number(prefix: str, columns: Any) -> dict[str, Any]:

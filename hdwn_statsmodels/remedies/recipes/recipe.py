@@ -295,20 +295,37 @@ class Recipe:
         """The positions in the data of the series to change."""
         return [self.tested_series[i] for i in change.series] or list(self.tested_series)
 
-    def _transformed(self, some: list[int], way: Callable[[Code, bool], Code]) -> Code:
-        """The data with ``some`` series changed. ``way`` is also told if pandas holds them."""
-        given = value(self.data, self.names)
-        if len(some) == self.numbers(self.data).shape[1]:
-            return way(self.data, isinstance(given, pd.DataFrame | pd.Series))
-        names = given.columns.tolist() if isinstance(given, pd.DataFrame) else []
-        by_name = len(set(names)) == len(names) > 0 and {*map(type, names)} <= {str, int}
-        chosen = [names[i] for i in some] if by_name else some
-        return in_some_columns(self.data, way(COLUMN, by_name), chosen, by_name)
+    @property
+    def is_pandas(self) -> bool:
+        """Whether the code may use pandas' methods. statsmodels gives a polars table as a frame."""
+        given = self.names["data"]
+        if not isinstance(value(self.data, self.names), pd.DataFrame | pd.Series):
+            return False
+        has_labels = any(not isinstance(name, str) for name in getattr(given, "columns", ()))
+        return has_labels or not isinstance(given.index, pd.RangeIndex)
+
+    @property
+    def _has_plain_names(self) -> bool:
+        names = value(self.data, self.names).columns.tolist()
+        return len(set(names)) == len(names) and {*map(type, names)} <= {str, int}
+
+    def _transformed(self, some: list[int], way: Callable[[Code], Code], mask: Code) -> Code:
+        """The data with ``some`` series changed in this ``way``.
+
+        Without pandas, the function ``mask`` first sets the others so that they come out as zero.
+        """
+        given, neqs = value(self.data, self.names), self.numbers(self.data).shape[1]
+        if len(some) == neqs:
+            return way(self.data)
+        if self.is_pandas and self._has_plain_names:
+            return in_some_columns(self.data, way(COLUMN), given.columns[some].tolist())
+        chosen = [int(i in some) for i in range(neqs)]
+        return way(mask(self.data, chosen)) + np.multiply(self.data, [1 - x for x in chosen])
 
     def summed(self: _R, change: Change) -> tuple[_R, bool]:
         """With the running sums of some series; and whether those grow steadily."""
         some = self._chosen(change)
-        data = self._transformed(some, lambda x, _: np.cumsum(x, axis=0))
+        data = self._transformed(some, lambda x: np.cumsum(x, axis=0), np.multiply)
         sums = numpy.nancumsum(self.numbers(self.data)[:, some], axis=0)
         line = numpy.linspace(sums[0], sums[-1], len(sums))
         grows = numpy.any(numpy.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
@@ -362,9 +379,7 @@ class Recipe:
         """Code for the regressors with these ``dummies`` too, if the rows' labels can name them."""
         data, old = value(self.data, self.names), self.inputs.get(self.joins)
         frame = self.data if old is None else old
-        if not all(
-            isinstance(x, pd.DataFrame | pd.Series) for x in (data, value(frame, self.names))
-        ):
+        if not (self.is_pandas and isinstance(value(frame, self.names), pd.DataFrame | pd.Series)):
             return None
         frame = frame.to_frame() if value(frame, self.names).ndim == 1 else frame
         index, date = data.index[list(change.rows)], Code("date")
@@ -386,14 +401,17 @@ class Recipe:
 
     def log(self, change: Change) -> "Recipe | None":
         some = self._chosen(change)
-        data = self._transformed(some, lambda x, _: np.log(x))
+        data = self._transformed(some, np.log, np.power)
         return self.saying("take logarithms", data=data, logged=tuple(some), changes_units=True)
 
     def difference(self, change: Change) -> "Recipe | None":
-        def steps(x: Code, is_pandas: bool) -> Code:
-            return x.diff() if is_pandas else np.diff(x, axis=0, prepend=0)
-
-        data = self._transformed(self._chosen(change), steps)[1:]
+        some, neqs = self._chosen(change), self.numbers(self.data).shape[1]
+        before = np.asarray(self.data)[:-1]
+        if len(some) < neqs:
+            before *= [int(i in some) for i in range(neqs)]
+        data = np.subtract(self.data[1:], before)
+        if self.is_pandas and (len(some) == neqs or self._has_plain_names):
+            data = self._transformed(some, lambda x: x.diff(), np.multiply)[1:]
         return self.on_rows(slice(1, None)).saying(
             "take differences", data=data, changes_units=True
         )

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-import numpy
 import pandas as pd
 
 from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, each, np, value
+from hdwn_statsmodels.remedies.recipes.code import DATA, Code, all_but, each, np, value
 from hdwn_statsmodels.remedies.recipes.recipe import (
     SAME_MODEL,
     Autoregression,
@@ -92,17 +91,19 @@ class Var(_System):
         columns = given.columns if isinstance(given, pd.DataFrame) else None
         if columns is None or not columns.is_unique or isinstance(columns, pd.MultiIndex):
             i, count = Code("i"), Code("range")(self.numbers(data).shape[1])
-            array = data if isinstance(given, numpy.ndarray) else np.asarray(data)
+            array = np.asarray(data)
             return array[:, i], array[:, i], np.delete(data, i, axis=1), (i, count)
         name, as_text = Code("name"), Code("str")
         series, others = data[name], data.drop(columns=[name])
+        if not self.is_pandas:
+            others = data[all_but(data.columns, name)]
         if not all(isinstance(label, str) for label in columns):  # ARDL needs text.
             series, others = series.rename(as_text(name)), others.rename(columns=as_text)
         return (
             data[name],
             series,
             others,
-            (name, DATA if columns.equals(self.names["data"].columns) else data),
+            (name, (DATA if columns.equals(self.names["data"].columns) else data).columns),
         )
 
     def call(self) -> Code:
