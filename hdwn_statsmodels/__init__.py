@@ -1,7 +1,7 @@
 """White-noise tests for fitted statsmodels VARs that hold with many series."""
 
 from hdwn_statsmodels.api.check_residuals import check_residuals
-from hdwn_statsmodels.api.compare import compare_lags, compare_orders
+from hdwn_statsmodels.api.compare import compare_lags, compare_models, compare_orders
 from hdwn_statsmodels.api.standalone import (
     estimate_kurtosis,
     g_test,
@@ -21,6 +21,7 @@ __all__ = [
     "WhitenessResult",
     "check_residuals",
     "compare_lags",
+    "compare_models",
     "compare_orders",
     "estimate_kurtosis",
     "g_test",

@@ -117,7 +117,7 @@ def test_fred_leaves_out_a_series_without_a_code(panel, tmp_path, monkeypatch, c
     run_fred(monkeypatch, path)
     printed = capsys.readouterr().out
     assert "transformation code 0, which is not 1 to 7: b" in printed
-    assert re.search(r"Series \(p\): +2", printed)
+    assert re.search(r"Series: +2", printed)
 
 
 def test_fred_names_2020(outside_path, monkeypatch, capsys):

@@ -1,7 +1,7 @@
-"""The whiteness tests for a range of VAR orders, or of horizons."""
+"""The whiteness tests for several models, VAR orders or horizons."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,14 @@ from hdwn_statsmodels.adapters.least_squares.var import CommonSample
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
-from hdwn_statsmodels.procedures import DEFAULT_VERDICT
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
+from hdwn_statsmodels.report.model_table import ModelComparison, Tested
 from hdwn_statsmodels.report.whiteness_report import rows_frame
 from hdwn_statsmodels.support import arguments
 from hdwn_statsmodels.support.extras import Progress
-from hdwn_statsmodels.support.types import Seed, texts
+from hdwn_statsmodels.support.types import Note, Seed, texts
 
 
 class _Omitted(str):
@@ -52,6 +54,91 @@ def _distinct(values: Iterable[int], name: str, least: int, example: str) -> lis
     if not wanted:
         raise ValueError(f"{name} is empty. Pass a sequence such as {example}.")
     return wanted
+
+
+def _tested(request: Request, work: Workspace, bar: Progress) -> Tested:
+    """One row of a comparison. All its rows share one progress ``bar``."""
+    work.progress = bar
+    call, r = Call(request, work), work.residuals
+    rows = call.rows()
+    return Tested(rows, call.notes(rows), r.fit.label, r.axis.span, r.nobs + r.timeline.gaps)
+
+
+def compare_models(
+    models: Mapping[Hashable, Any],
+    nlags: int | None = None,
+    signif: float = 0.05,
+    adjusted: bool | None = None,
+    *,
+    tests: Tests = None,
+    method: Method = "auto",
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    design: ArrayLike | None = None,
+    model_order: int = 0,
+    missing: Missing = "raise",
+    groups: ArrayLike | None = None,
+    period: int | None = None,
+) -> ModelComparison:
+    """Test several fitted models, for a table of robustness checks.
+
+    Parameters
+    ----------
+    models : dict
+        Each model's name, and whatever ``hd_whiteness`` takes for it. One that cannot be tested
+        gets NaN and its reason, and does not stop the others.
+    nlags : int, optional
+        One value for all the models. By default each has its own, as in ``hd_whiteness``.
+    signif, adjusted, tests, method, n_resamples, rng, n_jobs, progress
+        As in ``hd_whiteness``. Each model gets the p-values that it would get there.
+    design, model_order, missing, groups, period
+        As in ``hd_whiteness``, for every model.
+
+    Returns
+    -------
+    ModelComparison
+        Print it, or use its ``to_frame`` and ``summary``.
+
+    See Also
+    --------
+    compare_orders : It fits a VAR at several orders, on one common sample.
+    hd_whiteness : One model, with a diagnosis.
+
+    References
+    ----------
+    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
+
+    Examples
+    --------
+    >>> from statsmodels.tsa.api import VAR
+    >>> from hdwn_statsmodels import compare_models
+    >>> from hdwn_statsmodels.simulation import Process
+    >>> model = VAR(Process(5, ar=[0.4, 0.3]).sample(300, rng=0))
+    >>> table = compare_models({"one lag": model.fit(1), "two": model.fit(2)}).to_frame()
+    >>> (table["adaptive"] > 0.05).tolist()
+    [False, True]
+    """
+    if not isinstance(models, Mapping):
+        kind = type(models).__name__
+        raise TypeError(f'models must be a dict such as {{"baseline": results}}, not {kind}.')
+    if not models:
+        raise ValueError('models is empty. Pass a dict such as {"baseline": results}.')
+    nlags = None if nlags is None else arguments.check_int(nlags, "nlags", 1)
+    request = Request(tests, adjusted, signif, method, n_resamples, rng, n_jobs, progress)
+    options, bar = ArrayOptions(design, model_order, missing, groups, period), Progress(progress)
+
+    def tested(results: Any) -> Tested:
+        try:
+            return _tested(request, request.open(results, nlags, options), bar)
+        except (TypeError, ValueError) as error:
+            return Tested(notes=[Note("refused", f"Not tested. {error}")])
+
+    found = bar.track(map(tested, models.values()), len(models), "Models", needed=False)
+    keys = request.listed if request.named else (DEFAULT_VERDICT, *request.listed)
+    labels = {key: PROCEDURES[key].label for key in keys}
+    return ModelComparison(dict(zip(models, found, strict=True)), labels)
 
 
 def compare_orders(
@@ -133,16 +220,13 @@ def compare_orders(
                 f"{sample.regressors(order)} parameters in each equation."
             }
         r = sample.residuals(order, presample)
-        work = request.workspace(r, nlags, is_default)
-        work.progress = bar
-        call = Call(request, work)
-        rows = call.rows()
+        tested = _tested(request, request.workspace(r, nlags, is_default), bar)
         return {
             **blank,
-            **{row.key: row.pvalue for row in rows},
+            **tested.pvalues,
             **_criteria(r, sample.neqs, sample.regressors(order)),
-            "passes": rows[0].conclusion == "fail to reject",
-            "note": " ".join([rows[0].note, *texts(call.notes(rows))]).strip(),
+            "passes": tested.rows[0].conclusion == "fail to reject",
+            "note": tested.note,
         }
 
     records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)

@@ -148,7 +148,7 @@ class Call:
         if ran:
             plan = self.verdict.evidence.plan
             notes += self.verdict.trimmed.alerts
-            notes += on_parts_not_run(plan) + on_untested_season(work.residuals, plan)
+            notes += on_parts_not_run(plan) + on_untested_season(work.residuals)
         if (
             work.options.n_resamples
             and not is_priced_out

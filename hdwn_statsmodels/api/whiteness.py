@@ -23,14 +23,6 @@ from hdwn_statsmodels.report.whiteness_report import WhitenessReport
 from hdwn_statsmodels.support.types import Seed
 
 
-def _correction(call: Call, rows: list[WhitenessResult]) -> str:
-    """That of the first test that corrects for the fit."""
-    for row in rows:
-        if call.tests[row.key].refits and row.conclusion != "not available":
-            return f"bootstrap ({row._refits})" if row._refits else "analytic"
-    return "none"
-
-
 def _as_given(key: str, work: Workspace) -> WhitenessResult:
     plain = Fit(
         "array", np.ones((work.residuals.nobs, 1)), neqs=work.residuals.neqs, origin="series"
@@ -52,7 +44,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         r.names,
         r.n_missing + gaps * r.neqs,
         r.timeline.groups,
-        _correction(call, rows),
+        r.axis.span,
         call.notes(rows),
         partial(_as_given, keys[0], call.work) if has_two_answers else None,
     )

@@ -175,7 +175,7 @@ def _fields(given: Workspace) -> Fields:
     statistic = test.statistic(lags)
     if plan.refits:
         plan, statistic = _recentered(work, plan, statistic)
-    notes = dominance(given, ", so it can miss a fault in the other rows or reject a correct model")
+    notes = dominance(given)
     notes += on_corrected_tests(work, plan)
     return standardized_fields(statistic, work, notes) | plan.fields
 
@@ -219,6 +219,8 @@ def _tables(work: Workspace) -> list[Standardized]:
 
 class CorrectedDiagnosis(Tables):
     """The corrected test at each lag and for each series."""
+
+    implied_cause = ""
 
     @cached_property
     def _found(self) -> list[Standardized]:

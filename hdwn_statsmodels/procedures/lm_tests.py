@@ -18,7 +18,8 @@ from hdwn_statsmodels.numerics.linalg import (
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.shared.notes import (
     first_autocorrelations,
-    untrusted,
+    too_often,
+    too_rarely,
     volatility_reasons,
 )
 from hdwn_statsmodels.procedures.shared.procedure import (
@@ -27,7 +28,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     chi_square_fields,
 )
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array, Shape
+from hdwn_statsmodels.support.types import Array, Note, Shape
 
 # The bias in standard deviations, for each unit of p m / T: of any model, and of random walks.
 _BIAS, _UNIT_ROOT_BIAS = 0.05, 1.8
@@ -119,8 +120,8 @@ def _cost(shape: Shape) -> Cost:
     return Cost(nobs * (4 * added + 2 * rank), 6 * nobs * (added + rank) ** 2)
 
 
-def shared_reasons(work: Workspace) -> list[str]:
-    """Why no LM test can be trusted here."""
+def shared_reasons(work: Workspace) -> list[Note]:
+    """Why every LM test errs here, if it does."""
     r = work.residuals
     reasons = volatility_reasons(work)
     if (
@@ -129,11 +130,11 @@ def shared_reasons(work: Workspace) -> list[str]:
         and r.fit.dynamics is None
         and not r.fit.may_hold_lags
     ):
-        reasons.insert(0, "its regression lacks what the fit used, so it rejects too rarely")
+        reasons.insert(0, too_rarely("its regression lacks what the fit used"))
     return reasons
 
 
-def likelihood_ratio_reasons(work: Workspace) -> list[str]:
+def likelihood_ratio_reasons(work: Workspace) -> list[Note]:
     """Those, and the bias that lagged regressors leave in a test made for fixed ones."""
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
@@ -141,7 +142,7 @@ def likelihood_ratio_reasons(work: Workspace) -> list[str]:
         persistence = float(np.mean(first_autocorrelations(r.fit.dynamics.endog) ** 10))
     bias = r.fit.may_hold_lags * r.fit.load * (_BIAS + _UNIT_ROOT_BIAS * persistence)
     if bias > HARMFUL_SHIFT:
-        reasons.insert(0, "with series this many and this persistent it rejects too often")
+        reasons.insert(0, too_often("the series are many and persistent"))
     return reasons
 
 
@@ -152,10 +153,10 @@ def _breusch_godfrey(work: Workspace) -> Fields:
     # It counts T rows where the regressors leave T - m, which raises its mean in proportion.
     free = fit.free + fit.added
     if (r.nobs / free - 1) * (fit.df / 2) ** 0.5 > HARMFUL_SHIFT:
-        reasons.insert(0, "with this many regressors it rejects correct models too often")
+        reasons.insert(0, too_often("there are many regressors for the sample"))
     elif fit.added + r.neqs > 0.4 * free:
-        reasons.insert(0, "with this many lagged residuals it rejects too rarely")
-    return chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work, untrusted(reasons))
+        reasons.insert(0, too_rarely("it has many lagged residuals for the sample"))
+    return chi_square_fields(r.nobs * float(fit.explained.sum()), fit.df, work, reasons)
 
 
 BREUSCH_GODFREY = Procedure(
@@ -175,8 +176,8 @@ def _johansen_lr(work: Workspace) -> Fields:
     # The next term in the mean of Wilks' statistic, in standard deviations.
     excess = (neqs**2 + fit.added**2 - 5) / (12 * fit.bartlett**2) * (fit.df / 2) ** 0.5
     if excess > HARMFUL_SHIFT:
-        reasons.insert(0, "with this many lagged residuals its chi-square limit is too low")
-    return chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work, untrusted(reasons))
+        reasons.insert(0, too_often("it has many lagged residuals for the sample"))
+    return chi_square_fields(fit.bartlett * fit.log_ratio, fit.df, work, reasons)
 
 
 JOHANSEN_LR = Procedure(
@@ -201,7 +202,7 @@ def _rao_f(work: Workspace) -> Fields:
         "df": fit.df,
         "df_denom": df_denom,
         "distribution": "F",
-        "_notes": tuple(untrusted(likelihood_ratio_reasons(work))),
+        "_notes": tuple(likelihood_ratio_reasons(work)),
     }
 
 

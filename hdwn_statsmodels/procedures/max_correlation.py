@@ -11,7 +11,7 @@ from scipy import fft
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
-from hdwn_statsmodels.procedures.shared.notes import dominance, untrusted
+from hdwn_statsmodels.procedures.shared.notes import dominance, too_often
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
@@ -163,9 +163,7 @@ def _n_draws(work: Workspace) -> int:
 def _notes(work: Workspace, pca: bool) -> list[Note]:
     r, notes = work.residuals, dominance(work)
     if pca and r.neqs > 1:
-        found = "5-30% of correct VARs" if r.fit.order else "9-18% of white noise"
-        reason = f"the components are fitted to the same lags, and it rejected {found}"
-        notes += untrusted([f"{reason} at the 5% level in simulations"])
+        notes.append(too_often("its components are fitted to the same lags"))
     elif r.fit.order:
         notes.append(Note("conservative", _ON_RESIDUALS))
     elif r.neqs >= 0.1 * r.nobs:

@@ -15,7 +15,7 @@ from hdwn_statsmodels.numerics.linalg import (
     standardized,
     whitener,
 )
-from hdwn_statsmodels.procedures.shared.notes import untrusted
+from hdwn_statsmodels.procedures.shared.notes import too_rarely
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
@@ -61,8 +61,8 @@ def _arch_lm(work: Workspace) -> Fields:
     statistic = rows * squared_norm(overlap)
     reasons = []
     if 2 * nlags * width > rows:
-        reasons.append("with this many products for the rows it rejects too rarely")
-    return chi_square_fields(statistic, nlags * width**2, work, untrusted(reasons))
+        reasons.append(too_rarely("it has many products for the sample"))
+    return chi_square_fields(statistic, nlags * width**2, work, reasons)
 
 
 def _arch_cost(shape: Shape) -> Cost:

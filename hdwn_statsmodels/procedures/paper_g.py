@@ -1,6 +1,7 @@
 """G_q, G(q,1) and G*(q,1) as Li, Lam, Yao and Yao define them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,12 @@ from hdwn_statsmodels.numerics.autocovariances import LaggedProducts, gram_lag_n
 from hdwn_statsmodels.numerics.linalg import squared_norm
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.shared.kurtosis import residual_kurtosis
-from hdwn_statsmodels.procedures.shared.notes import untrusted, volatility_reasons
+from hdwn_statsmodels.procedures.shared.notes import (
+    either_way,
+    too_often,
+    too_rarely,
+    volatility_reasons,
+)
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
@@ -103,21 +109,19 @@ def _notes(work: Workspace) -> list[Note]:
     reasons = []
     fixed = r.fit.regressors if r.fit.is_model else r.fit.regressors - 1
     if r.fit.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
-        effect = "too rarely or far too often" if r.fit.used_lags else "too often"
-        reasons.append(f"it ignores the fit, so it rejects {effect}")
+        reasons.append((either_way if r.fit.used_lags else too_often)("it ignores the fit"))
     reasons += volatility_reasons(work)
     if 2 * nlags >= r.nobs:
-        reasons.append("lags beyond T/2 wrap around and count twice")
+        reasons.append(too_often("lags beyond half the sample wrap around and count twice"))
     if r.is_complex and _is_improper(r.values):
-        reasons.append("it assumes proper complex series, and these have E x^2 far from 0")
+        reasons.append(too_often("these complex series are not circularly symmetric"))
     share = (r.scale / r.scale.max()) ** 2
     share /= share.sum()
-    notes = untrusted(reasons)
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
         largest = listing([r.names[int(share.argmax())]])
-        units = f"It depends on units: {largest} holds {share.max():.0%} of the variance."
-        notes.append(Note("units", units))
-    return notes
+        why = f"it depends on units, and {largest} holds {share.max():.0%} of the variance"
+        reasons.append(replace(too_rarely(why), code="units"))
+    return reasons
 
 
 def _statistic(work: Workspace) -> PaperG:

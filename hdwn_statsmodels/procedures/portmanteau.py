@@ -10,8 +10,10 @@ from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures.shared.notes import (
+    either_way,
     first_autocorrelations,
-    untrusted,
+    too_often,
+    too_rarely,
     volatility_reasons,
 )
 from hdwn_statsmodels.procedures.shared.procedure import (
@@ -58,20 +60,20 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
     return bool(r.neqs * remaining_memory > HARMFUL_SHIFT * math.sqrt(2 * df))
 
 
-def _df_reasons(work: Workspace, df: float) -> list[str]:
+def _df_reasons(work: Workspace, df: float) -> list[Note]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
     if r.fit.order and r.fit.load > 0.5:
         many = "lags" if r.fit.order > r.neqs else "series"
-        return [f"with this many {many} for the sample, it rejects correct models too often"]
+        return [too_often(f"there are many {many} for the sample")]
     if r.fit.regressors > 1 and work.slowness.moves_the_sum:
-        return ["with regressors that move this slowly, it rejects correct models too often"]
+        return [too_often("some regressors are smooth curves")]
     if r.neqs >= 0.1 * r.nobs:
-        return ["with this many series for the sample, its chi-square limit fails"]
+        return [either_way("there are many series for the sample")]
     if r.fit.df_used and not r.fit.is_estimated:
-        return ["its df allows for coefficients that were not estimated on this sample"]
+        return [too_often("its df allow for a fit to this sample, and there was none")]
     if r.fit.order and _needs_more_lags(work, df):
-        return ["its df rule needs more lags for dynamics this persistent"]
+        return [too_often("such persistent series need more lags tested")]
     return []
 
 
@@ -80,8 +82,8 @@ def _notes(work: Workspace, df: int, unadjusted: bool) -> list[Note]:
     reasons = _df_reasons(work, df)
     adjustment = r.neqs**2 * nlags * (nlags + 1) / (2 * r.nobs)
     if unadjusted and adjustment > HARMFUL_SHIFT * (2 * df) ** 0.5:
-        reasons.append("it lacks Hosking's small-sample adjustment, which pulls it down")
-    return untrusted(reasons + volatility_reasons(work))
+        reasons.append(too_rarely("it lacks Hosking's small-sample adjustment"))
+    return reasons + volatility_reasons(work)
 
 
 def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fields:
@@ -102,10 +104,11 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
     return chi_square_fields(statistic, df, work, notes) | {"adjusted": formula is not box_pierce}
 
 
-HOSKING = Procedure("hosking", "Hosking", "Hosking test", partial(_fields, hosking))
+# Hosking's and Box and Pierce's tests have the titles that ``test_whiteness`` gives them.
+HOSKING = Procedure("hosking", "Hosking", "Adjusted Portmanteau-test", partial(_fields, hosking))
 LI_MCLEOD = Procedure("li_mcleod", "Li-McLeod", "Li-McLeod test", partial(_fields, li_mcleod))
 LJUNG_BOX = Procedure("ljung_box", "Ljung-Box", "Ljung-Box test", partial(_fields, ljung_box))
-BOX_PIERCE = Procedure("box_pierce", "Box-Pierce", "Box-Pierce test", partial(_fields, box_pierce))
+BOX_PIERCE = Procedure("box_pierce", "Box-Pierce", "Portmanteau-test", partial(_fields, box_pierce))
 
 
 # A pivot below this is rounding noise.
@@ -166,11 +169,10 @@ def _mahdi_mcleod(work: Workspace) -> Fields:
     reasons = _df_reasons(work, df)
     # The determinant's second-order term, in standard deviations.
     if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > HARMFUL_SHIFT:
-        reasons = ["with this many series and lags it rejects correct models too often"]
+        reasons = [too_often("there are many series and lags for the sample")]
     if not reasons and r.fit.df_used > df / 2:
-        reasons = ["with so few lags beyond the model's it rejects too rarely"]
-    notes = untrusted(reasons + volatility_reasons(work))
-    return chi_square_fields(statistic, df, work, notes)
+        reasons = [too_rarely("few lags beyond the model's are tested")]
+    return chi_square_fields(statistic, df, work, reasons + volatility_reasons(work))
 
 
 def _determinant_cost(shape: Shape) -> Cost:

@@ -7,7 +7,10 @@ from scipy.stats import rankdata
 
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
-from hdwn_statsmodels.procedures.shared.notes import untrusted, volatility_reasons
+from hdwn_statsmodels.procedures.shared.notes import (
+    too_rarely,
+    volatility_reasons,
+)
 from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure
 from hdwn_statsmodels.support.errors import Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array, Note, Notes, Shape
@@ -54,9 +57,9 @@ def _component_ranks(work: Workspace) -> Array:
 def _notes(work: Workspace) -> Notes:
     reasons = volatility_reasons(work)
     if work.residuals.fit.used_lags:
-        reasons.insert(0, "it ignores the fit, so it rejects too rarely")
+        reasons.insert(0, too_rarely("it ignores the fit"))
     text = "It is conservative: at the 5% level it rejects 1-2% of white noise."
-    return tuple(untrusted(reasons) or [Note("conservative", text)])
+    return tuple(reasons or [Note("conservative", text)])
 
 
 def _fields(work: Workspace) -> Fields:

@@ -27,7 +27,7 @@ from hdwn_statsmodels.remedies.transforms import Logs, in_logs
 from hdwn_statsmodels.remedies.trials import Trial, Trials, fitted
 from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.report.impact_report import Impact
-from hdwn_statsmodels.report.summary import RemediesTable
+from hdwn_statsmodels.report.remedies_table import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note

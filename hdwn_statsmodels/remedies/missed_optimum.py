@@ -20,7 +20,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.remedies.trials import Trial, Trials
 from hdwn_statsmodels.report.contracts import Remedies
 from hdwn_statsmodels.report.impact_report import Impact
-from hdwn_statsmodels.report.summary import RemediesTable
+from hdwn_statsmodels.report.remedies_table import RemediesTable
 from hdwn_statsmodels.support.types import Note
 
 _KEY = "optimum"

@@ -7,8 +7,6 @@ from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
 from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Note
 
-# A second cause is named if it has this share of the first one's support.
-_CLOSE = 0.8
 _SMALL_GAIN = 0.01
 
 
@@ -44,10 +42,8 @@ def cause_words(change: Change, r: Residuals) -> str:
 
 
 def headline(causes: list[Cause], r: Residuals) -> list[Note]:
-    """The sentences on the likeliest cause, its size in this sample, and any close rival."""
-    best, *others = (
-        cause for cause in causes if cause.change.cause not in ("own_lags", "outliers")
-    )
+    """The sentences on the likeliest cause, and on its share of the residual variance."""
+    best = next(cause for cause in causes if cause.change.cause not in ("own_lags", "outliers"))
     if best.log_bayes_factor < EVEN_ODDS:
         return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
     key, text = best.change.cause, f"Most likely {cause_words(best.change, r)}."
@@ -57,14 +53,7 @@ def headline(causes: list[Cause], r: Residuals) -> list[Note]:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
     elif best.gain > 0:
         text += " It holds under 1% of the residual variance, which is small for forecasts."
-    if (
-        not others
-        or others[0].log_bayes_factor < _CLOSE * best.log_bayes_factor
-        or key == "difference"
-    ):
-        return [Note(key, text)]
-    rival = others[0].change
-    return [Note(key, text), Note(rival.cause, f"About as likely, {cause_words(rival, r)}.")]
+    return [Note(key, text)]
 
 
 def _row(table: pd.DataFrame, cause: str) -> str:

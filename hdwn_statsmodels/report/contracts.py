@@ -18,7 +18,8 @@ class Facts:
     names: Sequence[Hashable]
     n_missing: int
     groups: int
-    correction: str
+    # The first and the last date, if the rows have dates.
+    sample: str
     notes: Sequence[Note]
     # The deciding test without the design, if the errors are not orthogonal to that.
     as_given: Callable[[], Any] | None
@@ -32,7 +33,7 @@ class Remedies(Protocol):
     """What to fit instead."""
 
     def advice(self) -> list[Note]:
-        """The likely causes, each under its key."""
+        """The likeliest cause, under its key."""
 
     def on_logs(self) -> str: ...
 
@@ -45,6 +46,10 @@ class Remedies(Protocol):
 
 class Diagnosis(Protocol):
     """Where the fault lies. Each answer is computed when first asked for."""
+
+    @property
+    def implied_cause(self) -> str:
+        """The cause that ``leads`` all but names, if any."""
 
     def by_pattern(self) -> pd.DataFrame: ...
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from hdwn_statsmodels.report import escape
-from hdwn_statsmodels.report.summary import WIDTH, percent
+from hdwn_statsmodels.report.summary import filled, percent
 from hdwn_statsmodels.report.whiteness_plot import (
     BLUE,
     GREY,
@@ -202,8 +201,7 @@ class Impact:
 
     def __str__(self) -> str:
         return "\n\n".join(
-            "\n".join(textwrap.fill(escape.one_line(line), WIDTH) for line in lines)
-            for lines in self._paragraphs()
+            "\n".join(filled(line) for line in lines) for lines in self._paragraphs()
         )
 
     def __repr__(self) -> str:

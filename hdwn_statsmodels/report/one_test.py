@@ -4,7 +4,9 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass, fields
 
-from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+from hdwn_statsmodels.report.rows_of_tests import summarize
+from hdwn_statsmodels.report.summary import WhitenessSummary, percent
+from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.types import Notes
 
 
@@ -29,7 +31,7 @@ class WhitenessResult:
     method : str
         "analytic" or "bootstrap".
     note : str
-        Why the test is not available or cannot be trusted. Otherwise empty.
+        Why the test is not available, or rejects too often or too rarely here.
     raw_statistic, center, scale : float
         For G tests: G_q, and what turns it into the z-score. They overflow for data beyond
         about 1e77, and the z-score does not.
@@ -82,6 +84,7 @@ class WhitenessResult:
     df_denom: float = math.nan
     _notes: Notes = ()
     _refits: int = 0
+    _also_tested: tuple[str, ...] = ()
 
     def _identity(self) -> tuple[object, ...]:
         """The fields, with None for NaN, which would not equal its own copy."""
@@ -105,7 +108,11 @@ class WhitenessResult:
 
     @property
     def h0(self) -> str:
-        return f"H_0: residual autocorrelation up to lag {self.lags} is zero"
+        """The null hypothesis."""
+        if not self._also_tested:
+            return f"H_0: residual autocorrelation up to lag {self.lags} is zero"
+        denied = [f"no residual autocorrelation up to lag {self.lags}", *self._also_tested]
+        return f"H_0: {in_words(denied, 'and')}"
 
     @property
     def conclusion_str(self) -> str:
@@ -117,7 +124,7 @@ class WhitenessResult:
 
     def summary(self) -> WhitenessSummary:
         """The table, as a statsmodels ``Summary``."""
-        facts = [("Lags (q):", str(self.lags)), ("Significance:", percent(self.signif))]
+        facts = [("Lags:", str(self.lags)), ("Significance:", percent(self.signif))]
         return summarize(self.title, facts, [self])
 
     def __str__(self) -> str:

@@ -11,7 +11,8 @@ import pandas as pd
 from hdwn_statsmodels.report import three_checks_plot
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.report.one_test import WhitenessResult
-from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+from hdwn_statsmodels.report.rows_of_tests import summarize
+from hdwn_statsmodels.report.summary import WhitenessSummary, percent
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport, rows_frame
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import unless_failing
@@ -59,7 +60,7 @@ class CheckResult(WhitenessResult):
     def h0(self) -> str:
         if self._question == "Normality":
             return "H_0: the residuals are normal"
-        return f"H_0: the residuals' sizes are unpredictable, up to lag {self.lags}"
+        return f"H_0: the residuals' variances are unpredictable, up to lag {self.lags}"
 
     def summary(self) -> WhitenessSummary:
         facts = [("Test:", self.label), ("Significance:", percent(self.signif))]
@@ -140,7 +141,7 @@ class ResidualChecks:
         if report._missed_optimum:
             failed, on_means = [], ""
         legend = (
-            f"H_0: no autocorrelation, and unpredictable sizes, up to lag {report.lags} "
+            f"{report.h0}; unpredictable variances up to lag {report.lags} "
             f"({self._rows['arch_lm'].lags} for ARCH-LM); normal residuals."
         )
         leads, named = report._leads(".whiteness."), [note.code for note in report._advice()]
@@ -154,6 +155,7 @@ class ResidualChecks:
             notes=report._said("note", "reminder"),
             answers=[_answer(name, row) for name, row in deciding.items()],
             legend=legend,
+            for_a_paper=report._for_a_paper(),
         )
 
     def plot(self, fig: Figure | None = None, *, series: Hashable | None = None) -> Figure:

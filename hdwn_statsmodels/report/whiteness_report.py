@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hdwn_statsmodels.report import latex
 from hdwn_statsmodels.report.contracts import Diagnosis, Facts, Remedies, format_pvalue
 from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.one_test import WhitenessResult
-from hdwn_statsmodels.report.summary import WhitenessSummary, percent, summarize
+from hdwn_statsmodels.report.rows_of_tests import doubt, facts_for_a_paper, summarize
+from hdwn_statsmodels.report.summary import WhitenessSummary
 from hdwn_statsmodels.report.whiteness_plot import draw
 from hdwn_statsmodels.support.arguments import check_flag, listing
 from hdwn_statsmodels.support.errors import unless_failing
@@ -22,10 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", "method", "note"]
-
-
-def _is_doubted(row: WhitenessResult) -> bool:
-    return any(note.severity == "doubt" for note in row._notes)
 
 
 def rows_frame(rows: Sequence[WhitenessResult]) -> pd.DataFrame:
@@ -265,24 +263,22 @@ class WhitenessReport(WhitenessResult):
         return draw(fig, self, self._facts, self._diagnosis, patterns)
 
     def _fact_cells(self) -> list[tuple[str, str]]:
-        dropped = self._facts.n_dropped
-        facts = [
-            ("Model:", self._facts.model),
-            (
-                "Rows (T):",
-                f"{self.nobs - dropped} tested of {self.nobs}" if dropped else str(self.nobs),
-            ),
-            ("Series (p):", str(self.neqs)),
-            ("p/T:", f"{self.neqs / self.nobs:.3g}"),
-            ("Lags (q):", str(self.lags)),
-            ("Significance:", percent(self.signif)),
-            ("Correction:", self._facts.correction),
-            ("Missing cells:", str(self._facts.n_missing)),
+        facts, tested = self._facts, self.nobs - self._facts.n_dropped
+        cells = [
+            ("Model:", facts.model),
+            ("Series:", str(self.neqs)),
+            ("Rows:", f"{tested} tested of {self.nobs}" if facts.n_dropped else str(tested)),
+            ("Lags tested:", f"1 to {self.lags}" if self.lags > 1 else "1"),
         ]
-        if (groups := self._facts.groups) > 1:
-            facts.insert(2, ("Groups:", str(groups)))
-            facts.append(("Rows a group:", f"{self.nobs / groups:.1f}"))
-        return facts
+        cells += [("Groups:", str(facts.groups))] * (facts.groups > 1)
+        return cells + [("Missing cells:", str(facts.n_missing))] * bool(facts.n_missing)
+
+    def _for_a_paper(self) -> list[str]:
+        facts = self._facts
+        what = "Observed data" if facts.model == "array" else f"Residuals of the {facts.model}"
+        dates = f" ({facts.sample})" if facts.sample else ""
+        sample = latex.text(f"{what}: {self.neqs} series and {self.nobs} observations{dates}.")
+        return [sample, *facts_for_a_paper([*self.verdict._notes, *facts.notes])]
 
     def _said(self, *severities: str) -> list[str]:
         notes = self._facts.notes
@@ -318,7 +314,12 @@ class WhitenessReport(WhitenessResult):
         if self.conclusion == "fail to reject":
             leads = unless_failing(self._diagnosis.caveats, "")
         if advice := self._advice():
-            leads += f" {joined(advice)}"
+            # A shift or a season in the residuals would read as a second cause.
+            is_other = advice[0].code not in (
+                "none",
+                self._diagnosis.implied_cause or advice[0].code,
+            )
+            leads = joined(advice) if is_other else f"{leads} {joined(advice)}"
             leads += "" if advice[0].code == "none" else f" See {owner}remedies()."
             if self._facts.model.startswith(("VAR", "VECM")):
                 leads += f" {owner}impact() shows whether your impulse responses change."
@@ -329,7 +330,7 @@ class WhitenessReport(WhitenessResult):
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
         rows = list(self._rows.values())
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
-        dissent = [row.label for row in rows if row.conclusion == others and not _is_doubted(row)]
+        dissent = [row.label for row in rows if row.conclusion == others and not doubt(row)]
         remarks = (
             [unless_failing(lambda: self._diagnosis.disagreement(dissent), "")] if dissent else []
         )
@@ -338,7 +339,10 @@ class WhitenessReport(WhitenessResult):
             self._said("note", "reminder"),
             [" ".join(self._answers)] if self._answers else [],
         )
-        return summarize(title, facts, rows, self._leads(), remarks, notes, answers)
+        # With adjusted=False, ``test_whiteness`` gives Box and Pierce's test in place of Hosking's.
+        plain = self["box_pierce"] if (self.key, self.adjusted) == ("hosking", False) else None
+        parts = self._leads(), remarks, notes, answers
+        return summarize(title, facts, rows, *parts, for_a_paper=self._for_a_paper(), plain=plain)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))

@@ -89,3 +89,9 @@ def series_words(names: Sequence[Hashable], most: int = 6) -> str:
 def name_in_a_sentence(name: Hashable) -> str:
     """A series' name as it stands if it is one word, and else as ``series_words`` gives it."""
     return name if isinstance(name, str) and name.isidentifier() else series_words([name])
+
+
+def in_words(items: Sequence[object], last: str) -> str:
+    """A list such as "4, 5 or 7", whose ``last`` two items this word joins."""
+    *first, final = map(str, items)
+    return f"{', '.join(first)} {last} {final}" if first else final

@@ -16,13 +16,15 @@ Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 class Note:
     """Something to tell the user. Code goes by its ``code`` and ``severity``, never by its text.
 
-    A "reminder" is only printed. A "doubt" says why a test may disagree with the verdict. An
-    "alert" changes how the verdict reads, so it is printed in the headline.
+    A "reminder" is only printed. A "doubt" says why a test's conclusion may be wrong. It is "moot",
+    and not printed, if that test ``errs`` the other way. An "alert" changes how the verdict reads,
+    so it is printed in the headline.
     """
 
     code: str
     text: str
-    severity: Literal["reminder", "note", "doubt", "alert"] = "note"
+    severity: Literal["reminder", "note", "doubt", "moot", "alert"] = "note"
+    errs: Literal["", "often", "rarely", "either"] = ""
 
 
 Notes: TypeAlias = tuple[Note, ...]

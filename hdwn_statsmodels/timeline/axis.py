@@ -165,6 +165,13 @@ class Axis:
     def name(self, rows: Array | list[int], noun: str = "row") -> str:
         return name_rows(self.labels, np.asarray(rows), noun)
 
+    @property
+    def span(self) -> str:
+        """The first and the last date in words, if the rows are one sequence with labels."""
+        if self.timeline.groups > 1 or isinstance(self.labels, pd.RangeIndex):
+            return ""
+        return "" if self.labels.name == "row" else self.name(np.arange(len(self.clock)))
+
     def rows_code(self, rows: Array) -> str:
         """Code for the positions of some tested rows in the user's data."""
         spans = [(part[0], part[-1] + 1) for part in stretches(np.sort(self.places[rows]))]

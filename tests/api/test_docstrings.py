@@ -9,12 +9,13 @@ import pytest
 import hdwn_statsmodels
 from hdwn_statsmodels import simulation
 from hdwn_statsmodels.report.impact_report import Impact
+from hdwn_statsmodels.report.model_table import ModelComparison
 
 PUBLIC = {
     name: getattr(module, name)
     for module in (hdwn_statsmodels, simulation)
     for name in module.__all__
-} | {"Impact": Impact}
+} | {"Impact": Impact, "ModelComparison": ModelComparison}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

@@ -1,4 +1,3 @@
-import re
 import sys
 from functools import partial
 from types import SimpleNamespace
@@ -33,7 +32,6 @@ def test_auto_follows_the_rule(fitted, walks):
     report = hd_whiteness(walks, tests="g_corrected")
     assert report.verdict == hd_whiteness(walks)["g_corrected"]
     assert report.method == "bootstrap"
-    assert re.search(r"bootstrap \(\d+\)", str(report))
     analytic = hd_whiteness(walks, tests="g_corrected", method="analytic")
     assert "drift" in analytic.note
     assert analytic.test_statistic > report.test_statistic + 0.3

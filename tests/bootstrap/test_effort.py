@@ -1,6 +1,5 @@
 """Every VAR is bootstrapped, with as many refits as its answer needs."""
 
-import re
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from hdwn_statsmodels.support.types import Shape
 
 
 def refits_taken(fit, **options):
-    return int(re.search(r"bootstrap \((\d+)\)", str(hd_whiteness(fit, **options)))[1])
+    return hd_whiteness(fit, **options).verdict._refits
 
 
 @pytest.fixture(scope="module")

@@ -139,7 +139,7 @@ def test_notes_follow_the_measured_size():
         report = hd_whiteness(
             VAR(process.sample(201, 0)).fit(1), nlags, tests=[*LM, "mahdi_mcleod"]
         )
-        return ["Cannot be trusted" in report[key].note for key in report]
+        return [" here, since" in report[key].note for key in report]
 
     assert doubted(var_process(3), 6) == [False] * 4
     assert doubted(var_process(10), 10) == [True, True, False, True]

@@ -66,4 +66,4 @@ def test_wide_data_and_few_draws(rng):
 def test_notes_give_the_measured_size(fitted):
     report = hd_whiteness(fitted, 3, tests=["max_correlation", "max_correlation_pca"])
     assert "conservative" in report.note
-    assert "Cannot be trusted" in report["max_correlation_pca"].note
+    assert "Rejects too often here" in report["max_correlation_pca"].note

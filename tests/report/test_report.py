@@ -1,6 +1,7 @@
 import csv
 import io
 import pickle
+import re
 from html.parser import HTMLParser
 
 import numpy as np
@@ -15,7 +16,7 @@ from statsmodels.tsa.api import VAR
 
 from hdwn_statsmodels import g_test, hd_whiteness
 from hdwn_statsmodels.report import escape
-from hdwn_statsmodels.report.summary import WhitenessSummary
+from hdwn_statsmodels.report.summary import filled
 from hdwn_statsmodels.simulation import Process
 
 NAMES = ["<b>x</b>", "a_b & 5%", "$x^$", "=1+1"]
@@ -48,11 +49,11 @@ def test_table(fitted):
     assert text == str(report) == str(summary)
     assert report._repr_html_() == summary.as_html()
     assert max(map(len, text.splitlines())) == 80
-    for piece in "VAR(1)", "149", "0.0268", "0.1%", "chi2(112)", "Verdict: no evidence", "H_1":
+    for piece in "VAR(1)", "149", "1 to 8", "0.1%", "chi2(112)", "Verdict: no evidence", "H_0":
         assert piece in text
     for rendering in text, summary.as_html(), summary.as_latex(), summary.as_csv():
         assert f"{report['hosking'].test_statistic:.3f}" in rendering
-        assert "Cannot be trusted" in rendering
+        assert "too rarely here" in rendering
     assert "0x" not in repr(report)
     assert "G(q,1)" in str(g_test(fitted.resid, 2))
 
@@ -131,15 +132,13 @@ def test_plot_makes_its_own_figure(frame):
 def test_the_verdict_comes_first_and_keeps_its_pvalue_whole():
     for length in range(1, 60):
         line = "x" * length + " and more words here (a test, p = 0.6000) and p < 0.0001 too"
-        text = WhitenessSummary("t", [list("abcd")], [list("abcdef")], [line], ["note"]).as_text()
+        text = filled(line)
         assert "p = 0.6000" in text
         assert "p < 0.0001" in text
     summary = report_naming("a").summary()
     assert summary.as_text().startswith("Verdict")
-    for rendering in summary.as_html(), summary.as_latex(), summary.as_csv():
-        assert (
-            rendering.index("Verdict") < rendering.index("Hosking") < rendering.index("z-chi2(f)")
-        )
+    for rendering in summary.as_html(), summary.as_csv():
+        assert rendering.index("Verdict") < rendering.index("Hosking") < rendering.index("H_0")
     assert "p&nbsp;&lt;&nbsp;0.0001" in summary.as_html()
 
 
@@ -161,7 +160,7 @@ def test_results_behave_as_statsmodels_own(fitted):
     assert "Source: <b> & 5%" in Page(summary.as_html()).text
     assert r"\& 5\%" in summary.as_latex()
     assert "Second line" in summary.as_csv()
-    assert "Cannot be trusted" in summary.as_text()
+    assert "too rarely here" in summary.as_text()
 
 
 def test_the_plot_shows_the_patterns():
@@ -174,9 +173,11 @@ def test_the_plot_shows_the_patterns():
 def test_a_doubt_about_the_deciding_test_is_in_the_headline(fitted):
     report = hd_whiteness(fitted, tests=["g", "hosking", "li_mcleod"])
     assert report.pvalue == report["g"].pvalue
-    assert "The G(q,1) test cannot be trusted here: it ignores the fit" in headline(report)
-    assert "trusted" not in headline(hd_whiteness(fitted))
-    assert "trusted" not in headline(hd_whiteness(fitted, tests=["hosking", "g"]))
+    assert "the G(q,1) test can reject too rarely here, since it ignores the fit" in headline(
+        report
+    )
+    assert "Warning" not in headline(hd_whiteness(fitted))
+    assert "Warning" not in headline(hd_whiteness(fitted, tests=["hosking", "g"]))
 
 
 def test_the_frame_can_hold_the_verdict(fitted):
@@ -186,3 +187,43 @@ def test_the_frame_can_hold_the_verdict(fitted):
     assert frame[1:].equals(report.to_frame())
     named = hd_whiteness(fitted, tests=["hosking", "g"])
     assert named.to_frame(verdict=True).equals(named.to_frame())
+
+
+@pytest.mark.parametrize("dates", [None, "M", "Q"])
+@pytest.mark.parametrize("neqs", [3, 40])
+def test_a_plain_pass_takes_twenty_lines_and_no_private_notation(neqs, dates):
+    index = dates and pd.period_range("1970-01", periods=200, freq=dates)
+    data = pd.DataFrame(Process(neqs, [0.5]).sample(200, 0) * np.arange(1, neqs + 1) ** 2, index)
+    text = str(hd_whiteness(VAR(data).fit(1)))
+    assert text.startswith("Verdict: no evidence")
+    assert len(text.splitlines()) <= 20
+    assert not re.search(r"z-chi2|bootstrap|Missing cells|\(p\)|p/T|trusted", text)
+
+
+def test_the_null_hypothesis_is_what_was_tested(frame):
+    dated = VAR(frame.set_axis(pd.period_range("2000-01", periods=150, freq="M"))).fit(1)
+    assert hd_whiteness(dated).h0 == (
+        "H_0: no residual autocorrelation up to lag 10, none at the seasonal lag 12, no shift in "
+        "the mean and no seasonal mean of period 12"
+    )
+    assert "seasonal lag" not in hd_whiteness(dated, 10).h0
+    assert "shift" not in hd_whiteness(dated, method="analytic").h0
+    assert "no shift in the mean" in " ".join(str(hd_whiteness(dated)).split())
+    assert "shift" not in str(hd_whiteness(dated, tests="hosking"))
+
+
+def test_a_row_is_said_to_err_only_where_that_bears_on_its_conclusion():
+    fit = VAR(Process(40, [0.5]).sample(200, 0)).fit(1)
+    rejected, passed = (hd_whiteness(fit, 10, level, tests="hosking") for level in (0.05, 1e-9))
+    assert (rejected.conclusion, passed.conclusion) == ("reject", "fail to reject")
+    assert "[1] Rejects too often here" in str(rejected)
+    assert "too often" not in str(passed)
+    assert passed.note == rejected.note
+
+
+def test_a_headline_gives_one_cause():
+    for seed in range(6):
+        data = Process(3, [0.3, 0.1, 0.1]).sample(400, seed) + (np.arange(400) > 250)[:, None]
+        text = headline(hd_whiteness(VAR(data).fit(1), tests="adaptive"))
+        assert text.count("likely") == 1
+        assert "shift of the mean" not in text or "Most likely the mean shifts" in text

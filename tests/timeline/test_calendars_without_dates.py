@@ -103,13 +103,12 @@ def test_undated_weekday_means_are_found_at_the_right_size():
 def test_period_stands_for_the_dates():
     y = with_means(0, 12, neqs=6)
     fit, dated = VAR(y).fit(1), VAR(pd.DataFrame(y, MONTHS)).fit(1)
-    assert "No dates: seasons of 4, 5, 7, 12, 24, 52 rows were tried; period= sets one.\n" in str(
-        hd_whiteness(fit)
-    )
+    assert "no seasonal mean of period 4, 5, 7, 12, 24 or 52." in text(hd_whiteness(fit))
     report = hd_whiteness(fit, period=12)
     assert report.pvalue == pytest.approx(hd_whiteness(dated).pvalue)
-    assert "No dates" not in text(report)
-    assert "also tests the seasonal lag 12." in text(report)
+    assert "seasonal lag 12, no shift in the mean and no seasonal mean of period 12." in text(
+        report
+    )
     assert check_residuals(fit, period=12)["adaptive"].pvalue == report.pvalue
     horizons = compare_lags(fit, [10], period=12)
     assert horizons.equals(compare_lags(dated, [10]))

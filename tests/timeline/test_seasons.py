@@ -74,10 +74,10 @@ def dated(y, frequency):
 @pytest.mark.parametrize(
     ("frequency", "nobs", "lag", "said"),
     [
-        ("MS", 240, 12, "lag 12 of monthly"),
-        ("W", 400, 52, "lag 52 of weekly"),
-        ("h", 900, 168, "lags 24, 168 of hourly"),
-        ("D", 1400, 364, "lags 364, 365 of daily"),
+        ("MS", 240, 12, "12"),
+        ("W", 400, 52, "52"),
+        ("h", 900, 168, "24 or 168"),
+        ("D", 1400, 364, "364 or 365"),
     ],
 )
 def test_the_seasons_of_the_dates_count(rng, frequency, nobs, lag, said):
@@ -86,7 +86,7 @@ def test_the_seasons_of_the_dates_count(rng, frequency, nobs, lag, said):
     report, undated = hd_whiteness(results), hd_whiteness(AutoReg(y, 1).fit())
     assert (report.lags, report.notes, report.by_pattern()["lag"].iloc[0]) == (10, (), lag)
     assert report.pvalue < 1e-4
-    assert f"also tests the seasonal {said}" in " ".join(str(report).split())
+    assert f"none at the seasonal lag {said}," in " ".join(str(report).split())
     pd.testing.assert_frame_equal(report.to_frame(), undated.to_frame())
     explicit = hd_whiteness(results, 10)
     assert "seasonal_lag" not in explicit.by_pattern().index

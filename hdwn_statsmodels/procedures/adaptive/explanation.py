@@ -96,6 +96,10 @@ class AdaptiveDiagnosis(Tables):
             ), finding
         return part, finding
 
+    @property
+    def implied_cause(self) -> str:
+        return {"shift": "shift", "season": "seasonal_dummies"}.get(self.lead[0], "")
+
     def _first_row(self, finding: Finding) -> str:
         return self._work.residuals.axis.name([finding.rows or 0])
 

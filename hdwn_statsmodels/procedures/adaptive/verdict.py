@@ -31,6 +31,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     standardized_fields,
 )
 from hdwn_statsmodels.procedures.shared.wild_values import require_no_explosion
+from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
 from hdwn_statsmodels.support.types import Array, Note, Shape
 
@@ -203,6 +204,19 @@ def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fie
     return standardized_fields(Standardized(-2 * log_pvalue, 2.0, 2.0, skew=2.0), work, notes)
 
 
+def _also_tested(evidence: Evidence) -> tuple[str, ...]:
+    """What the null hypothesis denies, besides autocorrelation at the lags up to ``nlags``."""
+    plan = evidence.plan
+    ran, denied = {part for part, x in evidence.findings.items() if not x.dropped}, []
+    if "seasonal_lag" in ran and plan.seasonal:
+        denied.append(f"none at the seasonal lag {in_words(list(plan.seasonal.weights), 'or')}")
+    if "shift" in ran:
+        denied.append("no shift in the mean")
+    if "season" in ran:
+        denied.append(f"no seasonal mean of period {in_words(plan.seasons, 'or')}")
+    return tuple(denied)
+
+
 class Verdict:
     """The test of one call: its steps, each taken once and only when asked for."""
 
@@ -250,7 +264,8 @@ class Verdict:
         horizon = self.trimmed.work.at_horizon(work.options.nlags, work.alone)
         found = self.evidence if work is self.given else evidence(horizon)
         notes = self.trimmed.notes + on_corrected_tests(horizon, found.plan)
-        return verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
+        fields = verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
+        return fields | {"_also_tested": _also_tested(found)}
 
 
 def _cost(shape: Shape) -> Cost:

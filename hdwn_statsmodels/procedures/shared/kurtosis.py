@@ -71,7 +71,7 @@ def fisher_kurtosis(
     half = nobs // 2
     if neqs > half - 3:
         raise UndefinedError(
-            f"Estimating the kurtosis needs p < T/2: {neqs} series need {2 * neqs + 6} "
+            f"The kurtosis cannot be estimated: {neqs} series need {2 * neqs + 6} "
             f"rows, and there are {nobs}. Pass kurtosis= to g_test (3 for Gaussian noise)."
         )
     x = x - x.mean(axis=0)

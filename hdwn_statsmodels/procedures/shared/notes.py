@@ -1,4 +1,4 @@
-"""Notes on a row that cannot be trusted, and on a call that does not test what its user thinks.
+"""Notes on a row that errs here, and on a call that does not test what its user thinks.
 
 The thresholds come from the study in docs/accuracy.md.
 """
@@ -35,10 +35,19 @@ DOMINANT_SHARE = 0.2
 _MAX_MEASURED_SHARE = 0.65
 
 
-def untrusted(reasons: list[str]) -> list[Note]:
-    """The note that a row cannot be trusted, if there are ``reasons``."""
-    text = f"Cannot be trusted here: {'; '.join(reasons)}."
-    return [Note("untrusted", text, "doubt")] if reasons else []
+def too_often(why: str) -> Note:
+    """The reason ``why`` a test rejects too many correct models here. Its row adds the words."""
+    return Note("untrusted", why, "doubt", "often")
+
+
+def too_rarely(why: str) -> Note:
+    """The reason ``why`` a test passes too many wrong models here."""
+    return Note("untrusted", why, "doubt", "rarely")
+
+
+def either_way(why: str, code: str = "untrusted") -> Note:
+    """The reason ``why`` a test can err in both directions here."""
+    return Note(code, why, "doubt", "either")
 
 
 def first_autocorrelations(series: Array) -> Array:
@@ -56,20 +65,19 @@ def _dominant_rows(work: Workspace) -> str:
     return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
 
 
-def dominance(work: Workspace, effect: str = "") -> list[Note]:
+def dominance(work: Workspace, code: str = "dominated") -> list[Note]:
     """A note that names the few periods that hold much of the variance, if any do."""
     rows = _dominant_rows(work)
-    text = f"A few periods ({rows}) dominate this test{effect}."
-    return [Note("dominated", text, "doubt")] if rows else []
+    return [either_way(f"a few periods ({rows}) dominate this test", code)] if rows else []
 
 
-def volatility_reasons(work: Workspace) -> list[str]:
+def volatility_reasons(work: Workspace) -> list[Note]:
     """Why a test that assumes a steady variance fails here, if it does."""
-    if rows := _dominant_rows(work):
-        return [f"a few periods ({rows}) dominate this test"]
+    if notes := dominance(work, "untrusted"):
+        return notes
     shift = work.products.volatility_rise * work.residuals.neqs
     harmful = shift * math.sqrt(work.options.nlags / 2) > HARMFUL_SHIFT
-    return ["changing volatility makes it reject too often"] if harmful else []
+    return [too_often("the volatility changes")] if harmful else []
 
 
 def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
@@ -147,12 +155,9 @@ def _start_up_rows(r: Residuals) -> int:
 
 
 def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) -> Note:
-    """Whether the seasonal lags were tested, with a warning if an untested one is correlated."""
+    """That the seasonal lags were not tested, with a warning if one of them is correlated."""
     r, lags = work.residuals, work.seasonal_lags
     of_data = f" of {r.axis.frequency} data" if r.axis.frequency else ""
-    if log_pvalue is not None and work.options.seasonal:
-        which = f"lag{'s' if len(lags) > 1 else ''} {listing(lags)}"
-        return Note("seasons", f"The verdict also tests the seasonal {which}{of_data}.", "reminder")
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
     untested = f"The seasonal lag{of_data} was not tested"
     if (lag or lags[0]) in r.fit.seasons:
@@ -163,22 +168,15 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
     return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
 
 
-def on_untested_season(r: Residuals, plan: Plan) -> list[Note]:
-    """What the verdict assumed where no season is given, or where the sample is short of it."""
-    if r.axis.seasons:
-        season = r.axis.seasons[0]
-        if FEWEST_CYCLES * season <= r.nobs + r.fit.spanned_lags:
-            return []
-        text = (
-            f"The season of {season} rows was not tested, since that takes "
-            f"{FEWEST_CYCLES * season} rows or more."
-        )
-        return [Note("short_season", text, "reminder" if r.axis.frequency else "note")]
-    lacking = "No dates" if r.axis.dates is None else "No season in the dates"
-    tried = "no season was assumed"
-    if "season" not in plan.dropped:
-        tried = f"seasons of {listing(plan.seasons)} rows were tried"
-    return [Note("undated", f"{lacking}: {tried}; period= sets one.", "reminder")]
+def on_untested_season(r: Residuals) -> list[Note]:
+    """A note if the sample is too short for the season of its dates."""
+    if not r.axis.seasons or FEWEST_CYCLES * r.axis.seasons[0] <= r.nobs + r.fit.spanned_lags:
+        return []
+    text = (
+        f"The season of {r.axis.seasons[0]} rows was not tested, since that takes "
+        f"{FEWEST_CYCLES * r.axis.seasons[0]} rows or more."
+    )
+    return [Note("short_season", text, "reminder" if r.axis.frequency else "note")]
 
 
 def on_parts_not_run(plan: Plan) -> list[Note]:
@@ -227,5 +225,5 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
             )
             yield Note("start_up", text, "alert")
     yield from _on_dependence(work)
-    if work.seasonal_lags:
+    if work.seasonal_lags and (log_pvalue is None or not work.options.seasonal):
         yield _on_seasons(work, log_pvalue, lag)

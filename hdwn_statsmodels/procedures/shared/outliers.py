@@ -88,7 +88,7 @@ class Trimmed:
         r, first = self.work.residuals, self.kept[0]
         text = (
             f"Warning: {series_words([r.names[each.series] for each in self.kept])} could not be "
-            f"tested apart from wild values. In {series_words([r.names[first.series]])}, "
+            f"tested apart from extreme values. In {series_words([r.names[first.series]])}, "
             f"{len(first.rows)} of them hold {first.share:.0%} of the variance "
             f"({r.axis.name(first.rows)}). If they are errors or codes, replace them and fit again."
         )
@@ -113,7 +113,7 @@ class Trimmed:
                 for row, series in self.cells[:_MOST_CELLS]
             ]
             text += (
-                f" Only one series is wild there, so check for a typing error: {', '.join(places)}."
+                f" Only one series jumps there, so check for a typing error: {', '.join(places)}."
             )
         how = "" if r.timeline.is_broken else r.fit.how_to_drop(r.axis, self.dropped)
         if r.fit.label.startswith(("VAR", "SVAR", "VECM")) and r.fit.is_estimated:

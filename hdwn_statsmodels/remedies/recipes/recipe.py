@@ -28,6 +28,7 @@ from hdwn_statsmodels.remedies.recipes.code import (
     text,
     value,
 )
+from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.levels import is_awkward
@@ -73,7 +74,7 @@ def running_means(series: Code, windows: Sequence[int]) -> Code:
 
 
 def means_words(windows: Sequence[int]) -> str:
-    return f"add means of {', '.join(map(str, windows))} rows"
+    return f"add each series' averages over its last {in_words(windows, 'and')} periods"
 
 
 class Size(NamedTuple):
