@@ -124,15 +124,15 @@ def _as_efficient(products, are_separate):
 
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
-    "floor of a z's variance": ("sparse noise", own_products, "_LEAST_VARIANCE", 0),
+    "floor of a z's variance": ("sparse noise", own_products, "_Z_FLOOR", 0),
     "floor of the pooled variance": (
         "mixed rare events",
         own_products,
         "_POOLED_FLOOR",
         0,
     ),
-    "floor of a G's variance": ("sparse noise", moments, "_LEAST_VARIANCE", 0),
-    "floor of own_mixed's variance": ("sparse noise", own_parts, "_LEAST_VARIANCE", 1e-9),
+    "floor of a G's variance": ("sparse noise", moments, "_G_FLOOR", 0),
+    "floor of own_mixed's variance": ("sparse noise", own_parts, "_MIXED_FLOOR", 1e-9),
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
     "light tails": ("one pair", link_parts, "two_sided", _normal_tails),
     "error of the bootstrap model": ("a VAR(2) of 100 walks", own_products, "_MODEL_ERROR", 0),
@@ -153,7 +153,7 @@ CORRECTIONS = {
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
     "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),
-    "bound for G in separate fits": ("sparse VAR", g_parts, "_SEPARATE_BOUND", 0),
+    "bound for G in separate fits": ("sparse VAR", g_parts, "_SEPARATE_G_BOUND", 0),
     "degrees of freedom of a Jacobian": (
         "sparse VAR",
         own_products,

@@ -13,7 +13,13 @@ _LONGEST_LABEL = 26
 
 
 def class_name(model: Any) -> str:
-    """That of the statsmodels class, since a label never holds users' text."""
+    """That of the statsmodels class, since a label never holds users' text.
+
+    Parameters
+    ----------
+    model
+        A statsmodels model.
+    """
     name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
     return "state space" if name == "MLEModel" else name
 
@@ -24,7 +30,13 @@ def _written(lags: Sequence[int]) -> str:
 
 
 def lag_lists(model: Any) -> list[list[int]]:
-    """The AR lags, and for a SARIMAX the MA lags and then both in seasons."""
+    """The AR lags, and for a SARIMAX the MA lags and then both in seasons.
+
+    Parameters
+    ----------
+    model
+        A statsmodels model.
+    """
     if not isinstance(model, SARIMAX):
         return [list(getattr(model, "ar_lags", None) or ())]
     parts = [getattr(model, f"polynomial_{x}") for x in ("ar", "ma", "seasonal_ar", "seasonal_ma")]
@@ -56,7 +68,13 @@ def seasons(model: Any) -> tuple[int, ...]:
 
 
 def rows_differenced_away(model: Any) -> int:
-    """The first rows of the user's data that a SARIMAX with ``simple_differencing`` has lost."""
+    """The first rows of the user's data that a SARIMAX with ``simple_differencing`` has lost.
+
+    Parameters
+    ----------
+    model
+        A statsmodels model.
+    """
     if not getattr(model, "simple_differencing", False):
         return 0
     return int(model.order[1] + model.seasonal_order[1] * model.seasonal_order[3])

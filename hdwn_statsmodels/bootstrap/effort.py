@@ -10,13 +10,13 @@ from hdwn_statsmodels.numerics.lagged import product_costs
 from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.types import Shape
 
-# After each of these many refits, a test stops unless its answer is close.
+# After each of these many refits, a test stops unless its answer is borderline.
 _COUNTS = (10, 30, 100, 400)
 # The p-values that are wanted precisely. They lie around the usual levels, and do not follow
 # ``signif``, so that a p-value does not depend on it.
-_CLOSE = (0.02, 0.1)
+_BORDERLINE = (0.02, 0.1)
 # With n refits, the z-score of a p-value has a standard error of about 1.2 / sqrt(n). A test goes
-# on while three of those would take it into the close range.
+# on while three of those would take it into the borderline range.
 _REACH = 3.5
 # Above this many multiply-adds a fit, single precision is worth its loss of digits: in the refits,
 # whose mean needs two digits, and in the data.
@@ -29,7 +29,13 @@ def _work(shape: Shape) -> int:
 
 
 def precision(shape: Shape) -> type:
-    """The dtype for the verdict's sums over the data."""
+    """The dtype for the verdict's sums over the data.
+
+    Parameters
+    ----------
+    shape : Shape
+        The sizes of the call.
+    """
     return np.float64 if _work(shape) <= _SINGLE_PRECISION_WORK else np.float32
 
 
@@ -48,7 +54,13 @@ def _most_refits(shape: Shape) -> int:
 
 
 def refit_counts(shape: Shape) -> list[int]:
-    """The numbers of refits at which a test may stop. The user's own number is the only one."""
+    """The numbers of refits at which a test may stop. The user's own number is the only one.
+
+    Parameters
+    ----------
+    shape : Shape
+        The sizes of the call.
+    """
     if shape.n_resamples is not None:
         return [shape.n_resamples]
     most = _most_refits(shape)
@@ -61,15 +73,29 @@ def batches(shape: Shape, count: int) -> list[range]:
     return [range(*pair) for pair in itertools.pairwise(ends)]
 
 
-def is_close(log_pvalue: float, count: int) -> bool:
-    """Whether more than ``count`` refits could move this p-value into the close range."""
-    lowest, highest = special.ndtri(_CLOSE)
+def is_borderline(log_pvalue: float, count: int) -> bool:
+    """Whether more than ``count`` refits could move this p-value into the borderline range.
+
+    Parameters
+    ----------
+    log_pvalue : float
+        ln p so far.
+    count : int
+        The refits behind it.
+    """
+    lowest, highest = special.ndtri(_BORDERLINE)
     reach = _REACH / math.sqrt(count)
     return bool(lowest - reach < special.ndtri_exp(log_pvalue) < highest + reach)
 
 
 def g_operations(shape: Shape) -> float:
-    """The operations that G at every lag takes on one refit."""
+    """The operations that G at every lag takes on one refit.
+
+    Parameters
+    ----------
+    shape : Shape
+        The sizes of the call.
+    """
     products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
     a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
     return shape.nobs * a_row
@@ -79,6 +105,17 @@ def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int 
     """The ``analytic`` cost plus that of matching the model and of ``shape.refits`` refits.
 
     Each refit computes this many G ``statistics``, and leaves ``kept`` numbers for each lag.
+
+    Parameters
+    ----------
+    analytic : Cost
+        The cost without refits.
+    shape : Shape
+        The sizes of the call.
+    statistics : int
+        The G statistics that each refit computes.
+    kept : int
+        The numbers that it leaves for each lag.
     """
     nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
     if not count or not analytic.is_allowed:

@@ -42,14 +42,25 @@ _FEWEST_POOLED = 8
 
 
 def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
-    """(count, T). A sign for each row of the shocks keeps the data's volatility."""
+    """(count, T). A sign for each row of the shocks keeps the data's volatility.
+
+    Parameters
+    ----------
+    count : int
+        The number of samples.
+    nobs : int
+        The number of rows.
+    rng : Generator
+        The source of the signs.
+    """
     return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
 
 def _partial_autocorrelations(x: Array, order: int, w: Array) -> Array:
     """(order, p): Burg's partial autocorrelations of each column of x, with the row weights w.
 
-    They lie within [-1, 1], so an autoregression made from them is never explosive.
+    They lie within [-1, 1], so an autoregression made from them is never explosive. The
+    ``pacf_burg`` of statsmodels takes no weights.
     """
     out = np.zeros((order, x.shape[1]))
     forward = backward = x
@@ -64,7 +75,11 @@ def _partial_autocorrelations(x: Array, order: int, w: Array) -> Array:
 
 
 def _ar_coefficients(partial: Array) -> Array:
-    """(order, p): the AR coefficients that have these partial autocorrelations."""
+    """(order, p): the AR coefficients that have these partial autocorrelations.
+
+    It is statsmodels' ``levinson_durbin_pacf`` for all the series at once. That function takes one
+    series a call, and would slow the verdict on 50 series by a tenth.
+    """
     coefs = np.zeros_like(partial)
     for j, last in enumerate(partial):
         coefs[:j] -= last * coefs[:j][::-1]

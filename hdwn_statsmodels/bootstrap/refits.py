@@ -179,15 +179,21 @@ class Bootstrap:
         wanted = batches(self._shape, count)
         for batch in wanted:
             if name not in self._measured.get(batch, {}):
-                found = self._measure(batch, statistic, n_jobs, bar)
-                self._measured[batch] = found | self._measured.get(batch, {})
+                sums = self._measure(batch, statistic, n_jobs, bar)
+                self._measured[batch] = sums | self._measured.get(batch, {})
         parts = [self._measured[batch] for batch in wanted]
         shared = [key for key in parts[0] if all(key in part for part in parts)]
         return {key: np.concatenate([part[key] for part in parts]) for key in shared}
 
 
 def rounded(z: Array | float) -> Array:
-    """A bootstrap estimate of order one, without the bits that depend on a worker's threads."""
+    """A bootstrap estimate of order one, without the bits that depend on a worker's threads.
+
+    Parameters
+    ----------
+    z : ndarray or float
+        In standard deviations, or a ratio.
+    """
     return np.round(np.asarray(z), 5)
 
 
@@ -195,5 +201,10 @@ def widening(z: Array) -> Array:
     """The standard deviation of a z-score over the refits on the first axis, but at least one.
 
     The formula for a variance falls short where a fit all but interpolates the loudest rows.
+
+    Parameters
+    ----------
+    z : ndarray
+        (n, ...). Its value in each refit.
     """
     return np.maximum(rounded(z.std(axis=0, ddof=1)), 1.0) if len(z) > 1 else np.ones(z.shape[1:])

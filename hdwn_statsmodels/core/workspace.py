@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import is_close, refit_counts
+from hdwn_statsmodels.bootstrap.effort import is_borderline, refit_counts
 from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
@@ -234,13 +234,13 @@ class Workspace:
         return self.bootstrap.draws(name, statistic, count, self.options.n_jobs, self.progress)
 
     def until_clear(self, test: Callable[[int], tuple[_T, float]]) -> _T:
-        """The result of a ``test`` on ever more refits, for as long as its answer is close.
+        """The result of a ``test`` on ever more refits, for as long as its answer is borderline.
 
         It takes their number, and gives its result and its log p-value.
         """
         for count in self.refit_counts:
             result, log_pvalue = test(count)
-            if not is_close(log_pvalue, count):
+            if not is_borderline(log_pvalue, count):
                 break
         return result
 

@@ -37,7 +37,13 @@ class LaggedGram:
 
 
 def fixed_gram(y: Array) -> LaggedGram:
-    """W = yy', for columns y with My = y. They take the place of the lagged series."""
+    """W = yy', for columns y with My = y. They take the place of the lagged series.
+
+    Parameters
+    ----------
+    y : ndarray
+        (T, n). Columns that are net of the design.
+    """
     return LaggedGram(row_dots(y, y), lambda rows: y[rows] @ y[rows].T, lambda z: y @ (y.T @ z))
 
 
@@ -152,11 +158,11 @@ class CorrectedG:
             return self._by_gram(lags, self._gram(), gram) + e._by_gram(lags, gram)
         products = self._lag_products(lags, (e, back.astype(self.values.dtype)))
         back = back[..., None, :, :]
-        crossed = products @ back
+        with_e = products @ back
         return [
             self._by_products(products, self, lags),
-            self._by_products(crossed, e, lags),
-            e._by_products(transpose(back) @ crossed, e, lags),
+            self._by_products(with_e, e, lags),
+            e._by_products(transpose(back) @ with_e, e, lags),
         ]
 
     def _by_gram(self, lags: Sequence[int], gram: Array, *others: Array) -> list[Array]:
@@ -330,8 +336,8 @@ class CenteredG(CorrectedG):
 
     def three_forms(self, e: CorrectedG, back: Array | None, lags: Sequence[int]) -> list[Array]:
         assert isinstance(e, CenteredG)
-        crossed = np.array([self.against(e._at(lag)) for lag in lags])
-        return [self.centered(lags), crossed, e.centered(lags)]
+        with_e = np.array([self.against(e._at(lag)) for lag in lags])
+        return [self.centered(lags), with_e, e.centered(lags)]
 
     def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
         return fixed_gram(np.hstack([u**0.5 * self._at(lag) for lag, u in weights.items()]))

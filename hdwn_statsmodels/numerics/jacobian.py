@@ -103,6 +103,17 @@ def joint_step(
 
     Fits made one by one ignore the series' correlations, so their own error would show in the
     whitened products. ``errors`` have unit mean square, and ``paths`` unit length or none.
+
+    Parameters
+    ----------
+    errors : ndarray
+        (T, p). The separate fits' errors.
+    paths : ndarray
+        (T, n). Their regressors, net of the shared ones.
+    owners : ndarray
+        (n,). The series that each belongs to.
+    df : int
+        The rows less the regressors, T - m.
     """
     (nobs, neqs), gram = errors.shape, paths.T @ paths
     loadings = np.eye(neqs)[owners]

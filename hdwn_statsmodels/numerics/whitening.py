@@ -52,13 +52,29 @@ def _with_spectrum(vectors: Array, values: Array) -> Array:
 
 
 def shrunk_inverse_root(correlations: Array, df: int) -> Array:
-    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise."""
+    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise.
+
+    Parameters
+    ----------
+    correlations : ndarray
+        (..., p, p).
+    df : int
+        The rows less the regressors, T - m.
+    """
     vectors, eigenvalues, live = shrunk_spectrum(correlations, correlations.shape[-1], df)
     return _with_spectrum(vectors, live / np.sqrt(eigenvalues))
 
 
 def whitening(e: Array, df: int) -> tuple[Array, Array]:
-    """The matrices R and R^-1 with X = E R, where the whitened series X have unit mean squares."""
+    """The matrices R and R^-1 with X = E R, where the whitened series X have unit mean squares.
+
+    Parameters
+    ----------
+    e : ndarray
+        (..., T, p). The standardized residuals E.
+    df : int
+        The rows less the regressors, T - m.
+    """
     e = e.astype(float, copy=False)
     gram = transpose(e) @ e / e.shape[-2]
     vectors, eigenvalues, live = shrunk_spectrum(gram, e.shape[-1], df)
@@ -71,6 +87,13 @@ def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
     """The whitened series X, and the matrix that turns X back into E.
 
     With more series than rows, no p x p matrix is formed, and the second result is None.
+
+    Parameters
+    ----------
+    e : ndarray
+        (..., T, p). The standardized residuals E.
+    df : int
+        The rows less the regressors, T - m.
     """
     nobs, neqs = e.shape[-2:]
     if neqs <= nobs:
@@ -87,6 +110,11 @@ def effective_series(x: Array) -> float:
     """p^2 / ||R||^2 for the correlations R of the standardized x, net of their sampling noise.
 
     A sum of squares over correlated series varies as one over this many independent series does.
+
+    Parameters
+    ----------
+    x : ndarray
+        (T, p).
     """
     nobs, neqs = x.shape
     gram = (x.T @ x if neqs <= nobs else x @ x.T) / nobs

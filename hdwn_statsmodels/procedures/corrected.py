@@ -91,21 +91,21 @@ class _Test:
 
         It is NaN at a lag that the regressors span.
         """
-        found = []
+        by_lag = []
         for lag in self._lags:
             try:
-                found.append(self.statistic([lag]))
+                by_lag.append(self.statistic([lag]))
             except UndefinedError:
-                found.append(Standardized(math.nan, math.nan, math.nan))
+                by_lag.append(Standardized(math.nan, math.nan, math.nan))
         moments, past = self._prepare(self._lags)
-        return found + moments.by_series(past)
+        return by_lag + moments.by_series(past)
 
 
 def _lag_sums(nlags: int, refits: Refits) -> Sums:
     """V at each lag for a stack of refits, under the name that the verdict's refits give it too."""
     lags = range(1, nlags + 1)
     sums = CorrectedG(refits.errors, refits.projection).centered(lags)
-    return {"standardized": indexed_by_lag(sums, lags)}
+    return {"E, E": indexed_by_lag(sums, lags)}
 
 
 def _series_sums(nlags: int, refits: Refits) -> Sums:
@@ -117,8 +117,8 @@ def _series_sums(nlags: int, refits: Refits) -> Sums:
 
 def _lag_means(work: Workspace, count: int) -> Array:
     """The mean of G over the first ``count`` refits, at each tested lag."""
-    draws = work.draws("standardized", partial(_lag_sums, work.widest.options.nlags), count)
-    return draws["standardized"].mean(axis=0)[list(work.lags)] / work.residuals.nobs**2
+    draws = work.draws("E, E", partial(_lag_sums, work.widest.options.nlags), count)
+    return draws["E, E"].mean(axis=0)[list(work.lags)] / work.residuals.nobs**2
 
 
 def _example(work: Workspace, plan: Plan) -> _Test:
@@ -223,15 +223,17 @@ class CorrectedDiagnosis(Tables):
     implied_cause = ""
 
     @cached_property
-    def _found(self) -> list[Standardized]:
+    def _by_lag_then_series(self) -> list[Standardized]:
         work = _in_testable_form(self._work.completed)
-        found = _tables(work)
+        statistics = _tables(work)
         work.release()
-        return found
+        return statistics
 
     def _statistics(self, by: str) -> tuple[list[Standardized], float]:
         nlags = self._work.options.nlags
-        return self._found[:nlags] if by == "lag" else self._found[nlags:], 0.0
+        return self._by_lag_then_series[:nlags] if by == "lag" else self._by_lag_then_series[
+            nlags:
+        ], 0.0
 
     def worst_lag(self) -> int:
         return int(worst_first(self.by_lag()).index[0])
@@ -259,11 +261,11 @@ class CorrectedDiagnosis(Tables):
         if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
             return "Call by_lag() and by_series() for the lags and series behind it."
         try:
-            found = {"lags": worst_first(self.by_lag()), "series": self.by_series()}
+            tables = {"lags": worst_first(self.by_lag()), "series": self.by_series()}
         except UndefinedError:
             return ""
         parts = []
-        for what, table in found.items():
+        for what, table in tables.items():
             count = int((table["pvalue_adjusted"] <= self._work.options.signif).sum())
             names = listing(list(table.index[: max(count, 1)]), 4)
             parts.append(f"{what}: {names}" + ("" if count else " (not significant alone)"))

@@ -54,6 +54,15 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
 
     It is a square for normal errors, but bounded. Ranks would order the many small and tied
     shocks of counts or rainfall by the error of the fit, which is as persistent as the regressors.
+
+    Parameters
+    ----------
+    errors : ndarray
+        (..., T, p). The residuals e.
+    projection : Projection
+        The residual maker M.
+    observed : ndarray or bool
+        Which cells are not missing.
     """
     weights = projection.inverse_diagonal[..., None] * observed
     counted, squares = weights > 0, errors**2 * weights
@@ -239,20 +248,28 @@ def parts(work: Workspace) -> dict[str, float]:
         raise UndefinedError("The residuals all have one size, so there is nothing to test.")
     level, w = scores.mean(axis=-1, keepdims=True), 1 / np.sqrt(work.lags)
     shared = _Clustering(r, level, work.lags, strata)
-    found = dict.fromkeys(WEIGHTS, math.nan)
-    found["level"] = found["own"] = found["one_series"] = float(shared.by_series(w)[0])
-    found["one_lag"] = worst_of([shared.by_series(alone)[0] for alone in np.eye(len(w))])
+    logs = dict.fromkeys(WEIGHTS, math.nan)
+    logs["level"] = logs["own"] = logs["one_series"] = float(shared.by_series(w)[0])
+    logs["one_lag"] = worst_of([shared.by_series(alone)[0] for alone in np.eye(len(w))])
     if scores.shape[-1] > 1:
         own = _Clustering(r, scores, work.lags, strata)
-        found["own"], found["one_series"] = own.pooled(w), worst_of(own.by_series(w))
+        logs["own"], logs["one_series"] = own.pooled(w), worst_of(own.by_series(w))
     if r.timeline.groups == 1 and level[0].any():
-        found["drift"] = _drift(level[0, :, 0])
+        logs["drift"] = _drift(level[0, :, 0])
     if r.dependence is None:
-        found["season"] = _season(r, level[0, :, 0])
-    return found
+        logs["season"] = _season(r, level[0, :, 0])
+    return logs
 
 
 def volatility_fields(verdict: Verdict, work: Workspace) -> Fields:
-    """On the rows that the ``verdict`` keeps."""
-    found = parts(verdict.trimmed.work)
-    return verdict_fields(float(combine(list(found.values()), list(WEIGHTS.values()))), work, [])
+    """On the rows that the ``verdict`` keeps.
+
+    Parameters
+    ----------
+    verdict : Verdict
+        The adaptive test of the fit.
+    work : Workspace
+        The residuals and options of the call.
+    """
+    logs = parts(verdict.trimmed.work)
+    return verdict_fields(float(combine(list(logs.values()), list(WEIGHTS.values()))), work, [])

@@ -22,7 +22,15 @@ def quiet_fit() -> Iterator[None]:
 
 
 def unless_failing(advice: Callable[[], _T], nothing: _T) -> _T:
-    """Advice must never cost the user the verdict, so an unforeseen failure only warns."""
+    """Advice must never cost the user the verdict, so an unforeseen failure only warns.
+
+    Parameters
+    ----------
+    advice : callable
+        It computes the advice.
+    nothing : T
+        What to give if that fails.
+    """
     try:
         return advice()
     except Exception as error:

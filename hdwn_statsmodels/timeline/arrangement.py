@@ -31,7 +31,15 @@ class Layout:
 
 
 def labels_of_model(labels: Any, dates: Any) -> Any:
-    """A model's row ``labels``, or the ``dates`` that it was given beside rows that only count."""
+    """A model's row ``labels``, or the ``dates`` that it was given beside rows that only count.
+
+    Parameters
+    ----------
+    labels
+        The index of its data.
+    dates
+        Its argument ``dates``, or None.
+    """
     only_count = labels is None or (labels.dtype.kind in "iu" and as_dates(labels[:1]) is None)
     return dates if only_count and dates is not None else labels
 
@@ -213,6 +221,17 @@ def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> L
     """A time-series model has used its rows as they came, and has errors after the ``skipped``.
 
     ``places`` are those of its rows in the user's data, if it lost some of them.
+
+    Parameters
+    ----------
+    rows
+        The labels of the model's rows, or None.
+    nobs : int
+        The number of errors.
+    skipped : int
+        The rows before the first error.
+    places : ndarray or None
+        Each row's position in the user's data.
     """
     labels, notes = _as_labels(rows, skipped + nobs)
     labels = labels[skipped:]
@@ -245,7 +264,13 @@ def _keys(axes: list[Axis]) -> list[pd.Index]:
 
 
 def common_rows(axes: list[Axis]) -> tuple[list[Array], Axis]:
-    """The rows that all have, by their dates or else their labels: each one's, and their axis."""
+    """The rows that all have, by their dates or else their labels: each one's, and their axis.
+
+    Parameters
+    ----------
+    axes : list of Axis
+        That of each fit.
+    """
     is_dated = [axis.dates is not None for axis in axes]
     keys = _keys(axes) if all(is_dated) else [axis.labels for axis in axes]
     ends = {key[-1] for key in keys if isinstance(key, pd.RangeIndex)}

@@ -1,6 +1,5 @@
 """Every VAR is bootstrapped, with as many refits as its answer needs."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

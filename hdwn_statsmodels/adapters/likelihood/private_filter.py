@@ -24,7 +24,13 @@ _FIT_STEPS, _MAX_FIT_OPERATIONS = 40, 5e12
 
 
 def rebuilt(start: Any) -> Any:
-    """The same ``Initialization``, without the compiled objects that a copy would leave stale."""
+    """The same ``Initialization``, without the compiled objects that a copy would leave stale.
+
+    Parameters
+    ----------
+    start
+        The initialization of a state-space model.
+    """
     if not isinstance(start, Initialization):
         return start
     new = Initialization(

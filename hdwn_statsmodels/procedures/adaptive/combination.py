@@ -69,8 +69,8 @@ def log_lag_shares(u: Array) -> Array:
 
 def worst_of(log_pvalues: Array | list[float]) -> float:
     """The log p-value of the least of these p-values, which are logarithms. NaN does not count."""
-    found = np.array(log_pvalues)[np.isfinite(log_pvalues)]
-    return float(any_of(found.min() + math.log(len(found)))) if len(found) else math.nan
+    logs = np.array(log_pvalues)[np.isfinite(log_pvalues)]
+    return float(any_of(logs.min() + math.log(len(logs)))) if len(logs) else math.nan
 
 
 def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:

@@ -141,12 +141,12 @@ class AdaptiveDiagnosis(Tables):
         (part, finding), work = self.lead, self._verdict.trimmed.work.weighted
         if part not in LINK_PARTS or (model := scored_model(work)) is None:
             return None
-        lags = [lag for lag in self._verdict.evidence.plan.later if lag > model.order]
+        lags = [lag for lag in self._verdict.evidence.plan.omitted_lags if lag > model.order]
         return likeliest_lag(work, model, finding.series, finding.leader, lags) if lags else None
 
     def worst_lag(self) -> int:
-        found = self._verdict.evidence
-        worst = min(found.plan.weights, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1]))
+        evidence = self._verdict.evidence
+        worst = min(evidence.plan.weights, key=lambda lag: np.nan_to_num(evidence.by_lag[lag - 1]))
         return self.missing_lag or self.lead[1].lag or worst
 
     def correlations(self, lag: int, pool: int) -> Array:
@@ -168,7 +168,7 @@ class AdaptiveDiagnosis(Tables):
 
     def leads(self, subject: str = "The fault") -> str:
         r, (part, finding), lag = self._work.residuals, self.lead, self.worst_lag()
-        found, is_link = self._verdict.evidence, part in LINK_PARTS
+        evidence, is_link = self._verdict.evidence, part in LINK_PARTS
         series, leader = (r.names[i or 0] for i in (finding.series, finding.leader))
         if is_link and finding.series == finding.leader:
             part = "one_series"
@@ -188,7 +188,9 @@ class AdaptiveDiagnosis(Tables):
         where = where.format(
             lag=lag,
             at_lag=f"at lag {lag}" if lag > used else f"just beyond the model's lag {used}",
-            clearest=min(found.plan.later, key=lambda lag: np.nan_to_num(found.by_lag[lag - 1])),
+            clearest=min(
+                evidence.plan.omitted_lags, key=lambda lag: np.nan_to_num(evidence.by_lag[lag - 1])
+            ),
             series=series_words([series]),
             leader=series_words([leader]),
             rows=finding.rows,

@@ -16,7 +16,7 @@ from hdwn_statsmodels.support.types import Array
 
 # At the lags that separate fits hold, the whitened G is biased by up to this many standard
 # deviations for each of their coefficients a row. No bootstrap refits those.
-_SEPARATE_BOUND = 0.3
+_SEPARATE_G_BOUND = 0.3
 
 
 def _statistic(
@@ -36,12 +36,12 @@ def _analytic_g(
     moments, series = sample.form(form)
     lags = list(weights)
     centered = float(sample.sums[form][lags] @ list(weights.values()))
-    found = _statistic(moments, series.lagged_gram(weights, moments.size), centered, skewed)
+    g = _statistic(moments, series.lagged_gram(weights, moments.size), centered, skewed)
     fit = sample.work.residuals.fit
-    if found is not None and form == "white" and lags[0] <= fit.order:
-        bound = _SEPARATE_BOUND * fit.n_separate / sample.nobs
-        found = replace(found, scale=found.scale * math.hypot(1, bound))
-    return found
+    if g is not None and form == "X, X" and lags[0] <= fit.order:
+        bound = _SEPARATE_G_BOUND * fit.n_separate / sample.nobs
+        g = replace(g, scale=g.scale * math.hypot(1, bound))
+    return g
 
 
 def _shortfall(sample: Sample) -> float:
@@ -61,19 +61,19 @@ def g_statistic(
     """
     if (key := (form, *weights.items(), skewed)) not in sample.statistics:
         sample.statistics[key] = _analytic_g(sample, form, weights, skewed)
-    found = sample.statistics[key]
-    if found is None or not plan.refits:
-        return found
+    g = sample.statistics[key]
+    if g is None or not plan.refits:
+        return g
     draws = sample.draws[form][:, list(weights)] @ list(weights.values()) / sample.nobs**2
     bias = draws.mean() * (1 if form in FORMS else _shortfall(sample))
-    recentered = plan.recentered(found, bias, found.scale)
+    recentered = plan.recentered(g, bias, g.scale)
     return replace(recentered, scale=recentered.scale * float(widening(draws / recentered.scale)))
 
 
 def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> Finding:
     """The finding of a part that is one G."""
-    found = g_statistic(sample, plan, form, weights)
-    return Finding(found.log_pvalue) if found else NOTHING_LEFT
+    g = g_statistic(sample, plan, form, weights)
+    return Finding(g.log_pvalue) if g else NOTHING_LEFT
 
 
 def next_lags_part(sample: Sample, plan: Plan, whitened: bool) -> Finding:
@@ -84,20 +84,20 @@ def next_lags_part(sample: Sample, plan: Plan, whitened: bool) -> Finding:
     """
     near = sample.omitted.near if plan.refits and sample.omitted else ()
     if weights := {lag: u for lag, u in plan.weights.items() if lag in near}:
-        return g_part(sample, plan, "omitted white" if whitened else "omitted", weights)
-    return g_part(sample, plan, "white" if whitened else "crossed", plan.weights)
+        return g_part(sample, plan, "X, whitened P" if whitened else "X, P", weights)
+    return g_part(sample, plan, "X, X" if whitened else "X, E", plan.weights)
 
 
 def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
     """The finding for G of X at the worst single lag, and the log p-value of G at every lag."""
-    found = {lag: g_statistic(sample, plan, "white", {lag: 1.0}, False) for lag in sample.work.lags}
-    live = {lag: each for lag, each in found.items() if each}
+    g = {lag: g_statistic(sample, plan, "X, X", {lag: 1.0}, False) for lag in sample.work.lags}
+    live = {lag: each for lag, each in g.items() if each}
     if not (candidates := [lag for lag in plan.weights if lag in live]):
-        return NOTHING_LEFT, np.full(len(found), np.nan)
+        return NOTHING_LEFT, np.full(len(g), np.nan)
     # A skewness costs T^3, so that of the worst lag serves for all.
     lag = max(candidates, key=lambda lag: live[lag].z)
-    worst = g_statistic(sample, plan, "white", {lag: 1.0}) or live[lag]
-    by_lag = [replace(x, skew=worst.skew).log_pvalue if x else np.nan for x in found.values()]
+    worst = g_statistic(sample, plan, "X, X", {lag: 1.0}) or live[lag]
+    by_lag = [replace(x, skew=worst.skew).log_pvalue if x else np.nan for x in g.values()]
     return Finding(float(any_of(worst.log_pvalue + math.log(len(candidates)))), lag), np.array(
         by_lag
     )
@@ -111,5 +111,5 @@ def loud_rows(sample: Sample, plan: Plan) -> Finding | None:
     omitted = sample.omitted
     if not (plan.refits and omitted and omitted.first in plan.weights) or omitted.weights is None:
         return None
-    finding = g_part(sample, plan, "omitted unweighted", {omitted.first: 1.0})
+    finding = g_part(sample, plan, "X, unweighted P", {omitted.first: 1.0})
     return finding if finding.dropped else replace(finding, lag=omitted.first)

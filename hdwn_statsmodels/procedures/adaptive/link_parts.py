@@ -29,7 +29,7 @@ class _Present:
 
 
 class Links:
-    """The scores z of each series' past in each equation, at the later lags of ``plan``.
+    """The scores z of each series' past in each equation, at the omitted lags of ``plan``.
 
     The past is an omitted lag of the data if the model has such lags, and else the centred lag of
     the residuals. None of this depends on the refits.
@@ -48,24 +48,24 @@ class Links:
 
     def __init__(self, sample: Sample, plan: Plan) -> None:
         self._sample, omitted = sample, sample.omitted
-        scored = [lag for lag in plan.later if omitted and lag >= omitted.first]
-        self._omitted, self.lags = omitted if scored else None, scored or list(plan.later)
+        scored = [lag for lag in plan.omitted_lags if omitted and lag >= omitted.first]
+        self._omitted, self.lags = omitted if scored else None, scored or list(plan.omitted_lags)
         u = np.array([plan.weights[lag] for lag in self.lags])
         self._log_shares = log_lag_shares(u)[:, None]
 
-        white, gls = self._presents()
+        x, gls = self._presents()
         series = self._omitted.b if self._omitted else sample.e.values
-        root = None if gls is white else whitening(series, sample.df)[0].astype(series.dtype)
-        self._column_df = self._row_df = effective_series(white.values)
+        root = None if gls is x else whitening(series, sample.df)[0].astype(series.dtype)
+        self._column_df = self._row_df = effective_series(x.values)
         if self._omitted and root is not None:
             self._row_df = effective_series(series @ root)
         by_lag, columns = [], []
         rows: list[Array] = []
         for lag in self.lags:  # Only one lag is held at a time.
-            past = self._past(white.values if root is None else series, lag)
+            past = self._past(x.values if root is None else series, lag)
             by_lag.append(self._worst_pairs(gls, past))
             if len(rows) < NEAR_LAGS:
-                z = self._z(white, past)
+                z = self._z(x, past)
                 columns.append(np.sum(z**2, axis=0))
                 rows.append(np.sum((z if root is None else self._z(gls, past @ root)) ** 2, axis=1))
         self.pairs, self.leaders, self.fourths, self.own = map(np.array, zip(*by_lag, strict=True))
@@ -79,15 +79,15 @@ class Links:
         """
         sample, x = self._sample, self._sample.x.values
         weight = (sample.projection.inverse_diagonal * sample.dependence)[:, None]
-        white = _Present(x, x**2 * weight)
+        whitened = _Present(x, x**2 * weight)
         if sample.neqs > sample.nobs:
-            return white, white
+            return whitened, whitened
         root = whitening(sample.e.values, sample.df)[0].T.astype(x.dtype)
         root /= column_rms(x @ root).clip(1e-5)
         # As for a series' own z, fits that were made one by one keep their variance.
         is_joint = self._omitted and not sample.work.residuals.fit.n_separate
         jacobian = sample.jacobian.times(root) if sample.jacobian and is_joint else None
-        return white, _Present(gls := x @ root, gls**2 * weight, jacobian)
+        return whitened, _Present(gls := x @ root, gls**2 * weight, jacobian)
 
     def _past(self, series: Array, lag: int) -> Array:
         return self._omitted.at(lag) if self._omitted else self._sample.x.centered_lag(series, lag)
@@ -118,7 +118,7 @@ class Links:
         lags = np.minimum(self.lags, self._omitted.near[-1])
         bias, center = (
             self._sample.draws[name].mean(axis=0)[lags, None]
-            for name in ("omitted white", "omitted white" + CENTER)
+            for name in ("X, whitened P", "X, whitened P" + CENTER)
         )
         return np.maximum(rounded(1 + bias / np.where(center > 0, center, np.inf)), 1)
 

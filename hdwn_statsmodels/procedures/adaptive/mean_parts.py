@@ -33,13 +33,13 @@ def _statistic(sample: Sample, place: int) -> Standardized:
     moments = sample.moments(
         CorrectedG(x.projection.apply(left), x.projection, FINE), jacobian=sample.jacobian
     )
-    found = moments.statistic(pattern, float(sample.pattern_sums["pattern"][place]))
+    g = moments.statistic(pattern, float(sample.pattern_sums["pattern"][place]))
     if place < STEPS:
-        of_x = sample.form("white")[0].statistic(pattern, 0.0, skewed=False)
-        found = replace(found, scale=math.sqrt(found.scale * of_x.scale))
+        of_x = sample.form("X, X")[0].statistic(pattern, 0.0, skewed=False)
+        g = replace(g, scale=math.sqrt(g.scale * of_x.scale))
     # Uneven shocks only add skewness, so that of steady ones is a floor for its noisy estimate.
     steady = math.sqrt(8 / (float(pattern.diagonal.sum()) * min(sample.neqs, sample.df)))
-    return replace(found, skew=max(found.skew, steady))
+    return replace(g, skew=max(g.skew, steady))
 
 
 def _log_tail(statistic: Standardized, residual_ratio: float) -> float:
@@ -81,10 +81,10 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
             sample.statistics[key] = _statistic(sample, place)
         except UndefinedError:
             sample.statistics[key] = None
-    if (found := sample.statistics[key]) is None:
+    if (g := sample.statistics[key]) is None:
         return _HELD
     if plan.refits:
-        scale = factors[place] * found.scale * math.sqrt(1 + 1 / len(sample.draws["pattern"]))
-        found = replace(found, center=factors[place] * found.center, scale=scale)
-    log_pvalue = _log_tail(found, sample.df / ranks[place] - 1)
+        scale = factors[place] * g.scale * math.sqrt(1 + 1 / len(sample.draws["pattern"]))
+        g = replace(g, center=factors[place] * g.center, scale=scale)
+    log_pvalue = _log_tail(g, sample.df / ranks[place] - 1)
     return Finding(float(any_of(log_pvalue + math.log(len(live)))), rows=rows[place])

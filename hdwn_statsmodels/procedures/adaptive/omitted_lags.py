@@ -122,14 +122,14 @@ def omitted_sums(x: CorrectedG, omitted: OmittedLags, df: int) -> Sums:
     root, by_lag = whitening(omitted.b, df)[0].astype(omitted.b.dtype), []
     for lag in omitted.near:
         past = omitted.at(lag)
-        scores, found = transpose(x.values) @ past, []
+        scores, v = transpose(x.values) @ past, []
         for products, columns in (scores, past), (scores @ root, past @ root):
             center = x.center(row_dots(columns, columns))
-            found.append(row_dots(products, products).sum(-1, float) - center)
-        by_lag.append([*found, center])
+            v.append(row_dots(products, products).sum(-1, float) - center)
+        by_lag.append([*v, center])
     stacked = indexed_by_lag(np.moveaxis(np.array(by_lag), 0, -1), omitted.near)
-    sums = dict(zip(["omitted", "omitted white", "omitted white" + CENTER], stacked, strict=True))
+    sums = dict(zip(["X, P", "X, whitened P", "X, whitened P" + CENTER], stacked, strict=True))
     if omitted.weights is not None:
         unweighted = x.against(omitted.unweighted(df).b)
-        sums["omitted unweighted"] = indexed_by_lag(unweighted[..., None], [omitted.first])
+        sums["X, unweighted P"] = indexed_by_lag(unweighted[..., None], [omitted.first])
     return sums

@@ -27,7 +27,7 @@ from hdwn_statsmodels.support.types import Array
 # own_mixed takes as many lags as this many multiply-adds allow.
 _MIXED_WORK = 1e9
 # Sparse data leave own_mixed few terms to count: it takes this share of a chi-square's variance.
-_LEAST_VARIANCE = 0.5
+_MIXED_FLOOR = 0.5
 
 
 def _series_variances(products: Products, are_separate: bool) -> Array:
@@ -48,7 +48,7 @@ def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
     """
     fit = sample.work.residuals.fit
     used = fit.used_lags if fit.n_separate else 0
-    lags = [lag for lag in plan.later if lag > used] or list(plan.later)
+    lags = [lag for lag in plan.omitted_lags if lag > used] or list(plan.omitted_lags)
     return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
 
 
@@ -120,7 +120,7 @@ class OwnParts:
         return Finding(float(any_of(bounds.min())), self._lags[bounds.argmin()])
 
     def own_mixed(self) -> Finding:
-        """The sum of u z^2 over the series and the later lags.
+        """The sum of u z^2 over the series and the omitted lags.
 
         It is a quadratic form in the signs of the rows, so it has the variance and skewness of a G.
         """
@@ -137,7 +137,7 @@ class OwnParts:
         )
         raw = np.sum(factors * self._sums[used] ** 2)
         squares, skew = products.mixed_moments
-        scale = math.sqrt(2 * max(squares, _LEAST_VARIANCE * least))
+        scale = math.sqrt(2 * max(squares, _MIXED_FLOOR * least))
         return Finding(Standardized(raw, center, scale, skew).log_pvalue)
 
     def one_series(self) -> Finding:

@@ -20,7 +20,7 @@ from hdwn_statsmodels.support.types import Array
 
 # A sum's own variance estimate is too small just when skewed or sparse data make the sum
 # negative. So it is kept above this share of what independent sizes would give.
-_LEAST_VARIANCE = 0.8
+_Z_FLOOR = 0.8
 # The sum over the series is kept above this share of their floors. Normal noise of 100 rows
 # seldom gets that low by chance.
 _POOLED_FLOOR = 0.75
@@ -51,7 +51,7 @@ def variance_floor(sample: Sample, past: Array) -> Array:
     It is infinite for a column that the design spans, which leaves nothing to test.
     """
     sizes = column_dots(past, past).astype(float)
-    floor = _LEAST_VARIANCE * sizes * sample.nobs / sample.df * sample.dependence
+    floor = _Z_FLOOR * sizes * sample.nobs / sample.df * sample.dependence
     return np.where(sizes > 1e-9 * sample.nobs, floor, np.inf)
 
 

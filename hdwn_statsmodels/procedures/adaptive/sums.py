@@ -31,8 +31,9 @@ from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
-# A G takes its present and its past from X, from X and E, or from E.
-FORMS = ("white", "crossed", "standardized")
+# A form of G names its present series and then its past ones, in the symbols of docs/adaptive.md.
+# These have the residuals for their past. The others have the omitted lags P.
+FORMS = ("X, X", "X, E", "E, E")
 
 
 def lag_sums(x: CorrectedG, e: CorrectedG, back: Array | None, lags: list[int]) -> Sums:
@@ -55,11 +56,11 @@ def _refit_sums(
     corrected G shares that sum and adds refits of its own to it.
     """
     e, projection = refits.errors, refits.projection
-    white, back = whiten(e, df)
-    x = CorrectedG(white, projection)
+    x_values, back = whiten(e, df)
+    x = CorrectedG(x_values, projection)
     sums = {"own": x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]}
     sums |= lag_sums(x, CorrectedG(e, projection), back, lags)
-    sums["standardized"] = sums["standardized"][..., : nlags + 1]
+    sums["E, E"] = sums["E, E"][..., : nlags + 1]
     if blank is not None:
         omitted = OmittedLags(refits.omitted(blank), refits.order + 1, projection, refits.weights)
         sums |= omitted_sums(x, omitted, df)
@@ -89,13 +90,13 @@ class Sample:
         # There must be more pairs of free rows than there are variances to estimate.
         if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
             raise too_little_variation(r.nobs, projection.rank)
-        (values, jacobian), dtype = work.standardized(), precision(work.shape)
-        self.jacobian = jacobian and jacobian.times(whitening(values, self.df)[0])
+        (e, jacobian), dtype = work.standardized(), precision(work.shape)
+        self.jacobian = jacobian and jacobian.times(whitening(e, self.df)[0])
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        white, self._back = whiten(values, self.df)
+        x, self._back = whiten(e, self.df)
         self.x, self.e = (
             plan.engine(each.astype(dtype, copy=False), self.projection, FINE, r.timeline)
-            for each in (white, values)
+            for each in (x, e)
         )
         self.kept = all_rows(r.nobs)
         if r.nobs > plan.pair_rows:
@@ -120,12 +121,12 @@ class Sample:
     def form(self, name: str) -> tuple[Moments, CorrectedG | OmittedLags]:
         """The ``Moments`` of the present in the G of this name, and what it takes for the past."""
         if name in FORMS:
-            present = self._of_e if name == "standardized" else self._of_x
-            return present, self.x if name == "white" else self.e
+            present = self._of_e if name == "E, E" else self._of_x
+            return present, self.x if name == "X, X" else self.e
         assert self.omitted is not None
-        if name == "omitted white":
+        if name == "X, whitened P":
             return self._of_x, self.omitted.whitened(self.df)
-        if name == "omitted unweighted":
+        if name == "X, unweighted P":
             return self._of_x, self.omitted.unweighted(self.df)
         return self._of_x, self.omitted
 

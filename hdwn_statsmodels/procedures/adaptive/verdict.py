@@ -79,9 +79,9 @@ class _Single:
 
     def by_lag(self, plan: Plan, own: OwnParts, lags: Sequence[int], g: Array) -> Array:
         """All the evidence at each of ``lags``, given that of ``g``, the whitened G at each."""
-        found = [dict(zip(plan.weights, logs, strict=True)) for logs in own.by_lag]
-        found.append(self.links.by_lag(plan) if self.links else {})
-        logs = [np.array([each.get(lag, np.nan) for lag in lags]) for each in found]
+        by_part = [dict(zip(plan.weights, logs, strict=True)) for logs in own.by_lag]
+        by_part.append(self.links.by_lag(plan) if self.links else {})
+        logs = [np.array([each.get(lag, np.nan) for lag in lags]) for each in by_part]
         return combine([g, *logs], _LAG_WEIGHTS)
 
 
@@ -92,7 +92,7 @@ def _seasonal_lag(sample: Sample, plan: Plan, single: _Single) -> Finding:
     """
     lags, g = list(plan.weights), np.full(len(plan.weights), np.nan)
     if sample.work.options.seasonal and not plan.g_is_biased:
-        g[:] = [g_part(sample, plan, "white", {lag: 1.0}).log_pvalue for lag in lags]
+        g[:] = [g_part(sample, plan, "X, X", {lag: 1.0}).log_pvalue for lag in lags]
     own = OwnParts(sample, plan, single.products)
     if np.isnan(own.pooled).all() and np.isnan(g).all():
         return NOTHING_LEFT
@@ -109,7 +109,7 @@ def _common(sample: Sample, plan: Plan) -> Finding:
     """
     work, means = sample.work, sample.work.residuals.period_means
     if means is None:
-        return g_part(sample, plan, "standardized", plan.weights)
+        return g_part(sample, plan, "E, E", plan.weights)
     if (nlags := min(work.options.nlags, means.nobs // 3 - 1)) < work.lags[0]:
         return NOTHING_LEFT
     try:
@@ -126,7 +126,7 @@ def _evidence(sample: Sample, plan: Plan, single: _Single, later: _Single | None
     ``single`` are the correlations at the tested lags, and ``later`` those at the seasonal ones.
     """
     work = sample.work
-    spread = g_part(sample, plan, "white", dict.fromkeys(plan.weights, 1.0))
+    spread = g_part(sample, plan, "X, X", dict.fromkeys(plan.weights, 1.0))
     if spread.dropped:
         raise UndefinedError(
             "The regressors already span the lagged residuals, or leave too little variation, "
@@ -177,8 +177,8 @@ def _with_enough_refits(work: Workspace) -> Evidence:
 
     def test(count: int) -> tuple[Evidence, float]:
         sample.draw(count)
-        found = _evidence(sample, replace(plan, refits=count), single, later)
-        return found, found.log_pvalue
+        so_far = _evidence(sample, replace(plan, refits=count), single, later)
+        return so_far, so_far.log_pvalue
 
     return work.until_clear(test)
 
@@ -191,12 +191,12 @@ def evidence(work: Workspace) -> Evidence:
     whole = work.widest
     if whole.weighted is whole:
         return _with_enough_refits(work)
-    found = _with_enough_refits(whole.weighted.at_horizon(work.options.nlags, work.alone))
+    weighted = _with_enough_refits(whole.weighted.at_horizon(work.options.nlags, work.alone))
     if not work.residuals.fit.uses_past:
         unweighted = _with_enough_refits(work)
         worst = min(unweighted.findings.values(), key=lambda x: np.nan_to_num(x.log_pvalue))
-        found.findings["loud_rows"] = replace(worst, log_pvalue=unweighted.log_pvalue)
-    return found
+        weighted.findings["loud_rows"] = replace(worst, log_pvalue=unweighted.log_pvalue)
+    return weighted
 
 
 def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
@@ -250,9 +250,9 @@ class Verdict:
         sample = Sample(self.trimmed.work.weighted, plan)
         if plan.refits:
             sample.draw(plan.refits)
-            means = sample.draws["white"].mean(axis=0)
+            means = sample.draws["X, X"].mean(axis=0)
             bias = means[list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
-        moments = sample.form("white")[0]
+        moments = sample.form("X, X")[0]
         shares = moments.by_series(
             sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
         )
@@ -262,10 +262,10 @@ class Verdict:
     def fields(self, work: Workspace) -> Fields:
         """The verdict's table row at the horizon of ``work``, which may be a shorter one."""
         horizon = self.trimmed.work.at_horizon(work.options.nlags, work.alone)
-        found = self.evidence if work is self.given else evidence(horizon)
-        notes = self.trimmed.notes + on_corrected_tests(horizon, found.plan)
-        fields = verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
-        return fields | {"_also_tested": _also_tested(found)}
+        at_horizon = self.evidence if work is self.given else evidence(horizon)
+        notes = self.trimmed.notes + on_corrected_tests(horizon, at_horizon.plan)
+        fields = verdict_fields(at_horizon.log_pvalue, work, notes) | at_horizon.plan.fields
+        return fields | {"_also_tested": _also_tested(at_horizon)}
 
 
 def _cost(shape: Shape) -> Cost:

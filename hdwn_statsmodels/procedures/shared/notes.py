@@ -51,7 +51,13 @@ def either_way(why: str, code: str = "untrusted") -> Note:
 
 
 def first_autocorrelations(series: Array) -> Array:
-    """Each series' autocorrelation at lag 1, from its first 2,000 rows."""
+    """Each series' autocorrelation at lag 1, from its first 2,000 rows.
+
+    Parameters
+    ----------
+    series : ndarray
+        (T, p).
+    """
     y = series[:2000]
     spread = column_rms(y - y.mean(axis=0))
     steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
@@ -82,33 +88,39 @@ def volatility_reasons(work: Workspace) -> list[Note]:
 
 def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
     """The limits of the corrected G and the adaptive test."""
-    r, options, found = work.residuals, work.options, {}
+    r, options, limits = work.residuals, work.options, {}
     if options.method == "bootstrap" and not plan.refits:
-        found["analytic"] = "The bootstrap cannot refit this input, so the analytic test is shown."
+        limits["analytic"] = "The bootstrap cannot refit this input, so the analytic test is shown."
     if is_loaded(r.fit) and not plan.refits:
-        found["bias"] = (
+        limits["bias"] = (
             "With this many series and regressors the analytic p-value can drift, and "
             f"rejects too often if the series are persistent. {bootstrap_remedy(r.fit)}"
         )
     if not r.fit.is_model and r.fit.order and r.fit.regressors == 1:
-        found["no_design"] = (
+        limits["no_design"] = (
             "Without the fit's regressors the test cannot correct for the fit, and can pass "
             "a wrong model or fail a right one. Pass them as design."
         )
     if r.fit.regressors > _MAX_MEASURED_SHARE * r.nobs:
-        found["unmeasured"] = (
+        limits["unmeasured"] = (
             f"The regressors take {r.fit.regressors / r.nobs:.0%} of the rows; the size was "
             "measured only up to 60%."
         )
     if options.nlags <= r.fit.used_lags and not work.alone:
-        found["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
+        limits["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
     if r.nobs < 30:
-        found["short"] = "With under 30 rows the p-value is rough."
-    return [Note(code, text) for code, text in found.items()]
+        limits["short"] = "With under 30 rows the p-value is rough."
+    return [Note(code, text) for code, text in limits.items()]
 
 
 def on_unused_resamples(work: Workspace) -> Note:
-    """Why ``n_resamples`` has changed nothing."""
+    """Why ``n_resamples`` has changed nothing.
+
+    Parameters
+    ----------
+    work : Workspace
+        The residuals and options of the call.
+    """
     why = "none of these tests resamples here"
     if work.residuals.fit.dynamics is None:
         why = "the bootstrap refits only a VAR, a VECM or an autoregression"
@@ -169,7 +181,13 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
 
 
 def on_untested_season(r: Residuals) -> list[Note]:
-    """A note if the sample is too short for the season of its dates."""
+    """A note if the sample is too short for the season of its dates.
+
+    Parameters
+    ----------
+    r : Residuals
+        The residuals, with their fit.
+    """
     if not r.axis.seasons or FEWEST_CYCLES * r.axis.seasons[0] <= r.nobs + r.fit.spanned_lags:
         return []
     text = (
@@ -180,7 +198,13 @@ def on_untested_season(r: Residuals) -> list[Note]:
 
 
 def on_parts_not_run(plan: Plan) -> list[Note]:
-    """What the verdict could not look for, for want of a bootstrap."""
+    """What the verdict could not look for, for want of a bootstrap.
+
+    Parameters
+    ----------
+    plan : Plan
+        That of the verdict.
+    """
     parts = [part for part, why in plan.dropped.items() if why == NEEDS_BOOTSTRAP]
     patterns = list(dict.fromkeys(_PATTERNS.get(part, _MANY_PAIRS) for part in parts))
     if not patterns:
@@ -209,6 +233,15 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
     """Notes on input that may not be what its user thinks, such as residuals without their fit.
 
     ``log_pvalue`` and ``lag`` are what the verdict found at the seasonal lags, if it ran.
+
+    Parameters
+    ----------
+    work : Workspace
+        The residuals and options of the call.
+    log_pvalue : float or None
+        The evidence at the seasonal lags; None if the verdict did not run.
+    lag : int or None
+        The worst of those lags.
     """
     r = work.residuals
     zero_means = r.fit.origin == "residuals"

@@ -255,16 +255,16 @@ def _rows_to_try(work: Workspace, dominant: Array) -> Iterator[Array]:
 
 
 def _leave_out(
-    plain: Workspace, current: Residuals, found: Trimmed, new: Array, codes: Array
+    plain: Workspace, current: Residuals, so_far: Trimmed, new: Array, codes: Array
 ) -> tuple[Residuals, Trimmed] | None:
-    """Leave out the ``new`` rows, besides those already ``found``. None if they must stay.
+    """Leave out the ``new`` rows, besides those left out ``so_far``. None if they must stay.
 
     ``plain`` is the fit with every row, and ``current`` its latest refit. The results are the next
     refit, and that refit with its impulse dummies. The rows of ``codes`` are never rare events.
     """
     for rows in _rows_to_try(plain, new):
-        refitted, dropped = current.fit.without(current, rows, found.dropped)
-        dominant = np.intersect1d(np.union1d(found.dominant, rows), dropped)
+        refitted, dropped = current.fit.without(current, rows, so_far.dropped)
+        dominant = np.intersect1d(np.union1d(so_far.dominant, rows), dropped)
         without = refitted.fit.with_dummies(refitted, dropped)
         judged = np.setdiff1d(dominant, codes)
         if without and not (len(judged) and _are_events(plain.residuals, without, judged)):
@@ -276,18 +276,18 @@ def _without_wild_values(
     plain: Workspace, wild: list[WildValues], codes: Array
 ) -> tuple[Residuals, Trimmed]:
     """The refit without the rows of as many series' ``wild`` values as it can spare."""
-    current, found, kept = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS), []
+    current, so_far, kept = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS), []
     for each in wild:
         # Shocks that come in just two sizes leave no error but their own.
         errors = _errors_without(plain, each.rows)[0][:, each.series]
         if np.abs(np.delete(errors, each.rows)).max() < 1e-7 * np.abs(errors).max():
             continue
-        new = np.setdiff1d(each.rows, found.dominant)
-        if step := _leave_out(plain, current, found, new, codes):
-            current, found = step
+        new = np.setdiff1d(each.rows, so_far.dominant)
+        if step := _leave_out(plain, current, so_far, new, codes):
+            current, so_far = step
         elif len(new):
             kept.append(each)
-    return current, replace(found, kept=tuple(kept))
+    return current, replace(so_far, kept=tuple(kept))
 
 
 def _season_of(work: Workspace, rows: Array) -> int | None:
@@ -325,21 +325,21 @@ def trimmed(work: Workspace) -> Trimmed:
         elif len(each.rows) > 1:  # The search below finds a single one, and judges it by its error.
             wild.append(each)
     codes = np.concatenate([NO_ROWS, *(each.rows for each in wild if each.are_codes)])
-    current, found = _without_wild_values(plain, wild, codes)
-    kept, most = found.kept, len(found.dominant) + most_rows(plain.residuals.nobs)
+    current, so_far = _without_wild_values(plain, wild, codes)
+    kept, most = so_far.kept, len(so_far.dominant) + most_rows(plain.residuals.nobs)
     for _ in range(_ROUNDS):
         if current is plain.residuals:
-            seen = _dominant(plain, found.dropped)
+            seen = _dominant(plain, so_far.dropped)
         else:  # A model that was fitted again has no errors in the rows that it lost.
-            seen = _dominant(found.work, NO_ROWS)
-        new = np.setdiff1d(seen, found.dominant)
-        if not len(new) or len(new) + len(found.dominant) > most:
+            seen = _dominant(so_far.work, NO_ROWS)
+        new = np.setdiff1d(seen, so_far.dominant)
+        if not len(new) or len(new) + len(so_far.dominant) > most:
             break
-        if season := _season_of(found.work, new):
-            found = replace(found, work=_with_season(found.work, season))
+        if season := _season_of(so_far.work, new):
+            so_far = replace(so_far, work=_with_season(so_far.work, season))
             break
-        if (step := _leave_out(plain, current, found, new, codes)) is None:
+        if (step := _leave_out(plain, current, so_far, new, codes)) is None:
             break
-        current, found = step
-    kept = tuple(each for each in kept if not np.isin(each.rows, found.dropped).all())
-    return replace(found, cells=_wild_cells(plain, found.dominant, found.dropped), kept=kept)
+        current, so_far = step
+    kept = tuple(each for each in kept if not np.isin(each.rows, so_far.dropped).all())
+    return replace(so_far, cells=_wild_cells(plain, so_far.dominant, so_far.dropped), kept=kept)

@@ -43,7 +43,7 @@ class Plan:
     pair_rows : int
         The rows whose pairs are summed for a variance and a skewness.
     weights : dict
-        u, for each lag that it tests. The parts with many terms take the ``later`` ones.
+        u, for each lag that it tests. The parts with many terms take the ``omitted_lags``.
     dropped : dict
         The reason, for each part that does not run.
     seasons : tuple of int
@@ -58,7 +58,7 @@ class Plan:
     weights: dict[int, float]
     dropped: dict[str, str]
     biases_lags: bool = False
-    later: tuple[int, ...] = ()
+    omitted_lags: tuple[int, ...] = ()
     seasons: tuple[int, ...] = ()
     seasonal: "Plan | None" = None
 
@@ -191,7 +191,7 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
     """The ``plan`` for the lags in ``weights``, with the parts that cannot run there dropped."""
     r, dropped = work.residuals, _dropped_means(work, plan)
     # The parts with many terms do not spend their level on a lag that the next repeats.
-    later = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
+    omitted = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
     if plan.g_is_biased:
         dropped |= dict.fromkeys([*G_PARTS, *LINK_PARTS[1:]], NEEDS_BOOTSTRAP)
     if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
@@ -203,9 +203,9 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
         dropped.pop("common", None)
     if r.neqs == 1:
         dropped |= dict.fromkeys(LINK_PARTS, "It needs two series.")
-    if r.neqs > _PAIR_SERIES and len(later) * r.nobs * r.neqs**2 > _PAIR_WORK:
+    if r.neqs > _PAIR_SERIES and len(omitted) * r.nobs * r.neqs**2 > _PAIR_WORK:
         dropped |= dict.fromkeys(LINK_PARTS, TOO_COSTLY)
-    return replace(plan, weights=weights, later=later, dropped=dropped)
+    return replace(plan, weights=weights, omitted_lags=omitted, dropped=dropped)
 
 
 def verdict_plan(work: Workspace) -> Plan:

@@ -86,20 +86,20 @@ def wild_values(r: Residuals, errors: Array) -> list[WildValues]:
 
     Values that the model explains, as by its dummies, leave no large ``errors`` and do not count.
     """
-    y, found = r.fit.levels(r), {}
+    y, by_series = r.fit.levels(r), {}
     if r.missing is not None and len(y) == r.nobs:
         y = np.where(r.missing, np.nan, y)
     for measure in (_from_the_median, _from_the_neighbours)[: 1 + (y is not r.values)]:
         sizes = measure(y)
         for i in np.flatnonzero(np.any(sizes > 2 * _WILD, axis=0)).tolist():
-            if i not in found and (wild := _wild_in(sizes[:, i], y[:, i])):
+            if i not in by_series and (wild := _wild_in(sizes[:, i], y[:, i])):
                 rows, share = wild
                 are_codes = len(np.unique(y[rows, i])) <= min(2, len(rows) / 2)
                 tested = np.unique((rows - len(y) + r.nobs).clip(0))
                 around = np.union1d(tested, (tested + 1).clip(max=r.nobs - 1))
                 if 2 * np.sum(errors[around, i] ** 2) > np.sum(errors[:, i] ** 2):
-                    found[i] = WildValues(i, tested, share, are_codes)
-    return list(found.values())
+                    by_series[i] = WildValues(i, tested, share, are_codes)
+    return list(by_series.values())
 
 
 def require_no_explosion(r: Residuals) -> None:
