@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.api import VAR, VARMAX
 
 from benchmarks.common import call_at
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
@@ -97,6 +97,20 @@ def checks(neqs: int, nobs: int) -> tuple[Work, Work]:
     return partial(check_residuals, results), partial(hd_whiteness, results)
 
 
+def impact(neqs: int, order: int) -> tuple[Work, Work | None]:
+    results = VAR(var_process(neqs).sample(500, 0)).fit(order)
+
+    def ours() -> object:
+        return hd_whiteness(results).impact("lags", periods=48)
+
+    return ours, (lambda: results.irf(48).errband_mc(orth=True)) if neqs < 10 else None
+
+
+def varma_remedies() -> tuple[Work, None]:
+    results = VARMAX(Process(2, [0.3, 0.5]).sample(150, 0), order=(1, 1)).fit(disp=False)
+    return lambda: hd_whiteness(results).remedies(), None
+
+
 def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]:
     for shape in (3, 200), (20, 720), (48, 15_000):
         yield f"`check_residuals` {shape}", "`hd_whiteness`", partial(checks, *shape)
@@ -105,6 +119,9 @@ def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]
         yield f"Hosking and Li-McLeod {shape}", "`test_whiteness`", build
     for shape in (200, 1000), (500, 2000), (10, 100_000):
         yield f"Four rows {shape}", "`test_whiteness`", partial(against_statsmodels, *shape)
+    yield "The verdict and `impact`, 12 lags (6, 500)", "`errband_mc`", partial(impact, 6, 12)
+    yield "The verdict and `impact` (100, 500)", "", partial(impact, 100, 1)
+    yield "The verdict and `remedies` of a VARMAX(1, 1) (2, 150)", "", varma_remedies
     yield "Ten times the rows (10, 100000)", "the same at T = 10,000", tenfold
     yield "Wide array (10000, 500)", "`x @ x.T`", wide
     yield "Max correlation (100, 400)", "1000 x 400 by 400 x 20,000", partial(maximum, 100)
@@ -133,7 +150,8 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
         works += [lambda: VAR(data).fit(order), partial(given.test_whiteness, max(10, order + 2))]
     # A clear answer stops at the first ten refits, whatever these data happen to need.
     works.append(partial(hd_whiteness, given, n_resamples=10))
-    times = seconds(works + ([partial(baseline, given)] if baseline else []), budget)
+    old = [partial(baseline, given, n_resamples=10), partial(baseline, given)] if baseline else []
+    times = seconds(works + old, budget)
     if_clear = times[len(works) - 1]
     theirs = [""] * 3
     if order is not None:
@@ -141,7 +159,7 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
     memory, against = peak_megabytes(works[0]), []
     if baseline:
         old_memory = peak_megabytes(partial(baseline, given))
-        ratios = if_clear / times[-1], times[0] / times[-1], memory / old_memory
+        ratios = if_clear / times[-2], times[0] / times[-1], memory / old_memory
         against = [", ".join(f"{ratio:.2f}x" for ratio in ratios)]
     line(
         shape,
