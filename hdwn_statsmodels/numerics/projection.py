@@ -65,7 +65,7 @@ class Projection:
         block = np.eye(len(rows)) - basis @ transpose(basis)
         root = inverse_root(block, 1000 * np.finfo(x.dtype).eps).astype(x.dtype)
         predicted = root @ (root @ residuals[..., rows, :])
-        residuals += self.basis @ (transpose(basis) @ predicted)
+        residuals += (self.basis @ transpose(basis)) @ predicted
         residuals[..., rows, :] = 0
         return residuals
 

@@ -22,7 +22,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Procedure,
     standardized_fields,
 )
-from hdwn_statsmodels.support.arguments import listing
+from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Note
 
@@ -118,7 +118,7 @@ def _notes(work: Workspace) -> list[Note]:
     share = (r.scale / r.scale.max()) ** 2
     share /= share.sum()
     if r.neqs > 1 and share.max() > 0.5 + 0.8 / r.neqs:
-        largest = listing([r.names[int(share.argmax())]])
+        largest = series_words([r.names[int(share.argmax())]])
         why = f"it depends on units, and {largest} holds {share.max():.0%} of the variance"
         reasons.append(replace(too_rarely(why), code="units"))
     return reasons

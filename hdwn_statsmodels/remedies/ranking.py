@@ -36,6 +36,9 @@ _SPARE_ROWS = 0.25
 _MODEL_ERROR = 0.25
 # The running means of Corsi's HAR model reach this far beyond the order, and over these windows.
 _BEYOND, _WINDOWS = 4, (22, 66)
+# A trend or a shift also shows as autocorrelation, so that counts this much for a missing lag.
+_LAG_PATTERN_SHARE = 0.5
+_OWN_PARTS = "own_pooled", "own_mixed", "one_series"
 # Growth rates stay below this first autocorrelation, and a random walk of 50 rows mostly above it.
 _PERSISTENT = 0.8
 # Without dates, only the lags of quarters and of months are called seasonal.
@@ -238,21 +241,23 @@ def _difference_cause(errors: Array, causes: list[Cause]) -> list[Cause]:
     return [_before(replace(best, change=change), [best])]
 
 
-def _with_link(causes: list[Cause], diagnosis: AdaptiveDiagnosis, r: Residuals) -> list[Cause]:
-    """Give the lags up to a link that the verdict has named the evidence for that link.
+def _with_verdict(causes: list[Cause], diagnosis: AdaptiveDiagnosis, r: Residuals) -> list[Cause]:
+    """Give the lags up to the one at which the verdict saw the fault its evidence for that.
 
-    A whole block of lags dilutes one link. The evidence is Sellke, Bayarri and Berger's bound on
-    the Bayes factor of a p-value.
+    A whole block of lags dilutes a fault in a few of them. The evidence is Sellke, Bayarri and
+    Berger's bound on the Bayes factor of a p-value.
     """
-    finding = diagnosis.lead[1]
-    if diagnosis.missing_lag is None or finding.log_pvalue > -1:
+    (part, finding), is_link = diagnosis.lead, diagnosis.missing_lag is not None
+    if finding.rows is not None or finding.log_pvalue > -1:
         return causes
     evidence = -finding.log_pvalue - 1 - math.log(-finding.log_pvalue)
-    link = diagnosis.missing_lag - r.fit.is_vecm, finding.series == finding.leader
+    evidence *= 1 if is_link else _LAG_PATTERN_SHARE
+    lag = max(diagnosis.worst_lag(), r.fit.used_lags + 1) - r.fit.is_vecm
+    is_own = finding.series == finding.leader if is_link else part in _OWN_PARTS
     return [
         replace(cause, log_bayes_factor=max(cause.log_bayes_factor, evidence))
         if cause.change.cause in ("lags", "seasonal_lag")
-        and (cause.change.lags[-1], cause.change.own) == link
+        and (cause.change.lags[-1], cause.change.own) == (lag, is_own or r.neqs == 1)
         else cause
         for cause in causes
     ]
@@ -301,7 +306,7 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
         search = 0 if late in {0, *sought.known} else math.log(late)
         forms = [replace(form, log_bayes_factor=form.log_bayes_factor - search) for form in forms]
         causes += [_scaled(form, restored if of_series else 1.0) for form in forms]
-    causes = _with_link(causes, diagnosis, r)
+    causes = _with_verdict(causes, diagnosis, r)
     causes += [
         replace(cause, change=replace(cause.change, cause="own_lags"))
         for cause in causes

@@ -52,7 +52,7 @@ def headline(causes: list[Cause], r: Residuals) -> list[Note]:
     if best.gain >= _SMALL_GAIN:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
     elif best.gain > 0:
-        text += " It holds under 1% of the residual variance, which is small for forecasts."
+        text += " That fault holds under 1% of the residual variance, which is small for forecasts."
     return [Note(key, text)]
 
 

@@ -18,7 +18,7 @@ class Facts:
     names: Sequence[Hashable]
     n_missing: int
     groups: int
-    # The first and the last date, if the rows have dates.
+    # The first and the last row in words; empty for several groups.
     sample: str
     notes: Sequence[Note]
     # The deciding test without the design, if the errors are not orthogonal to that.

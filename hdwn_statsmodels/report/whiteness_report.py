@@ -283,7 +283,7 @@ class WhitenessReport(WhitenessResult):
     def _for_a_paper(self) -> list[str]:
         facts = self._facts
         what = "Observed data" if facts.model == "array" else f"Residuals of the {facts.model}"
-        dates = f" ({facts.sample})" if facts.sample else ""
+        dates = f" ({facts.sample})" if facts.sample and not facts.sample.startswith("row") else ""
         sample = latex.text(f"{what}: {self.neqs} series and {self.nobs} observations{dates}.")
         return [sample, *facts_for_a_paper([*self.verdict._notes, *facts.notes])]
 

@@ -173,10 +173,8 @@ class Axis:
 
     @property
     def span(self) -> str:
-        """The first and the last date in words, if the rows are one sequence with labels."""
-        if self.timeline.groups > 1 or isinstance(self.labels, pd.RangeIndex):
-            return ""
-        return "" if self.labels.name == "row" else self.name(np.arange(len(self.clock)))
+        """The first and the last row in words, if the rows are one sequence."""
+        return "" if self.timeline.groups > 1 else self.name(np.arange(len(self.clock)))
 
     def rows_code(self, rows: Array) -> str:
         """Code for the positions of some tested rows in the user's data."""

@@ -113,8 +113,9 @@ def test_the_headline_names_the_series_and_the_gain():
 
 def test_a_small_fault_is_called_small():
     report = verdict(tsa.VAR(Process(2, [0.3, 0.04]).sample(20_000, 0)).fit(1))
-    assert "more lags. It holds under 1% of the residual variance, which is small for" in headline(
-        report
+    assert (
+        "more lags. That fault holds under 1% of the residual variance, which is small for"
+        in headline(report)
     )
 
 

@@ -16,7 +16,7 @@ from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
 from hdwn_statsmodels.procedures.shared.plan import LINK_PARTS
 from hdwn_statsmodels.report.contracts import format_pvalue
-from hdwn_statsmodels.support.arguments import listing, name_in_a_sentence, series_words
+from hdwn_statsmodels.support.arguments import in_words, listing, name_in_a_sentence, series_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array
 
@@ -57,7 +57,7 @@ _WHERE = {
     "one_leader": "in several series following {leader}, {at_lag}",
     "shift": "in a shift of the mean, somewhere near {row}",
     "season": "in a mean that repeats every {rows} periods",
-    "loud_rows": "in the most volatile periods, {at_lag}",
+    "loud_rows": "{at_lag}, most clearly in the volatile periods",
     "seasonal_lag": "at the seasonal lag {lag}",
 }
 # Where the link parts have scored the lags of the data, the missing term can be named.
@@ -216,16 +216,13 @@ class AdaptiveDiagnosis(Tables):
         )
 
     def disagreement(self, labels: Sequence[str]) -> str:
-        who, several = " and ".join(labels), len(labels) > 1
+        who, several = in_words(labels, "and"), len(labels) > 1
         if self._verdict.pvalue <= self._work.options.signif:
             cause = "one flat sum of all correlations dilutes it"
             if len(self._verdict.trimmed.dropped):
                 cause += ", and the outliers keep their full weight"
             return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
-        part, finding = self._ranked()[0]
         return (
             f"{who} {'reject' if several else 'rejects'}, so take the pass as borderline. The "
-            "verdict allows for volatility, outliers and its search over patterns, of which the "
-            f"strongest is {part}, for {_LOOKS_FOR[part]} "
-            f"({format_pvalue(math.exp(finding.log_pvalue))})."
+            "verdict allows for volatility, outliers and its own search; see by_pattern()."
         )

@@ -209,7 +209,7 @@ def on_parts_not_run(plan: Plan) -> list[Note]:
     patterns = list(dict.fromkeys(_PATTERNS.get(part, _MANY_PAIRS) for part in parts))
     if not patterns:
         return []
-    text = f"Without a bootstrap, the verdict did not look for {' or '.join(patterns)}."
+    text = f"The verdict did not look for {' or '.join(patterns)}."
     return [Note("not_run", text, "reminder")]
 
 
