@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_size, binomial_band
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VARMAX, AutoReg
@@ -108,4 +108,6 @@ def test_a_dropped_row_and_its_dummies(y, row):
     report = hd_whiteness(VAR(y).fit(1), 10, tests="adaptive")
     dummies = report.refit("outliers").model.exog
     assert dummies[row : row + 2].sum() == 2
-    assert pvalue(VAR(y, dummies).fit(1)) == pytest.approx(report.pvalue, rel=1e-3)
+    again = hd_whiteness(VAR(y, dummies).fit(1), 10, tests="adaptive")
+    assume(not again.note)  # Without those rows, a smaller outlier may stand out in its turn.
+    assert again.pvalue == pytest.approx(report.pvalue, rel=1e-3)

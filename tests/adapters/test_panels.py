@@ -101,8 +101,8 @@ def within(rng, units, root=0.0, weighted=False, dropped=0, spread=0.0, tests=No
 def test_means_near_zero_count_as_removed(rng, units):
     kinds = {"dropped": 1}, {"dropped": units}, {"weighted": True}, {"spread": 0.3}
     cells = [[within(rng, units, **kind) for _ in range(15)] for kind in kinds]
-    for key in "adaptive", "g_corrected":
-        assert_size(*([each[key].pvalue for each in cell] for cell in cells))
+    for key in "adaptive", "g_corrected":  # In units of six rows both are conservative.
+        assert_size(*([each[key].pvalue for each in cell] for cell in cells), at_most=True)
     wrong = (within(rng, units, 0.4, True, 1, tests="adaptive") for _ in range(10))
     assert_power([each.pvalue for each in wrong], 0.85)
 

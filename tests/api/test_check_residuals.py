@@ -184,7 +184,7 @@ def test_the_summary(rng):
     assert "It does not invalidate the coefficients" in " ".join(lines)
     assert name in str(checks)
     assert "<b>" not in summary.as_html()
-    assert r"\$x\$\_1" in summary.as_latex()
+    assert "$x$" not in summary.as_latex()
     assert not [c for row in csv.reader(io.StringIO(summary.as_csv())) for c in row if c[:1] == "="]
     assert checks["jarque_bera"].h0 in str(checks["jarque_bera"])
     with pytest.raises(KeyError, match="arch_lm"):

@@ -55,6 +55,6 @@ def test_covariance_does_not_matter(rng):
 
 def test_too_many_series(rng):
     x = rng.standard_normal((60, 30))
-    with pytest.raises(ValueError, match=r"p < T/2.*kurtosis="):
+    with pytest.raises(ValueError, match=r"30 series need.*kurtosis="):
         estimate_kurtosis(x)
     assert "kurtosis=" in hd_whiteness(x, tests="g_star").note

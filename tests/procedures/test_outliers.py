@@ -282,7 +282,7 @@ def test_the_corrected_g_warns_that_one_huge_shock_can_make_it_reject_a_correct_
     y = lfilter([1], [1, -0.5], mistyped(rng.standard_normal(200), 90, 10_000))
     report = hd_whiteness(ARIMA(y, order=(1, 0, 0)).fit())
     assert report.pvalue > 0.001
-    assert "or reject a correct model" in report["g_corrected"].note
+    assert "Can reject too often here" in report["g_corrected"].note
 
 
 def with_wild_cells(seed, count, values, lags=(0, 0.6)):
@@ -342,3 +342,10 @@ def test_wild_cells_in_a_moving_average():
 def test_values_that_the_exog_explain_are_not_wild(rng):
     holidays = 1.0 * (rng.random((200, 1)) < 0.05)
     assert verdict(VAR(100 * holidays + rng.standard_normal((200, 3)), holidays).fit(0)).note == ""
+
+
+def test_rare_events_that_decay_to_nothing_between_them(rng):
+    y = lfilter(
+        [1], [1, -1e-60], (rng.random((200, 2)) < 0.1) * rng.standard_normal((200, 2)), axis=0
+    )
+    assert 0 < verdict(VAR(y).fit(1)).pvalue <= 1

@@ -88,7 +88,7 @@ def test_tests_without_a_complex_form_say_so(rng):
     for row in [*(report[key] for key in keys[1:]), g_test(x, 2, finite_sample=True)]:
         assert row.conclusion == "not available"
         assert "no complex form" in row.note
-    assert "proper" in g_test(x.real + 0.1j * x.imag, 2).note
+    assert "circularly symmetric" in g_test(x.real + 0.1j * x.imag, 2).note
     assert g_test(x.real + 0j, 2).pvalue == pytest.approx(g_test(x.real, 2).pvalue)
 
 

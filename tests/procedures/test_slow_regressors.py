@@ -67,7 +67,7 @@ def test_size(rng):
 
 
 def test_the_published_tests_are_doubted(rng):
-    assert "move this slowly" in hd_whiteness(ols(ar(rng, 200), spline(200, 20)))["hosking"].note
+    assert "smooth curves" in hd_whiteness(ols(ar(rng, 200), spline(200, 20)))["hosking"].note
 
 
 def test_power_beside_a_spline(rng):

@@ -235,7 +235,7 @@ def test_other_models_and_arrays_get_a_sentence():
 
 @pytest.mark.parametrize("columns", [slice(25), slice(1, None)])
 def test_fama_french_gets_seasonal_dummies(outside, columns):
-    report = hd_whiteness(tsa.VAR(outside("fama_french.csv").iloc[:, columns]).fit(1), 12)
+    report = hd_whiteness(tsa.VAR(outside("fama_french.csv").iloc[:, columns]).fit(1), period=12)
     assert "Most likely the model lacks a seasonal mean" in headline(report)
 
 

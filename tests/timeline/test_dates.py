@@ -129,7 +129,7 @@ def test_xarray_datasets(dated):
     for given in dated.reset_index().to_xarray(), xr.Dataset({"y": panel}):
         report = hd_whiteness(given)
         assert report.test_statistic == pytest.approx(expected.test_statistic)
-        assert "monthly" in str(report)
+        assert "seasonal lag 12" in report.h0
     two = xr.Dataset({"y": panel, "z": np.exp(panel)})
     with pytest.raises(ValueError, match=r"'y', 'z'.*data\['y'\].*to_stacked_array"):
         hd_whiteness(two)

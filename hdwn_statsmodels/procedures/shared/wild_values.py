@@ -47,7 +47,9 @@ def _median(x: Array) -> Array:
 def _in_median_deviations(sizes: Array, y: Array) -> Array:
     """Zero for a series that is constant in most rows, as counts of rare events are."""
     unit = _median(sizes)
-    return np.asarray(sizes / np.where(unit > 1e-12 * _median(np.abs(y)), unit, np.inf))
+    # Between rare events an autoregression decays to nothing, and the ratio would overflow.
+    least = np.maximum(1e-12 * _median(np.abs(y)), 1e-100 * np.fmax.reduce(np.abs(y)))
+    return np.asarray(sizes / np.where(unit > least, unit, np.inf))
 
 
 def _from_the_median(y: Array) -> Array:

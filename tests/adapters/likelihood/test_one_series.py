@@ -112,7 +112,7 @@ def test_autoreg_applied_to_other_data(rng):
     report = hd_whiteness(AutoReg(series(rng, [0.1]), 1).fit().apply(series(rng, [0.9])))
     assert report.pvalue < 1e-6
     assert "tested as they are" in report.notes[0]
-    assert "not estimated on this sample" in report["hosking"].note
+    assert "a fit to this sample, and there was none" in report["hosking"].note
 
 
 def test_arma_size(rng):
