@@ -13,7 +13,7 @@ from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 6_000_000
+FIRST_SEED = 7_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
 RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300, "mistyped_wrong": 100}
 RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}

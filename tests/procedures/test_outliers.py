@@ -349,3 +349,16 @@ def test_rare_events_that_decay_to_nothing_between_them(rng):
         [1], [1, -1e-60], (rng.random((200, 2)) < 0.1) * rng.standard_normal((200, 2)), axis=0
     )
     assert 0 < verdict(VAR(y).fit(1)).pvalue <= 1
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_series_with_two_states_keeps_both(sign):
+    """The rows of either state alone would follow the changing scale."""
+    pvalues = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        scale = 1 + 0.005 * np.sin(np.arange(300) / 20)[:, None]
+        report = verdict(sign * scale * ((rng.random((300, 1)) < 0.2) - 0.2))
+        assert "dominate" not in report.note
+        pvalues.append(report.pvalue)
+    assert_size(pvalues)

@@ -233,7 +233,9 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
 
     errors = r.values * r.scale / without.scale
     events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
-    is_code = events.sum(axis=0) / r.nobs < -_MISSING_VALUE_CODE
+    # More rows than can dominate are a second state of the series, such as a machine that is off.
+    are_few = len(rows) <= most_rows(r.nobs)
+    is_code = are_few & (events.sum(axis=0) / r.nobs < -_MISSING_VALUE_CODE)
     if np.any(are_the_mean(events, 0.8) & ~is_code):
         return True
     df = r.nobs - without.fit.regressors
