@@ -362,3 +362,26 @@ def test_a_series_with_two_states_keeps_both(sign):
         assert "dominate" not in report.note
         pvalues.append(report.pvalue)
     assert_size(pvalues)
+
+
+def test_a_huge_shock_does_not_hide_the_second_state_of_a_series():
+    pvalues = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        scale = 1 + 0.005 * np.sin(np.arange(400) / 20)
+        y = scale * ((rng.random(400) < 0.06) - 0.06)
+        y[200] = -15
+        pvalues.append(verdict(y).pvalue)
+    assert_size(pvalues)
+
+
+@pytest.mark.parametrize(("nobs", "share"), [(400, 0.3), (5000, 0.05)])
+def test_frequent_events_of_both_signs_stay_and_are_named(rng, nobs, share):
+    """Their dummies would take most of the rows, or minutes to fit."""
+    y = 0.001 * rng.standard_normal((nobs, 2))
+    y[:, 0] += (
+        (rng.random(nobs) < share) * np.resize([1, 1, -1, -1], nobs) * rng.uniform(1, 2, nobs)
+    )
+    report = verdict(VAR(y).fit(2))
+    assert "dominate" not in report.note
+    assert "'y1' could not be tested" in headline(report)

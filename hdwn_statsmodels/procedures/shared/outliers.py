@@ -60,6 +60,9 @@ _MISSING_VALUE_CODE = 30
 # Gaussian noise does not reach this multiple of its mean absolute value, in any number of cells.
 _WILD_CELL = 8
 _MOST_CELLS = 5
+# Each row that is left out costs a dense dummy for itself and for each lag, so long samples have a
+# limit too. Values in over a tenth of the rows are the series' own noise, unless they are codes.
+_MOST_WILD_ROWS, _MOST_WILD_SHARE = 100, 0.1
 _ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
 _STILL_IN_THE_FIT = "Your fit still rests on those rows; refit('outliers') gives them dummies."
 NO_ROWS = np.zeros(0, dtype=int)
@@ -235,6 +238,8 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
     events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
     # More rows than can dominate are a second state of the series, such as a machine that is off.
     are_few = len(rows) <= most_rows(r.nobs)
+    if not are_few and len(events) > 2:  # One huge shock among them must not hide that.
+        events = np.delete(events, np.abs(events).max(axis=1).argmax(), axis=0)
     is_code = are_few & (events.sum(axis=0) / r.nobs < -_MISSING_VALUE_CODE)
     if np.any(are_the_mean(events, 0.8) & ~is_code):
         return True
@@ -285,7 +290,9 @@ def _without_wild_values(
         if np.abs(np.delete(errors, each.rows)).max() < 1e-7 * np.abs(errors).max():
             continue
         new = np.setdiff1d(each.rows, so_far.dominant)
-        if step := _leave_out(plain, current, so_far, new, codes):
+        are_rare = each.are_codes or len(each.rows) <= _MOST_WILD_SHARE * len(errors)
+        can_go = are_rare and len(new) + len(so_far.dominant) <= _MOST_WILD_ROWS
+        if can_go and (step := _leave_out(plain, current, so_far, new, codes)):
             current, so_far = step
         elif len(new):
             kept.append(each)
