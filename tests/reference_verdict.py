@@ -116,7 +116,7 @@ def row_weights(targets, design):
     """A column of weights, which are all one if the rows' sizes cannot be forecast."""
     m = residual_maker(design)
     sizes, pvalue = forecast_sizes(m @ targets, m)
-    if pvalue >= 0.001:
+    if pvalue >= 0.001 or np.var(np.log(sizes)) < 0.01:
         return np.ones((len(m), 1))
     w = sizes[:, None] ** -0.5
     for _ in range(3):

@@ -153,7 +153,9 @@ class MatchedModel:
 
     def detrended(self, x: Array) -> Array:
         """x net of the regressors that are not lags, by weighted least squares."""
-        return self._trend.apply(x * self._w) / self._w
+        if self.weights is None:
+            return self._trend.apply(x)
+        return self._trend.apply(x * self.weights) / self.weights
 
     def as_components(self, x: Array) -> Array:
         """The components of series x, which are in the data's units."""
@@ -166,27 +168,30 @@ class MatchedModel:
         not average out a model that changed with the seed. It gives the mean asymmetry in the later
         half of its samples, for which the model has nearly settled.
         """
-        width, rng = target.shape[1], np.random.default_rng(0)
+        width, rng, w = target.shape[1], np.random.default_rng(0), self._w
         self._adopt(partial)
         asymmetries: list[float] = []
-        for _ in range(MATCHING_STEPS):
-            seen, new = zip(*self._drawn(wild_signs(SAMPLES_PER_STEP, self.nobs, rng)), strict=True)
-            asymmetries += new
-            if any(sample.shape != target.shape for sample in seen):
-                break  # Explosive data can cost a sample some of its rank.
+        for step in range(MATCHING_STEPS):
+            drawn = self._drawn(wild_signs(SAMPLES_PER_STEP, self.nobs, rng))
+            # Explosive data can cost a sample some of its rank.
+            lost_rank = any(x.shape[1] != width for x in drawn)
+            if lost_rank or 2 * step >= MATCHING_STEPS:
+                asymmetries += [_asymmetry(x, w) for x in drawn]
+            if lost_rank:
+                break
+            seen = [_partial_autocorrelations(x, self.order, w) for x in drawn]
             # Neighbouring ranks share their noise; the later lags are not sorted at all.
             gap = target - np.mean(seen, axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
             gap[1:] = uniform_filter1d(gap[1:], max(_FEWEST_POOLED, width // 3), axis=1)
             partial = np.clip(partial + gap, -1, 1)
             self._adopt(partial)
-        return float(np.mean(asymmetries[-MATCHING_STEPS * SAMPLES_PER_STEP // 2 :]))
+        return float(np.mean(asymmetries))
 
-    def _drawn(self, signs: Array) -> list[tuple[Array, float]]:
-        """The partial autocorrelations and the asymmetry of the components of each new sample."""
-        samples, w = self.samples(signs[..., None] * self.shocks), self._w
-        components = (_components(self.detrended(y[self.order :]), w) for y in samples)
-        return [(_partial_autocorrelations(x, self.order, w), _asymmetry(x, w)) for x in components]
+    def _drawn(self, signs: Array) -> list[Array]:
+        """The components of a new sample for each row of ``signs``."""
+        samples = self.samples(signs[..., None] * self.shocks)
+        return [_components(self.detrended(y[self.order :]), self._w) for y in samples]
 
     def _adopt(self, partial: Array) -> None:
         """Take the coefficients of these partial autocorrelations, and the means that suit them."""

@@ -4,15 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy import signal
 
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import orthonormal_basis, transpose
+from hdwn_statsmodels.numerics.linalg import orthonormal_basis
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
-
-# Long series are run a few at a time, so that their bands hold about this many numbers.
-_BAND_CELLS = 1_000_000
 
 
 def _after(start: Array, rest: Array) -> Array:
@@ -34,17 +31,12 @@ def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     coefs : ndarray
         Each series' own coefficients.
     """
-    (order, neqs), y = coefs.shape, _after(start, inputs)
-    # One series after another, the recursions are a banded triangular system. Row j of its bands
-    # holds each value's effect j periods later, which is none on a given value or another series.
-    later = np.arange(y.shape[1]) + np.arange(order + 1)[:, None]
-    is_effect = (order <= later) & (later < y.shape[1])
-    effects, step = np.vstack([np.ones(neqs), -coefs]), max(_BAND_CELLS // is_effect.size, 1)
-    for some in (slice(first, first + step) for first in range(0, neqs, step)):
-        bands = effects[:, some].T[:, None, :] * is_effect.T
-        sides = transpose(y[..., some]).reshape(len(y), -1)
-        solved = lapack.dtbtrs(bands.reshape(-1, order + 1).T, sides.T, uplo="L", diag="U")[0]
-        y[..., some] = transpose(solved.T.reshape(len(y), len(bands), -1))
+    y = _after(start, inputs)
+    # The filter starts from rest, so the presample rows become the inputs that give ``start``.
+    for j in range(1, len(start)):
+        y[:, j] -= np.sum(coefs[:j] * start[:j][::-1], axis=0)
+    for i, own in enumerate(coefs.T):
+        y[..., i] = signal.lfilter([1.0], np.concatenate([[1.0], -own]), y[..., i])
     return y
 
 

@@ -22,6 +22,8 @@ _MEMORIES = (0.3, 0.7, 0.93)
 _LARGEST_SURPRISE = 10
 # Steady shocks are weighted this rarely. Weights could only cost them power.
 _FALSE_ALARM = 0.001
+# Weights gain about the variance of the log forecast in efficiency. Below 1% they are not worth it.
+_LEAST_GAIN = 0.01
 # The gamma regression has then settled to two digits, and the leverages to within a tenth.
 _SCORING_STEPS, _LEVERAGE_STEPS = 8, 3
 # After one weighted fit, outbreaks among 50 series still smear the quiet rows. See the ablation.
@@ -97,7 +99,7 @@ def row_weights(errors: Array, projection: Projection) -> Array | None:
     if is_free.sum() < 4 * len(_MEMORIES) or not errors.any():
         return None
     forecast, pvalue = _forecast(_sizes(errors, projection), is_free)
-    if not pvalue < _FALSE_ALARM:
+    if not pvalue < _FALSE_ALARM or np.var(np.log(forecast)) < _LEAST_GAIN:
         return None
     weights = forecast**-0.5
     for _ in range(_ROUNDS):

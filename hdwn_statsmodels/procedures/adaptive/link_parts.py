@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -55,7 +56,7 @@ class Links:
 
         x, gls = self._presents()
         series = self._omitted.b if self._omitted else sample.e.values
-        root = None if gls is x else whitening(series, sample.df)[0].astype(series.dtype)
+        root = None if gls is x else self._omitted.root if self._omitted else self._root
         self._column_df = self._row_df = effective_series(x.values)
         if self._omitted and root is not None:
             self._row_df = effective_series(series @ root)
@@ -71,6 +72,12 @@ class Links:
         self.pairs, self.leaders, self.fourths, self.own = map(np.array, zip(*by_lag, strict=True))
         self.rows, self.columns = np.array(rows), np.array(columns)
 
+    @cached_property
+    def _root(self) -> Array:
+        """R, with X = E R."""
+        e = self._sample.e.values
+        return whitening(e, self._sample.df)[0].astype(e.dtype)
+
     def _presents(self) -> tuple[_Present, _Present]:
         """X, and the residuals times their inverse correlations, as generalized least squares has.
 
@@ -82,8 +89,7 @@ class Links:
         whitened = _Present(x, x**2 * weight)
         if sample.neqs > sample.nobs:
             return whitened, whitened
-        root = whitening(sample.e.values, sample.df)[0].T.astype(x.dtype)
-        root /= column_rms(x @ root).clip(1e-5)
+        root = self._root.T / column_rms(x @ self._root.T).clip(1e-5)
         # As for a series' own z, fits that were made one by one keep their variance.
         is_joint = self._omitted and not sample.work.residuals.fit.n_separate
         jacobian = sample.jacobian.times(root) if sample.jacobian and is_joint else None

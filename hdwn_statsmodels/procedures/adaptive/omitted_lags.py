@@ -6,6 +6,7 @@ differ much from the products of the residuals with their own past.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,13 +35,14 @@ NEAR_LAGS = 3
 class OmittedLags:
     """``b`` is lag ``first`` of the data, net of the design. It may hold a stack of refits.
 
-    ``weights`` are those of the rows, if the fit has any.
+    ``weights`` are those of the rows, if the fit has any. ``df`` is T - m.
     """
 
     b: Array
     first: int
     projection: Projection
     weights: Array | None
+    df: int
 
     @property
     def near(self) -> range:
@@ -52,14 +54,19 @@ class OmittedLags:
             return self.b
         return self.projection.apply(lagged(self.b, [lag - self.first]))
 
-    def whitened(self, df: int) -> "OmittedLags":
-        return replace(self, b=whiten(self.b, df)[0])
+    @cached_property
+    def root(self) -> Array:
+        """The matrix that whitens b."""
+        return whitening(self.b, self.df)[0].astype(self.b.dtype)
 
-    def unweighted(self, df: int) -> "OmittedLags":
+    def whitened(self) -> "OmittedLags":
+        return replace(self, b=self.b @ self.root)
+
+    def unweighted(self) -> "OmittedLags":
         """b / w^2, whitened. With the weighted residuals, it gives the unweighted scores."""
         assert self.weights is not None
         b = self.projection.apply(self.b / self.weights.astype(self.b.dtype) ** 2)
-        return replace(self, b=whiten(standardized(b), df)[0])
+        return replace(self, b=whiten(standardized(b), self.df)[0])
 
     def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
         """W, the sum over lags of u PP', as ``CorrectedG`` gives it for the lagged residuals."""
@@ -113,13 +120,13 @@ def likeliest_lag(
     return max(lags, key=explained)
 
 
-def omitted_sums(x: CorrectedG, omitted: OmittedLags, df: int) -> Sums:
+def omitted_sums(x: CorrectedG, omitted: OmittedLags) -> Sums:
     """V of X against the near omitted lags, whitened and not, as arrays that a lag indexes.
 
     The centre that was subtracted from the whitened one comes with it. A weighted fit also gets V
     of the unweighted scores, at the first omitted lag.
     """
-    root, by_lag = whitening(omitted.b, df)[0].astype(omitted.b.dtype), []
+    root, by_lag = omitted.root, []
     for lag in omitted.near:
         past = omitted.at(lag)
         scores, v = transpose(x.values) @ past, []
@@ -130,6 +137,6 @@ def omitted_sums(x: CorrectedG, omitted: OmittedLags, df: int) -> Sums:
     stacked = indexed_by_lag(np.moveaxis(np.array(by_lag), 0, -1), omitted.near)
     sums = dict(zip(["X, P", "X, whitened P", "X, whitened P" + CENTER], stacked, strict=True))
     if omitted.weights is not None:
-        unweighted = x.against(omitted.unweighted(df).b)
+        unweighted = x.against(omitted.unweighted().b)
         sums["X, unweighted P"] = indexed_by_lag(unweighted[..., None], [omitted.first])
     return sums

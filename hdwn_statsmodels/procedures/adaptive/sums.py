@@ -62,8 +62,8 @@ def _refit_sums(
     sums |= lag_sums(x, CorrectedG(e, projection), back, lags)
     sums["E, E"] = sums["E, E"][..., : nlags + 1]
     if blank is not None:
-        omitted = OmittedLags(refits.omitted(blank), refits.order + 1, projection, refits.weights)
-        sums |= omitted_sums(x, omitted, df)
+        b = refits.omitted(blank)
+        sums |= omitted_sums(x, OmittedLags(b, refits.order + 1, projection, refits.weights, df))
     return sums | pattern_sums(x, patterns)
 
 
@@ -125,9 +125,9 @@ class Sample:
             return present, self.x if name == "X, X" else self.e
         assert self.omitted is not None
         if name == "X, whitened P":
-            return self._of_x, self.omitted.whitened(self.df)
+            return self._of_x, self.omitted.whitened()
         if name == "X, unweighted P":
-            return self._of_x, self.omitted.unweighted(self.df)
+            return self._of_x, self.omitted.unweighted()
         return self._of_x, self.omitted
 
     @cached_property
@@ -149,7 +149,8 @@ class Sample:
         if (model := self._model) is None:
             return None
         b = net_lag(self.work, model, model.order + 1).astype(self.x.values.dtype, copy=False)
-        return OmittedLags(b, model.order + 1, self.projection, self.work.residuals.fit.weights)
+        weights = self.work.residuals.fit.weights
+        return OmittedLags(b, model.order + 1, self.projection, weights, self.df)
 
     @cached_property
     def sums(self) -> Sums:
@@ -158,7 +159,7 @@ class Sample:
         seasonal = whole.seasonal_lags if whole.options.seasonal else ()
         sums = lag_sums(self.x, self.e, self._back, [*self.work.lags, *seasonal])
         if self.omitted and self.plan.refits:
-            sums |= omitted_sums(self.x, self.omitted, self.df)
+            sums |= omitted_sums(self.x, self.omitted)
         return sums
 
     @property
