@@ -91,6 +91,7 @@ CASES = {
     "sparse noise": (1000, partial(sparse, 60, 400)),
     "one pair": (200, one_pair),
     "a VAR(2) of 100 walks": (100, many_walks),
+    "a VAR(1) of 150 walks": (60, partial(var, 150, 600, 1, "random_walk", {})),
     "wide": (200, partial(from_sweep, wide_var)),
     "mixed rare events": (1000, mixed_events),
     "outbreaks": (100, partial(from_sweep, hard_vars.outbreaks)),
@@ -125,12 +126,7 @@ def _as_efficient(products, are_separate):
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
     "floor of a z's variance": ("sparse noise", own_products, "_Z_FLOOR", 0),
-    "floor of the pooled variance": (
-        "mixed rare events",
-        own_products,
-        "_POOLED_FLOOR",
-        0,
-    ),
+    "floor of the pooled variance": ("mixed rare events", own_products, "_POOLED_FLOOR", 0),
     "floor of a G's variance": ("sparse noise", moments, "_G_FLOOR", 0),
     "floor of own_mixed's variance": ("sparse noise", own_parts, "_MIXED_FLOOR", 1e-9),
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
@@ -143,7 +139,7 @@ CORRECTIONS = {
     "limit on leverage": ("bursts", row_weights, "_LEVERAGE_STEPS", 0),
     "spread of the refits in a G": ("bursts", g_parts, "widening", lambda _: 1),
     "inflation of the links": (
-        "a VAR(2) of 100 walks",
+        "a VAR(1) of 150 walks",
         link_parts.Links,
         "_inflation",
         _no_inflation,
