@@ -56,8 +56,9 @@ def _with_fault(rng, setting, coefs):
 
 
 def _squared_errors(fit, truth, scale):
-    """[impulse, response]: summed over the horizons, in the variance of the responding series."""
-    return np.sum(((fit.orth_ma_rep(PERIODS).swapaxes(1, 2) - truth) / scale) ** 2, axis=0)
+    """[horizon, pair]: in the variance of the responding series."""
+    errors = (fit.orth_ma_rep(PERIODS).swapaxes(1, 2) - truth) / scale
+    return errors.reshape(len(errors), -1) ** 2
 
 
 def run(kind, seed):
@@ -83,8 +84,14 @@ def run(kind, seed):
         truth = Varma(coefs, ma, root @ root.T).responses(PERIODS)
         fits = fit, report.refit(impact.cause)
         before, after = (_squared_errors(x, truth, np.linalg.norm(root, axis=1)) for x in fits)
-        for name, pairs in ("those that moved", moved.to_numpy()), ("all", slice(None)):
-            record[f"nearer, {name}"] = after.ravel()[pairs].sum() < before.ravel()[pairs].sum()
+        pairs = np.flatnonzero(moved)
+        cells = {
+            "as printed": (impact.responses["horizon"].to_numpy()[pairs], pairs),
+            "those that moved": (slice(None), pairs),
+            "all": slice(None),
+        }
+        for name, some in cells.items():
+            record[f"nearer, {name}"] = after[some].sum() < before[some].sum()
     return record
 
 
