@@ -218,7 +218,7 @@ def null_rows(r: Residuals) -> int:
 
 
 def _last_rows(r: Residuals, count: int) -> Residuals:
-    """The last ``count`` residuals, with the same rows of their design and data."""
+    """The last ``count`` residuals, with the same rows of their design, data and dates."""
 
     def cut(x: Array) -> Array:
         return x[r.nobs - count :]
@@ -231,7 +231,7 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
         )
     weights = None if r.fit.weights is None else cut(r.fit.weights)
     fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, weights=weights)
-    return replace(r, values=cut(r.values), fit=fit)
+    return replace(r, values=cut(r.values), fit=fit, axis=r.axis.part(slice(-count, None)))
 
 
 def data_regressions(work: Workspace, history: History) -> Regressions:

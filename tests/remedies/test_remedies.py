@@ -12,7 +12,7 @@ from statsmodels.datasets import co2
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import api as tsa
 
-from benchmarks.accuracy import causes
+from benchmarks.accuracy import causes, random_models
 from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.remedies import advisor, budget
@@ -408,3 +408,10 @@ def test_a_failure_of_the_advice_costs_no_verdict(monkeypatch):
     for report in hd_whiteness(fit), check_residuals(fit):
         with pytest.warns(RuntimeWarning, match="The verdict stands.*unforeseen"):
             assert "The fault is mostly" in str(report)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_long_sample_whose_last_rows_alone_would_be_weighted_gets_its_cause():
+    """The correct samples are cut to those rows, and their dates must be cut too."""
+    _, fit, _ = random_models.draw(7000110, wrong=True)
+    assert "Most likely the model needs more lags" in headline(hd_whiteness(fit))
