@@ -197,6 +197,20 @@ def rounded(z: Array | float) -> Array:
     return np.round(np.asarray(z), 5)
 
 
+def inflation(draws: Sums, name: str) -> Array:
+    """The factor by which a fit multiplies a sum of squares, on average, but at least one.
+
+    Parameters
+    ----------
+    draws : dict
+        The sums of the refits, with a row for each.
+    name : str
+        That of a centred sum. Its analytic mean stands under ``name + CENTER``.
+    """
+    bias, center = (draws[key].mean(axis=0) for key in (name, name + CENTER))
+    return np.maximum(rounded(1 + bias / np.where(center > 0, center, np.inf)), 1.0)
+
+
 def widening(z: Array) -> Array:
     """The standard deviation of a z-score over the refits on the first axis, but at least one.
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import CENTER, rounded
+from hdwn_statsmodels.bootstrap.refits import inflation
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_dots, column_rms
 from hdwn_statsmodels.numerics.moments import less_estimated, log_chi_square_tail
@@ -122,11 +122,7 @@ class Links:
         if not (plan.refits and self._omitted):
             return np.ones((len(self.lags), 1))
         lags = np.minimum(self.lags, self._omitted.near[-1])
-        bias, center = (
-            self._sample.draws[name].mean(axis=0)[lags, None]
-            for name in ("X, whitened P", "X, whitened P" + CENTER)
-        )
-        return np.maximum(rounded(1 + bias / np.where(center > 0, center, np.inf)), 1)
+        return inflation(self._sample.draws, "X, whitened P")[lags, None]
 
     def _pair_logs(self, plan: Plan) -> Array:
         """The log of the Bonferroni bound for each series' following any other, at each lag."""

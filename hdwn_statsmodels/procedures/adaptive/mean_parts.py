@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import CENTER, rounded
+from hdwn_statsmodels.bootstrap.refits import CENTER, inflation
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import FINE, ROUGH
@@ -58,10 +58,7 @@ def _persistence(sample: Sample, plan: Plan) -> Array:
 
     Persistent series do that, as they do to Dickey and Fuller's statistics.
     """
-    if not plan.refits:
-        return np.ones(len(sample.patterns))
-    mean, center = (sample.draws[key].mean(axis=0) for key in ("pattern", "pattern" + CENTER))
-    return np.maximum(rounded(1 + mean / np.where(center > 0, center, np.inf)), 1.0)
+    return inflation(sample.draws, "pattern") if plan.refits else np.ones(len(sample.patterns))
 
 
 def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
