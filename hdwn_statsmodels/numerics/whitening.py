@@ -3,6 +3,8 @@
 Sampling error only multiplies an eigenvalue, so a tiny one is really tiny, and keeps its weight.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hdwn_statsmodels.numerics.linalg import (
@@ -83,10 +85,16 @@ def whitening(e: Array, df: int) -> tuple[Array, Array]:
     return root / rms[..., None, :], back * rms[..., None]
 
 
-def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
-    """The whitened series X, and the matrix that turns X back into E.
+class Whitened(NamedTuple):
+    """The series X = E ``root``, with E = X ``back``. Both are None if p exceeds T."""
 
-    With more series than rows, no p x p matrix is formed, and the second result is None.
+    values: Array
+    root: Array | None = None
+    back: Array | None = None
+
+
+def whiten(e: Array, df: int) -> Whitened:
+    """The whitened series. With more series than rows, no p x p matrix is formed.
 
     Parameters
     ----------
@@ -98,12 +106,11 @@ def whiten(e: Array, df: int) -> tuple[Array, Array | None]:
     nobs, neqs = e.shape[-2:]
     if neqs <= nobs:
         root, back = whitening(e, df)
-        return e @ root.astype(e.dtype), back
+        return Whitened(e @ root.astype(e.dtype), root, back)
     exact = e.astype(float, copy=False)
     vectors, eigenvalues, live = shrunk_spectrum(exact @ transpose(exact) / nobs, neqs, df)
-    return standardized(
-        _with_spectrum(vectors, live / np.sqrt(eigenvalues)).astype(e.dtype) @ e
-    ), None
+    mixing = _with_spectrum(vectors, live / np.sqrt(eigenvalues)).astype(e.dtype)
+    return Whitened(standardized(mixing @ e))
 
 
 def effective_series(x: Array) -> float:

@@ -115,7 +115,7 @@ def _permuted(
     model = MatchedModel(r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None])
     errors, refitted = model.refit(model.samples(model.shocks[rows]), model.shocks[rows])
     errors = standardized(model.as_series(errors))
-    return whiten(errors, r.nobs - projection.rank)[0], refitted
+    return whiten(errors, r.nobs - projection.rank).values, refitted
 
 
 def _leverages(projection: Projection) -> Array:
@@ -134,7 +134,7 @@ def _scores(work: Workspace, strata: Array) -> Array:
     r, projection = work.residuals, work.projection
     x, back = work.standardized()[0], None
     if not r.n_missing:
-        x, back = whiten(x, r.nobs - projection.rank)
+        x, _, back = whiten(x, r.nobs - projection.rank)
     if r.timeline.groups > 1:
         # Each unit counts alike. Two average rows steady the scale of a short one.
         units = r.timeline.group_of(r.nobs)

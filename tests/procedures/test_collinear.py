@@ -21,11 +21,12 @@ def test_the_whitening_matches_its_formula(seed, neqs, spectrum):
     rng = np.random.default_rng(seed)
     e = rng.standard_normal((70, neqs)) @ SPECTRA[spectrum](rng, neqs, 0.01)
     e = reference_verdict.standardize(e - e.mean(axis=0))
-    x, back = whiten(e, 69)
+    x, root, back = whiten(e, 69)
     expected = reference_verdict.standardize(e @ reference_verdict.whitening(e.T @ e / 70, 69))
     np.testing.assert_allclose(x, expected, atol=1e-5)
     if back is not None:
         np.testing.assert_allclose(x @ back, e, atol=1e-8)
+        np.testing.assert_allclose(e @ root, x, atol=1e-8)
 
 
 @pytest.mark.parametrize("rows", [300, 450, 600])

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -11,7 +10,7 @@ from hdwn_statsmodels.bootstrap.refits import inflation
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_dots, column_rms
 from hdwn_statsmodels.numerics.moments import less_estimated, log_chi_square_tail
-from hdwn_statsmodels.numerics.whitening import effective_series, whitening
+from hdwn_statsmodels.numerics.whitening import effective_series
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of, log_lag_shares
 from hdwn_statsmodels.procedures.adaptive.omitted_lags import NEAR_LAGS
 from hdwn_statsmodels.procedures.adaptive.own_products import two_sided, variance_floor
@@ -56,7 +55,7 @@ class Links:
 
         x, gls = self._presents()
         series = self._omitted.b if self._omitted else sample.e.values
-        root = None if gls is x else self._omitted.root if self._omitted else self._root
+        root = None if gls is x else self._omitted.root if self._omitted else sample.root
         self._column_df = self._row_df = effective_series(x.values)
         if self._omitted and root is not None:
             self._row_df = effective_series(series @ root)
@@ -72,12 +71,6 @@ class Links:
         self.pairs, self.leaders, self.fourths, self.own = map(np.array, zip(*by_lag, strict=True))
         self.rows, self.columns = np.array(rows), np.array(columns)
 
-    @cached_property
-    def _root(self) -> Array:
-        """R, with X = E R."""
-        e = self._sample.e.values
-        return whitening(e, self._sample.df)[0].astype(e.dtype)
-
     def _presents(self) -> tuple[_Present, _Present]:
         """X, and the residuals times their inverse correlations, as generalized least squares has.
 
@@ -87,9 +80,9 @@ class Links:
         sample, x = self._sample, self._sample.x.values
         weight = (sample.projection.inverse_diagonal * sample.dependence)[:, None]
         whitened = _Present(x, x**2 * weight)
-        if sample.neqs > sample.nobs:
+        if sample.root is None:
             return whitened, whitened
-        root = self._root.T / column_rms(x @ self._root.T).clip(1e-5)
+        root = sample.root.T / column_rms(x @ sample.root.T).clip(1e-5)
         # As for a series' own z, fits that were made one by one keep their variance.
         is_joint = self._omitted and not sample.work.residuals.fit.n_separate
         jacobian = sample.jacobian.times(root) if sample.jacobian and is_joint else None

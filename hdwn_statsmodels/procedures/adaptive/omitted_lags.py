@@ -66,7 +66,7 @@ class OmittedLags:
         """b / w^2, whitened. With the weighted residuals, it gives the unweighted scores."""
         assert self.weights is not None
         b = self.projection.apply(self.b / self.weights.astype(self.b.dtype) ** 2)
-        return replace(self, b=whiten(standardized(b), self.df)[0])
+        return replace(self, b=whiten(standardized(b), self.df).values)
 
     def lagged_gram(self, weights: dict[int, float], kept: int = 0) -> LaggedGram:
         """W, the sum over lags of u PP', as ``CorrectedG`` gives it for the lagged residuals."""
@@ -112,10 +112,10 @@ def likeliest_lag(
     """
     now, before = (slice(None) if i is None else slice(i, i + 1) for i in (follower, leader))
     df = work.residuals.nobs - work.projection.rank
-    errors = whiten(work.standardized()[0][:, now], df)[0]
+    errors = whiten(work.standardized()[0][:, now], df).values
 
     def explained(lag: int) -> float:
-        return squared_norm(errors.T @ whiten(net_lag(work, model, lag, before), df)[0])
+        return squared_norm(errors.T @ whiten(net_lag(work, model, lag, before), df).values)
 
     return max(lags, key=explained)
 

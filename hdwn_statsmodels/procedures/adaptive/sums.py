@@ -56,7 +56,7 @@ def _refit_sums(
     corrected G shares that sum and adds refits of its own to it.
     """
     e, projection = refits.errors, refits.projection
-    x_values, back = whiten(e, df)
+    x_values, _, back = whiten(e, df)
     x = CorrectedG(x_values, projection)
     sums = {"own": x.own_products(lags) - x.own_center(lags)[..., None] / e.shape[-1]}
     sums |= lag_sums(x, CorrectedG(e, projection), back, lags)
@@ -74,6 +74,8 @@ class Sample:
     ----------
     e, x : CorrectedG
         The engine on the standardized residuals E, and on the whitened ones X.
+    root : ndarray or None
+        R, with X = E R. It is None with more series than rows.
     jacobian : Jacobian or None
         That of X.
     kept : Kept
@@ -93,7 +95,8 @@ class Sample:
         (e, jacobian), dtype = work.standardized(), precision(work.shape)
         self.jacobian = jacobian and jacobian.times(whitening(e, self.df)[0])
         self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        x, self._back = whiten(e, self.df)
+        x, root, self._back = whiten(e, self.df)
+        self.root: Array | None = None if root is None else root.astype(dtype)
         self.x, self.e = (
             plan.engine(each.astype(dtype, copy=False), self.projection, FINE, r.timeline)
             for each in (x, e)
