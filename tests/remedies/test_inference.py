@@ -127,6 +127,15 @@ def test_the_refit_has_a_named_dummy_for_each_date(rng, index):
         assert verdict(refit, n_resamples=10).pvalue == pytest.approx(report.pvalue, abs=0.01)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("freq", ["QS", "MS", "YS", "D"])
+def test_the_code_for_the_dummies_runs_without_a_warning(freq):
+    data = with_2020().set_axis(pd.date_range("1900", periods=300, freq=freq))
+    report = verdict(VAR(data).fit(1), n_resamples=10)
+    by_hand = eval(report.remedies().loc["outliers", "how"], {"VAR": VAR, "np": np, "data": data})
+    pd.testing.assert_frame_equal(by_hand.params, report.refit("outliers").params)
+
+
 @pytest.mark.parametrize(
     "build",
     [

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -388,8 +389,10 @@ class Recipe:
             key = date if isinstance(dates[0], str) else Code("str")(date)
             columns = keyed(key, self.data.index.equal_to(date) * 1.0, date, dates)
             code = assigned(frame[[]] if old is None else frame, columns)
-            with contextlib.suppress(*FAILURES), quiet_fit():
-                if numpy.array_equal(self.numbers(code)[:, -len(dates) :], dummies):
+            recording = warnings.catch_warnings(record=True)
+            with contextlib.suppress(*FAILURES), quiet_fit(), recording as warned:
+                warnings.simplefilter("always")  # pandas warns of some labels, such as "2020Q2".
+                if numpy.array_equal(self.numbers(code)[:, -len(dates) :], dummies) and not warned:
                     return code
         return None
 
