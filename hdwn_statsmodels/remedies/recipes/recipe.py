@@ -30,7 +30,7 @@ from hdwn_statsmodels.remedies.recipes.code import (
     value,
 )
 from hdwn_statsmodels.support.arguments import in_words
-from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.errors import WARNING_FILTERS, quiet_fit
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.levels import is_awkward
 
@@ -390,7 +390,7 @@ class Recipe:
             columns = keyed(key, self.data.index.equal_to(date) * 1.0, date, dates)
             code = assigned(frame[[]] if old is None else frame, columns)
             recording = warnings.catch_warnings(record=True)
-            with contextlib.suppress(*FAILURES), quiet_fit(), recording as warned:
+            with contextlib.suppress(*FAILURES), WARNING_FILTERS, recording as warned:
                 warnings.simplefilter("always")  # pandas warns of some labels, such as "2020Q2".
                 if numpy.array_equal(self.numbers(code)[:, -len(dates) :], dummies) and not warned:
                     return code
