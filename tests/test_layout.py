@@ -79,23 +79,3 @@ def test_only_the_timeline_reads_row_labels():
     readers = re.compile(r"\.labels\b|get_level_values|to_timestamp|tz_localize\(None")
     found = {name for name, path in FILES.items() if readers.search(path.read_text("utf-8"))}
     assert {name.split(".")[0] for name in found} == {"timeline"}
-
-
-def test_a_function_that_another_folder_imports_describes_its_parameters():
-    trees = {name: ast.parse(path.read_text(encoding="utf-8")) for name, path in FILES.items()}
-    wanted = {
-        (node.module.partition(".")[2], alias.name)
-        for name, tree in trees.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and node.module.startswith(f"{PACKAGE.name}.")
-        for alias in node.names
-        if node.module.split(".")[1] != name.split(".")[0]
-    }
-    lacking = [
-        node.name
-        for name, tree in trees.items()
-        for node in tree.body
-        if isinstance(node, ast.FunctionDef) and (name, node.name) in wanted and node.args.args
-        if "Parameters\n---" not in (ast.get_docstring(node) or "")
-    ]
-    assert not lacking

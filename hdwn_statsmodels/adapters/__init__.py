@@ -101,24 +101,12 @@ def _refusal(given: Any) -> str:
 
 
 def unwrapped(results: Any) -> Any:
-    """pmdarima keeps its statsmodels result inside, and its AutoARIMA one level further down.
-
-    Parameters
-    ----------
-    results
-        A fit of statsmodels or of pmdarima.
-    """
+    """pmdarima keeps its statsmodels result inside, and its AutoARIMA one level further down."""
     return getattr(getattr(results, "model_", results), "arima_res_", results)
 
 
 def listed_fits(given: Any) -> dict[Hashable, Any] | None:
-    """The fits by name, if this is a list, a dict or a Series of them.
-
-    Parameters
-    ----------
-    given
-        Whatever the user gave.
-    """
+    """The fits by name, if this is a list, a dict or a Series of them."""
     if isinstance(given, pd.Series) and given.dtype == object:
         items = list(given.items())
     elif isinstance(given, Mapping | list | tuple):
@@ -162,15 +150,7 @@ def _from_fit(results: Any, groups: Any) -> Residuals:
 
 
 def adapt(results: Any, options: ArrayOptions = NO_OPTIONS) -> Residuals:
-    """The ``Residuals`` of any input.
-
-    Parameters
-    ----------
-    results
-        Whatever the user gave: a fit, a list of fits or a table.
-    options : ArrayOptions
-        The arguments that describe an array.
-    """
+    """The ``Residuals`` of any input."""
     r = _residuals(results, options)
     if options.period is None:
         return r

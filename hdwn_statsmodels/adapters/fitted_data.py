@@ -22,15 +22,7 @@ CHANGED = (
 
 
 def series_names(model: Any, neqs: int) -> list[Hashable]:
-    """The columns of the frame that the model was given, or statsmodels' y1, y2, ...
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    neqs : int
-        The number of series.
-    """
+    """The columns of the frame that the model was given, or statsmodels' y1, y2, ..."""
     data = getattr(model, "data", None)
     columns = list(getattr(getattr(data, "orig_endog", None), "columns", ()))
     try:
@@ -55,13 +47,7 @@ def _joined(column: Hashable) -> Hashable:
 
 
 def given_labels(model: Any) -> Any:
-    """The index of the data. A time-series model notes it at once, and a regression never.
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    """
+    """The index of the data. A time-series model notes it at once, and a regression never."""
     data = getattr(model, "data", None)
     given = getattr(data, "orig_endog", None)
     if isinstance(given, pd.Series) and not isinstance(model, TimeSeriesModel):
@@ -70,13 +56,7 @@ def given_labels(model: Any) -> Any:
 
 
 def row_labels(model: Any) -> Any:
-    """That index, or the ``dates`` that came beside the data.
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    """
+    """That index, or the ``dates`` that came beside the data."""
     return labels_of_model(given_labels(model), getattr(model.data, "dates", None))
 
 
@@ -109,19 +89,6 @@ def as_fitted(
     """A copy of the fitted ``values``, as the kind of table that the user had ``given``.
 
     Its columns have the ``names``, or else those that statsmodels has ``noted`` as text.
-
-    Parameters
-    ----------
-    given
-        The user's object, which may have been changed since.
-    values : ndarray
-        The numbers that the model holds.
-    rows
-        The labels of their rows.
-    names : sequence of Hashable
-        Those of the columns, if they are known.
-    noted : sequence of str
-        The names that statsmodels took down.
     """
     values = np.array(values)
     rows = rows if rows is not None and len(rows) == len(values) else None
@@ -135,17 +102,7 @@ def as_fitted(
 
 
 def require_in_design(design: Array, x: Array, lags: Sequence[int]) -> None:
-    """Each column of x, at each of ``lags``, must still be among the regressors of the fit.
-
-    Parameters
-    ----------
-    design : ndarray
-        The fit's regressors.
-    x : ndarray
-        Series that end in the same period.
-    lags : sequence of int
-        The lags, in rows.
-    """
+    """Each column of x, at each of ``lags``, must still be among the regressors of the fit."""
     x, nobs = np.reshape(x, (len(x), -1)), len(design)
     # A weighted sum of a column's rows tells it from any other, at the cost of one pass.
     weights = np.cos(np.arange(nobs))

@@ -47,15 +47,7 @@ _PRIVATE = {
 
 
 def internal(owner: Any, what: str) -> Any:
-    """A private attribute of statsmodels, or an error that says what to install.
-
-    Parameters
-    ----------
-    owner
-        A statsmodels model or result.
-    what : str
-        Our name for the attribute.
-    """
+    """A private attribute of statsmodels, or an error that says what to install."""
     try:
         return getattr(owner, _PRIVATE[what])
     except AttributeError:

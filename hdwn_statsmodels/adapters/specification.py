@@ -13,13 +13,7 @@ _LONGEST_LABEL = 26
 
 
 def class_name(model: Any) -> str:
-    """That of the statsmodels class, since a label never holds users' text.
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    """
+    """That of the statsmodels class, since a label never holds users' text."""
     name = next(c.__name__ for c in type(model).__mro__ if c.__module__.startswith("statsmodels."))
     return "state space" if name == "MLEModel" else name
 
@@ -30,13 +24,7 @@ def _written(lags: Sequence[int]) -> str:
 
 
 def lag_lists(model: Any) -> list[list[int]]:
-    """The AR lags, and for a SARIMAX the MA lags and then both in seasons.
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    """
+    """The AR lags, and for a SARIMAX the MA lags and then both in seasons."""
     if not isinstance(model, SARIMAX):
         return [list(getattr(model, "ar_lags", None) or ())]
     parts = [getattr(model, f"polynomial_{x}") for x in ("ar", "ma", "seasonal_ar", "seasonal_ma")]
@@ -68,13 +56,7 @@ def seasons(model: Any) -> tuple[int, ...]:
 
 
 def rows_differenced_away(model: Any) -> int:
-    """The first rows of the user's data that a SARIMAX with ``simple_differencing`` has lost.
-
-    Parameters
-    ----------
-    model
-        A statsmodels model.
-    """
+    """The first rows of the user's data that a SARIMAX with ``simple_differencing`` has lost."""
     if not getattr(model, "simple_differencing", False):
         return 0
     return int(model.order[1] + model.seasonal_order[1] * model.seasonal_order[3])

@@ -29,13 +29,7 @@ def _work(shape: Shape) -> int:
 
 
 def precision(shape: Shape) -> type:
-    """The dtype for the verdict's sums over the data.
-
-    Parameters
-    ----------
-    shape : Shape
-        The sizes of the call.
-    """
+    """The dtype for the verdict's sums over the data."""
     return np.float64 if _work(shape) <= _SINGLE_PRECISION_WORK else np.float32
 
 
@@ -54,13 +48,7 @@ def _most_refits(shape: Shape) -> int:
 
 
 def refit_counts(shape: Shape) -> list[int]:
-    """The numbers of refits at which a test may stop. The user's own number is the only one.
-
-    Parameters
-    ----------
-    shape : Shape
-        The sizes of the call.
-    """
+    """The numbers of refits at which a test may stop. The user's own number is the only one."""
     if shape.n_resamples is not None:
         return [shape.n_resamples]
     most = _most_refits(shape)
@@ -74,28 +62,14 @@ def batches(shape: Shape, count: int) -> list[range]:
 
 
 def is_borderline(log_pvalue: float, count: int) -> bool:
-    """Whether more than ``count`` refits could move this p-value into the borderline range.
-
-    Parameters
-    ----------
-    log_pvalue : float
-        ln p so far.
-    count : int
-        The refits behind it.
-    """
+    """Whether more than ``count`` refits could move this p-value into the borderline range."""
     lowest, highest = special.ndtri(_BORDERLINE)
     reach = _REACH / math.sqrt(count)
     return bool(lowest - reach < special.ndtri_exp(log_pvalue) < highest + reach)
 
 
 def g_operations(shape: Shape) -> float:
-    """The operations that G at every lag takes on one refit.
-
-    Parameters
-    ----------
-    shape : Shape
-        The sizes of the call.
-    """
+    """The operations that G at every lag takes on one refit."""
     products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
     a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
     return shape.nobs * a_row
@@ -105,17 +79,6 @@ def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int 
     """The ``analytic`` cost plus that of matching the model and of ``shape.refits`` refits.
 
     Each refit computes this many G ``statistics``, and leaves ``kept`` numbers for each lag.
-
-    Parameters
-    ----------
-    analytic : Cost
-        The cost without refits.
-    shape : Shape
-        The sizes of the call.
-    statistics : int
-        The G statistics that each refit computes.
-    kept : int
-        The numbers that it leaves for each lag.
     """
     nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
     if not count or not analytic.is_allowed:

@@ -42,17 +42,7 @@ _FEWEST_POOLED = 8
 
 
 def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
-    """(count, T). A sign for each row of the shocks keeps the data's volatility.
-
-    Parameters
-    ----------
-    count : int
-        The number of samples.
-    nobs : int
-        The number of rows.
-    rng : Generator
-        The source of the signs.
-    """
+    """(count, T). A sign for each row of the shocks keeps the data's volatility."""
     return (2 * rng.integers(2, size=(nobs, count)).T - 1).astype(np.int8, order="C")
 
 

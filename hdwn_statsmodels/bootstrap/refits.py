@@ -187,25 +187,14 @@ class Bootstrap:
 
 
 def rounded(z: Array | float) -> Array:
-    """A bootstrap estimate of order one, without the bits that depend on a worker's threads.
-
-    Parameters
-    ----------
-    z : ndarray or float
-        In standard deviations, or a ratio.
-    """
+    """A bootstrap estimate of order one, without the bits that depend on a worker's threads."""
     return np.round(np.asarray(z), 5)
 
 
 def inflation(draws: Sums, name: str) -> Array:
     """The factor by which a fit multiplies a sum of squares, on average, but at least one.
 
-    Parameters
-    ----------
-    draws : dict
-        The sums of the refits, with a row for each.
-    name : str
-        That of a centred sum. Its analytic mean stands under ``name + CENTER``.
+    ``name`` is that of a centred sum, whose analytic mean stands under ``name + CENTER``.
     """
     bias, center = (draws[key].mean(axis=0) for key in (name, name + CENTER))
     return np.maximum(rounded(1 + bias / np.where(center > 0, center, np.inf)), 1.0)
@@ -215,10 +204,5 @@ def widening(z: Array) -> Array:
     """The standard deviation of a z-score over the refits on the first axis, but at least one.
 
     The formula for a variance falls short where a fit all but interpolates the loudest rows.
-
-    Parameters
-    ----------
-    z : ndarray
-        (n, ...). Its value in each refit.
     """
     return np.maximum(rounded(z.std(axis=0, ddof=1)), 1.0) if len(z) > 1 else np.ones(z.shape[1:])

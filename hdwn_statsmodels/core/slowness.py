@@ -20,17 +20,7 @@ LONGEST_MEMORY = 40
 
 
 def lag_traces(r: Residuals, columns: Array, lags: Iterable[int]) -> Array:
-    """tr(Q'LQ) at each of ``lags``, for the orthonormal ``columns`` Q. It equals -tr(MLM).
-
-    Parameters
-    ----------
-    r : Residuals
-        The residuals, with their fit.
-    columns : ndarray
-        (T, m). The orthonormal Q.
-    lags : iterable of int
-        The lags, in rows.
-    """
+    """tr(Q'LQ) at each of ``lags``, for the orthonormal ``columns`` Q. It equals -tr(MLM)."""
     pairs = map(r.timeline.pairs, lags)
     return np.array([np.vdot(columns[a], columns[b]).real for a, b in pairs])
 

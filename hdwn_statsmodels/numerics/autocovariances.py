@@ -14,13 +14,7 @@ _BLOCK = 86
 
 
 def products_cost(shape: Shape) -> Cost:
-    """An estimate for the lagged products that the published tests share.
-
-    Parameters
-    ----------
-    shape : Shape
-        The sizes of the call.
-    """
+    """An estimate for the lagged products that the published tests share."""
     nobs, neqs, nlags = shape.nobs, shape.neqs, shape.nlags
     data, reading = 4 * nobs * neqs, 2.5 * STEP + 600 * nobs * neqs
     if prefers_gram(nobs, neqs, nlags):
@@ -52,17 +46,6 @@ def gram_lag_norms(x: Array, nlags: int, transform: Array, *, wrap: bool = False
     y is ``x`` times ``transform``, an upper triangle or one factor a column. The
     norm at a lag is the inner product of y y' with itself moved down the diagonal.
     By symmetry the lower triangle is enough, and it is formed a block at a time.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, p). The series.
-    nlags : int
-        The last lag.
-    transform : ndarray
-        (p, p) or (p,). It turns x into y.
-    wrap : bool
-        Whether a lag wraps around the sample.
     """
     nobs, neqs = x.shape
     y = np.empty((nlags + nobs, neqs), dtype=x.dtype)

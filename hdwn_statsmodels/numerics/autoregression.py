@@ -21,15 +21,6 @@ def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
     """y_t = inputs_t + the sum of coefs[j] * y_(t-j-1), after the k periods in ``start``.
 
     The shapes are (k, p), (n, T, p) and (k, p). The result, (n, k + T, p), includes ``start``.
-
-    Parameters
-    ----------
-    start : ndarray
-        The presample rows.
-    inputs : ndarray
-        The shocks and the deterministic part.
-    coefs : ndarray
-        Each series' own coefficients.
     """
     y = _after(start, inputs)
     # The filter starts from rest, so the presample rows become the inputs that give ``start``.
@@ -43,10 +34,7 @@ def own_lag_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
 def companion(coefs: Array) -> Array:
     """F with s_t = s_(t-1) F for the row s_t = [y_t ... y_(t-k+1)] and y_t = s_(t-1) coefs.
 
-    Parameters
-    ----------
-    coefs : ndarray
-        (k p, p). A VAR's coefficients, with a column for each equation.
+    So ``coefs`` are (k p, p), with a column for each equation.
     """
     matrix = np.eye(len(coefs), k=coefs.shape[1])
     matrix[:, : coefs.shape[1]] = coefs
@@ -58,11 +46,6 @@ def log_radius(coefs: Array) -> float:
 
     It is the rate at which powers of the companion matrix grow. Squaring that 16 times takes a
     tenth of the time of its eigenvalues.
-
-    Parameters
-    ----------
-    coefs : ndarray
-        As in ``companion``.
     """
     power, rate = companion(coefs).astype(np.float32), 0.0
     for squarings in range(16):
@@ -83,15 +66,6 @@ def var_recursion(start: Array, inputs: Array, coefs: Array) -> Array:
 
     For speed, the sample is cut into about sqrt(T) stretches that run side by side: once from rest,
     which gives the state at the start of each, and then from those states.
-
-    Parameters
-    ----------
-    start : ndarray
-        The presample rows.
-    inputs : ndarray
-        The shocks and the deterministic part.
-    coefs : ndarray
-        As in ``companion``.
     """
     count, nobs, neqs = inputs.shape
     length = math.isqrt(nobs)
@@ -121,15 +95,6 @@ def johansen_relations(levels: Array, steps: Array, rank: int) -> Array:
     """The ``rank`` orthonormal combinations of the lagged ``levels`` that best predict ``steps``.
 
     Both must be net of the short-run regressors.
-
-    Parameters
-    ----------
-    levels : ndarray
-        (T, n). The lagged levels and the restricted terms.
-    steps : ndarray
-        (T, p). The differences.
-    rank : int
-        The cointegration rank.
     """
     before = orthonormal_basis(levels)
     overlap = before.T @ orthonormal_basis(steps)
@@ -182,15 +147,6 @@ def next_lag(endog: Array, order: int, is_vecm: bool) -> Array:
     """(..., T, p): the first lag that the model lacks, of a VAR's series or a VECM's differences.
 
     The first row has no such lag, and holds that of the second.
-
-    Parameters
-    ----------
-    endog : ndarray
-        (..., k + T, p). The series, with their presample rows.
-    order : int
-        k, in levels.
-    is_vecm : bool
-        Whether to take the differences.
     """
     nobs = endog.shape[-2] - order
     series = np.diff(endog[..., :nobs, :], axis=-2) if is_vecm else endog[..., : nobs - 1, :]
@@ -201,15 +157,6 @@ def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:
     """The ``Dynamics`` of a regression, from matching its ``design`` with the lags of ``endog``.
 
     The order is the number of first lags of all the series that the design holds, up to ``most``.
-
-    Parameters
-    ----------
-    design : ndarray
-        (T, m). The fit's regressors.
-    endog : ndarray
-        The series, with any presample rows.
-    most : int
-        The highest order to look for.
     """
     nobs, order, is_lag = len(design), 0, np.zeros(design.shape[1], dtype=bool)
     while order < min(most, len(endog) - nobs):

@@ -37,13 +37,7 @@ class LaggedGram:
 
 
 def fixed_gram(y: Array) -> LaggedGram:
-    """W = yy', for columns y with My = y. They take the place of the lagged series.
-
-    Parameters
-    ----------
-    y : ndarray
-        (T, n). Columns that are net of the design.
-    """
+    """W = yy', for columns y with My = y. They take the place of the lagged series."""
     return LaggedGram(row_dots(y, y), lambda rows: y[rows] @ y[rows].T, lambda z: y @ (y.T @ z))
 
 

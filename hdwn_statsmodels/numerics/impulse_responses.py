@@ -36,15 +36,7 @@ def unit_responses(ar: Array, ma: Array, periods: int) -> Array:
 
 
 def orthogonalized(responses: Array, cov: Array) -> Array:
-    """Turn ``unit_responses`` into those to the Cholesky shocks of the errors' covariance.
-
-    Parameters
-    ----------
-    responses : ndarray
-        (..., horizon, impulse, response).
-    cov : ndarray
-        (..., p, p).
-    """
+    """Turn ``unit_responses`` into those to the Cholesky shocks of the errors' covariance."""
     return transpose(np.linalg.cholesky(cov))[..., None, :, :] @ responses
 
 

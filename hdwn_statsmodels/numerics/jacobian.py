@@ -102,18 +102,8 @@ def joint_step(
     """One step of GLS in regressors that each belong to one series, and what it absorbs.
 
     Fits made one by one ignore the series' correlations, so their own error would show in the
-    whitened products. ``errors`` have unit mean square, and ``paths`` unit length or none.
-
-    Parameters
-    ----------
-    errors : ndarray
-        (T, p). The separate fits' errors.
-    paths : ndarray
-        (T, n). Their regressors, net of the shared ones.
-    owners : ndarray
-        (n,). The series that each belongs to.
-    df : int
-        The rows less the regressors, T - m.
+    whitened products. ``errors`` have unit mean square. ``paths``, (T, n), are the regressors net of
+    the shared ones, at unit length or none, and ``owners`` are their series.
     """
     (nobs, neqs), gram = errors.shape, paths.T @ paths
     loadings = np.eye(neqs)[owners]

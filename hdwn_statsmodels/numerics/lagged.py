@@ -13,16 +13,7 @@ from hdwn_statsmodels.timeline.axis import UNBROKEN, Timeline
 def product_costs(nobs: int, neqs: int, nlags: int, rank: int = 0) -> tuple[float, float]:
     """Multiply-adds a row for squared lagged products, through x x' and through x'x.
 
-    Parameters
-    ----------
-    nobs : int
-        The number of rows.
-    neqs : int
-        The number of series.
-    nlags : int
-        The last lag.
-    rank : int
-        The number of regressors.
+    ``rank`` is the number of regressors.
     """
     width = neqs + 2 * rank
     return nobs * (width + 3 * nlags + 8), nlags * neqs * width
@@ -36,19 +27,7 @@ def prefers_gram(nobs: int, neqs: int, nlags: int, rank: int = 0) -> bool:
 def lagged(
     x: Array, lags: Sequence[int], rows: Rows = slice(None), timeline: Timeline = UNBROKEN
 ) -> Array:
-    """Some rows of L^lag x for each of ``lags``, side by side.
-
-    Parameters
-    ----------
-    x : ndarray
-        (..., T, p). A row for each period.
-    lags : sequence of int
-        The lags, in rows.
-    rows : Rows
-        The periods wanted.
-    timeline : Timeline
-        Which row is the lag of which.
-    """
+    """Some rows of L^lag x for each of ``lags``, side by side."""
     times = np.arange(*rows.indices(x.shape[-2])) if isinstance(rows, slice) else rows
     source = timeline.sources(times, np.array(lags))
     past = np.take(x, source, axis=-2, mode="clip")
@@ -65,19 +44,7 @@ def row_blocks(nobs: int, width: int) -> list[slice]:
 def cross_products(
     lefts: Sequence[Array], y: Array, lags: Sequence[int], timeline: Timeline = UNBROKEN
 ) -> list[Array]:
-    """x'Ly for each x in ``lefts``, stacked by lag. A complex y is conjugated.
-
-    Parameters
-    ----------
-    lefts : sequence of ndarray
-        Arrays with the rows of y.
-    y : ndarray
-        (..., T, p). A row for each period.
-    lags : sequence of int
-        The lags, in rows.
-    timeline : Timeline
-        Which row is the lag of which.
-    """
+    """x'Ly for each x in ``lefts``, stacked by lag. A complex y is conjugated."""
     y = np.ascontiguousarray(y.conj())
     totals: list[Array] = []
     for rows in row_blocks(y.shape[-2], len(lags) * y.shape[-1]):
@@ -88,31 +55,13 @@ def cross_products(
 
 
 def lag_matrix(y: Array, order: int, *first: Array) -> Array:
-    """[y(t-1), ..., y(t-order)] for the rows after the first ``order``, behind any ``first``.
-
-    Parameters
-    ----------
-    y : ndarray
-        (..., k + T, p). The series, with their presample rows.
-    order : int
-        The number of lags.
-    first : ndarray
-        (..., T, n). Regressors to put before the lags.
-    """
+    """[y(t-1), ..., y(t-order)] for the rows after the first ``order``, behind any ``first``."""
     lags = [y[..., order - j : -j, :] for j in range(1, order + 1)]
     return np.concatenate([y[..., order:, :0], *first, *lags], axis=-1)
 
 
 def window_sum(x: Array, lags: Sequence[int]) -> Array:
-    """The sum over consecutive ``lags`` of L^lag x, for one series.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T,).
-    lags : sequence of int
-        The lags, in rows.
-    """
+    """The sum over consecutive ``lags`` of L^lag x, for one series."""
     window = np.zeros(lags[-1] + 1)
     window[lags[0] :] = 1
     return np.convolve(x, window)[: len(x)]
@@ -122,17 +71,6 @@ def pooled_correlations(values: Array, lag: int, pool: int, timeline: Timeline =
     """Correlations of series i now with series j ``lag`` periods ago.
 
     Each ``pool`` x ``pool`` block is reduced to its entry of largest size.
-
-    Parameters
-    ----------
-    values : ndarray
-        (T, p). The residuals.
-    lag : int
-        In rows.
-    pool : int
-        The number of series in one cell of the result.
-    timeline : Timeline
-        Which row is the lag of which.
     """
     nobs, neqs = values.shape
     blocks = -(-neqs // pool)
@@ -146,15 +84,7 @@ def pooled_correlations(values: Array, lag: int, pool: int, timeline: Timeline =
 
 
 def indexed_by_lag(values: Array, lags: Sequence[int]) -> Array:
-    """Spread the last axis, which has one entry for each of ``lags``, so that a lag indexes it.
-
-    Parameters
-    ----------
-    values : ndarray
-        (..., len(lags)).
-    lags : sequence of int
-        The lags, in rows.
-    """
+    """Spread the last axis, which has one entry for each of ``lags``, so that a lag indexes it."""
     spread = np.zeros((*values.shape[:-1], max(lags) + 1))
     spread[..., list(lags)] = values
     return spread

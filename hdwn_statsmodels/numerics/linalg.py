@@ -21,61 +21,26 @@ _SMALLEST_HALF = 16
 
 
 def transpose(x: Array) -> Array:
-    """Swap the last two axes.
-
-    Parameters
-    ----------
-    x : ndarray
-        A matrix, or a batch of them.
-    """
     return x.swapaxes(-1, -2)
 
 
 def row_dots(a: Array, b: Array) -> Array:
-    """The inner product of each row of a with the same row of b.
-
-    Parameters
-    ----------
-    a : ndarray
-        (..., T, p). A row for each period.
-    b : ndarray
-        Of the same shape.
-    """
+    """The inner product of each row of a with the same row of b."""
     return np.einsum("...i,...i->...", a, b)
 
 
 def column_dots(a: Array, b: Array) -> Array:
-    """The inner product of each column of a with the same column of b.
-
-    Parameters
-    ----------
-    a : ndarray
-        (..., T, p). A row for each period.
-    b : ndarray
-        Of the same shape.
-    """
+    """The inner product of each column of a with the same column of b."""
     return np.einsum("...ti,...ti->...i", a, b)
 
 
 def squared_norm(a: Array) -> float:
-    """The sum of the squared entries.
-
-    Parameters
-    ----------
-    a : ndarray
-        Of any shape, real or complex.
-    """
+    """The sum of the squared entries."""
     return float(np.vdot(a, a).real)
 
 
 def column_rms(x: Array) -> Array:
-    """Root mean square of each column, without overflow or underflow.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, p), real or complex.
-    """
+    """Root mean square of each column, without overflow or underflow."""
     if np.iscomplexobj(x):
         x = np.abs(x)
     with np.errstate(all="ignore"):
@@ -89,54 +54,26 @@ def column_rms(x: Array) -> Array:
 
 
 def unit_columns(x: Array) -> tuple[Array, Array]:
-    """``x`` with columns of unit mean square, and what they were divided by.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, p), of any magnitude.
-    """
+    """``x`` with columns of unit mean square, and what they were divided by."""
     rms = column_rms(x)
     rms = np.where(rms > 0, rms, 1.0)
     return x / rms, rms
 
 
 def standardized(x: Array) -> Array:
-    """Series of moderate size, scaled to unit mean square.
-
-    Parameters
-    ----------
-    x : ndarray
-        (..., T, p). A row for each period.
-    """
+    """Series of moderate size, scaled to unit mean square."""
     rms = np.sqrt(column_dots(x, x) / x.shape[-2])
     return x / np.where(rms > 0, rms, 1)[..., None, :]
 
 
 def unit_length(x: Array, floor: Array | float = 0.0) -> Array:
-    """Columns of length one, or zeros where the squared length is not above ``floor``.
-
-    Parameters
-    ----------
-    x : ndarray
-        (..., T, p). A row for each period.
-    floor : ndarray or float
-        A squared length.
-    """
+    """Columns of length one, or zeros where the squared length is not above ``floor``."""
     sizes = column_dots(x, x)
     return x / np.sqrt(np.where(sizes > floor, sizes, np.inf))[..., None, :]
 
 
 def inverse_root(gram: Array, floor: float = 1e-10) -> Array:
-    """gram^(-1/2), without the directions whose eigenvalue is below ``floor``.
-
-    Parameters
-    ----------
-    gram : ndarray
-        (..., p, p), symmetric.
-    floor : float
-        The least eigenvalue that counts.
-    """
+    """gram^(-1/2), without the directions whose eigenvalue is below ``floor``."""
     eigenvalues, vectors = np.linalg.eigh(gram.astype(float, copy=False))
     live = eigenvalues > floor
     factors = live / np.sqrt(np.where(live, eigenvalues, 1.0))
@@ -159,11 +96,6 @@ def whitener(gram: Array) -> tuple[Array, float]:
     """Return an upper triangle R with R' gram R = I, and the largest variance inflation factor.
 
     The factor is infinite, and R meaningless, if ``gram`` is singular.
-
-    Parameters
-    ----------
-    gram : ndarray
-        (..., p, p), symmetric.
     """
     try:
         root = transpose(_invert_lower(np.linalg.cholesky(gram)))
@@ -174,13 +106,7 @@ def whitener(gram: Array) -> tuple[Array, float]:
 
 
 def checked_whitener(cov: Array) -> Array:
-    """R with R' cov R = I, or ``SingularError``.
-
-    Parameters
-    ----------
-    cov : ndarray
-        (p, p).
-    """
+    """R with R' cov R = I, or ``SingularError``."""
     root, inflation = whitener(cov)
     if inflation < MAX_INFLATION:
         return root
@@ -195,13 +121,6 @@ def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
     One Cholesky step loses orthogonality in proportion to the variance
     inflation, so it is repeated above ``max_inflation``. Columns too close to
     dependent for Cholesky go through the SVD.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, m). Its columns may be dependent.
-    max_inflation : float
-        A variance inflation factor.
     """
     rms = column_rms(x)
     if not rms.all():
@@ -222,15 +141,7 @@ def orthonormal_basis(x: Array, *, max_inflation: float = 1e3) -> Array:
 
 
 def least_squares(x: Array, y: Array) -> Array:
-    """The coefficients of y on x, to a few digits. They come by the SVD only if x needs it.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, m). The regressors.
-    y : ndarray
-        (T, p). The series to explain.
-    """
+    """The coefficients of y on x, to a few digits. They come by the SVD only if x needs it."""
     root, inflation = whitener(x.T @ x)
     if inflation < ROUGH_INFLATION:
         return np.asarray(root @ (root.T @ (x.T @ y)))
@@ -239,15 +150,7 @@ def least_squares(x: Array, y: Array) -> Array:
 
 
 def rough_bases(designs: Array, dtype: type) -> Array:
-    """``orthonormal_basis`` of each design, to a few digits. Columns of zeros pad any lost rank.
-
-    Parameters
-    ----------
-    designs : ndarray
-        (n, T, m).
-    dtype : type
-        That of the result.
-    """
+    """``orthonormal_basis`` of each design, to a few digits. Columns of zeros pad any lost rank."""
     if designs.size:
         roots, inflation = whitener(transpose(designs) @ designs)
         if inflation < ROUGH_INFLATION:
@@ -260,13 +163,5 @@ def rough_bases(designs: Array, dtype: type) -> Array:
 
 
 def group_sums(x: Array, codes: Array) -> Array:
-    """The sum of the rows that have each code.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, p).
-    codes : ndarray
-        (T,). Each row's group, counted from zero.
-    """
+    """The sum of the rows that have each code. The codes count from zero."""
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes))))) @ x

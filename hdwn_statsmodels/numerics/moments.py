@@ -19,15 +19,7 @@ _SMALLEST_PVALUE = 1e-290
 
 
 def log_chi_square_tail(x: Array | float, df: float) -> Array:
-    """ln p. Where p underflows, it comes from Wilson and Hilferty's cube-root approximation.
-
-    Parameters
-    ----------
-    x : ndarray or float
-        The statistic.
-    df : float
-        Its degrees of freedom.
-    """
+    """ln p. Where p underflows, it comes from Wilson and Hilferty's cube-root approximation."""
     z = (np.cbrt(x / df) - 1 + 2 / (9 * df)) * math.sqrt(4.5 * df)
     pvalue = special.chdtrc(df, x)
     far = np.minimum(special.log_ndtr(-z), math.log(_SMALLEST_PVALUE))
@@ -101,13 +93,6 @@ def less_estimated(variances: Array, covariances: Array) -> Array:
     """The ``variances`` of sums of products, less what the estimated parameters took from them.
 
     ``covariances`` are those of each sum with each direction of the Jacobian, on the second axis.
-
-    Parameters
-    ----------
-    variances : ndarray
-        Those for known parameters.
-    covariances : ndarray
-        The shape of ``variances``, with the directions as a second axis.
     """
     return np.maximum(variances - np.sum(covariances**2, axis=1), LEAST_SHARE * variances)
 
@@ -121,13 +106,6 @@ class Kept:
 
 
 def all_rows(nobs: int) -> Kept:
-    """Keep every row.
-
-    Parameters
-    ----------
-    nobs : int
-        The number of rows.
-    """
     return Kept(slice(None), np.ones(nobs))
 
 
@@ -136,13 +114,6 @@ def sample_rows(importance: Array, target: int) -> Kept:
 
     The uniforms are a fixed sequence: they are a quadrature rule, and the same
     data always give the same rows.
-
-    Parameters
-    ----------
-    importance : ndarray
-        (T,). Not negative.
-    target : int
-        The number of rows to keep.
     """
     importance = importance + 0.05 * importance.mean()
     certain = np.zeros(len(importance), dtype=bool)
@@ -164,15 +135,7 @@ def sample_rows(importance: Array, target: int) -> Kept:
 
 
 def too_little_variation(nobs: int, rank: int) -> UndefinedError:
-    """The error for a fit that leaves too few degrees of freedom.
-
-    Parameters
-    ----------
-    nobs : int
-        The number of rows.
-    rank : int
-        The number of regressors.
-    """
+    """The error for a fit that leaves too few degrees of freedom."""
     return UndefinedError(
         f"{nobs} rows and {rank} regressors leave too little variation to estimate the "
         "statistic's variance. Use a longer sample or a smaller model."
@@ -194,13 +157,7 @@ def _trace_of_cube(p: Array) -> float:
 
 
 def skewness(pairs: Array) -> float:
-    """8 tr(P^3) / (2 sum(P^2))^1.5. The cube, which costs T^3, is taken in single precision.
-
-    Parameters
-    ----------
-    pairs : ndarray
-        P of docs/method.md: symmetric, with a zero diagonal.
-    """
+    """8 tr(P^3) / (2 sum(P^2))^1.5. The cube, which costs T^3, is taken in single precision."""
     size = math.sqrt(2 * _sum_of_products(pairs, pairs))
     if not size > 0:
         return 0.0

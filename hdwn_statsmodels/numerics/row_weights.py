@@ -87,13 +87,6 @@ def row_weights(errors: Array, projection: Projection) -> Array | None:
 
     Least squares smears the noise of loud rows into the errors of quiet ones. So the forecast is
     made again, from the errors of each new weighted fit.
-
-    Parameters
-    ----------
-    errors : ndarray
-        (T, p). The residuals of the unweighted fit.
-    projection : Projection
-        The residual maker M.
     """
     is_free = projection.inverse_diagonal > 0
     if is_free.sum() < 4 * len(_MEMORIES) or not errors.any():

@@ -1,6 +1,7 @@
 """Whitening by Ledoit and Wolf's (2022) nonlinear shrinkage. It is Hosking's for few series.
 
 Sampling error only multiplies an eigenvalue, so a tiny one is really tiny, and keeps its weight.
+The standardized residuals ``e`` are (..., T, p), and ``df`` is the rows less the regressors, T - m.
 """
 
 from typing import NamedTuple
@@ -54,29 +55,13 @@ def _with_spectrum(vectors: Array, values: Array) -> Array:
 
 
 def shrunk_inverse_root(correlations: Array, df: int) -> Array:
-    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise.
-
-    Parameters
-    ----------
-    correlations : ndarray
-        (..., p, p).
-    df : int
-        The rows less the regressors, T - m.
-    """
+    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise."""
     vectors, eigenvalues, live = shrunk_spectrum(correlations, correlations.shape[-1], df)
     return _with_spectrum(vectors, live / np.sqrt(eigenvalues))
 
 
 def whitening(e: Array, df: int) -> tuple[Array, Array]:
-    """The matrices R and R^-1 with X = E R, where the whitened series X have unit mean squares.
-
-    Parameters
-    ----------
-    e : ndarray
-        (..., T, p). The standardized residuals E.
-    df : int
-        The rows less the regressors, T - m.
-    """
+    """The matrices R and R^-1 with X = E R, where the whitened series X have unit mean squares."""
     e = e.astype(float, copy=False)
     gram = transpose(e) @ e / e.shape[-2]
     vectors, eigenvalues, live = shrunk_spectrum(gram, e.shape[-1], df)
@@ -94,15 +79,7 @@ class Whitened(NamedTuple):
 
 
 def whiten(e: Array, df: int) -> Whitened:
-    """The whitened series. With more series than rows, no p x p matrix is formed.
-
-    Parameters
-    ----------
-    e : ndarray
-        (..., T, p). The standardized residuals E.
-    df : int
-        The rows less the regressors, T - m.
-    """
+    """The whitened series. With more series than rows, no p x p matrix is formed."""
     nobs, neqs = e.shape[-2:]
     if neqs <= nobs:
         root, back = whitening(e, df)
@@ -117,11 +94,6 @@ def effective_series(x: Array) -> float:
     """p^2 / ||R||^2 for the correlations R of the standardized x, net of their sampling noise.
 
     A sum of squares over correlated series varies as one over this many independent series does.
-
-    Parameters
-    ----------
-    x : ndarray
-        (T, p).
     """
     nobs, neqs = x.shape
     gram = (x.T @ x if neqs <= nobs else x @ x.T) / nobs

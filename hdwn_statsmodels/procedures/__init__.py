@@ -36,13 +36,7 @@ DEFAULT_TESTS = ("g_corrected", "g", "hosking", "li_mcleod")
 
 
 def check_tests(tests: str | Iterable[str]) -> tuple[str, ...]:
-    """The keys asked for, in order and without repeats.
-
-    Parameters
-    ----------
-    tests : str or Iterable[str]
-        The user's keys.
-    """
+    """The keys asked for, in order and without repeats."""
     if not isinstance(tests, Iterable):
         raise TypeError(f"tests must be a test name or a sequence of them, not {tests!r}.")
     keys = [tests] if isinstance(tests, str) else list(tests)

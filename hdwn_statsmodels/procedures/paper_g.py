@@ -138,31 +138,13 @@ def _feasible(work: Workspace) -> Fields:
 
 
 def finite_sample_fields(work: Workspace, kurtosis: float | None = None) -> Fields:
-    """The table row of G*(q,1).
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    kurtosis : float or None
-        The noise's fourth moment. By default it is estimated.
-    """
+    """The table row of G*(q,1)."""
     moment = residual_kurtosis(work) if kurtosis is None else kurtosis
     return _fields(work, _statistic(work).finite_sample(moment)) | {"kurtosis": moment}
 
 
 def known_fields(work: Workspace, cov: Array, kurtosis: float) -> Fields:
-    """The table row of G_q for a known covariance.
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    cov : ndarray
-        The noise's covariance.
-    kurtosis : float
-        Its fourth moment.
-    """
+    """The table row of G_q for a known covariance."""
     return _fields(work, _statistic(work).known(cov, kurtosis)) | {"kurtosis": kurtosis}
 
 

@@ -54,15 +54,6 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
 
     It is a square for normal errors, but bounded. Ranks would order the many small and tied
     shocks of counts or rainfall by the error of the fit, which is as persistent as the regressors.
-
-    Parameters
-    ----------
-    errors : ndarray
-        (..., T, p). The residuals e.
-    projection : Projection
-        The residual maker M.
-    observed : ndarray or bool
-        Which cells are not missing.
     """
     weights = projection.inverse_diagonal[..., None] * observed
     counted, squares = weights > 0, errors**2 * weights
@@ -262,14 +253,6 @@ def parts(work: Workspace) -> dict[str, float]:
 
 
 def volatility_fields(verdict: Verdict, work: Workspace) -> Fields:
-    """On the rows that the ``verdict`` keeps.
-
-    Parameters
-    ----------
-    verdict : Verdict
-        The adaptive test of the fit.
-    work : Workspace
-        The residuals and options of the call.
-    """
+    """On the rows that the ``verdict`` keeps."""
     logs = parts(verdict.trimmed.work)
     return verdict_fields(float(combine(list(logs.values()), list(WEIGHTS.values()))), work, [])

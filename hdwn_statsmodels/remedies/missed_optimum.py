@@ -108,19 +108,7 @@ class _OptimumFirst:
 
 
 def advisor_for(verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> Remedies:
-    """The test named ``key`` judges each changed model, and ``has_passed`` the user's or not.
-
-    Parameters
-    ----------
-    verdict : Verdict
-        The adaptive test of the fit.
-    recipe : Recipe
-        The user's model as code.
-    key : str
-        That of the deciding test.
-    has_passed : bool
-        Whether that test passed the model.
-    """
+    """The test named ``key`` judges each changed model, and ``has_passed`` the user's or not."""
     if verdict.given.residuals.fit.pending:
         verdict = Verdict(verdict.given.completed)
     if verdict.given.residuals.fit.miss is None or recipe.refusal:

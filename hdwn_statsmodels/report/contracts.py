@@ -26,13 +26,7 @@ class Facts:
 
 
 def format_pvalue(value: float) -> str:
-    """A p-value as a sentence gives it.
-
-    Parameters
-    ----------
-    value : float
-        Between 0 and 1.
-    """
+    """A p-value as a sentence gives it."""
     return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
 
 

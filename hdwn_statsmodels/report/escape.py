@@ -19,13 +19,7 @@ _LATEX = str.maketrans(
 
 
 def one_line(text: str) -> str:
-    """Replace line breaks and other control characters by spaces.
-
-    Parameters
-    ----------
-    text : str
-        Any text, such as a user's name for a series.
-    """
+    """Replace line breaks and other control characters by spaces."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 

@@ -27,13 +27,7 @@ _FRAME_COLUMNS = ["test_statistic", "df", "crit_value", "pvalue", "conclusion", 
 
 
 def rows_frame(rows: Sequence[WhitenessResult]) -> pd.DataFrame:
-    """The numbers of these tests, indexed by key.
-
-    Parameters
-    ----------
-    rows : sequence of WhitenessResult
-        The tests, in order.
-    """
+    """The numbers of these tests, indexed by key."""
     return pd.DataFrame(
         [[getattr(row, column) for column in _FRAME_COLUMNS] for row in rows],
         index=pd.Index([row.key for row in rows], name="test"),

@@ -12,17 +12,6 @@ DEFAULT_NLAGS = 10
 
 
 def check_int(value: object, name: str, minimum: int) -> int:
-    """The value, if it is a large enough integer.
-
-    Parameters
-    ----------
-    value
-        What the user gave.
-    name : str
-        The argument's name, for the error.
-    minimum : int
-        The least value allowed.
-    """
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     if int(value) < minimum:
@@ -37,28 +26,12 @@ def check_real(value: object, name: str) -> float:
 
 
 def check_flag(value: object, name: str) -> bool:
-    """The value, if it is True or False.
-
-    Parameters
-    ----------
-    value
-        What the user gave.
-    name : str
-        The argument's name, for the error.
-    """
     if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def check_signif(signif: object) -> float:
-    """The value, if it can be a significance level.
-
-    Parameters
-    ----------
-    signif
-        What the user gave.
-    """
     level = check_real(signif, "signif")
     if not 0 < level < 1:
         raise ValueError(f"signif must lie strictly between 0 and 1 (0.05 is 5%), not {signif}.")
@@ -66,13 +39,6 @@ def check_signif(signif: object) -> float:
 
 
 def check_kurtosis(kurtosis: object) -> float:
-    """The value, if it can be a fourth moment.
-
-    Parameters
-    ----------
-    kurtosis
-        What the user gave.
-    """
     moment = check_real(kurtosis, "kurtosis")
     if not 1 <= moment < 1e50:
         raise ValueError(
@@ -83,15 +49,7 @@ def check_kurtosis(kurtosis: object) -> float:
 
 
 def check_nlags(nlags: object, nobs: int) -> int:
-    """The value, if the sample can carry that many lags.
-
-    Parameters
-    ----------
-    nlags
-        What the user gave.
-    nobs : int
-        The number of rows.
-    """
+    """The value, if the sample can carry that many lags."""
     count = check_int(nlags, "nlags", 1)
     if count > nobs - 3:
         raise ValueError(
@@ -102,30 +60,14 @@ def check_nlags(nlags: object, nobs: int) -> int:
 
 
 def default_nlags(nobs: int, order: int, seasons: Sequence[int] = ()) -> int:
-    """10, the order plus 2 or two seasons; at most T/4, but past the order and through a season.
-
-    Parameters
-    ----------
-    nobs : int
-        The number of rows.
-    order : int
-        The model's AR plus MA order.
-    seasons : sequence of int
-        Those that the model declares.
-    """
+    """10, the order plus 2 or two seasons; at most T/4, but past the order and through a season."""
     season = max((length for length in seasons if length <= nobs / 2), default=0)
     wanted = min(max(DEFAULT_NLAGS, order + 2, 2 * season), max(nobs // 4, order + 1, season))
     return min(wanted, nobs - 3)
 
 
 def entropy(rng: Seed) -> int:
-    """One integer from which all the random streams of a call are derived.
-
-    Parameters
-    ----------
-    rng : Seed
-        A seed, a generator, or None for fresh randomness.
-    """
+    """One integer from which all the random streams of a call are derived."""
     try:
         return int(np.random.default_rng(rng).integers(2**63))
     except (TypeError, ValueError) as error:
@@ -135,52 +77,22 @@ def entropy(rng: Seed) -> int:
 
 
 def listing(names: Sequence[Hashable], most: int = 6) -> str:
-    """Quote names for a message, with a count in place of a long tail.
-
-    Parameters
-    ----------
-    names : sequence of Hashable
-        The series' names.
-    most : int
-        The most names to spell out.
-    """
+    """Quote names for a message, with a count in place of a long tail."""
     shown = ", ".join(f"'{name}'" if isinstance(name, str) else str(name) for name in names[:most])
     return shown + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def series_words(names: Sequence[Hashable], most: int = 6) -> str:
-    """A bare number in a sentence would not read as a name.
-
-    Parameters
-    ----------
-    names : sequence of Hashable
-        The series' names.
-    most : int
-        The most names to spell out.
-    """
+    """A bare number in a sentence would not read as a name."""
     return ("" if isinstance(names[0], str) else "series ") + listing(names, most)
 
 
 def name_in_a_sentence(name: Hashable) -> str:
-    """A series' name as it stands if it is one word, and else as ``series_words`` gives it.
-
-    Parameters
-    ----------
-    name : Hashable
-        Any label.
-    """
+    """A series' name as it stands if it is one word, and else as ``series_words`` gives it."""
     return name if isinstance(name, str) and name.isidentifier() else series_words([name])
 
 
 def in_words(items: Sequence[object], last: str) -> str:
-    """A list such as "4, 5 or 7", whose ``last`` two items this word joins.
-
-    Parameters
-    ----------
-    items : sequence of object
-        At least one.
-    last : str
-        Such as "and".
-    """
+    """A list such as "4, 5 or 7", whose ``last`` two items this word joins."""
     *first, final = map(str, items)
     return f"{', '.join(first)} {last} {final}" if first else final

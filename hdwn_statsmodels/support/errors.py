@@ -22,15 +22,7 @@ def quiet_fit() -> Iterator[None]:
 
 
 def unless_failing(advice: Callable[[], _T], nothing: _T) -> _T:
-    """Advice must never cost the user the verdict, so an unforeseen failure only warns.
-
-    Parameters
-    ----------
-    advice : callable
-        It computes the advice.
-    nothing : T
-        What to give if that fails.
-    """
+    """Advice must never cost the user the verdict, so an unforeseen failure only warns."""
     try:
         return advice()
     except Exception as error:

@@ -13,17 +13,7 @@ _PATIENCE = 2.0
 
 
 def require(module: str, purpose: str, extra: str) -> ModuleType:
-    """An optional module, or an ``ImportError`` that says how to install it.
-
-    Parameters
-    ----------
-    module : str
-        What to import.
-    purpose : str
-        What needs it, for the error.
-    extra : str
-        The package's extra that holds it.
-    """
+    """An optional module, or an ``ImportError`` that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -35,13 +25,6 @@ def require(module: str, purpose: str, extra: str) -> ModuleType:
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
-    """Raise unless joblib can take this value.
-
-    Parameters
-    ----------
-    n_jobs : int or None
-        The user's number of joblib workers.
-    """
     if n_jobs is not None and check_int(n_jobs, "n_jobs", -sys.maxsize) == 0:
         raise ValueError("n_jobs must not be 0. Use 1 for no workers or -1 for all cores.")
 
@@ -114,19 +97,6 @@ def run_jobs(
 
     ``n_jobs=None`` follows an enclosing ``joblib.parallel_config``, which can
     exist only if joblib is already imported.
-
-    Parameters
-    ----------
-    function : callable
-        It must pickle, if there are workers.
-    jobs : sequence of tuple
-        The arguments of each call.
-    n_jobs : int or None
-        The user's number of joblib workers.
-    progress : Progress
-        The call's bar.
-    label : str
-        The bar's text.
     """
     results: Iterable[_T]
     if n_jobs == 1 or (n_jobs is None and sys.modules.get("joblib") is None):

@@ -31,24 +31,11 @@ Notes: TypeAlias = tuple[Note, ...]
 
 
 def joined(notes: Iterable[Note]) -> str:
-    """The notes' texts as one paragraph.
-
-    Parameters
-    ----------
-    notes : iterable of Note
-        The notes, in order.
-    """
     return " ".join(note.text for note in notes)
 
 
 def texts(notes: Iterable[Note]) -> tuple[str, ...]:
-    """Those of the notes that are more than reminders.
-
-    Parameters
-    ----------
-    notes : iterable of Note
-        The notes, in order.
-    """
+    """Those of the notes that are more than reminders."""
     return tuple(note.text for note in notes if note.severity != "reminder")
 
 

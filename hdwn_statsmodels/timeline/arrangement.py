@@ -31,15 +31,7 @@ class Layout:
 
 
 def labels_of_model(labels: Any, dates: Any) -> Any:
-    """A model's row ``labels``, or the ``dates`` that it was given beside rows that only count.
-
-    Parameters
-    ----------
-    labels
-        The index of its data.
-    dates
-        Its argument ``dates``, or None.
-    """
+    """A model's row ``labels``, or the ``dates`` that it was given beside rows that only count."""
     only_count = labels is None or (labels.dtype.kind in "iu" and as_dates(labels[:1]) is None)
     return dates if only_count and dates is not None else labels
 
@@ -180,21 +172,7 @@ def arrange(
     dropped: Any = (),
     presample: int = 0,
 ) -> Layout:
-    """The layout of a table or a regression, whose row labels are ``rows``.
-
-    Parameters
-    ----------
-    present : ndarray of bool
-        The other rows are gaps, or are trimmed at the ends of a sequence.
-    may_sort : bool
-        Not if a model with lags has used the rows as they came.
-    closed : bool
-        Whether its lags have closed up the absent dates.
-    dropped : sequence of int
-        The positions of further missing rows, which have lost their labels.
-    presample : int
-        The first rows that are not ``present`` only because the model's lags used them up.
-    """
+    """The layout of a table or a regression, whose row labels are ``rows``."""
     nobs, places = len(present), np.delete(np.arange(len(present) + len(dropped)), list(dropped))
     if rows is None and groups is None and present.all() and not len(dropped):
         return Layout(slice(None), Axis.counted(nobs), ())
@@ -221,17 +199,6 @@ def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> L
     """A time-series model has used its rows as they came, and has errors after the ``skipped``.
 
     ``places`` are those of its rows in the user's data, if it lost some of them.
-
-    Parameters
-    ----------
-    rows
-        The labels of the model's rows, or None.
-    nobs : int
-        The number of errors.
-    skipped : int
-        The rows before the first error.
-    places : ndarray or None
-        Each row's position in the user's data.
     """
     labels, notes = _as_labels(rows, skipped + nobs)
     labels = labels[skipped:]
@@ -264,13 +231,7 @@ def _keys(axes: list[Axis]) -> list[pd.Index]:
 
 
 def common_rows(axes: list[Axis]) -> tuple[list[Array], Axis]:
-    """The rows that all have, by their dates or else their labels: each one's, and their axis.
-
-    Parameters
-    ----------
-    axes : list of Axis
-        That of each fit.
-    """
+    """The rows that all have, by their dates or else their labels: each one's, and their axis."""
     is_dated = [axis.dates is not None for axis in axes]
     keys = _keys(axes) if all(is_dated) else [axis.labels for axis in axes]
     ends = {key[-1] for key in keys if isinstance(key, pd.RangeIndex)}

@@ -84,13 +84,7 @@ _MOST_NAMED = 5
 
 
 def stretches(rows: Array) -> list[Array]:
-    """Increasing positions, split where they are not consecutive.
-
-    Parameters
-    ----------
-    rows : ndarray
-        Increasing positions.
-    """
+    """Increasing positions, split where they are not consecutive."""
     return np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
 
 

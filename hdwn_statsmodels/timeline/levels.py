@@ -28,24 +28,12 @@ _FIRST_MONTH, _LAST_MONTH = 150001, 220012
 
 
 def word(name: Hashable) -> str:
-    """The name in the form that is compared with known words.
-
-    Parameters
-    ----------
-    name : Hashable
-        That of a column or a level.
-    """
+    """The name in the form that is compared with known words."""
     return str(name).lower()
 
 
 def spells_dates(values: Array) -> Array:
-    """Whether each number reads as YYYYMMDD or YYYYMM.
-
-    Parameters
-    ----------
-    values : ndarray
-        Numbers from a column or an index.
-    """
+    """Whether each number reads as YYYYMMDD or YYYYMM."""
     month = np.where(values >= 1e7, values // 100, values)
     day = np.where(values >= 1e7, values % 100, 1)
     in_range = (month >= _FIRST_MONTH) & (month <= _LAST_MONTH) & (day >= 1) & (day <= 31)
@@ -61,13 +49,7 @@ def as_numbers(level: pd.Index) -> Array | None:
 
 
 def is_awkward(index: Any) -> bool:
-    """statsmodels fails on a count that does not start at zero. Repeats cannot align fits.
-
-    Parameters
-    ----------
-    index
-        A pandas index, or None.
-    """
+    """statsmodels fails on a count that does not start at zero. Repeats cannot align fits."""
     if isinstance(index, pd.RangeIndex):
         return (index.start, index.step) != (0, 1)
     return isinstance(index, pd.Index) and not index.is_unique

@@ -47,13 +47,7 @@ class _Weighted:
 
 
 def used_regressors(results: Any) -> Rows:
-    """A lasso's refit holds the regressors that it dropped too.
-
-    Parameters
-    ----------
-    results
-        A fitted regression.
-    """
+    """A lasso's refit holds the regressors that it dropped too."""
     is_penalized = getattr(results, "regularized", False)
     return np.asarray(results.params) != 0 if is_penalized else slice(None)
 

@@ -91,13 +91,7 @@ def from_var(results: Any) -> Residuals:
 
 
 def vecm_regressors(results: Any) -> tuple[Array, Array]:
-    """The lagged levels with the restricted terms, and the short-run regressors.
-
-    Parameters
-    ----------
-    results
-        A fitted VECM.
-    """
+    """The lagged levels with the restricted terms, and the short-run regressors."""
     both = internal(results, "lagged levels"), internal(results, "short-run regressors")
     screening.require_data(results.y_all, *both)
     return both[0].T, both[1].T

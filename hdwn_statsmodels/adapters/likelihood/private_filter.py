@@ -24,13 +24,7 @@ _FIT_STEPS, _MAX_FIT_OPERATIONS = 40, 5e12
 
 
 def rebuilt(start: Any) -> Any:
-    """The same ``Initialization``, without the compiled objects that a copy would leave stale.
-
-    Parameters
-    ----------
-    start
-        The initialization of a state-space model.
-    """
+    """The same ``Initialization``, without the compiled objects that a copy would leave stale."""
     if not isinstance(start, Initialization):
         return start
     new = Initialization(

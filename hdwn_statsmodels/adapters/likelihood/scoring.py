@@ -126,15 +126,7 @@ def shortfall(model: Likelihood) -> float:
 
 
 def optimum(model: Likelihood, arrived: float = ARRIVED) -> Array:
-    """The parameters at which the climb ends, since a step has gained less than ``arrived``.
-
-    Parameters
-    ----------
-    model : Likelihood
-        The model with its data.
-    arrived : float
-        A gain in the log-likelihood.
-    """
+    """The parameters at which the climb ends, since a step has gained less than ``arrived``."""
     return list(_ascent(model, arrived))[-1][0]
 
 

@@ -21,13 +21,7 @@ _FURTHER_LAGS = 4
 
 
 def deterministic_terms(model: Any) -> Array:
-    """(T, n): the trend terms, and then the exog.
-
-    Parameters
-    ----------
-    model
-        A VARMAX.
-    """
+    """(T, n): the trend terms, and then the exog."""
     columns = [np.zeros((model.nobs, 0))]
     if model.k_trend:
         columns.append(internal(model, "trend terms"))
@@ -59,15 +53,7 @@ def _interpolated(endog: Array) -> Array:
 
 
 def is_plain_var(model: Any, fixed_params: Sequence[str]) -> bool:
-    """Whether least squares can fit this VARMAX.
-
-    Parameters
-    ----------
-    model
-        A VARMAX.
-    fixed_params : sequence of str
-        The names of the parameters that its fit held.
-    """
+    """Whether least squares can fit this VARMAX."""
     is_restricted = model.measurement_error or len(fixed_params)
     return not (model.k_ma or is_restricted or np.isnan(model.endog).any())
 

@@ -69,15 +69,7 @@ NO_OPTIONS = ArrayOptions()
 
 
 def from_array(x: Any, **options: Any) -> Residuals:
-    """The ``Residuals`` of an array.
-
-    Parameters
-    ----------
-    x
-        A table with a row for each period.
-    options
-        The fields of ``ArrayOptions``.
-    """
+    """The ``Residuals`` of an array."""
     return from_table(as_table(x, "the data"), ArrayOptions(**options))
 
 
@@ -116,17 +108,6 @@ def _is_exogenous(values: Array, design: Array, timeline: Timeline) -> bool:
 
 
 def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> Residuals:
-    """The ``Residuals`` of a table that has been read.
-
-    Parameters
-    ----------
-    table : Table
-        The numbers, names and row labels.
-    options : ArrayOptions
-        The arguments that describe it.
-    demean : bool
-        Whether to remove each series' mean.
-    """
     order, skip = check_int(options.model_order, "model_order", 0), options.missing == "skip"
     # In one memory layout, the same numbers give the same result to the last bit.
     values = np.ascontiguousarray(table.values)
@@ -190,15 +171,7 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
 
 
 def outline(x: Any, design: Any) -> Shape | None:
-    """That of an array and its design, without reading them.
-
-    Parameters
-    ----------
-    x
-        Whatever the user gave.
-    design
-        The user's regressors, or None.
-    """
+    """That of an array and its design, without reading them."""
     shapes: list[Any] = [getattr(given, "shape", ()) for given in (x, design)]
     if not (is_array_like(x) and len(shapes[0]) in (1, 2) and len(shapes[1]) == 2):
         return None

@@ -114,15 +114,7 @@ def _from_frame(frame: pd.DataFrame, what: str) -> Table:
 
 
 def as_table(x: Any, what: str) -> Table:
-    """The numbers, names and row labels of x.
-
-    Parameters
-    ----------
-    x
-        A table of NumPy, pandas or another library.
-    what : str
-        Its name in an error.
-    """
+    """The numbers, names and row labels of x."""
     other_libraries.refuse_darts(x)
     if not is_array_like(x):
         raise TypeError(

@@ -19,13 +19,7 @@ STEPS = 7
 
 
 def step_rows(nobs: int) -> Array:
-    """The first row after each shift that is looked for.
-
-    Parameters
-    ----------
-    nobs : int
-        The number of rows.
-    """
+    """The first row after each shift that is looked for."""
     return np.arange(1, STEPS + 1) * nobs // (STEPS + 1)
 
 

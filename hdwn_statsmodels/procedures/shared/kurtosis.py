@@ -117,15 +117,7 @@ def _cost(nobs: int, neqs: int, n_splits: int) -> Cost:
 
 
 def residual_kurtosis(work: Workspace, n_splits: int = DEFAULT_SPLITS) -> float:
-    """The estimated fourth moment of the residuals' noise.
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    n_splits : int
-        The random splits of the rows to average over.
-    """
+    """The estimated fourth moment of the residuals' noise."""
     r = work.residuals
     if 2 * r.neqs < r.nobs:
         _cost(r.nobs, r.neqs, n_splits).require("Estimating the kurtosis")

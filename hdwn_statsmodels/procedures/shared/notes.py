@@ -51,13 +51,7 @@ def either_way(why: str, code: str = "untrusted") -> Note:
 
 
 def first_autocorrelations(series: Array) -> Array:
-    """Each series' autocorrelation at lag 1, from its first 2,000 rows.
-
-    Parameters
-    ----------
-    series : ndarray
-        (T, p).
-    """
+    """Each series' autocorrelation at lag 1, from its first 2,000 rows."""
     y = series[:2000]
     spread = column_rms(y - y.mean(axis=0))
     steps = column_rms(np.diff(y, axis=0)) / np.where(spread > 0, spread, np.inf)
@@ -114,13 +108,7 @@ def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
 
 
 def on_unused_resamples(work: Workspace) -> Note:
-    """Why ``n_resamples`` has changed nothing.
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    """
+    """Why ``n_resamples`` has changed nothing."""
     why = "none of these tests resamples here"
     if work.residuals.fit.dynamics is None:
         why = "the bootstrap refits only a VAR, a VECM or an autoregression"
@@ -181,13 +169,7 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
 
 
 def on_untested_season(r: Residuals) -> list[Note]:
-    """A note if the sample is too short for the season of its dates.
-
-    Parameters
-    ----------
-    r : Residuals
-        The residuals, with their fit.
-    """
+    """A note if the sample is too short for the season of its dates."""
     if not r.axis.seasons or FEWEST_CYCLES * r.axis.seasons[0] <= r.nobs + r.fit.spanned_lags:
         return []
     text = (
@@ -198,13 +180,7 @@ def on_untested_season(r: Residuals) -> list[Note]:
 
 
 def on_parts_not_run(plan: Plan) -> list[Note]:
-    """What the verdict could not look for, for want of a bootstrap.
-
-    Parameters
-    ----------
-    plan : Plan
-        That of the verdict.
-    """
+    """What the verdict could not look for, for want of a bootstrap."""
     parts = [part for part, why in plan.dropped.items() if why == NEEDS_BOOTSTRAP]
     patterns = list(dict.fromkeys(_PATTERNS.get(part, _MANY_PAIRS) for part in parts))
     if not patterns:
@@ -233,15 +209,6 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
     """Notes on input that may not be what its user thinks, such as residuals without their fit.
 
     ``log_pvalue`` and ``lag`` are what the verdict found at the seasonal lags, if it ran.
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    log_pvalue : float or None
-        The evidence at the seasonal lags; None if the verdict did not run.
-    lag : int or None
-        The worst of those lags.
     """
     r = work.residuals
     zero_means = r.fit.origin == "residuals"

@@ -108,13 +108,7 @@ def _in_words(note: Note, rejects: bool) -> Note:
 
 
 def unavailable(reason: Exception | str) -> Fields:
-    """The table row of a test that does not exist for the data.
-
-    Parameters
-    ----------
-    reason : Exception or str
-        Why the test does not exist.
-    """
+    """The table row of a test that does not exist for the data."""
     return {"_notes": (Note("unavailable", str(reason)),)}
 
 
@@ -135,13 +129,6 @@ def require_unbroken(r: Residuals) -> None:
 
 
 def require_real(work: Workspace) -> None:
-    """Raise ``UndefinedError`` for complex residuals.
-
-    Parameters
-    ----------
-    work : Workspace
-        The residuals and options of the call.
-    """
     if work.residuals.is_complex:
         raise UndefinedError("This test has no complex form. Use the G(q,1) test.")
 

@@ -128,21 +128,7 @@ def compare(
     periods: int | None,
     remark: str = "",
 ) -> Impact:
-    """Set the user's model beside a changed one.
-
-    Parameters
-    ----------
-    work, recipe : Workspace and Recipe
-        Those of the user's model.
-    changed : Recipe
-        That of the changed model.
-    cause : str or None
-        Its row in ``remedies()``, if it has one.
-    periods : int or None
-        The last horizon. By default it follows the dates, and reaches twice the changed order.
-    remark : str
-        What to print first.
-    """
+    """Set the user's model beside a changed one."""
     r = work.residuals
     usual, unit = _HORIZONS.get(r.axis.frequency, _OTHER_HORIZON)
     periods = (

@@ -58,16 +58,8 @@ def judge(
 ) -> Judged:
     """Draw the samples, and judge the moves in the data by theirs.
 
-    Parameters
-    ----------
-    sampler : Sampler
-        It fits the models.
-    scale : ndarray
-        The standard deviation of each series' errors.
-    width : int
-        The regressors in each equation of the larger model.
-    rng, bar
-        The source of the signs, and the progress bar.
+    ``scale`` is the standard deviation of each series' errors, and ``width`` the number of
+    regressors in the larger model.
     """
     data, signs = sampler.observed(), wild_signs(SAMPLES, sampler.nobs, rng)
     # Signs leave the errors' covariance as it is. Random weights on its rows give it its variance.

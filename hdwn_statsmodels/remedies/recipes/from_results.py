@@ -162,13 +162,6 @@ def recipe_of(results: Any, r: Residuals) -> Recipe:
 
     It is read at once, since the caller may change the data later. So a failure must wait for
     ``remedies()``, and cost no test.
-
-    Parameters
-    ----------
-    results
-        Whatever the user gave.
-    r : Residuals
-        The residuals, with their fit.
     """
     if not r.fit.is_model or listed_fits(results) is not None:
         return Described()
