@@ -6,10 +6,8 @@ Otherwise the series are taken as they are.
 """
 
 import argparse
-import codecs
 import csv
 import io
-import re
 import sys
 from pathlib import Path
 
@@ -18,6 +16,7 @@ import pandas as pd
 from statsmodels.tsa.api import VAR
 
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.timeline.text_dates import read_text
 
 MISSING = {"", ".", "na", "n/a", "#n/a", "nan", "null"}
 SEPARATOR = "[,' \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}]"
@@ -31,18 +30,6 @@ TRANSFORMS = {
     6: lambda x: np.log(x).diff().diff(),
     7: lambda x: (x / x.shift() - 1).diff(),
 }
-
-
-def read_text(path: Path, encoding: str | None) -> str:
-    raw = path.read_bytes()
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return raw.decode(encoding or ("utf-16" if utf16 else "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"line {line} is not {error.encoding}. Name the encoding, as in --encoding cp1252."
-        ) from None
 
 
 def read_cells(text: str) -> pd.DataFrame:
@@ -85,38 +72,29 @@ def to_numbers(column: pd.Series, decimal: str, grouped: bool) -> pd.Series:
     return numbers
 
 
-def to_months(labels: pd.Series) -> pd.Series:
-    """Months since year 0. Of day and month first, one alone gives regular steps."""
-    odd = ~labels.str.contains(r"\d")
-    if odd.any():
-        raise ValueError(f"line {odd.idxmax()}: {labels[odd].iloc[0]!r} is no date. Remove it.")
-    labels = labels.map(lambda text: re.sub(r"^(\d{4})[M:]?(\d\d)$", r"\1-\2", text))
-    for dayfirst in False, True:
-        dates = pd.to_datetime(labels, format="mixed", dayfirst=dayfirst, errors="coerce")
-        months = 12 * dates.dt.year + dates.dt.month
-        steps = months.diff().iloc[1:]
-        irregular = (steps != steps.median()) | (steps == 0)
-        if not irregular.any():
-            return months
-        if not dayfirst:
-            line = irregular.idxmax()
-    raise ValueError(
-        f"line {line}: {labels[line]!r} is not one month or quarter from the date before. "
-        "Give every period one row, with dates such as 1960-01-01."
-    )
+def to_periods(labels: pd.Series) -> pd.Series:
+    """By line and in order of time. The report names outlying periods and the season by them."""
+    dates, _ = read_text(pd.Index(labels))
+    if dates is None:
+        line = labels.str.contains(r"\d").idxmin()
+        raise ValueError(
+            f"line {line}: the dates, such as {labels[line]!r}, cannot be read. Give every row a "
+            "date such as 1960-01-01."
+        )
+    dates = pd.Series(dates, labels.index).sort_values()
+    steps = (12 * dates.dt.year + dates.dt.month).diff().iloc[1:]
+    frequency = {1: "M", 3: "Q", 12: "Y"}.get(steps.median())
+    if frequency is None or (steps != steps.median()).any():
+        line = (steps != steps.median()).idxmax()
+        raise ValueError(
+            f"line {line}: {labels[line]!r} is not one month, quarter or year from the date "
+            "before. Give every period one row."
+        )
+    return dates.dt.to_period(frequency)
 
 
-def to_periods(months: pd.Series) -> pd.Index:
-    """Row labels, by which the report names outlying periods and knows the season."""
-    year, month = divmod(int(months.iloc[0]) - 1, 12)
-    frequency = {1: "M", 3: "Q", 12: "Y"}.get(int(months.iloc[1] - months.iloc[0]))
-    if frequency is None:
-        return pd.RangeIndex(len(months))
-    return pd.period_range(f"{year}-{month + 1:02}", periods=len(months), freq=frequency)
-
-
-def read_panel(path: Path, encoding: str | None = None, decimal: str | None = None) -> pd.DataFrame:
-    cells = read_cells(read_text(path, encoding))
+def read_panel(path: Path, encoding: str = "utf-8-sig", decimal: str | None = None) -> pd.DataFrame:
+    cells = read_cells(path.read_text(encoding))
     dated = [name for name in cells if name.lower() in ("date", "sasdate")]
     labels = cells.pop((dated or cells.columns)[0])
     wordy = [name for name in cells if not cells[name].str.contains(r"\d").any()]
@@ -130,8 +108,8 @@ def read_panel(path: Path, encoding: str | None = None, decimal: str | None = No
     # A decimal point, or a separator that cannot be a decimal comma, settles what a comma means.
     grouped = bool(decimal) or cells.stack().str.contains(r"\d\.\d|,.*,|\d[^\d,]\d{3}").any()
     numbers = cells.apply(to_numbers, decimal=decimal or ".", grouped=grouped)
-    months = to_months(labels[is_data]).sort_values()
-    panel = numbers.loc[months.index].set_axis(to_periods(months))
+    periods = to_periods(labels[is_data])
+    panel = numbers.loc[periods.index].set_axis(pd.PeriodIndex(periods, name=None))
     for _, codes in numbers[kind == "transform"].iterrows():
         for name, code in codes.items():
             if code not in TRANSFORMS:
@@ -160,7 +138,7 @@ def main() -> None:
     parser.add_argument("--order", type=int, default=1, help="of the VAR (default 1)")
     parser.add_argument("--series", type=int, help="use the first N (default: as many as fit)")
     parser.add_argument("--nlags", type=int)
-    parser.add_argument("--encoding", help="default: UTF-8, or UTF-16 with a byte-order mark")
+    parser.add_argument("--encoding", default="utf-8-sig", help="default: UTF-8")
     parser.add_argument("--decimal", choices=[".", ","], help="default: a point")
     parser.add_argument("--plot", type=Path, help="save the diagnostic figure here")
     args = parser.parse_args()
@@ -179,6 +157,8 @@ def main() -> None:
             print(f"\n{report.by_series().head(10).round(4)}")
         if args.plot:
             report.plot().savefig(args.plot)
+    except UnicodeError as error:
+        sys.exit(f"{args.csv}: {error}. Name the encoding, as in --encoding utf-16 or cp1252.")
     except (OSError, ValueError, LookupError, ImportError, csv.Error) as error:
         sys.exit(f"{args.csv}: {error}")
 

@@ -79,7 +79,8 @@ def test_fred_reads_saved_variants(panel, tmp_path, options):
     panel[::-1].to_csv(tmp_path / "panel.csv", index_label="date", **options)
     read = runpy.run_path(str(FRED))["read_panel"]
     np.testing.assert_allclose(
-        read(tmp_path / "panel.csv", None, options.get("decimal", ".")), panel
+        read(tmp_path / "panel.csv", options.get("encoding", "utf-8"), options.get("decimal")),
+        panel,
     )
 
 
@@ -104,6 +105,12 @@ def test_fred_names_the_bad_line(panel, tmp_path, monkeypatch):
     panel.drop("1991-01").to_csv(tmp_path / "gap.csv", index_label="date")
     with pytest.raises(SystemExit, match="line 14: '1991-02'"):
         run_fred(monkeypatch, tmp_path / "gap.csv")
+
+
+def test_fred_asks_for_an_encoding_that_is_not_utf8(panel, tmp_path, monkeypatch):
+    panel.to_csv(tmp_path / "wide.csv", index_label="date", encoding="utf-16")
+    with pytest.raises(SystemExit, match="--encoding utf-16"):
+        run_fred(monkeypatch, tmp_path / "wide.csv")
 
 
 def test_fred_on_the_real_panel(outside_path, monkeypatch, capsys):
@@ -133,7 +140,7 @@ def test_fred_reads_thousands_and_an_empty_first_column(panel, tmp_path, mark, d
     text.insert(0, "Notes", "")
     text.to_csv(tmp_path / "panel.csv", index=False)
     read = runpy.run_path(str(FRED))["read_panel"]
-    np.testing.assert_allclose(read(tmp_path / "panel.csv", None, decimal), panel)
+    np.testing.assert_allclose(read(tmp_path / "panel.csv", decimal=decimal), panel)
 
 
 def test_fred_does_not_guess_what_a_lone_comma_means(panel, tmp_path):
@@ -142,7 +149,7 @@ def test_fred_does_not_guess_what_a_lone_comma_means(panel, tmp_path):
     read = runpy.run_path(str(FRED))["read_panel"]
     with pytest.raises(ValueError, match="--decimal"):
         read(tmp_path / "panel.csv")
-    np.testing.assert_allclose(read(tmp_path / "panel.csv", None, "."), panel)
+    np.testing.assert_allclose(read(tmp_path / "panel.csv", decimal="."), panel)
 
 
 def test_the_citations_name_this_version():

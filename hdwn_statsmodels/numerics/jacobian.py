@@ -102,8 +102,8 @@ def joint_step(
     """One step of GLS in regressors that each belong to one series, and what it absorbs.
 
     Fits made one by one ignore the series' correlations, so their own error would show in the
-    whitened products. ``errors`` have unit mean square. ``paths``, (T, n), are the regressors net of
-    the shared ones, at unit length or none, and ``owners`` are their series.
+    whitened products. ``errors`` have unit mean square. ``paths``, (T, n), are the regressors net
+    of the shared ones, at unit length or none, and ``owners`` are their series.
     """
     (nobs, neqs), gram = errors.shape, paths.T @ paths
     loadings = np.eye(neqs)[owners]

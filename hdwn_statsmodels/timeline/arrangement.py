@@ -9,7 +9,7 @@ import pandas as pd
 
 from hdwn_statsmodels.support.types import Array, Note, Notes, Rows
 from hdwn_statsmodels.timeline.axis import UNBROKEN, Axis, BrokenTimeline, name_rows
-from hdwn_statsmodels.timeline.calendar import calendar_of, instants
+from hdwn_statsmodels.timeline.calendar import calendar_of, instants, local_times
 from hdwn_statsmodels.timeline.levels import Reading, as_dates, group_codes, read
 from hdwn_statsmodels.timeline.text_dates import read_text
 
@@ -145,6 +145,7 @@ def _arranged(
     if isinstance(labels, pd.RangeIndex) and not is_whole:
         labels = labels.rename("row")
     times = None if reading.times is None else reading.times[rows]
+    local = None if times is None else local_times(times)
     clock = period if calendar is None else calendar.clock[rows]
     axis = Axis(
         labels if is_whole else labels[rows],
@@ -153,7 +154,7 @@ def _arranged(
         total,
         broken if broken.groups > 1 or broken.gaps or broken.absent else UNBROKEN,
         *(("", ()) if calendar is None else (calendar.frequency, calendar.seasons)),
-        dates=times.tz_localize(None).to_numpy() if isinstance(times, pd.DatetimeIndex) else None,
+        dates=None if local is None else local.to_numpy(),
         periods=period if times is None else np.unique(instants(times), return_inverse=True)[1],
         units=groups and groups[1][pd.unique(codes[rows])],
     )
@@ -216,7 +217,7 @@ def of_fit(rows: Any, nobs: int, skipped: int, places: Array | None = None) -> L
 def _keys(axes: list[Axis]) -> list[pd.Index]:
     """Instants name the same period in any zone. Days and months have local dates too."""
     local = [pd.Index(axis.dates) for axis in axes]
-    zoned: list[Any] = [axis.labels for axis in axes if getattr(axis.labels, "tz", None)]
+    zoned: list[Any] = [axis.labels for axis in axes if getattr(axis.labels[0], "tzinfo", None)]
     is_intraday = any(np.median(np.diff(instants(key))) < 72_000 for key in local)
     if len(zoned) < len(axes):
         if zoned and is_intraday:
@@ -225,7 +226,7 @@ def _keys(axes: list[Axis]) -> list[pd.Index]:
                 "zone, as in series.tz_localize('UTC'), and fit again."
             )
         return local
-    utc = [labels.tz_convert(None) for labels in zoned]
+    utc = [pd.to_datetime(labels, utc=True) for labels in zoned]
     counts = [len(reduce(pd.Index.intersection, keys)) for keys in (utc, local)]
     return utc if is_intraday or counts[0] >= counts[1] else local
 

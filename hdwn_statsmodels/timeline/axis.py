@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.support.types import Array, Rows
+from hdwn_statsmodels.timeline.calendar import local_times
 
 
 class Timeline:
@@ -93,11 +94,9 @@ def _name(labels: pd.Index, row: int) -> str:
         levels = map(labels.get_level_values, range(labels.nlevels))
         return f"({', '.join(_name(level, row) for level in levels)})"
     label = labels[row]
-    if not isinstance(label, pd.Timestamp):
+    if not isinstance(label, pd.Timestamp) or (times := local_times(labels)) is None:
         return str(label)
-    steps = np.diff(np.unique(labels.tz_localize(None).dropna().to_numpy())) / np.timedelta64(
-        1, "D"
-    )
+    steps = np.diff(np.unique(times.dropna().to_numpy())) / np.timedelta64(1, "D")
     days = np.median(steps) if len(steps) else 1
     if days > 360:
         return str(label.year)

@@ -31,11 +31,20 @@ class Calendar:
     seasons: tuple[int, ...] = ()
 
 
+def local_times(times: pd.Index) -> pd.DatetimeIndex | None:
+    """What the clocks showed; None for numbers. Times of several UTC offsets are plain objects."""
+    if isinstance(times, pd.DatetimeIndex):
+        return times.tz_localize(None)
+    if times.inferred_type == "datetime":
+        return pd.DatetimeIndex([time.replace(tzinfo=None) for time in times])
+    return None
+
+
 def instants(times: pd.Index) -> Array:
     """Numbers in the order of the times, and NaN for a missing one. Dates give seconds."""
-    if not isinstance(times, pd.DatetimeIndex):
+    if not times.inferred_type.startswith("datetime"):
         return np.asarray(times, dtype=float)
-    utc = times.tz_convert(None) if times.tz else times
+    utc = pd.to_datetime(times, utc=True, cache=False).tz_convert(None)
     return np.asarray((utc.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 
 
@@ -58,7 +67,7 @@ def _open(slots: Array, count: int, span: float) -> Array:
     return used[times > times.max() / 5] if span >= 2 else np.arange(count)
 
 
-def _by_days(times: pd.DatetimeIndex, local: Array, step: float) -> Calendar | None:
+def _by_days(times: pd.Index, local: Array, step: float) -> Calendar | None:
     """Daily data, and finer. Hours and weekdays that never occur are not periods."""
     days, seconds = np.divmod(local + 3 * _DAY, _DAY)  # Day 0 is a Monday.
     per_day = round(_DAY / step)
@@ -81,10 +90,10 @@ def _by_days(times: pd.DatetimeIndex, local: Array, step: float) -> Calendar | N
     return Calendar(ranks, clock, f"business-{name}", tuple(s for s in seasons if s > 1))
 
 
-def _wall(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def _wall(times: pd.Index) -> pd.DatetimeIndex | None:
     """The local clock keeps the days and the seasons. In UTC, London's midnights straddle ours."""
-    wall = times.tz_localize(None)
-    if np.all(abs(wall - wall.round("D")) <= pd.Timedelta(hours=1)):
+    wall = local_times(times)
+    if wall is not None and np.all(abs(wall - wall.round("D")) <= pd.Timedelta(hours=1)):
         return wall.round("D") if _step(instants(wall)) > _DAY / 2 else wall
     return wall
 
@@ -100,9 +109,8 @@ def _without_year_ends(x: Array) -> Array:
 
 def _shared(times: pd.Index) -> Calendar | None:
     """One grid for all the rows."""
-    if not isinstance(times, pd.DatetimeIndex):
+    if (wall := _wall(times)) is None:
         return _on_grid(_without_year_ends(instants(times)))
-    wall = _wall(times)
     local, months = instants(wall), np.asarray(12 * wall.year + wall.month)
     step = _step(local)
     if step < 1.5 * _DAY:
@@ -126,9 +134,9 @@ def _by_unit(times: pd.Index, rows: Array, within: Array) -> Calendar | None:
         return None
     period = np.zeros(len(x), dtype=int)
     period[rows[1:]] = np.cumsum(np.round(steps))
-    if not isinstance(times, pd.DatetimeIndex):
+    if (wall := _wall(times)) is None:
         return Calendar(period, period)
-    wall, count = _wall(times), round(usual / _MONTH)
+    count = round(usual / _MONTH)
     if count in _IN_MONTHS and abs(usual / _MONTH - count) < 0.1:
         return Calendar(
             period, np.asarray(12 * wall.year + wall.month) // count, *_IN_MONTHS[count]

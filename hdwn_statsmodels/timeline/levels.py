@@ -64,7 +64,7 @@ def is_year(level: pd.Index) -> bool:
     )
 
 
-def as_dates(level: pd.Index) -> pd.DatetimeIndex | None:
+def as_dates(level: pd.Index) -> pd.Index | None:
     """From timestamps, periods, dates, text or numbers such as 20240131, in any container."""
     if isinstance(level, pd.RangeIndex | pd.MultiIndex) or not len(level):
         return None

@@ -1,13 +1,12 @@
 """Dates that were left as text, such as "01/31/2020", "31.01.2020" or "Jan 2020"."""
 
-import contextlib
 import re
-import zoneinfo
 
 import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.support.types import Note, Notes
+from hdwn_statsmodels.timeline.calendar import instants
 
 _ISO = r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?"
 _QUARTERS = (
@@ -56,30 +55,14 @@ def _parsed(text: pd.Series, forms: list[str]) -> pd.DatetimeIndex | None:
     return None
 
 
-def _in_their_zone(wall: pd.DatetimeIndex, offsets: pd.Series) -> pd.DatetimeIndex:
-    """Times whose ``offsets`` from UTC change with the clocks, in a zone that has those offsets.
-
-    Any such zone gives the same instants and the same local times. If there is none, they are in
-    UTC.
-    """
-    digits = offsets.str.replace("Z", "+0000").str.replace(":", "")
-    if digits.hasnans or digits.nunique() == 1:
+def _with_offsets(wall: pd.DatetimeIndex, offsets: pd.Series) -> pd.Index:
+    """Where the ``offsets`` from UTC change with the clocks, each time keeps its own."""
+    if offsets.hasnans or offsets.nunique() == 1:
         return wall
-    minutes = {x: int(x[0] + "1") * (60 * int(x[1:3]) + int(x[3:])) for x in digits.unique()}
-    ahead = pd.to_timedelta(digits.map(minutes).to_numpy(), "min")
-    utc = (wall - ahead).tz_localize("UTC")
-    change = int(np.argmax(ahead != ahead[0]))
-    probes = [(utc[i].to_pydatetime(), ahead[i]) for i in (change - 1, change)]
-    for name in sorted(zoneinfo.available_timezones()):
-        with contextlib.suppress(KeyError, ValueError):  # a file that pandas cannot use
-            zone = zoneinfo.ZoneInfo(name)
-            is_likely = all(when.astimezone(zone).utcoffset() == lead for when, lead in probes)
-            if is_likely and np.all(utc.tz_convert(zone).tz_localize(None) == wall):
-                return utc.tz_convert(zone)
-    return utc
+    return (wall.strftime("%Y-%m-%d %H:%M:%S") + offsets.to_numpy()).map(pd.Timestamp)
 
 
-def _readings(level: pd.Index) -> dict[str, pd.DatetimeIndex]:
+def _readings(level: pd.Index) -> dict[str, pd.Index]:
     """Each way in which every label is a date. There are several if its parts could be swapped."""
     if level.inferred_type != "string" or level.hasnans or not re.search(r"\d\d", level[0]):
         return {}
@@ -103,19 +86,19 @@ def _readings(level: pd.Index) -> dict[str, pd.DatetimeIndex]:
             if dates is not None and not any(map(dates.equals, readings.values())):
                 readings[way] = dates
         if readings and offsets.notna().any():
-            return {way: _in_their_zone(dates, offsets) for way, dates in readings.items()}
+            return {way: _with_offsets(dates, offsets) for way, dates in readings.items()}
         if readings:
             return readings
     return {}
 
 
-def _unevenness(dates: pd.DatetimeIndex) -> float:
+def _unevenness(dates: pd.Index) -> float:
     """The longest step between these distinct dates, as a multiple of the usual one."""
-    steps = np.abs((dates[1:] - dates[:-1]).total_seconds().to_numpy())
+    steps = np.abs(np.diff(instants(dates)))
     return float(steps.max() / np.median(steps)) if len(steps) else 1.0
 
 
-def _settled(readings: dict[str, pd.DatetimeIndex]) -> tuple[str, str] | None:
+def _settled(readings: dict[str, pd.Index]) -> tuple[str, str] | None:
     """The reading that the order of the rows supports, and why. None if it would be a guess.
 
     "1/1/1959, 2/1/1959, ..." could be twelve days of each January. So of several readings that
@@ -130,7 +113,7 @@ def _settled(readings: dict[str, pd.DatetimeIndex]) -> tuple[str, str] | None:
     return (way, "spaces them evenly") if 2 * least < rival else None
 
 
-def read_text(level: pd.Index) -> tuple[pd.DatetimeIndex | None, Notes]:
+def read_text(level: pd.Index) -> tuple[pd.Index | None, Notes]:
     """The dates, if the labels settle them, and a note if they can be read in several ways."""
     try:
         readings = _readings(level)
