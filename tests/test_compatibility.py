@@ -28,7 +28,7 @@ NUMBERS = ["test_statistic", "df", "crit_value", "pvalue"]
 # These columns must stay just as they are. Other lists of names may grow.
 IN_ORDER = {"frame", "by_lag", "by_series", "by_pattern", "horizons", "remedies", "study", "shapes"}
 # CHANGELOG.md has the upgrade step for each of these new defaults.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {("WhitenessReport.to_frame", "verdict"): "True"}
 
 
 def data():

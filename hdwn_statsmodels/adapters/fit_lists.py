@@ -92,7 +92,7 @@ def _notes(fits: dict[Hashable, Residuals]) -> Notes:
     for name, r in fits.items():
         for note in r.notes:
             names.setdefault(note, []).append(name)
-    return tuple(replace(n, text=f"{listing(some, 3)}: {n.text}") for n, some in names.items())
+    return tuple(replace(n, of=listing(some, 3)) for n, some in names.items())
 
 
 def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals:

@@ -125,6 +125,6 @@ def with_unit_means(r: Residuals, roots: Array) -> Residuals:
     text = (
         f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
         "biases a model with lags (Nickell's bias), so the test has little power and can "
-        "wrongly reject. Fit one common mean, or use longer groups."
+        "wrongly reject."
     )
-    return r.noting(Note("nickell", text, "alert"))
+    return r.noting(Note("nickell", text, "alert", "Fit one common mean, or use longer groups."))

@@ -136,8 +136,7 @@ def compare_models(
             return Tested(notes=[Note("refused", f"Not tested. {error}")])
 
     found = bar.track(map(tested, models.values()), len(models), "Models", needed=False)
-    keys = request.listed if request.named else (DEFAULT_VERDICT, *request.listed)
-    labels = {key: PROCEDURES[key].label for key in keys}
+    labels = {key: PROCEDURES[key].label for key in request.columns}
     return ModelComparison(dict(zip(models, found, strict=True)), labels)
 
 
@@ -177,7 +176,7 @@ def compare_orders(
     DataFrame
         Indexed by order, with each test's p-value, ``aic``, ``bic``, ``passes``
         (the deciding test does not reject), ``selected`` (the smallest order that
-        passes) and ``note``. By default the last column, ``adaptive``, decides.
+        passes) and ``note``. The first column decides.
         ``attrs`` holds ``nobs`` and ``nlags``.
 
     See Also
@@ -211,9 +210,8 @@ def compare_orders(
     bar = Progress(progress)
 
     def record(order: int) -> dict[str, Any]:
-        blank: dict[str, Any] = dict.fromkeys([*request.listed, "aic", "bic"], math.nan)
+        blank: dict[str, Any] = dict.fromkeys([*request.columns, "aic", "bic"], math.nan)
         blank |= {"passes": False, "selected": False, "note": ""}
-        blank |= {} if request.named else {DEFAULT_VERDICT: math.nan}
         if order not in carried:
             return blank | {
                 "note": f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "

@@ -88,13 +88,12 @@ class Request:
         check_n_jobs(n_jobs)
         seed = arguments.entropy(rng)
         self.listed, self.named, self.adjusted = keys, tests is not None, adjusted
+        self.columns = keys if self.named else (DEFAULT_VERDICT, *keys)
         self.options = Options(0, signif, method, n_resamples, seed, n_jobs, progress)
 
     def keys(self, work: Workspace) -> tuple[str, ...]:
         """All the tests to run, the deciding one first. The adaptive test has no complex form."""
-        if self.named or work.residuals.is_complex or _is_priced_out(work):
-            return self.listed
-        return (DEFAULT_VERDICT, *self.listed)
+        return self.listed if work.residuals.is_complex or _is_priced_out(work) else self.columns
 
     def workspace(
         self, residuals: Residuals, nlags: int | None, seasonal: bool = False

@@ -67,16 +67,16 @@ def verdict_sentence(row: Row) -> str:
 
 def doubt(row: Row) -> str:
     """The first reason why this ``row``'s conclusion may be wrong, if there is one."""
-    return next((note.text for note in row._notes if note.severity == "doubt"), "")
+    return next((str(note) for note in row._notes if note.severity == "doubt"), "")
 
 
 def _warning(row: Row) -> str:
     """What the headline must add where the deciding test has a footnote against it."""
-    if not (reason := doubt(row)):
+    if (note := next((x for x in row._notes if x.severity == "doubt"), None)) is None:
         return ""
     return (
-        f"Warning: the {row.label} test {reason[0].lower()}{reason[1:]} The default verdict of "
-        "hd_whiteness allows for that."
+        f"Warning: the {row.label} test {note.failing} here, since {note.text}. The default "
+        "verdict of hd_whiteness allows for that."
     )
 
 
@@ -101,9 +101,8 @@ def numbered(notes: Sequence[str]) -> dict[str, int]:
 
 
 def facts_for_a_paper(notes: Sequence[Note]) -> list[str]:
-    """The first sentence of each alert among the ``notes``. The others give advice."""
-    firsts = (re.split(r"(?<=\.) (?=[A-Z])", x.text)[0] for x in notes if x.severity == "alert")
-    return [latex.text(sentence.replace("the verdict", "the adaptive test")) for sentence in firsts]
+    """The alerts among the ``notes``, without their advice."""
+    return [latex.text(note.fact) for note in notes if note.severity == "alert"]
 
 
 def sources(keys: Sequence[str]) -> list[str]:

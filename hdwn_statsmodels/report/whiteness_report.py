@@ -39,8 +39,7 @@ class WhitenessReport(WhitenessResult):
     """Several tests of one set of residuals.
 
     The attributes of ``WhitenessResult`` are those of the test that decides, and
-    ``report["hosking"]`` gives any other. Iterating gives the keys of the comparison
-    table, which by default is without the adaptive test.
+    ``report["hosking"]`` gives any other. Iterating gives the tests' keys, the deciding one first.
 
     Attributes
     ----------
@@ -73,7 +72,7 @@ class WhitenessReport(WhitenessResult):
     >>> data = Process(5, ar=[0.4, 0.3]).sample(300, rng=0)
     >>> report = hd_whiteness(VAR(data).fit(1))
     >>> list(report)
-    ['g_corrected', 'g', 'hosking', 'li_mcleod']
+    ['adaptive', 'g_corrected', 'g', 'hosking', 'li_mcleod']
     >>> report.by_lag().index.tolist()[:3]
     [1, 2, 3]
     >>> report.refit(report.remedies().attrs["for_inference"]).k_ar
@@ -121,16 +120,15 @@ class WhitenessReport(WhitenessResult):
         return self._rows[key]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._listed)
+        return iter(self._rows)
 
-    def to_frame(self, verdict: bool = False) -> pd.DataFrame:
-        """The comparison table's numbers, indexed by test key.
+    def to_frame(self, verdict: bool = True) -> pd.DataFrame:
+        """The table's numbers, indexed by test key. The row that decides comes first.
 
         Parameters
         ----------
         verdict : bool
-            Put the row that decides first. By default the adaptive test is left out,
-            unless it was named in ``tests``.
+            If False, the adaptive test is left out, unless it was named in ``tests``.
 
         Returns
         -------

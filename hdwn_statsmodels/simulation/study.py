@@ -84,7 +84,7 @@ def _run(
             warnings.simplefilter("ignore", ModelWarning)
             fitted = scenario._draw(rng)
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)
-        for key in dict.fromkeys([report.key, *report]):
+        for key in report:
             row = report[key]
             marks = row.method == "bootstrap", any(n.code == "untrusted" for n in row._notes)
             records.append((scenario.name, key, row.pvalue, row.test_statistic, *marks))

@@ -15,9 +15,9 @@ from hdwn_statsmodels.timeline.text_dates import read_text
 
 _CROSSING = Note(
     "crossing",
-    "Warning: the index holds several units, and the model's lags cross from one to the next. Lag "
-    "within each unit, and test the residuals with design= and groups=.",
+    "Warning: the index holds several units, and the model's lags cross from one to the next.",
     "alert",
+    "Lag within each unit, and test the residuals with design= and groups=.",
 )
 
 
@@ -61,11 +61,12 @@ def _repeats(labels: pd.Index, when: Array, codes: Array) -> tuple[Array, Notes]
     if not codes.any():
         firsts = np.r_[True, ~ties]
         named = name_rows(labels[ordered[firsts]], np.flatnonzero(np.r_[ties, False][firsts]))
-        text = (
-            f"Some dates are repeated ({named}), so a lag is not always one period. Give each "
-            "period one row, and each unit its own column, or its own label in an array's groups=."
-        )
-    return ordered, (Note("repeats", text, "alert"),)
+        text = f"Some dates are repeated ({named}), so a lag is not always one period."
+    advice = (
+        "Give each period one row, and each unit its own column, or its own label in an array's "
+        "groups=."
+    )
+    return ordered, (Note("repeats", text, "alert", advice),)
 
 
 def _order(
@@ -89,9 +90,10 @@ def _order(
     if not may_sort:
         warning = (
             f"Warning: the rows are {how}, so the model's lags are not the past, and the verdict "
-            "says little about the series. Sort the data, as in data.sort_index(), and fit again."
+            "says little about the series."
         )
-        return rows, False, (Note("order", warning, "alert"), *notes)
+        advice = "Sort the data, as in data.sort_index(), and fit again."
+        return rows, False, (Note("order", warning, "alert", advice), *notes)
     if times.hasnans:
         raise ValueError(
             f"The rows are {how}, and row {int(times.isna().argmax())} has no date to sort it "

@@ -66,9 +66,9 @@ def _prior_notes(results: Any, output: Any, values: Array) -> Notes:
         remedy = "use_exact_diffuse=True"
     text = (
         "The filter's prior is not diffuse for data in units this large, which distorts the "
-        f"fit and can alone cause a rejection. Fit again with {remedy}, or rescale the data."
+        "fit and can alone cause a rejection."
     )
-    return (Note("prior", text, "alert"),)
+    return (Note("prior", text, "alert", f"Fit again with {remedy}, or rescale the data."),)
 
 
 def one_step_errors(results: Any, burn: int) -> Errors:

@@ -91,17 +91,17 @@ def search_notes(miss: Miss | None, converged: bool | None) -> Notes:
     if miss.gain is None:
         text = (
             "The fit is far from least squares, since its likelihood also counts the first rows, "
-            "and the series trend or start far from their mean. That alone can cause a rejection, "
-            "so fit it by least squares before you judge the model."
+            "and the series trend or start far from their mean."
         )
-        return (Note("missed", text, "alert"),)
+        advice = "That alone can cause a rejection, so fit it by least squares before you judge the model."
+        return (Note("missed", text, "alert", advice),)
     claim = "although the optimizer reports convergence" if converged else "and did not converge"
     text = (
         f"The fit missed its optimum, {claim}: its log-likelihood can rise by at least "
-        f"{math.floor(miss.gain):,}. That alone can cause a rejection, so fit it again before you "
-        "judge the model."
+        f"{math.floor(miss.gain):,}."
     )
-    return (Note("missed", text, "alert"),)
+    advice = "That alone can cause a rejection, so fit it again before you judge the model."
+    return (Note("missed", text, "alert", advice),)
 
 
 def _whitening(errors: Array) -> Array:

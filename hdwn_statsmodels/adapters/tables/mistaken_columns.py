@@ -56,8 +56,9 @@ def date_notes(values: Array, names: Sequence[Hashable]) -> Notes:
         Note(
             "not_a_series",
             f"Column {listing([names[i]])} looks like {kind}, not a series, and can alone cause a "
-            f"rejection. Drop it, or make it the index: frame.set_index({names[i]!r}).",
+            "rejection.",
             "alert",
+            f"Drop it, or make it the index: frame.set_index({names[i]!r}).",
         )
         for i, kind in kinds.items()
     )

@@ -37,17 +37,17 @@ _MAX_MEASURED_SHARE = 0.65
 
 def too_often(why: str) -> Note:
     """The reason ``why`` a test rejects too many correct models here. Its row adds the words."""
-    return Note("untrusted", why, "doubt", "often")
+    return Note("untrusted", why, "doubt", errs="often")
 
 
 def too_rarely(why: str) -> Note:
     """The reason ``why`` a test passes too many wrong models here."""
-    return Note("untrusted", why, "doubt", "rarely")
+    return Note("untrusted", why, "doubt", errs="rarely")
 
 
 def either_way(why: str, code: str = "untrusted") -> Note:
     """The reason ``why`` a test can err in both directions here."""
-    return Note(code, why, "doubt", "either")
+    return Note(code, why, "doubt", errs="either")
 
 
 def first_autocorrelations(series: Array) -> Array:
@@ -163,8 +163,8 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
     if (lag or lags[0]) in r.fit.seasons:
         untested = "The model's seasonal lag was not tested"
     if lag:
-        text = f"{untested}, and the residuals are correlated at it. Use nlags={lag}."
-        return Note("seasons", text, "alert")
+        text = f"{untested}, and the residuals are correlated at it."
+        return Note("seasons", text, "alert", f"Use nlags={lag}.")
     return Note("seasons", f"{untested}; nlags={lags[0]} would test it.", "reminder")
 
 
@@ -221,9 +221,10 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
         if count := _start_up_rows(r):
             text = (
                 f"The first {count} row(s) look like a model's start-up errors, which can hide "
-                f"a fault. Trim them, as in resid[{count}:], or pass the fit itself."
+                "a fault."
             )
-            yield Note("start_up", text, "alert")
+            advice = f"Trim them, as in resid[{count}:], or pass the fit itself."
+            yield Note("start_up", text, "alert", advice)
     yield from _on_dependence(work)
     if work.seasonal_lags and (log_pvalue is None or not work.options.seasonal):
         yield _on_seasons(work, log_pvalue, lag)

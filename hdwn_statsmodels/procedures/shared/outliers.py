@@ -93,9 +93,10 @@ class Trimmed:
             f"Warning: {series_words([r.names[each.series] for each in self.kept])} could not be "
             f"tested apart from extreme values. In {series_words([r.names[first.series]])}, "
             f"{len(first.rows)} of them hold {first.share:.0%} of the variance "
-            f"({r.axis.name(first.rows)}). If they are errors or codes, replace them and fit again."
+            f"({r.axis.name(first.rows)})."
         )
-        return [Note("untested", text, "alert")]
+        advice = "If they are errors or codes, replace them and fit again."
+        return [Note("untested", text, "alert", advice)]
 
     @property
     def notes(self) -> list[Note]:

@@ -83,7 +83,7 @@ class Procedure:
     def result(self, work: Workspace, fields: Fields) -> WhitenessResult:
         """The row with these ``fields``."""
         rejects = fields.get("pvalue", math.nan) <= work.options.signif
-        notes = tuple(_in_words(note, rejects) for note in fields["_notes"])
+        notes = tuple(note.given(rejects) for note in fields["_notes"])
         fields = fields | {"_notes": notes}
         return WhitenessResult(
             key=self.key,
@@ -96,15 +96,6 @@ class Procedure:
         )
 
 
-def _in_words(note: Note, rejects: bool) -> Note:
-    """A reason why a test errs as a sentence. It is moot unless it bears on the conclusion."""
-    if not note.errs:
-        return note
-    suspected = "often" if rejects else "rarely"
-    if note.errs == "either":
-        return replace(note, text=f"Can reject too {suspected} here, since {note.text}.")
-    text = f"Rejects too {note.errs} here, since {note.text}."
-    return replace(note, text=text, severity="doubt" if note.errs == suspected else "moot")
 
 
 def unavailable(reason: Exception | str) -> Fields:
