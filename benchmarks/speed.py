@@ -15,11 +15,7 @@ from statsmodels.tsa.api import VAR, VARMAX
 
 from benchmarks.common import call_at
 from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
-from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS
-from hdwn_statsmodels.api.request import Request
-from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.simulation import Process, var_process
-from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
 
 FOUR_ROWS = ("g_corrected", "g", "hosking", "li_mcleod")
 # (p, T, order); an order of None is an array.
@@ -27,14 +23,6 @@ DEFAULT_SHAPES = [
     (3, 200, 2), (8, 200, 4), (20, 200, 1), (50, 200, 1), (20, 720, 12), (200, 1000, 1),
     (64, 20_000, 5), (10, 10_000, 1), (10, 100_000, 1), (10_000, 500, None),
 ]  # fmt: skip
-COST_SHAPES = [
-    (2, 100, 1),
-    (2, 20_000, 12),
-    (20, 720, 12),
-    (50, 200, 1),
-    (200, 1000, 1),
-    (30, 5000, 2),
-]
 Work = Callable[[], object]
 
 
@@ -111,6 +99,14 @@ def varma_remedies() -> tuple[Work, None]:
     return lambda: hd_whiteness(results).remedies(), None
 
 
+def missing_value_codes() -> tuple[Work, Work]:
+    data = var_process(5).sample(20_000, 0)
+    coded = data.copy()
+    coded[np.random.default_rng(0).choice(20_000, 95, replace=False), 0] = -999
+    with_codes, without = (partial(hd_whiteness, VAR(y).fit(4)) for y in (coded, data))
+    return with_codes, without
+
+
 def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]:
     for shape in (3, 200), (20, 720), (48, 15_000):
         yield f"`check_residuals` {shape}", "`hd_whiteness`", partial(checks, *shape)
@@ -122,6 +118,7 @@ def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]
     yield "The verdict and `impact`, 12 lags (6, 500)", "`errband_mc`", partial(impact, 6, 12)
     yield "The verdict and `impact` (100, 500)", "", partial(impact, 100, 1)
     yield "The verdict and `remedies` of a VARMAX(1, 1) (2, 150)", "", varma_remedies
+    yield "A VAR(4) with 95 values of -999 (5, 20000)", "the same without them", missing_value_codes
     yield "Ten times the rows (10, 100000)", "the same at T = 10,000", tenfold
     yield "Wide array (10000, 500)", "`x @ x.T`", wide
     yield "Max correlation (100, 400)", "1000 x 400 by 400 x 20,000", partial(maximum, 100)
@@ -173,20 +170,6 @@ def default_row(shape: tuple, budget: float, baseline: Callable[..., object] | N
     )
 
 
-def cost_row(shape: tuple, budget: float) -> None:
-    """The estimated time over the measured one."""
-    results, ratios = VAR(persistent(*shape)).fit(shape[2]), []
-    for key, count in ("adaptive", 100), ("g_corrected", 100), ("hosking", None):
-        request = Request(key, None, 0.05, "bootstrap", count, 0, 1, False)
-        work = request.open(results, None, NO_OPTIONS)
-        estimate = (
-            PROCEDURES[key].cost(PROCEDURES[key].shape(work)).operations / OPERATIONS_PER_SECOND
-        )
-        call = partial(hd_whiteness, results, tests=key, method="bootstrap", n_resamples=count)
-        ratios.append(f"{estimate / seconds([call], budget / 3)[0]:.1f}")
-    line(shape, *ratios)
-
-
 def named_row(name: str, against: str, works: list[Work], budget: float) -> None:
     times, peaks = seconds(works, budget), [peak_megabytes(work) for work in works]
     theirs = ratio = ""
@@ -220,10 +203,6 @@ def main() -> None:
     for name, against, build in cases():
         if args.only in f"Named {name}":
             named_row(name, against, [w for w in build() if w is not None], args.seconds)
-    header("Estimate over time", "`adaptive`", "`g_corrected`", "`hosking`")
-    for shape in COST_SHAPES:
-        if args.only in f"Estimate {shape}":
-            cost_row(shape, args.seconds)
 
 
 if __name__ == "__main__":

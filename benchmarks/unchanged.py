@@ -53,7 +53,7 @@ def answers(number, given, options):
         questions |= {
             f"{method} verdict": lambda r=report: [r.test_statistic, r.note, r.method, *r.notes],
             f"{method} text": report.__str__,
-            f"{method} rows": report.to_frame,
+            f"{method} rows": lambda r=report: r.to_frame(verdict=False),
             # Parts that tie are ordered by rounding.
             f"{method} parts": lambda r=report: r.by_pattern().sort_index(),
             f"{method} lags": report.by_lag,

@@ -15,7 +15,7 @@ import hdwn_statsmodels
 project = "hdwn_statsmodels"
 release = hdwn_statsmodels.__version__
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "examples/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "examples/*.ipynb"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc"]
 
 myst_enable_extensions = ["dollarmath"]

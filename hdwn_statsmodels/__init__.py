@@ -31,4 +31,4 @@ __all__ = [
     "max_correlation_test",
     "vma1_power",
 ]
-__version__ = "0.6.0"
+__version__ = "0.7.0"

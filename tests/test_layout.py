@@ -46,10 +46,11 @@ def test_no_cycle_of_folders():
         ("timeline", set()),
         ("numerics", {"timeline"}),
         ("report", set()),
-        ("bootstrap", {"numerics"}),
-        ("core", {"numerics", "timeline", "bootstrap"}),
-        ("adapters", {"numerics", "timeline", "core"}),
-        ("procedures", {"numerics", "timeline", "core", "bootstrap", "report"}),
+        ("dynamics", {"numerics"}),
+        ("bootstrap", {"numerics", "dynamics"}),
+        ("core", {"numerics", "timeline", "dynamics", "bootstrap"}),
+        ("adapters", {"numerics", "timeline", "dynamics", "core"}),
+        ("procedures", {"numerics", "timeline", "dynamics", "core", "bootstrap", "report"}),
     ],
 )
 def test_layers(layer, may_use):

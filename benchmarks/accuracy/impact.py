@@ -9,7 +9,7 @@ from benchmarks.accuracy import links
 from benchmarks.common import markdown, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
-from hdwn_statsmodels.numerics.impulse_responses import Varma
+from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 
 RUNS, BATCH, PERIODS = {"correct": 1000, "link": 400, "wrong": 600}, 100, 20
 
@@ -81,7 +81,7 @@ def run(kind, seed):
     if pair:
         record["named"] = bool(moved[pair])
     if kind == "wrong" and impact.cause and moved.any():
-        truth = Varma(coefs, ma, root @ root.T).responses(PERIODS)
+        truth = Coefficients(coefs, ma, root @ root.T).responses(PERIODS)
         fits = fit, report.refit(impact.cause)
         before, after = (_squared_errors(x, truth, np.linalg.norm(root, axis=1)) for x in fits)
         pairs = np.flatnonzero(moved)

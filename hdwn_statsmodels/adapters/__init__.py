@@ -33,7 +33,7 @@ from hdwn_statsmodels.adapters.likelihood.multivariate import (
 from hdwn_statsmodels.adapters.likelihood.optimum import outcome_of
 from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
-from hdwn_statsmodels.adapters.specification import class_name, own_regressors
+from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.other_libraries import package_of, refuse_darts
 from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, ArrayOptions, from_table
 from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
@@ -124,13 +124,12 @@ def listed_fits(given: Any) -> dict[Hashable, Any] | None:
 
 def _member(name: Hashable, results: Any) -> Residuals:
     try:
-        r = _from_fit(results, None)
-        r = r.fit.completed(r)
+        r = _from_fit(results, None).tested
     except (TypeError, ValueError) as error:
         raise type(error)(f"The fit of {listing([name])}: {error}") from None
     if np.size(results.model.endog) > len(results.model.endog):
         raise ValueError(f"The fit of {listing([name])} has several series. Test it by itself.")
-    return r.fit.as_regression(r)
+    return r
 
 
 def _from_fit(results: Any, groups: Any) -> Residuals:
@@ -144,9 +143,7 @@ def _from_fit(results: Any, groups: Any) -> Residuals:
         raise TypeError(_refusal(results))
     elif groups is not None:
         raise ValueError(_NO_GROUPS)
-    r = adapter()
-    joins, has_inputs = own_regressors(inner.model)
-    return r.with_fit(joins=joins, has_inputs=has_inputs)
+    return adapter()
 
 
 def adapt(results: Any, options: ArrayOptions = NO_OPTIONS) -> Residuals:

@@ -1,15 +1,15 @@
 """One fit for each series, tested as one system."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from hdwn_statsmodels.adapters import screening
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.core.slowness import LONGEST_MEMORY
-from hdwn_statsmodels.numerics.autoregression import dynamics_in
+from hdwn_statsmodels.dynamics.linear import Var
 from hdwn_statsmodels.numerics.jacobian import joint_step
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
@@ -17,9 +17,9 @@ from hdwn_statsmodels.numerics.linalg import (
     unit_columns,
     unit_length,
 )
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.projection import Projection, Weighting
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import Cost
+from hdwn_statsmodels.support.errors import matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Notes
 from hdwn_statsmodels.timeline.arrangement import common_rows
 
@@ -37,9 +37,13 @@ class SeparateFits(Fit):
     def n_separate(self) -> int:
         return len(self.owners)
 
-    def as_regression(self, r: Residuals) -> Residuals:
+    def refitted(self, r: Residuals, rows: Weighting) -> Residuals | None:
+        shared = super().refitted(r, rows)
+        return shared and replace(self, design=shared.fit.design, rows=rows).joined(shared)
+
+    def joined(self, r: Residuals) -> Residuals:
         """They become one system, by a step of generalized least squares."""
-        projection = Projection.off(self.design)
+        projection = self.projection()
         errors, rms = unit_columns(projection.apply(r.values))
         paths = unit_columns(projection.apply(self.separate))[0] / r.nobs**0.5
         paths[:, projection.spans(self.separate)] = 0
@@ -105,7 +109,7 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     screening.require_rows(nobs, neqs, max(designs, key=lambda x: x.shape[1]))
     shared, separate = _shared_and_separate(designs)
     owners = np.repeat(np.arange(neqs), [x.shape[1] for x in separate])
-    cost = Cost(10 * len(owners) ** 2, 100 * len(owners) ** 3, "Test fewer fits at a time.")
+    cost = matrix_cost(len(owners), len(owners), 100, "Test fewer fits at a time.")
     cost.require(f"Allowing for {len(owners):,} coefficients of {neqs:,} fits")
     values, rms = unit_columns(np.hstack([r.values[some] for r, some in cut]))
     missing = np.hstack(
@@ -116,29 +120,24 @@ def from_fits(fits: dict[Hashable, Residuals], endogs: list[Array]) -> Residuals
     # If the shared regressors hold the first lags of all the series, they are a VAR's.
     endog = np.column_stack([y[-length:] for y in series])
     _require_different(list(fits), endog[-nobs:])
-    dynamics = dynamics_in(shared, endog, length)
+    dynamics = Var.within(shared, endog, length)
     order = 0 if axis.timeline.is_broken else dynamics.order
-    crossed = _lags_among(np.hstack(designs), endog) - {lag for r in members for lag in r.fit.lags}
-    kind: Callable[..., Fit] = Fit
-    if len(owners):
-        kind = partial(SeparateFits, separate=np.hstack(separate), owners=owners)
-    fit = kind(
+    crossed = _lags_among(np.hstack(designs), endog) - {lag for r in members for lag in r.spec.lags}
+    lags = tuple(sorted({lag for r in members for lag in r.spec.lags} | crossed))
+    spec = Specification(
         f"{neqs} one-series fits",
-        shared,
-        max(r.fit.order for r in members) + len(crossed),
-        sum(r.fit.df_used for r in members) + order * neqs * (neqs - 1),
-        neqs,
-        "fit" if any(r.fit.is_estimated for r in members) else "applied",
-        listed_lags=tuple(sorted({lag for r in members for lag in r.fit.lags} | crossed)),
-        seasons=tuple(sorted({length for r in members for length in r.fit.seasons})),
-        dynamics=dynamics if order else None,
-        joins=members[0].fit.joins,
-        has_inputs=any(r.fit.has_inputs for r in members),
+        lags,
+        sum(r.spec.df_used for r in members) + order * neqs * (neqs - 1),
+        "fit" if any(r.spec.is_estimated for r in members) else "applied",
+        seasons=tuple(sorted({length for r in members for length in r.spec.seasons})),
     )
-    scale = rms * np.hstack([r.scale for r in members])
-    r = Residuals(
-        values, scale, list(fits), axis, fit, _notes(fits), missing if missing.any() else None
-    )
+    fit = Fit(shared, neqs, len(lags) * spec.is_estimated, dynamics=dynamics if order else None)
+    if len(owners):
+        fit = SeparateFits(**vars(fit), separate=np.hstack(separate), owners=owners)
+    scale, absent = rms * np.hstack([r.scale for r in members]), missing if missing.any() else None
+    r = Residuals(values, scale, list(fits), axis, spec, fit, _notes(fits), absent)
+    if isinstance(fit, SeparateFits):
+        r = replace(r, finished=fit.joined(r))
     if nobs == max(each.nobs for each in members):
         return r
     text = f"The fits are tested on the {nobs} rows that they have in common."

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.adapters.unit_means import with_unit_means
+from hdwn_statsmodels.adapters.unit_means import with_unit_means, within_units
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, orthonormal_basis, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
@@ -73,8 +74,8 @@ def _period_means(r: Residuals, errors: Array, group: Array, periods: Array) -> 
     design = orthonormal_basis(design)
     if len(values) < max(_FEWEST_MEANS, 2 * design.shape[1]) or _has_no_means(errors, periods):
         return None
-    fit = Fit("", design, r.fit.order, neqs=r.neqs)
-    return Residuals(values, scale, r.names, Axis.counted(len(values)), fit)
+    spec, fit = Specification("", r.spec.lags), Fit(design, r.neqs, r.spec.order)
+    return Residuals(values, scale, r.names, Axis.counted(len(values)), spec, fit)
 
 
 def _without_common_shocks(r: Residuals, group: Array, periods: Array) -> Residuals:
@@ -118,5 +119,7 @@ def as_panel(r: Residuals, roots: Array | None = None) -> Residuals:
     if not isinstance(timeline, BrokenTimeline) or timeline.groups == 1 or r.is_complex:
         return r
     assert periods is not None
-    r = with_unit_means(r, np.ones(r.nobs) if roots is None else roots)
-    return _without_common_shocks(r, timeline.group, periods)
+    roots = np.ones(r.nobs) if roots is None else roots
+    r, lacks_dummies = with_unit_means(r, roots)
+    r = _without_common_shocks(r, timeline.group, periods)
+    return replace(r, finished=within_units(r, roots)) if lacks_dummies else r

@@ -10,6 +10,7 @@ import numpy as np
 
 from hdwn_statsmodels.adapters.fitted_data import row_labels
 from hdwn_statsmodels.adapters.specification import rows_differenced_away
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis
 from hdwn_statsmodels.support.arguments import MIN_ROWS, listing
@@ -29,10 +30,15 @@ class Screened:
     kept: Array
     notes: Notes
 
-    def residuals(self, layout: Layout, fit: Fit, notes: Notes = ()) -> Residuals:
-        fit = replace(fit, neqs=len(self.names))
+    def residuals(
+        self, layout: Layout, spec: Specification, fit: Fit, notes: Notes = ()
+    ) -> Residuals:
+        """The ``fit`` gets its number of series and its order here."""
+        if spec.implied_constant:
+            fit = fit.with_constant()
+        fit = replace(fit, neqs=len(self.names), order=spec.order if spec.is_estimated else 0)
         notes = layout.notes + notes + self.notes
-        return Residuals(self.values, self.scale, self.names, layout.axis, fit, notes)
+        return Residuals(self.values, self.scale, self.names, layout.axis, spec, fit, notes)
 
 
 def require_finite(

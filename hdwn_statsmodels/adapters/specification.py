@@ -60,12 +60,3 @@ def rows_differenced_away(model: Any) -> int:
     if not getattr(model, "simple_differencing", False):
         return 0
     return int(model.order[1] + model.seasonal_order[1] * model.seasonal_order[3])
-
-
-def own_regressors(model: Any) -> tuple[str, bool]:
-    """The argument of the model that further regressors would join, and whether it is in use."""
-    if hasattr(model, "dl_lags"):
-        return "fixed", model.fixed is not None and np.size(model.fixed) > 0
-    if class_name(model) == "ARIMA":  # Its exog holds the trend terms too.
-        return "exog", model.exog is not None and model.exog.shape[1] > model.k_trend
-    return "exog", getattr(model, "exog", None) is not None

@@ -1,11 +1,11 @@
 """A panel whose units lost their means before the test. See docs/sequences.md."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import Fit, Residuals
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
@@ -70,61 +70,54 @@ def _period_variances(r: Residuals, group: Array, errors: Array) -> Array:
     return np.asarray(variances.clip(common / 100)[periods])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class WithinUnits(Fit):
-    """A dummy for each unit, times ``roots``, was fitted too, but is not in the design."""
-
-    roots: Array
-
-    @property
-    def is_incomplete(self) -> bool:
-        return True
-
-    def as_regression(self, r: Residuals) -> Residuals:
-        group = r.timeline.group_of(r.nobs)
-        if np.bincount(group).max() < 3:
-            raise UndefinedError(
-                "Two rows less their mean leave no lag to test. Use longer groups."
-            )
-        errors = Projection.off(self.design).apply(r.values) * r.observed
-        sd = np.sqrt(_period_variances(r, group, errors))[:, None]
-        loading = self.roots[:, None] / sd
-        values = forward_deviations(errors / sd, loading * r.observed, group)
-        design = unit_columns(self.design / sd)[0]
-        design = forward_deviations(design, loading, group)
-        fit = self.as_least_squares(design=design[:, column_rms(design) > 1e-6])
-        missing = values == 0
-        values, rms = unit_columns(values)
-        return replace(r, values=values, scale=r.scale * rms, fit=fit, missing=missing)
+def within_units(r: Residuals, roots: Array) -> Residuals | UndefinedError:
+    """The fit without a dummy for each unit, times ``roots``, that its design lacks."""
+    group = r.timeline.group_of(r.nobs)
+    if np.bincount(group).max() < 3:
+        return UndefinedError("Two rows less their mean leave no lag to test. Use longer groups.")
+    errors = Projection.off(r.fit.design).apply(r.values) * r.observed
+    sd = np.sqrt(_period_variances(r, group, errors))[:, None]
+    loading = roots[:, None] / sd
+    values = forward_deviations(errors / sd, loading * r.observed, group)
+    design = forward_deviations(unit_columns(r.fit.design / sd)[0], loading, group)
+    fit = replace(r.fit, design=design[:, column_rms(design) > 1e-6])
+    missing = values == 0
+    values, rms = unit_columns(values)
+    return replace(r, values=values, scale=r.scale * rms, fit=fit, missing=missing)
 
 
-def with_unit_means(r: Residuals, roots: Array) -> Residuals:
-    """Means that were removed beforehand used up a dummy for each unit."""
+def with_unit_means(r: Residuals, roots: Array) -> tuple[Residuals, bool]:
+    """Means that were removed beforehand used up a dummy for each unit.
+
+    The flag says that the units are too many for the design to get those dummies.
+    """
     group = r.timeline.group_of(r.nobs)
     count = int(group[-1]) + 1
     length = r.nobs / count
     # Removing the mean of n rows leaves a correlation of -1/n.
     if (r.neqs * r.nobs) ** 0.5 / length < HARMFUL_SHIFT:
-        return r
+        return r, False
     projection = Projection.off(r.fit.design)
     forms = r.values, projection.apply(r.values)
     # The means of a WLS may have been weighted, or not.
     if not any(_are_removed(x, group, w) for x in forms for w in (roots, 1 / roots)):
-        return r
-    if not projection.spans((roots * np.cos(group))[:, None]).all():
-        if count > _MOST_DUMMIES:
-            r = replace(r, fit=r.fit.as_kind(WithinUnits, roots=roots))
-        else:
+        return r, False
+    lacks_dummies = not projection.spans((roots * np.cos(group))[:, None]).all()
+    are_many = lacks_dummies and count > _MOST_DUMMIES
+    if lacks_dummies:
+        if not are_many:
             dummies = roots[:, None] * (group[:, None] == np.arange(count))
             is_spanned = int(projection.spans(roots[:, None])[0])
             r = r.with_fit(design=np.hstack([r.fit.design, dummies[:, is_spanned:]]))
         text = "The groups' means are near zero, so the test allows for their removal."
         r = r.noting(Note("unit_means", text))
     if not r.fit.may_hold_lags:
-        return r
+        return r, are_many
     text = (
         f"Warning: each group's own mean was removed, from about {length:.0f} rows. That "
         "biases a model with lags (Nickell's bias), so the test has little power and can "
         "wrongly reject."
     )
-    return r.noting(Note("nickell", text, "alert", "Fit one common mean, or use longer groups."))
+    return r.noting(
+        Note("nickell", text, "alert", "Fit one common mean, or use longer groups.")
+    ), are_many

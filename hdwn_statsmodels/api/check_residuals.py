@@ -15,7 +15,7 @@ from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots
 from hdwn_statsmodels.procedures import other_checks
-from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import Procedure, unavailable
 from hdwn_statsmodels.procedures.volatility import size_scores, volatility_fields
 from hdwn_statsmodels.report.one_test import WhitenessResult
@@ -25,8 +25,8 @@ from hdwn_statsmodels.support.arguments import check_int, listing
 from hdwn_statsmodels.support.errors import TooLargeError
 from hdwn_statsmodels.support.types import Array, Seed
 
-# ARCH-LM runs unasked unless it takes more operations than this, and than half of the verdict.
-_QUICK = 2e10
+# ARCH-LM runs unasked unless it takes more operations than this, which is about half a second.
+_QUICK = 4e10
 _DEFERRED = (
     'It would take much longer than the rest, so it runs only if you ask: checks["arch_lm"].'
 )
@@ -155,13 +155,13 @@ def check_residuals(
     request = Request(None, None, signif, method, n_resamples, rng, n_jobs, progress)
     work = request.open(results, nlags, ArrayOptions(design, model_order, missing, groups, period))
     call = Call(request, work)
-    whiteness, adaptive = report_of(call, results), call.tests["adaptive"]
+    whiteness, adaptive = report_of(call, results), ADAPTIVE
     fields = partial(volatility_fields, call.verdict)
     volatility = replace(adaptive, key="volatility", label="Volatility", fields=fields)
     arch = other_checks.ARCH_LM
     lagged = Workspace(work.residuals, replace(work.options, nlags=arch_lags))
-    cost, usual = arch.cost(lagged.shape), adaptive.cost(adaptive.shape(work)).operations
-    is_slow = cost.is_allowed and cost.operations > max(usual / 2, _QUICK)
+    cost = arch.cost(lagged.shape)
+    is_slow = cost.is_allowed and cost.operations > _QUICK
     rows = [
         whiteness["adaptive"] if "adaptive" in whiteness else _row(adaptive, work),
         _row(volatility, work),

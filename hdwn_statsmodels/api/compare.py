@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels.adapters.least_squares.var import CommonSample
+from hdwn_statsmodels.adapters.common_sample import CommonSample
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
-from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
+from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.report.model_table import ModelComparison, Tested
 from hdwn_statsmodels.report.whiteness_report import rows_frame
 from hdwn_statsmodels.support import arguments
@@ -61,7 +61,7 @@ def _tested(request: Request, work: Workspace, bar: Progress) -> Tested:
     work.progress = bar
     call, r = Call(request, work), work.residuals
     rows = call.rows()
-    return Tested(rows, call.notes(rows), r.fit.label, r.axis.span, r.nobs + r.timeline.gaps)
+    return Tested(rows, call.notes(rows), r.spec.label, r.axis.span, r.nobs + r.timeline.gaps)
 
 
 def compare_models(

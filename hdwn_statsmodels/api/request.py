@@ -20,7 +20,6 @@ from hdwn_statsmodels.procedures.shared.notes import (
 )
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support import arguments
-from hdwn_statsmodels.support.errors import OPERATIONS_PER_SECOND
 from hdwn_statsmodels.support.extras import check_n_jobs
 from hdwn_statsmodels.support.types import Note, Seed
 from hdwn_statsmodels.timeline.axis import BrokenTimeline
@@ -29,9 +28,6 @@ Method = Literal["auto", "analytic", "bootstrap"]
 Missing = Literal["raise", "skip"]
 Tests = str | Iterable[str] | None
 
-# The published tests need no Jacobian, but their readers too should hear of a fit that missed its
-# optimum. So it is examined if that takes about a second or less.
-_BRIEF = OPERATIONS_PER_SECOND
 
 _PRICED_OUT = Note(
     "priced_out",
@@ -49,7 +45,9 @@ def _horizon(r: Residuals, nlags: int | None) -> int:
     lengths = r.timeline.lengths if isinstance(r.timeline, BrokenTimeline) else np.array([r.nobs])
     if nlags is None:
         usual = int(np.median(np.repeat(lengths, lengths))) if len(lengths) > 1 else r.nobs
-        nlags = min(arguments.default_nlags(r.nobs, r.fit.order, r.fit.seasons), max(usual - 1, 1))
+        nlags = min(
+            arguments.default_nlags(r.nobs, r.spec.order, r.spec.seasons), max(usual - 1, 1)
+        )
     nlags = arguments.check_nlags(nlags, r.nobs)
     if nlags >= lengths.max():
         raise ValueError(
@@ -113,13 +111,7 @@ class Request:
             shape = replace(shape, nlags=wanted, n_resamples=self.options.n_resamples)
             for key in self.listed:
                 PROCEDURES[key].check_size(shape)
-        work = self.workspace(r := adapt(results, options), nlags)
-        is_needed = any(PROCEDURES[key].refits for key in self.listed)
-        if (cost := r.fit.pending) and (
-            is_needed or (cost.is_allowed and cost.operations < _BRIEF)
-        ):
-            return self.workspace(r.fit.completed(r), nlags)
-        return work
+        return self.workspace(adapt(results, options), nlags)
 
 
 class Call:
@@ -127,12 +119,11 @@ class Call:
 
     def __init__(self, request: Request, work: Workspace) -> None:
         self.request, self.work, self.verdict = request, work, Verdict(work)
-        self.tests = PROCEDURES | {DEFAULT_VERDICT: replace(ADAPTIVE, fields=self.verdict.fields)}
 
     def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
         work = horizon or self.work
         keys = self.request.keys(work)
-        rows = (self.tests[key].row(work) for key in keys)
+        rows = (PROCEDURES[key].row(work) for key in keys)
         return work.progress.track(rows, len(keys), "Tests", needed=False)
 
     def notes(self, rows: list[WhitenessResult]) -> list[Note]:

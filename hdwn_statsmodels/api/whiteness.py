@@ -10,24 +10,25 @@ from numpy.typing import ArrayLike
 
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.corrected import CorrectedDiagnosis
-from hdwn_statsmodels.remedies.missed_optimum import advisor_for
+from hdwn_statsmodels.remedies.advisor import Advisor
+from hdwn_statsmodels.remedies.left_out import how_to_drop
 from hdwn_statsmodels.remedies.recipes.from_results import recipe_of
 from hdwn_statsmodels.report.contracts import Diagnosis, Facts
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport
-from hdwn_statsmodels.support.types import Seed
+from hdwn_statsmodels.support.types import Seed, joined
 
 
 def _as_given(key: str, work: Workspace) -> WhitenessResult:
-    plain = Fit(
-        "array", np.ones((work.residuals.nobs, 1)), neqs=work.residuals.neqs, origin="series"
-    )
-    return PROCEDURES[key].row(work.with_residuals(replace(work.residuals, fit=plain)))
+    r = work.residuals
+    spec, fit = Specification("array", origin="series"), Fit(np.ones((r.nobs, 1)), r.neqs)
+    return PROCEDURES[key].row(work.with_residuals(replace(r, spec=spec, fit=fit, finished=None)))
 
 
 def report_of(call: Call, results: Any) -> WhitenessReport:
@@ -37,10 +38,15 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         n.code == "not_orthogonal" for n in r.notes
     )
     has_verdict = keys[0] == DEFAULT_VERDICT and rows[0].conclusion != "not available"
+    recipe, dropped = recipe_of(results, r), len(call.verdict.trimmed.dropped) if has_verdict else 0
+    if dropped and not recipe.has_dummies_for(r):
+        tested = call.verdict.trimmed.work.residuals
+        notes = rows[0]._notes + how_to_drop(results, tested, recipe.is_differenced)
+        rows[0] = replace(rows[0], note=joined(notes), _notes=notes)
     facts = Facts(
-        r.fit.label,
+        r.spec.label,
         r.nobs + gaps,
-        len(call.verdict.trimmed.dropped) if has_verdict else 0,
+        dropped,
         r.names,
         r.n_missing + gaps * r.neqs,
         r.timeline.groups,
@@ -54,7 +60,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
     has_passed = rows[0].conclusion == "fail to reject"
-    advisor = partial(advisor_for, call.verdict, recipe_of(results, r), keys[0], has_passed)
+    advisor = Advisor(call.verdict, recipe, keys[0], has_passed)
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

@@ -1,4 +1,4 @@
-"""How many refits a test takes, in what precision, and at what cost."""
+"""How many refits a test takes, and in what precision."""
 
 import itertools
 import math
@@ -6,8 +6,6 @@ import math
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.numerics.lagged import product_costs
-from hdwn_statsmodels.support.errors import STEP, Cost
 from hdwn_statsmodels.support.types import Shape
 
 # After each of these many refits, a test stops unless its answer is borderline.
@@ -66,29 +64,3 @@ def is_borderline(log_pvalue: float, count: int) -> bool:
     lowest, highest = special.ndtri(_BORDERLINE)
     reach = _REACH / math.sqrt(count)
     return bool(lowest - reach < special.ndtri_exp(log_pvalue) < highest + reach)
-
-
-def g_operations(shape: Shape) -> float:
-    """The operations that G at every lag takes on one refit."""
-    products = min(product_costs(shape.nobs, shape.neqs, shape.nlags, shape.regressors))
-    a_row = products + 90 * shape.regressors * shape.nlags + 2500 * shape.neqs + 12_000
-    return shape.nobs * a_row
-
-
-def with_bootstrap(analytic: Cost, shape: Shape, statistics: int = 1, kept: int = 3) -> Cost:
-    """The ``analytic`` cost plus that of matching the model and of ``shape.refits`` refits.
-
-    Each refit computes this many G ``statistics``, and leaves ``kept`` numbers for each lag.
-    """
-    nobs, neqs, rank, count = shape.nobs, shape.neqs, shape.regressors, shape.refits
-    if not count or not analytic.is_allowed:
-        return analytic
-    matching = 30 * STEP + neqs * (STEP + nobs * (20_000 * (1 + shape.order) + 130 * neqs))
-    refit = STEP / 3 + nobs * (9 * rank * (rank + neqs) + 2000 * neqs) + 10 * min(neqs, nobs) ** 3
-    numbers = nobs * (8 * neqs + 4 * rank + count / 8)
-    numbers += count * shape.nlags * kept
-    return Cost(
-        analytic.numbers + numbers,
-        analytic.operations + matching + count * (refit + statistics * g_operations(shape)),
-        f'Lower n_resamples (now {count:,}), or use method="analytic".',
-    )

@@ -13,25 +13,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from hdwn_statsmodels.dynamics.base import Dynamics, Fits, Recursion
 from hdwn_statsmodels.numerics.autoregression import (
-    Dynamics,
-    log_radius,
-    next_lag,
     own_lag_recursion,
-    var_recursion,
 )
-from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import (
     EPS,
     ROUGH_INFLATION,
     column_dots,
     column_rms,
-    least_squares,
     orthonormal_basis,
-    rough_bases,
     squared_norm,
 )
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.projection import EVEN, Projection, Weighting
 from hdwn_statsmodels.support.types import Array
 
 MATCHING_STEPS = 6
@@ -96,8 +90,8 @@ def _asymmetry(components: Array, w: Array) -> float:
 class MatchedModel:
     """The model of a VAR or a VECM, for ``shocks`` in the data's units.
 
-    It is matched and refitted with its rows times the column ``weights``, if there are any. The
-    loudest rows alone would tell little of the persistence in the others.
+    It is matched and refitted with the weights of its ``rows``. The loudest rows alone would tell
+    little of the persistence in the others.
 
     Its samples hold the components, and ``loadings`` maps those to the series. Without lags there
     are no components, and the samples are the shocks.
@@ -110,16 +104,16 @@ class MatchedModel:
         The share of the data's ``_asymmetry`` that the samples lack.
     """
 
-    def __init__(self, dynamics: Dynamics, shocks: Array, weights: Array | None = None) -> None:
-        self.nobs, self.order, self.weights = len(shocks), dynamics.order, weights
+    def __init__(self, dynamics: Dynamics, shocks: Array, rows: Weighting = EVEN) -> None:
+        self.nobs, self.order, self.rows = len(shocks), dynamics.order, rows
         self.loadings: Array | None = None
         self.missed_share = 0.0
-        self._fixed = orthonormal_basis(dynamics.fixed)
-        self._dynamics = replace(dynamics, fixed=self._fixed)
-        self._w = w = np.ones((self.nobs, 1)) if weights is None else weights
-        self._trend = Projection.off(self._dynamics.terms * w)
-        # A level that the model ignores would only cost digits. One of rank 0 sees differences.
-        if dynamics.rank == 0 or self._trend.spans(w).all():
+        self._fixed = Projection.off(dynamics.fixed, rows.left_out)
+        self._dynamics = replace(dynamics, fixed=self._fixed.basis)
+        self._w = w = np.ones((self.nobs, 1)) if rows.weights is None else rows.weights
+        self._trend = rows.off(self._dynamics.terms)
+        # A level that the model ignores would only cost digits. One without relations sees none.
+        if (dynamics.differences and not dynamics.relations) or self._trend.spans(w).all():
             dynamics = replace(dynamics, endog=dynamics.endog - dynamics.endog.mean(axis=0))
         self._units = column_rms(dynamics.endog)
         if self.order == 0:
@@ -133,7 +127,7 @@ class MatchedModel:
         self.loadings = (components * w**2).T @ detrended
         self._rotation = np.linalg.pinv(self.loadings)
         self.levels, self.shocks = self.as_components(dynamics.endog), self.as_components(shocks)
-        self._unit_roots = 0 if dynamics.rank is None else max(width - dynamics.rank, 0)
+        self._unit_roots = dynamics.differences * max(width - dynamics.relations, 0)
         own = _partial_autocorrelations(detrended, self.order, w)
         ranks = np.linspace(0, own.shape[1] - 1, width).round().astype(int)
         start = own[:, np.argsort(-own[0], kind="stable")[ranks]]
@@ -143,9 +137,7 @@ class MatchedModel:
 
     def detrended(self, x: Array) -> Array:
         """x net of the regressors that are not lags, by weighted least squares."""
-        if self.weights is None:
-            return self._trend.apply(x)
-        return self._trend.apply(x * self.weights) / self.weights
+        return self.rows.net(self._trend, x)
 
     def as_components(self, x: Array) -> Array:
         """The components of series x, which are in the data's units."""
@@ -194,10 +186,8 @@ class MatchedModel:
             rest -= coef * levels[order - j : -j]
         self._mean = rest - self.detrended(rest)
         if unit_roots:  # The terms within a VECM's relations do not reach these.
-            walks, w = rest[:, :unit_roots], self._w
-            self._mean[:, :unit_roots] = (
-                walks - Projection.off(self._fixed * w).apply(walks * w) / w
-            )
+            walks, free = rest[:, :unit_roots], self.rows.off(self._fixed.basis)
+            self._mean[:, :unit_roots] = walks - self.rows.net(free, walks)
 
     def samples(self, shocks: Array) -> Array:
         """(n, k + T, p), with their presample rows, from (n, T, p) shocks of the components."""
@@ -211,53 +201,18 @@ class MatchedModel:
             return components
         return components @ self.loadings.astype(components.dtype)
 
-    def _weighted(self, x: Array) -> Array:
-        return x if self.weights is None else x * self.weights
+    def fitted(self, errors: Array) -> Recursion:
+        """The user's fit, which left these ``errors``, in the components.
 
-    def refit(self, samples: Array, shocks: Array, dtype: type = float) -> tuple[Array, Projection]:
-        """The components' residuals in the user's model of each sample, and its residual maker.
-
-        A level, a trend or a large exog can dwarf the ``shocks``, which single precision would
-        then lose. But a VAR's design spans all the rest of a sample, so its residuals are those of
-        the shocks alone. A VECM's does not, so it is fitted in double precision.
+        It has the dense dynamics that the matched model lacks, but is too little persistent.
         """
-        if self._dynamics.rank is None:
-            fixed = np.broadcast_to(self._fixed, (len(samples), *self._fixed.shape))
-            designs = self._weighted(lag_matrix(samples, self.order, fixed))
-            projection = Projection(rough_bases(designs, dtype))
-            return projection.apply(self._weighted(shocks).astype(dtype, copy=False)), projection
-        fits = [replace(self._dynamics, endog=y) for y in samples]
-        bases = [fit.vecm_design(1.0 if self.weights is None else self.weights) for fit in fits]
-        stack = np.zeros((len(samples), self.nobs, max(basis.shape[1] for basis in bases)))
-        for out, basis in zip(stack, bases, strict=True):
-            out[:, : basis.shape[1]] = basis
-        projection = Projection(stack)
-        return projection.apply(self._weighted(np.array([fit.targets for fit in fits]))), projection
+        model = replace(self._dynamics, endog=self.levels)
+        return model.recursion(self.as_components(errors), self.rows)
+
+    def refit(self, samples: Array, shocks: Array, dtype: type = float) -> Fits:
+        """The user's model, fitted to each sample of the components."""
+        return self._dynamics.fit(samples, shocks, self.rows, dtype)
 
     def next_lag(self, samples: Array) -> Array:
         """The first lag that the model lacks, weighted. It loses its trend in double precision."""
-        lag = next_lag(samples, self.order, self._dynamics.rank is not None)
-        return self._weighted(lag - self._fixed @ (self._fixed.T @ lag))
-
-
-class FittedModel:
-    """The VAR in levels that leaves these ``residuals``, in the components of the matched model.
-
-    It has the dense dynamics that the matched model lacks, but is too little persistent.
-    """
-
-    def __init__(self, matched: MatchedModel, residuals: Array) -> None:
-        self._start = matched.levels[: matched.order]
-        fitted = matched.levels[matched.order :] - matched.as_components(residuals)
-        lags = lag_matrix(matched.levels, matched.order)
-        self._coefs = least_squares(*map(matched.detrended, (lags, fitted)))
-        self._mean = fitted - lags @ self._coefs
-
-    @property
-    def explodes(self) -> bool:
-        """Whether a shock grows e^5-fold over the sample, which leaves a refit too few digits."""
-        return log_radius(self._coefs) * len(self._mean) > 5
-
-    def samples(self, shocks: Array) -> Array:
-        """(n, k + T, p): the components with their presample rows, from (n, T, p) shocks."""
-        return var_recursion(self._start, shocks + self._mean, self._coefs)
+        return self.rows.times(self._fixed.apply(self._dynamics.next_lag(samples)))

@@ -7,18 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.effort import batches, precision, refit_precision
-from hdwn_statsmodels.bootstrap.model import FittedModel, MatchedModel, wild_signs
-from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.bootstrap.model import MatchedModel, wild_signs
+from hdwn_statsmodels.dynamics.base import Dynamics, Recursion
 from hdwn_statsmodels.numerics.linalg import standardized, unit_columns, whitener
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.projection import Projection, Weighting
 from hdwn_statsmodels.support.extras import Progress, run_jobs
 from hdwn_statsmodels.support.types import Array, Shape
 
 _SIGN_STREAM = 1
-# A VECM's bias also depends on how its adjustment relates to the shocks, which a large model does
-# not pin down. In simulations the matched model, with its unit roots imposed, gave the high end of
-# the bias, and the fitted model the low end. So each supplies half of the samples.
-_VECM_SHARE = 0.5
 # Below this share, the fitted model would supply none of the first ten samples.
 _LEAST_SHARE = 0.05
 # A fit in single precision would swamp the small directions of errors more collinear than this.
@@ -52,14 +48,12 @@ CENTER = " center"
 class _Sampler:
     """It turns signs into samples and their refits, and holds all that a worker process needs."""
 
-    def __init__(
-        self, dynamics: Dynamics, errors: Array, shocks: Array, weights: Array | None
-    ) -> None:
-        self.matched = MatchedModel(dynamics, shocks, weights)
-        self.fitted: FittedModel | None = None
-        self.fitted_share = self.matched.missed_share if dynamics.rank is None else _VECM_SHARE
+    def __init__(self, dynamics: Dynamics, errors: Array, shocks: Array, rows: Weighting) -> None:
+        self.matched = MatchedModel(dynamics, shocks, rows)
+        self.fitted: Recursion | None = None
+        self.fitted_share = dynamics.fitted_share or self.matched.missed_share
         if self.fitted_share >= _LEAST_SHARE:
-            self.fitted = FittedModel(self.matched, errors)
+            self.fitted = self.matched.fitted(errors)
         if self.fitted is None or self.fitted.explodes:
             self.fitted, self.fitted_share = None, 0.0
         unit = unit_columns(errors)[0]
@@ -86,31 +80,21 @@ class _Sampler:
         """The ``statistic`` of the refits to the samples with these ``signs``."""
         samples, shocks = self.samples(signs, is_fitted), signs[..., None] * self.matched.shocks
         errors, exact = self.matched.refit(samples, shocks, float if self._is_collinear else dtype)
-        projection = exact if errors.dtype == dtype else Projection(exact.basis.astype(dtype))
+        projection = exact.astype(dtype)
 
         def omitted(without: Array) -> Array:
             lag = self.matched.next_lag(samples).astype(errors.dtype, copy=False)
             return self._standardized(exact.apply_without(lag, without), dtype)
 
-        model = self.matched.order, self.matched.weights
+        model = self.matched.order, self.matched.rows.weights
         return statistic(Refits(self._standardized(errors, dtype), projection, *model, omitted))
 
 
 class Bootstrap:
     """An endless sequence of samples like the data. It depends on ``seed``, never on the workers.
 
-    Parameters
-    ----------
-    dynamics : Dynamics
-        The model to refit.
-    errors, shocks : ndarray
-        Its residuals in the data's units, and those over the root of M_tt.
-    weights : ndarray or None
-        (T, 1). The refits multiply their rows by them.
-    shape : Shape
-        The sizes that set the precision and the batches.
-    seed : int
-        That of the signs.
+    ``errors`` are the model's residuals in the data's units, and ``shocks`` those over the root of
+    M_tt. The refits weight their ``rows``. The ``shape`` sets the precision and the batches.
     """
 
     def __init__(
@@ -118,11 +102,11 @@ class Bootstrap:
         dynamics: Dynamics,
         errors: Array,
         shocks: Array,
-        weights: Array | None,
+        rows: Weighting,
         shape: Shape,
         seed: int,
     ) -> None:
-        self._sampler = _Sampler(dynamics, errors, shocks, weights)
+        self._sampler = _Sampler(dynamics, errors, shocks, rows)
         self._shape, self._seed = shape, seed
         self._measured: dict[range, Sums] = {}
 
@@ -154,7 +138,7 @@ class Bootstrap:
         basis = projection.basis[0]
         errors, basis = standardized(errors[0]), basis[:, basis.any(axis=0)]
         dtype = precision(self._shape)
-        return errors.astype(dtype), Projection(basis.astype(dtype))
+        return errors.astype(dtype), Projection(basis.astype(dtype), projection.left_out)
 
     def _measure(
         self, batch: range, statistic: Statistic, n_jobs: int | None, bar: Progress

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import is_borderline, refit_counts
+from hdwn_statsmodels.bootstrap.effort import refit_counts
 from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
@@ -53,16 +53,9 @@ def _is_mostly_seasonal(r: Residuals, errors: Array) -> bool:
 class Workspace:
     """One set of residuals, the options, and work that is done once, when first asked for.
 
-    A call starts with one workspace, and derives others from it in two ways.
-
-        ``at_horizon``
-            keeps the residuals and tests fewer lags, as ``compare_lags`` does. It shares the
-            projection and the bootstrap of its source, which it calls its ``widest``.
-        ``with_residuals``
-            keeps the options and shares nothing else. It serves the fit without its dominant rows,
-            and the ``weighted`` fit.
-            ``as_regression`` and ``completed`` apply it to the two other forms of a likelihood fit.
-            For a VAR, both return the workspace itself.
+    ``at_horizon`` keeps the residuals and tests fewer lags, as ``compare_lags`` does. It shares the
+    work of its source, which it calls its ``widest``. ``with_residuals`` keeps the options and
+    shares nothing else.
     """
 
     def __init__(self, residuals: Residuals, options: Options) -> None:
@@ -71,6 +64,14 @@ class Workspace:
         self.residuals = residuals
         self.options = options
         self.progress = Progress(options.progress)
+        self._done: dict[Callable[[Workspace], Any], Any] = {}
+
+    def once(self, step: Callable[["Workspace"], _T]) -> _T:
+        """The result of a ``step`` on this workspace, which is kept for the next caller."""
+        if step not in self._done:
+            self._done[step] = step(self)
+        result: _T = self._done[step]
+        return result
 
     def at_horizon(self, nlags: int, alone: bool) -> "Workspace":
         """A workspace for a shorter horizon, or for one lag ``alone``. It shares the work."""
@@ -88,7 +89,7 @@ class Workspace:
         """The sizes on which costs depend."""
         r, options = self.residuals, self.options
         directions = r.fit.jacobian.copies if r.fit.jacobian else 0
-        sizes = r.nobs, r.neqs, r.fit.regressors, options.nlags, r.fit.order, directions
+        sizes = r.nobs, r.neqs, r.fit.regressors, options.nlags, directions
         return Shape(*sizes, n_resamples=options.n_resamples)
 
     @property
@@ -98,7 +99,7 @@ class Workspace:
         longest = r.timeline.periods(r.nobs).max() + 1
         if r.timeline.groups == 1:
             longest += r.axis.skipped
-        lags = {*r.axis.seasons, *r.fit.seasons}
+        lags = {*r.axis.seasons, *r.spec.seasons}
         return tuple(
             sorted(
                 lag
@@ -125,33 +126,23 @@ class Workspace:
         return other
 
     @property
-    def as_regression(self) -> "Workspace":
-        """The workspace of the fit as least squares, where it has such a form.
-
-        The verdict is then the same for an autoregression, whichever class fitted it.
-        """
-        whole = self.widest._regression
+    def tested(self) -> "Workspace":
+        """The workspace of the finished model, at this horizon."""
+        whole = self.widest._tested
         if whole is None or self._parent is None:
             return whole or self
         return whole.at_horizon(self.options.nlags, self.alone)
 
     @cached_property
-    def _regression(self) -> "Workspace | None":
-        r = self.residuals.fit.as_regression(self.residuals)
-        return None if r is self.residuals else self.with_residuals(r)
-
-    @property
-    def completed(self) -> "Workspace":
-        """The workspace of the fit with its Jacobian, which is costly and so is put off."""
-        return self.with_residuals(self.residuals.fit.completed(self.residuals))
+    def _tested(self) -> "Workspace | None":
+        r = self.residuals
+        return None if r.finished is None else self.with_residuals(r.tested)
 
     @cached_property
     def slowness(self) -> Slowness:
         """How far slow regressors move the statistics at the tested lags."""
         r, later = self.residuals, self.seasonal_lags if self.options.seasonal else ()
-        return Slowness(
-            r, self.projection.basis if r.fit.dynamics is None else None, self.lags, later
-        )
+        return Slowness(r, self.projection if r.fit.dynamics is None else None, self.lags, later)
 
     @cached_property
     def products(self) -> LaggedProducts:
@@ -165,14 +156,14 @@ class Workspace:
         """tr(C' C0^-1 C C0^-1) for the autocovariance C at each lag."""
         if self._parent is not None:
             return self._parent.portmanteau_terms[: self.options.nlags]
-        return self.products.portmanteau_terms(centered_cov=self.residuals.fit.centered_cov)
+        return self.products.portmanteau_terms(centered_cov=self.residuals.spec.centered_cov)
 
     @cached_property
     def projection(self) -> Projection:
         """M, the residual maker of the fit's design."""
         if self._parent is not None:
             return self._parent.projection
-        return Projection.off(self.residuals.fit.design)
+        return self.residuals.fit.projection()
 
     @property
     def weighted(self) -> "Workspace":
@@ -186,15 +177,14 @@ class Workspace:
     def _weighted(self) -> "Workspace | None":
         r, fit = self.residuals, self.residuals.fit
         is_one_sequence = r.timeline.groups == 1 and not r.n_missing
-        if fit.weights is not None or fit.jacobian or fit.is_incomplete or not is_one_sequence:
+        if fit.rows.weights is not None or fit.jacobian or not is_one_sequence:
             return None
         errors = self.projection.apply(r.values)
         weights = row_weights(errors, self.projection)
-        if weights is not None and _is_mostly_seasonal(r, errors):
+        if weights is None or _is_mostly_seasonal(r, errors):
             return None
-        return (
-            None if weights is None else self.with_residuals(fit.with_weights(r, weights[:, None]))
-        )
+        weighted = fit.refitted(r, replace(fit.rows, weights=weights[:, None]))
+        return None if weighted is None else self.with_residuals(weighted)
 
     def standardized(self, observed: Array | float = 1.0) -> tuple[Array, Jacobian | None]:
         """E, at unit mean square over this share of each series' cells, and its Jacobian."""
@@ -225,24 +215,13 @@ class Workspace:
         # Even an unweighted refit takes the weighted fit's shocks, which no loud row has smeared.
         r, projection = source.residuals, source.projection
         errors = projection.apply(r.values) * r.scale
-        errors /= 1.0 if r.fit.weights is None else r.fit.weights
+        errors /= 1.0 if r.fit.rows.weights is None else r.fit.rows.weights
         shocks = errors * np.sqrt(projection.inverse_diagonal)[:, None]
-        return Bootstrap(fit.dynamics, errors, shocks, fit.weights, self.shape, self.options.seed)
+        return Bootstrap(fit.dynamics, errors, shocks, fit.rows, self.shape, self.options.seed)
 
     def draws(self, name: str, statistic: Statistic, count: int) -> Sums:
         """The sums of the first ``count`` refits, among them the one called ``name``."""
         return self.bootstrap.draws(name, statistic, count, self.options.n_jobs, self.progress)
-
-    def until_clear(self, test: Callable[[int], tuple[_T, float]]) -> _T:
-        """The result of a ``test`` on ever more refits, for as long as its answer is borderline.
-
-        It takes their number, and gives its result and its log p-value.
-        """
-        for count in self.refit_counts:
-            result, log_pvalue = test(count)
-            if not is_borderline(log_pvalue, count):
-                break
-        return result
 
     def release(self) -> None:
         """Free the lagged products and the projection; a report may live long."""

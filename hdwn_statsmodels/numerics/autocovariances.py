@@ -6,22 +6,10 @@ import numpy as np
 
 from hdwn_statsmodels.numerics.lagged import cross_products, prefers_gram, window_sum
 from hdwn_statsmodels.numerics.linalg import checked_whitener, row_dots
-from hdwn_statsmodels.support.errors import STEP, Cost
-from hdwn_statsmodels.support.types import Array, Shape
+from hdwn_statsmodels.support.types import Array
 
 # Blocks of a triangle: thinner ones skip more of its zeros, thicker ones suit BLAS.
 _BLOCK = 86
-
-
-def products_cost(shape: Shape) -> Cost:
-    """An estimate for the lagged products that the published tests share."""
-    nobs, neqs, nlags = shape.nobs, shape.neqs, shape.nlags
-    data, reading = 4 * nobs * neqs, 2.5 * STEP + 600 * nobs * neqs
-    if prefers_gram(nobs, neqs, nlags):
-        block = (_block_rows(nobs, neqs, nlags) + nlags) * (nobs + nlags)
-        return Cost(data + 3 * block, reading + nobs**2 * (neqs + 40 * nlags))
-    a_lag = nobs * (4 * neqs**2 + 70 * neqs + 400)
-    return Cost(data + (3 * nlags + 5) * neqs**2, reading + nlags * a_lag)
 
 
 def _block_rows(nobs: int, neqs: int, nlags: int) -> int:

@@ -1,14 +1,11 @@
 """Autoregressions: run forward without a Python step for each period, and Johansen's regression."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import signal
 
-from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import orthonormal_basis
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
 
@@ -99,70 +96,3 @@ def johansen_relations(levels: Array, steps: Array, rank: int) -> Array:
     before = orthonormal_basis(levels)
     overlap = before.T @ orthonormal_basis(steps)
     return np.asarray(before @ np.linalg.eigh(overlap @ overlap.T)[1][:, ::-1][:, :rank])
-
-
-@dataclass(frozen=True)
-class Dynamics:
-    """What it takes to refit a VAR or a VECM.
-
-    ``endog`` starts with the presample rows. ``fixed`` holds the deterministic terms and exog. A
-    VECM also has its cointegration ``rank`` and the terms ``restricted`` to its relations.
-    """
-
-    endog: Array
-    fixed: Array
-    restricted: Array | None = None
-    rank: int | None = None
-
-    @property
-    def order(self) -> int:
-        return len(self.endog) - len(self.fixed)
-
-    @property
-    def terms(self) -> Array:
-        """The regressors that are not lags."""
-        return self.fixed if self.restricted is None else np.hstack([self.fixed, self.restricted])
-
-    @property
-    def targets(self) -> Array:
-        """What the model explains: a VAR's series or a VECM's differences, after the presample."""
-        if self.rank is None:
-            return self.endog[self.order :]
-        return np.diff(self.endog, axis=0)[self.order - 1 :]
-
-    def vecm_design(self, weights: Array | float = 1.0) -> Array:
-        """An orthonormal basis of the short-run regressors and Johansen's relations.
-
-        Each row is first multiplied by its entry in the column ``weights``.
-        """
-        assert self.restricted is not None
-        y, order = self.endog, self.order
-        short = Projection.off(lag_matrix(np.diff(y, axis=0), order - 1, self.fixed) * weights)
-        before = short.apply(np.hstack([y[order - 1 : -1], self.restricted]) * weights)
-        relations = johansen_relations(before, short.apply(self.targets * weights), self.rank or 0)
-        return np.hstack([short.basis, relations])
-
-
-def next_lag(endog: Array, order: int, is_vecm: bool) -> Array:
-    """(..., T, p): the first lag that the model lacks, of a VAR's series or a VECM's differences.
-
-    The first row has no such lag, and holds that of the second.
-    """
-    nobs = endog.shape[-2] - order
-    series = np.diff(endog[..., :nobs, :], axis=-2) if is_vecm else endog[..., : nobs - 1, :]
-    return np.concatenate([series[..., :1, :], series], axis=-2)
-
-
-def dynamics_in(design: Array, endog: Array, most: int) -> Dynamics:
-    """The ``Dynamics`` of a regression, from matching its ``design`` with the lags of ``endog``.
-
-    The order is the number of first lags of all the series that the design holds, up to ``most``.
-    """
-    nobs, order, is_lag = len(design), 0, np.zeros(design.shape[1], dtype=bool)
-    while order < min(most, len(endog) - nobs):
-        lags = endog[-nobs - order - 1 : -order - 1]
-        matches = np.array([np.all(design == lag[:, None], axis=0) for lag in lags.T])
-        if not matches.any(axis=1).all():
-            break
-        order, is_lag = order + 1, is_lag | matches.any(axis=0)
-    return Dynamics(endog[-nobs - order :], design[:, ~is_lag])

@@ -194,6 +194,7 @@ class CorrectedG:
             for i, lag in enumerate(lags):
                 y = basis[..., rows, :] @ loadings[..., i, :, :]
                 y -= lagged(x, [lag], rows, self.timeline)
+                self.projection.clear(y, rows)
                 sizes[0, i, ..., rows] = row_dots(y, y)
                 if mixed is not None:
                     y = y @ mixed[1]
@@ -272,6 +273,7 @@ class CorrectedG:
         def block(rows: Rows) -> Array:
             loadings = np.hstack([self._loadings[lag] for lag in lags])
             y = lagged(x, lags, rows, self.timeline) - basis[rows] @ loadings
+            self.projection.clear(y, rows)
             y *= np.repeat(np.sqrt(list(weights.values())), self.neqs).astype(y.dtype)
             return y @ y.T
 
@@ -297,6 +299,7 @@ class CorrectedG:
         for lag, u in weights.items():
             now, before = map(_square, self.timeline.pairs(lag))
             w[now] += k[before] if u == 1 else u * k[before]
+        self.projection.clear(transpose(self.projection.clear(w)))
         image = w @ basis
         w -= self.projection.crossed(image - basis @ (transpose(basis) @ image) / 2)
         return LaggedGram(

@@ -41,7 +41,7 @@ def orthogonalized(responses: Array, cov: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Varma:
+class Coefficients:
     """The coefficients ``ar`` and ``ma`` of ``unit_responses``, and the errors' covariance."""
 
     ar: Array
@@ -49,7 +49,7 @@ class Varma:
     cov: Array
 
     @classmethod
-    def from_matrices(cls, ar: Array, ma: Array, cov: Array) -> "Varma":
+    def from_matrices(cls, ar: Array, ma: Array, cov: Array) -> "Coefficients":
         """From statsmodels' (k, p, p) matrices, which have a row for each equation."""
         neqs = len(cov)
         stacked = (transpose(np.array(x, float).reshape(-1, neqs, neqs)) for x in (ar, ma))

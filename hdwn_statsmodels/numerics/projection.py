@@ -1,5 +1,6 @@
 """The residual maker M = I - QQ' of a design, kept in low-rank form."""
 
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,8 +28,14 @@ _SLIGHT_LEVERAGE = 0.05
 _WIDE_BASIS = 60
 
 
+NO_ROWS = np.zeros(0, dtype=int)
+
+
 class Projection:
     """The residual maker M = I - QQ', for an orthonormal ``basis`` Q of shape (..., T, m).
+
+    M and Q are zero in the rows that are ``left_out``. That is what a dummy for each would do, so
+    they count in the ``rank``.
 
     Attributes
     ----------
@@ -38,17 +45,35 @@ class Projection:
         1 / M_tt, and zero in the rows that the design fits exactly.
     """
 
-    def __init__(self, basis: Array) -> None:
-        self.basis = basis
-        self.nobs, self.rank = basis.shape[-2:]
+    def __init__(self, basis: Array, left_out: Array = NO_ROWS) -> None:
+        self.basis, self.left_out = basis, left_out
+        self.nobs, self.rank = basis.shape[-2], basis.shape[-1] + len(left_out)
         self.diagonal = 1 - row_dots(basis, basis)
+        self.diagonal[..., left_out] = 0
         live = self.diagonal > max(_FITTED_EXACTLY, 1000 * np.finfo(basis.dtype).eps)
         self.inverse_diagonal = live / np.where(live, self.diagonal, 1)
 
-    @classmethod
-    def off(cls, design: Array) -> "Projection":
+    @staticmethod
+    def off(design: Array, left_out: Array = NO_ROWS) -> "Projection":
         """The residual maker of the regressors in ``design``, which may be dependent."""
-        return cls(orthonormal_basis(design))
+        return Weighting(left_out).off(design)
+
+    def astype(self, dtype: type) -> "Projection":
+        return (
+            self
+            if self.basis.dtype == dtype
+            else Projection(self.basis.astype(dtype), self.left_out)
+        )
+
+    def clear(self, x: Array, rows: Rows = slice(None)) -> Array:
+        """Zero the rows of x that are left out, in place. It may hold just some ``rows``."""
+        if len(self.left_out):
+            x[..., self._is_left_out[rows], :] = 0
+        return x
+
+    @cached_property
+    def _is_left_out(self) -> Array:
+        return np.isin(np.arange(self.nobs), self.left_out)
 
     def spans(self, x: Array) -> Array:
         """Which columns of x the design holds, up to rounding."""
@@ -57,7 +82,7 @@ class Projection:
     def apply(self, x: Array) -> Array:
         """Mx, the residuals of x from its regression on the design."""
         fitted = self.basis @ (transpose(self.basis) @ x)
-        return np.subtract(x, fitted, out=fitted)
+        return self.clear(np.subtract(x, fitted, out=fitted))
 
     def apply_without(self, x: Array, rows: Array) -> Array:
         """The residuals of x from the regression on all but these ``rows``, which become zero."""
@@ -65,7 +90,7 @@ class Projection:
         block = np.eye(len(rows)) - basis @ transpose(basis)
         root = inverse_root(block, 1000 * np.finfo(x.dtype).eps).astype(x.dtype)
         predicted = root @ (root @ residuals[..., rows, :])
-        residuals += (self.basis @ transpose(basis)) @ predicted
+        residuals += self.basis @ (transpose(basis) @ predicted)
         residuals[..., rows, :] = 0
         return residuals
 
@@ -88,7 +113,7 @@ class Projection:
     def crossed(self, factor: Array, rows: Rows = slice(None)) -> Array:
         """QF' + FQ' on some rows and the same columns."""
         basis = self.basis[..., rows, :]
-        if self.rank > _WIDE_BASIS:
+        if basis.shape[-1] > _WIDE_BASIS:
             half = basis @ transpose(factor)
             return half + transpose(half)
         return np.concatenate([basis, factor], -1) @ transpose(np.concatenate([factor, basis], -1))
@@ -102,11 +127,9 @@ class Projection:
     @cached_property
     def _square(self) -> Array | None:
         """M o M, if forming it is cheaper than the products with it in low-rank form."""
+        width = self.basis.shape[-1]
         products = 8 if self.basis.ndim > 2 else 30  # One design serves many systems.
-        if (
-            self.nobs > MAX_SQUARE_ROWS
-            or self.nobs * (self.rank + 100) > 2 * products * self.rank**2
-        ):
+        if self.nobs > MAX_SQUARE_ROWS or self.nobs * (width + 100) > 2 * products * width**2:
             return None
         square = self.basis @ transpose(self.basis)
         time = np.arange(self.nobs)
@@ -167,3 +190,31 @@ class Projection:
         weight = self.inverse_diagonal
         square = self.apply(np.eye(self.nobs)) ** 2 * np.outer(weight, weight)
         return weight * np.linalg.lstsq(square, weight * b, rcond=1e-11)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """How the rows count in a fit: times a column of ``weights``, or not at all if ``left_out``."""
+
+    left_out: Array = field(default_factory=NO_ROWS.copy)
+    weights: Array | None = None
+
+    def times(self, x: Array) -> Array:
+        if self.weights is None and not len(self.left_out):
+            return x
+        weighted = x.copy() if self.weights is None else x * self.weights
+        weighted[..., self.left_out, :] = 0
+        return weighted
+
+    def off(self, design: Array) -> Projection:
+        """The residual maker of weighted least squares on the ``design``."""
+        return Projection(orthonormal_basis(self.times(design)), self.left_out)
+
+    def net(self, projection: Projection, x: Array) -> Array:
+        """What such a ``projection`` leaves of x, without the weights."""
+        if self.weights is None:
+            return projection.apply(x)
+        return projection.apply(x * self.weights) / self.weights
+
+
+EVEN = Weighting()

@@ -65,7 +65,7 @@ def _forecast(sizes: Array, is_free: Array) -> tuple[Array, float]:
 
 def _weighted(projection: Projection, weights: Array) -> Projection:
     basis = projection.basis * weights[:, None]
-    return Projection(orthonormal_basis(basis, max_inflation=ROUGH_INFLATION))
+    return Projection(orthonormal_basis(basis, max_inflation=ROUGH_INFLATION), projection.left_out)
 
 
 def _without_high_leverage(weights: Array, projection: Projection, is_free: Array) -> Array:

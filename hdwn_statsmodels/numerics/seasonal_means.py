@@ -68,7 +68,10 @@ class SeasonalMeans:
     def __init__(self, projection: Projection, season: Season) -> None:
         self._projection, self._season = projection, season
         self._b = season.sums(projection.basis)
-        u, squares = _left_singular(self._b)
+        # A row that is left out is one more direction of the design.
+        left_out = season.rows(projection.left_out).T.astype(self._b.dtype)
+        left_out = np.broadcast_to(left_out, (*self._b.shape[:-1], left_out.shape[-1]))
+        u, squares = _left_singular(np.concatenate([self._b, left_out], axis=-1))
         is_free = 1 - squares > SPANNED
         stretch = is_free / np.sqrt(np.where(is_free, 1 - squares, 1.0))
         self._u, self._stretch = u.astype(self._b.dtype), stretch.astype(self._b.dtype)
@@ -85,7 +88,8 @@ class SeasonalMeans:
     def rows(self, rows: Rows) -> Array:
         """Some rows of Y, for one sample."""
         dummies = self._season.rows(rows).astype(self._b.dtype)
-        return self._rooted(dummies.T - self._b @ self._projection.basis[rows].T).T
+        y = self._rooted(dummies.T - self._b @ self._projection.basis[rows].T).T
+        return self._projection.clear(y, rows)
 
     def fitted(self, x: Array) -> Array:
         """YY'x, for an x that M leaves as it is."""
@@ -103,4 +107,6 @@ class SeasonalMeans:
         along_u = basis @ (transpose(self._b) @ self._u * stretch)
         along_u -= np.take(dummies * stretch, season.phases, axis=-2) * season.weights
         elsewhere = elsewhere[..., season.phases] * season.weights[:, 0] ** 2
-        return np.maximum(elsewhere + row_dots(along_u, along_u), 0)
+        leverages = np.maximum(elsewhere + row_dots(along_u, along_u), 0)
+        leverages[..., self._projection.left_out] = 0
+        return leverages

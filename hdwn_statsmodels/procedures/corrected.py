@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hdwn_statsmodels.bootstrap.effort import (
-    g_operations,
+    is_borderline,
     precision,
-    with_bootstrap,
 )
 from hdwn_statsmodels.bootstrap.refits import Refits, Sums
 from hdwn_statsmodels.core.workspace import Workspace
@@ -20,25 +19,25 @@ from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag, pooled_correlations, window_sum
 from hdwn_statsmodels.numerics.linalg import row_dots
 from hdwn_statsmodels.numerics.moments import Moments, Standardized, all_rows, sample_rows
-from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH, Projection
+from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, worst_first
 from hdwn_statsmodels.procedures.shared.notes import dominance, on_corrected_tests
 from hdwn_statsmodels.procedures.shared.plan import (
     Plan,
     corrected_plan,
     corrected_refits,
-    corrected_rows,
     verdict_rows,
 )
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
+    corrected_cost,
     require_real,
     standardized_fields,
 )
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array, Shape
+from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
+from hdwn_statsmodels.support.types import Array
 
 # Printing a report should not start minutes of work.
 _MAX_SUMMARY_OPERATIONS = 2e12
@@ -134,22 +133,21 @@ def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[P
     """The plan with the final number of refits, and the ``statistic`` less its mean over them."""
     scale = _example(work, plan).scale(list(work.lags))
 
-    def test(count: int) -> tuple[tuple[Plan, Standardized], float]:
-        so_far = replace(plan, refits=count)
-        recentered = so_far.recentered(statistic, _lag_means(work, count).sum(), scale)
-        return (so_far, recentered), recentered.log_pvalue
-
-    return work.until_clear(test)
+    for count in work.refit_counts:
+        plan = replace(plan, refits=count)
+        recentered = plan.recentered(statistic, _lag_means(work, count).sum(), scale)
+        if not is_borderline(recentered.log_pvalue, count):
+            break
+    return plan, recentered
 
 
 def _in_testable_form(work: Workspace) -> Workspace:
     """The workspace whose design holds what the test must allow for.
 
-    A likelihood fit with slow regressors, or a list of fits, is turned into a regression for that.
+    A Jacobian serves as it is, unless there are slow regressors too.
     """
-    fit = work.residuals.fit
-    is_slow = fit.jacobian is not None and work.slowness.moves_the_sum
-    return work.as_regression if is_slow or fit.is_incomplete else work
+    has_jacobian = work.residuals.fit.jacobian is not None
+    return work if has_jacobian and not work.slowness.moves_the_sum else work.tested
 
 
 def _observed(work: Workspace) -> tuple[Plan, _Test]:
@@ -162,7 +160,7 @@ def _observed(work: Workspace) -> tuple[Plan, _Test]:
     projection, tolerance = work.projection, EXACT
     if plan.refits and (dtype := precision(work.shape)) is np.float32:
         # The refits' noise is far above the digits that this loses.
-        values, projection = values.astype(dtype), Projection(projection.basis.astype(dtype))
+        values, projection = values.astype(dtype), projection.astype(dtype)
         tolerance = FINE
     g = plan.engine(values, projection, tolerance, r.timeline)
     return plan, _Test(g, plan, jacobian, r.dependence or 1.0)
@@ -180,27 +178,8 @@ def _fields(given: Workspace) -> Fields:
     return standardized_fields(statistic, work, notes) | plan.fields
 
 
-def _analytic_cost(shape: Shape) -> Cost:
-    """An estimate of the test without refits. The pairs of rows in step 4 take most of it."""
-    nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
-    rows, moved = corrected_rows(shape), shape.directions * neqs
-    width = neqs if rows == nobs else nlags * neqs
-    numbers = nobs * (4 * neqs + 7 * rank + 5 * moved + nlags) + 6 * rows**2
-    if rows < nobs:
-        numbers += 2 * width * (neqs + 2 * rank + moved) + 2 * rows * width
-    operations = rows**2 * (width + 4 * rank + rows / 3 + 2 * moved + 900)
-    operations += 4 * STEP + nobs * rank * (1800 + 20 * rank) + 2 * g_operations(shape)
-    return Cost(numbers, operations)
-
-
 def _tables_cost(work: Workspace) -> Cost:
-    shape = PROCEDURE.shape(work)
-    whole, rows = _analytic_cost(shape), corrected_rows(shape)
-    operations = shape.nlags * _analytic_cost(replace(shape, nlags=1)).operations
-    operations += whole.operations + 2 * rows**2 * (rows + 3 * shape.neqs)
-    if shape.refits:
-        operations = 2 * operations + 4 * shape.refits * g_operations(shape)
-    return Cost(whole.numbers + 3 * rows**2, operations, 'Lower nlags, or use method="analytic".')
+    return corrected_cost(PROCEDURE.shape(work), statistics=4)
 
 
 def _tables(work: Workspace) -> list[Standardized]:
@@ -224,7 +203,7 @@ class CorrectedDiagnosis(Tables):
 
     @cached_property
     def _by_lag_then_series(self) -> list[Standardized]:
-        work = _in_testable_form(self._work.completed)
+        work = _in_testable_form(self._work)
         statistics = _tables(work)
         work.release()
         return statistics
@@ -257,8 +236,8 @@ class CorrectedDiagnosis(Tables):
         )
 
     def leads(self) -> str:
-        costs = filter(None, [_tables_cost(self._work), self._work.residuals.fit.pending])
-        if any(c.operations > _MAX_SUMMARY_OPERATIONS or not c.is_allowed for c in costs):
+        is_refused = isinstance(self._work.residuals.finished, TooLargeError)
+        if is_refused or _tables_cost(self._work).operations > _MAX_SUMMARY_OPERATIONS:
             return "Call by_lag() and by_series() for the lags and series behind it."
         try:
             tables = {"lags": worst_first(self.by_lag()), "series": self.by_series()}
@@ -277,7 +256,7 @@ PROCEDURE = Procedure(
     "G corrected",
     "Corrected G test",
     _fields,
-    lambda shape: with_bootstrap(_analytic_cost(shape), shape),
+    corrected_cost,
     single_lag=True,
     takes_gaps=True,
     refits=corrected_refits,

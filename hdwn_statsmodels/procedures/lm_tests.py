@@ -27,7 +27,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     Procedure,
     chi_square_fields,
 )
-from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Shape
 
 # The bias in standard deviations, for each unit of p m / T: of any model, and of random walks.
@@ -68,7 +68,7 @@ class Auxiliary:
 def _own_projection(work: Workspace) -> Projection:
     """The published tests take the model's regressors as they are."""
     r = work.residuals
-    return Projection.off(r.fit.design[:, 1:]) if r.fit.implied_constant else work.projection
+    return Projection.off(r.fit.design[:, 1:]) if r.spec.implied_constant else work.projection
 
 
 def _whitened(values: Array, projection: Projection) -> tuple[Array, Array]:
@@ -114,22 +114,16 @@ def auxiliary(work: Workspace) -> Auxiliary:
 
 
 def _cost(shape: Shape) -> Cost:
-    nobs, rank, added = shape.nobs, shape.regressors, shape.neqs * shape.nlags
-    if added + shape.neqs > nobs:
-        added = 0  # The test does not exist, which is seen before any work.
-    return Cost(nobs * (4 * added + 2 * rank), 6 * nobs * (added + rank) ** 2)
+    added = shape.neqs * shape.nlags
+    exists = added + shape.neqs <= shape.nobs  # If not, that is seen before any work.
+    return matrix_cost(shape.nobs, exists * added + shape.regressors, passes=6)
 
 
 def shared_reasons(work: Workspace) -> list[Note]:
     """Why every LM test errs here, if it does."""
     r = work.residuals
     reasons = volatility_reasons(work)
-    if (
-        r.fit.used_lags
-        and r.fit.regressors == 1
-        and r.fit.dynamics is None
-        and not r.fit.may_hold_lags
-    ):
+    if r.fit.order and r.fit.regressors == 1 and r.fit.dynamics is None and not r.fit.may_hold_lags:
         reasons.insert(0, too_rarely("its regression lacks what the fit used"))
     return reasons
 
@@ -138,7 +132,7 @@ def likelihood_ratio_reasons(work: Workspace) -> list[Note]:
     """Those, and the bias that lagged regressors leave in a test made for fixed ones."""
     r, reasons = work.residuals, shared_reasons(work)
     persistence = 0.1
-    if r.fit.dynamics is not None and r.fit.dynamics.rank is None:
+    if r.fit.dynamics is not None and not r.fit.dynamics.differences:
         persistence = float(np.mean(first_autocorrelations(r.fit.dynamics.endog) ** 10))
     bias = r.fit.may_hold_lags * r.fit.load * (_BIAS + _UNIT_ROOT_BIAS * persistence)
     if bias > HARMFUL_SHIFT:

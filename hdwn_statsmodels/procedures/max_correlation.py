@@ -164,7 +164,7 @@ def _notes(work: Workspace, pca: bool) -> list[Note]:
     r, notes = work.residuals, dominance(work)
     if pca and r.neqs > 1:
         notes.append(too_often("its components are fitted to the same lags"))
-    elif r.fit.order:
+    elif r.spec.order:
         notes.append(Note("conservative", _ON_RESIDUALS))
     elif r.neqs >= 0.1 * r.nobs:
         notes.append(Note("conservative", _ON_MANY_SERIES))
@@ -204,11 +204,11 @@ def _fields(pca: bool, work: Workspace) -> Fields:
 
 
 def _cost(shape: Shape) -> Cost:
-    nobs, n_draws = shape.nobs, shape.n_resamples or DEFAULT_DRAWS
-    products = shape.nlags * shape.neqs**2
+    """Each draw weights all the lagged products, which are never held at once."""
+    n_draws = shape.n_resamples or DEFAULT_DRAWS
     return Cost(
-        6 * nobs * shape.neqs + 150 * nobs + 3 * n_draws,
-        n_draws * ((nobs + 30) * (products + 1000)) + 50 * nobs * products,
+        6 * shape.nobs * shape.neqs + 3 * n_draws,
+        n_draws * shape.nobs * (shape.nlags * shape.neqs**2 + 1000),
         f"Lower n_resamples (now {n_draws:,}) or nlags, or use fewer series.",
     )
 

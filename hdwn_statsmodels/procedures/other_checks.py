@@ -22,7 +22,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     chi_square_fields,
     require_invertible,
 )
-from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Shape
 
 
@@ -68,10 +68,8 @@ def _arch_lm(work: Workspace) -> Fields:
 def _arch_cost(shape: Shape) -> Cost:
     rows, width = _sizes(shape)
     added = shape.nlags * width
-    if added >= rows:
-        return Cost(0, 0)  # The test does not exist, which is seen before any work.
-    operations = 2 * rows * added**2 + added**3
-    return Cost(4 * rows * added, operations, "Lower arch_lags, or use fewer series.")
+    exists = added < rows  # If not, that is seen before any work.
+    return matrix_cost(rows, exists * added, 2, "Lower arch_lags, or use fewer series.")
 
 
 ARCH_LM = Procedure("arch_lm", "ARCH-LM", "ARCH-LM test", _arch_lm, _arch_cost)
@@ -123,19 +121,13 @@ def _doornik_hansen(work: Workspace) -> Fields:
     return chi_square_fields(statistic, 2 * len(s), work, notes)
 
 
-def _cost(shape: Shape) -> Cost:
-    nobs, width = shape.nobs, shape.neqs if shape.neqs < shape.nobs else 0
-    return Cost(5 * nobs * width, 4 * nobs * width**2 + 20 * width**3, "Use fewer series.")
-
-
 DOORNIK_HANSEN = Procedure(
     "doornik_hansen",
     "Doornik-Hansen",
     "Doornik-Hansen test",
     _doornik_hansen,
-    _cost,
     takes_gaps=True,
 )
 JARQUE_BERA = Procedure(
-    "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, _cost, takes_gaps=True
+    "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, takes_gaps=True
 )

@@ -107,9 +107,9 @@ def _notes(work: Workspace) -> list[Note]:
     """The reasons, if any, why the paper's null distribution does not hold for these residuals."""
     r, nlags = work.residuals, work.options.nlags
     reasons = []
-    fixed = r.fit.regressors if r.fit.is_model else r.fit.regressors - 1
-    if r.fit.used_lags or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
-        reasons.append((either_way if r.fit.used_lags else too_often)("it ignores the fit"))
+    fixed = r.fit.regressors if r.spec.is_model else r.fit.regressors - 1
+    if r.fit.order or r.neqs * fixed / r.nobs * math.sqrt(nlags / 2) > HARMFUL_SHIFT:
+        reasons.append((either_way if r.fit.order else too_often)("it ignores the fit"))
     reasons += volatility_reasons(work)
     if 2 * nlags >= r.nobs:
         reasons.append(too_often("lags beyond half the sample wrap around and count twice"))

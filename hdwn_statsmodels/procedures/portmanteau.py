@@ -22,7 +22,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
     chi_square_fields,
     require_invertible,
 )
-from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Shape
 
 
@@ -51,11 +51,11 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
     """Whether the impulse responses are still alive at lag q, against the df rule's assumption."""
     r, nlags = work.residuals, work.options.nlags
     if r.fit.dynamics is None:
-        return nlags <= r.fit.order + 2
-    if r.fit.dynamics.rank is not None:
+        return nlags <= r.spec.order + 2
+    if r.fit.dynamics.differences:
         return False
     remaining_memory = np.sum(
-        first_autocorrelations(r.fit.dynamics.endog) ** (2 * (nlags - r.fit.order + 1))
+        first_autocorrelations(r.fit.dynamics.endog) ** (2 * (nlags - r.spec.order + 1))
     )
     return bool(r.neqs * remaining_memory > HARMFUL_SHIFT * math.sqrt(2 * df))
 
@@ -63,16 +63,16 @@ def _needs_more_lags(work: Workspace, df: float) -> bool:
 def _df_reasons(work: Workspace, df: float) -> list[Note]:
     """Why a chi-square with the lag coefficients taken off its df fails here, if it does."""
     r = work.residuals
-    if r.fit.order and r.fit.load > 0.5:
-        many = "lags" if r.fit.order > r.neqs else "series"
+    if r.spec.order and r.fit.load > 0.5:
+        many = "lags" if r.spec.order > r.neqs else "series"
         return [too_often(f"there are many {many} for the sample")]
     if r.fit.regressors > 1 and work.slowness.moves_the_sum:
         return [too_often("some regressors are smooth curves")]
     if r.neqs >= 0.1 * r.nobs:
         return [either_way("there are many series for the sample")]
-    if r.fit.df_used and not r.fit.is_estimated:
+    if r.spec.df_used and not r.spec.is_estimated:
         return [too_often("its df allow for a fit to this sample, and there was none")]
-    if r.fit.order and _needs_more_lags(work, df):
+    if r.spec.order and _needs_more_lags(work, df):
         return [too_often("such persistent series need more lags tested")]
     return []
 
@@ -91,12 +91,12 @@ def _fields(formula: Callable[[Array, int, int], float], work: Workspace) -> Fie
     r, nlags = work.residuals, work.options.nlags
     if formula is ljung_box and r.neqs > 1:
         raise UndefinedError(f'It is for one series. For these {r.neqs}, use tests="hosking".')
-    df = r.neqs**2 * nlags - r.fit.df_used
+    df = r.neqs**2 * nlags - r.spec.df_used
     if df <= 0:
         raise UndefinedError(
-            f"df = {df} is not positive: the model has {r.fit.df_used} lag coefficients, and "
+            f"df = {df} is not positive: the model has {r.spec.df_used} lag coefficients, and "
             f"{nlags} lag(s) give {r.neqs**2 * nlags} correlations. Raise nlags to "
-            f"{r.fit.df_used // r.neqs**2 + 1} or more."
+            f"{r.spec.df_used // r.neqs**2 + 1} or more."
         )
     require_invertible(work)
     statistic = formula(work.portmanteau_terms, r.nobs, r.neqs)
@@ -123,7 +123,7 @@ def _most_lags(shape: Shape) -> int:
 def _df(work: Workspace, nlags: int) -> float:
     """The degrees of freedom of Mahdi and McLeod's statistic at ``nlags``."""
     r = work.residuals
-    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.fit.df_used
+    return r.neqs**2 * 1.5 * nlags * (nlags + 1) / (2 * nlags + 1) - r.spec.df_used
 
 
 def _singular(most: int) -> UndefinedError:
@@ -163,22 +163,22 @@ def _mahdi_mcleod(work: Workspace) -> Fields:
         raise _singular(most if _df(work, most) > 0 else 0)
     df = _df(work, nlags)
     if df <= 0:
-        fewest = next(q for q in range(nlags, nlags + 2 * r.fit.df_used + 2) if _df(work, q) > 0)
+        fewest = next(q for q in range(nlags, nlags + 2 * r.spec.df_used + 2) if _df(work, q) > 0)
         raise UndefinedError(f"df = {df:.4g} is not positive. Raise nlags to {fewest} or more.")
     statistic = -3 * r.nobs / (2 * nlags + 1) * _log_determinant(work)
     reasons = _df_reasons(work, df)
     # The determinant's second-order term, in standard deviations.
     if not reasons and r.neqs * nlags / (3 * r.nobs) * math.sqrt(df / 2) > HARMFUL_SHIFT:
         reasons = [too_often("there are many series and lags for the sample")]
-    if not reasons and r.fit.df_used > df / 2:
+    if not reasons and r.spec.df_used > df / 2:
         reasons = [too_rarely("few lags beyond the model's are tested")]
     return chi_square_fields(statistic, df, work, reasons + volatility_reasons(work))
 
 
 def _determinant_cost(shape: Shape) -> Cost:
-    cells = shape.nobs * shape.neqs
-    size = shape.neqs * (shape.nlags + 1) if shape.nlags <= _most_lags(shape) else 0
-    return Cost(4 * cells + 4 * size**2, 2 * cells * size + size**3)
+    exists = shape.nlags <= _most_lags(shape)  # If not, that is seen before any work.
+    size = exists * shape.neqs * (shape.nlags + 1)
+    return matrix_cost(size, size)
 
 
 MAHDI_MCLEOD = Procedure(

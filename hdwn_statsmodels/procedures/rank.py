@@ -12,7 +12,7 @@ from hdwn_statsmodels.procedures.shared.notes import (
     volatility_reasons,
 )
 from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure
-from hdwn_statsmodels.support.errors import Cost, UndefinedError
+from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Notes, Shape
 
 _KEPT_SHARE = 0.75
@@ -56,7 +56,7 @@ def _component_ranks(work: Workspace) -> Array:
 
 def _notes(work: Workspace) -> Notes:
     reasons = volatility_reasons(work)
-    if work.residuals.fit.used_lags:
+    if work.residuals.fit.order:
         reasons.insert(0, too_rarely("it ignores the fit"))
     text = "It is conservative: at the 5% level it rejects 1-2% of white noise."
     return tuple(reasons or [Note("conservative", text)])
@@ -68,7 +68,7 @@ def _fields(work: Workspace) -> Fields:
     Each correlation is centred and scaled by its mean and variance under independence.
     """
     r = work.residuals
-    if r.fit.is_model and r.nobs - r.fit.regressors < r.neqs < r.nobs:
+    if r.spec.is_model and r.nobs - r.fit.regressors < r.neqs < r.nobs:
         raise UndefinedError(
             f"The residuals of {r.neqs} series have only {r.nobs - r.fit.regressors} principal "
             "components. Use fewer series or a smaller model."
@@ -96,9 +96,8 @@ def _fields(work: Workspace) -> Fields:
 
 
 def _cost(shape: Shape) -> Cost:
-    nobs, neqs, width = shape.nobs, shape.neqs, min(shape.nobs, shape.neqs)
-    operations = nobs * (2 * shape.nlags * neqs**2 + 30 * width**2 + 10_000 * neqs)
-    return Cost(8 * nobs * neqs + 4 * width**2, operations)
+    """With more series than rows, it still correlates every pair."""
+    return matrix_cost(shape.nobs, shape.neqs, 2 * shape.nlags * max(shape.neqs / shape.nobs, 1))
 
 
 PROCEDURE = Procedure("rank", "Tsay rank", "Tsay rank test", _fields, _cost, single_lag=True)

@@ -66,9 +66,9 @@ def size_scores(errors: Array, projection: Projection, observed: Array | bool = 
 def _strata(r: Residuals) -> Array:
     """Rows whose sizes may differ steadily from the others': a unit's, or counts of like mean."""
     units = r.timeline.group_of(r.nobs)
-    if r.fit.count_variances is None:
+    if r.spec.count_variances is None:
         return units
-    levels = np.log(r.fit.count_variances.clip(1e-6, _LARGE_COUNT)) // math.log(_COUNT_RATIO)
+    levels = np.log(r.spec.count_variances.clip(1e-6, _LARGE_COUNT)) // math.log(_COUNT_RATIO)
     return np.unique(np.column_stack([units, levels]), axis=0, return_inverse=True)[1].ravel()
 
 
@@ -103,7 +103,9 @@ def _permuted(
         return projection.apply(shocks[rows]), projection
     # A large shock is a large regressor in the rows after it, so the series are drawn again too.
     errors = (shocks - shocks[live].mean(axis=0)) @ back * r.scale
-    model = MatchedModel(r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None])
+    model = MatchedModel(
+        r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None], r.fit.rows
+    )
     errors, refitted = model.refit(model.samples(model.shocks[rows]), model.shocks[rows])
     errors = standardized(model.as_series(errors))
     return whiten(errors, r.nobs - projection.rank).values, refitted
@@ -220,7 +222,7 @@ def _season(r: Residuals, level: Array) -> float:
     """F tests of a mean for each period, in the seasons whose means the model does not estimate."""
     logs, seen = [], level != 0
     for length in r.axis.seasons[:1] or _UNDATED_SEASONS:
-        if 4 * length <= seen.sum() and all(math.gcd(length, s) == 1 for s in r.fit.seasons):
+        if 4 * length <= seen.sum() and all(math.gcd(length, s) == 1 for s in r.spec.seasons):
             phases, df = r.axis.clock % length, (length - 1, seen.sum() - length)
             between = np.sum(np.bincount(phases, level) ** 2 / np.bincount(phases, seen).clip(1))
             ratio = between / df[0] / max(level @ level - between, _SMALLEST) * df[1]
@@ -231,7 +233,7 @@ def _season(r: Residuals, level: Array) -> float:
 def parts(work: Workspace) -> dict[str, float]:
     """The log p-value of each; NaN if it does not apply."""
     r, strata = work.residuals, _strata(work.residuals)
-    if r.fit.is_binary:
+    if r.spec.is_binary:
         raise UndefinedError("The variance of binary data is set by their mean, so it has no test.")
     scores = _scores(work, strata)
     scores = scores[..., column_rms(scores[0]) > 1e-8]

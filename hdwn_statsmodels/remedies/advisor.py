@@ -1,8 +1,7 @@
 """The cause in a headline, the table of remedies, and the models behind it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,30 +13,29 @@ from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
 from hdwn_statsmodels.procedures.shared.procedure import require_real
 from hdwn_statsmodels.remedies import picks, wording
-from hdwn_statsmodels.remedies.budget import Budget, trial_cost
-from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause
+from hdwn_statsmodels.remedies.change import EVEN_ODDS, Cause, Change
 from hdwn_statsmodels.remedies.impact.comparison import (
     compare,
     require_responses,
     with_two_more_lags,
 )
-from hdwn_statsmodels.remedies.ranking import rank, ranking_cost
+from hdwn_statsmodels.remedies.ranking import rank
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, in_logs
-from hdwn_statsmodels.remedies.trials import Trial, Trials, fitted
-from hdwn_statsmodels.report.escape import one_line
+from hdwn_statsmodels.remedies.trials import Trial, Trials, fitted, variance_removed
 from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.remedies_table import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
+from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
 from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
-# Advice that was not tested is worth little, so its row may take this many times the budget.
-_ADVISED_BUDGETS = 3
+# A row that cannot be advised is tried only if its rows times its coefficients, times the cube of
+# any states, are at most this. A VAR(1) of 50 series and 750 rows just is.
+_SMALL = 2e6
 
 
-def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -> list[Cause]:
+def _ranked(verdict: Verdict, recipe: Recipe, logs: Logs | None) -> list[Cause]:
     """The causes, best first. It raises ``UndefinedError`` where none can be ranked."""
     work = verdict.given
     require_real(work)
@@ -49,28 +47,13 @@ def _ranked(verdict: Verdict, recipe: Recipe, logs: Callable[[], Logs | None]) -
             "fault with by_pattern(), by_lag() and by_series()."
         )
     ADAPTIVE.check_size(ADAPTIVE.shape(verdict.given))
-    return rank(verdict, recipe, logs())
+    return rank(verdict, recipe, logs)
 
 
-def _changed(recipe: Recipe, cause: Cause, alone: bool) -> Recipe:
-    """The ``recipe`` with the change of this ``cause``, and with far lags ``alone`` or not."""
-    changed = recipe.changed(replace(cause.change, alone=alone))
+def _changed(recipe: Recipe, change: Change) -> Recipe:
+    changed = recipe.changed(change)
     assert changed is not None  # The ranking keeps only the causes that apply.
     return changed
-
-
-@dataclass(frozen=True)
-class _Plan:
-    """The model of each row of the table, and the lags and seasons at which all are tested.
-
-    If ``alone``, a far lag is added by itself, since raising the order up to it would cost too
-    much.
-    """
-
-    recipes: dict[str, Recipe]
-    alone: bool
-    options: Options
-    seasons: tuple[int, ...]
 
 
 class Advisor:
@@ -81,94 +64,91 @@ class Advisor:
     """
 
     def __init__(self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> None:
-        self._verdict, self._recipe, self._key, self._work = verdict, recipe, key, verdict.given
-        self._has_passed = has_passed
+        self._users, self._recipe, self._test = verdict, recipe, PROCEDURES[key]
+        self._has_passed, self._signif = has_passed, verdict.given.options.signif
         self._done: dict[str, Trial] = {}
+        miss = verdict.given.residuals.miss
+        self._first = {}
+        if miss is not None and not recipe.refusal:
+            self._first["optimum"] = _changed(recipe, Change("optimum", miss=miss))
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        """That from which the causes are ranked. A fit short of its optimum says little of them."""
+        return (self._first and self._trial("optimum").verdict) or self._users
+
+    @property
+    def _model_passes(self) -> bool:
+        return self._trial("optimum").pvalue > self._signif if self._first else self._has_passed
 
     @cached_property
     def _logs(self) -> Logs | None:
+        r = self._verdict.given.residuals
+        if r.is_complex or r.timeline.gaps:
+            return None
         return in_logs(self._verdict.trimmed.work.residuals, self._recipe)
 
     @cached_property
     def _causes(self) -> list[Cause]:
-        return _ranked(self._verdict, self._recipe, lambda: self._logs)
+        return _ranked(self._verdict, self._recipe, self._logs)
 
     @property
-    def _real(self) -> list[Cause]:
+    def _real(self) -> list[str]:
         """The causes that are more likely than not."""
-        return [cause for cause in self._causes if cause.log_bayes_factor >= EVEN_ODDS]
+        return [c.change.cause for c in self._causes if c.log_bayes_factor >= EVEN_ODDS]
 
-    @property
-    def _advisable(self) -> list[str]:
-        """The best supported cause, those with few coefficients, and then the other real causes."""
-        real, every = ([c.change.cause for c in some] for some in (self._real, self._causes))
-        return list(
-            dict.fromkeys(
-                [*real[:1], *(key for key in picks.FEW_COEFFICIENTS if key in every), *real]
-            )
-        )
-
-    def advice(self) -> list[Note]:
-        """The headline's sentences on the cause.
+    def advice(self, owner: str) -> list[Note]:
+        """The headline's sentences on the cause. ``owner`` leads the reader to the report.
 
         There are none for an array, whose model is unknown, or where a warning explains the fault.
         """
-        r = self._work.residuals
-        is_explained = any(note.severity == "alert" for note in r.notes)
-        if not r.fit.is_model or is_explained:
+        r = self._users.given.residuals
+        if not r.spec.is_model or any(note.severity == "alert" for note in r.notes):
             return []
         try:
-            tested = self._verdict.trimmed.work.residuals
-            return wording.headline(self._causes, tested)
+            cause = wording.headline(self._causes, self._verdict.trimmed.work.residuals)
         except (TooLargeError, UndefinedError):
             return []
+        steps = [f"See {owner}remedies()."] * (cause.code != "none")
+        if self._recipe.is_system:
+            steps.append(f"{owner}impact() shows whether your impulse responses change.")
+        return [replace(cause, advice=" ".join(steps))]
+
+    def on_left_out(self, owner: str) -> str:
+        """What to do about rows that the verdict left out, if ``refit`` can do it for a system."""
+        if not self._recipe.has_dummies_for(self._users.given.residuals):
+            return ""
+        return f"Your fit still rests on those rows; {owner}refit('outliers') gives them dummies."
 
     def on_logs(self) -> str:
         """Why the volatility changes, if it follows the level of the data."""
-        r = self._work.residuals
-        if r.is_complex or r.timeline.gaps or self._logs is None:
+        if self._first or self._logs is None:
             return ""
-        return f"Here {wording.cause_words(self._logs.change, r)}."
-
-    def _budget(self) -> Budget:
-        return Budget(self._work, ranking_cost(self._work.residuals))
-
-    def _cost(self, recipe: Recipe, plan: _Plan) -> Cost:
-        return trial_cost(recipe, self._work, PROCEDURES[self._key], plan.options.nlags)
-
-    def _planned(self, alone: bool) -> _Plan:
-        """The plan with far lags ``alone`` or not.
-
-        Its horizon passes every changed model's lags, except that a lag alone is tested as a
-        season.
-        """
-        options, r = self._work.options, self._work.residuals
-        recipes = {c.change.cause: _changed(self._recipe, c, alone) for c in self._causes}
-        reach = [
-            recipe.size.reach + 2
-            for key, recipe in recipes.items()
-            if not recipe.refusal and not (alone and key == "seasonal_lag")
-        ]
-        nlags = max([options.nlags, *(lag for lag in reach if lag <= r.nobs // 4)])
-        seasons = {*r.fit.seasons, *(cause.change.period for cause in self._real)} - {0}
-        return _Plan(recipes, alone, replace(options, nlags=nlags), tuple(seasons))
+        return f"Here {wording.cause_words(self._logs.change, self._verdict.given.residuals)}."
 
     @cached_property
-    def _plan(self) -> _Plan:
-        """The plan with full orders if the budget covers it, and otherwise with far lags alone.
-
-        If a far lag then leaves a system without impulse responses, "full_order" has every lag.
-        """
-        plan = self._planned(alone=False)
-        if not self._budget().covers(*(self._cost(x, plan) for x in plan.recipes.values())):
-            plan = self._planned(alone=True)
-        recipes = {}
-        for cause in self._causes:
-            recipes[cause.change.cause] = recipe = plan.recipes[cause.change.cause]
-            if cause.change.cause == "seasonal_lag" and not recipe.has_responses:
-                whole = self._recipe.changed(replace(cause.change, cause="full_order"))
+    def _recipes(self) -> dict[str, Recipe]:
+        """The model of each row. If a far lag comes without responses, "full_order" has them."""
+        recipes = dict(self._first)
+        for change in (cause.change for cause in self._causes):
+            recipes[change.cause] = recipe = _changed(self._recipe, change)
+            if change.cause == "seasonal_lag" and not recipe.has_responses:
+                whole = self._recipe.changed(replace(change, cause="full_order"))
                 recipes |= {"full_order": whole} if whole else {}
-        return replace(plan, recipes=recipes)
+        return recipes
+
+    @cached_property
+    def _horizon(self) -> tuple[Options, tuple[int, ...]]:
+        """The lags and the seasons at which all the changed models are tested."""
+        options, r = self._verdict.given.options, self._verdict.given.residuals
+        reach = [
+            recipe.size.reach + 2
+            for key, recipe in self._recipes.items()
+            if not recipe.refusal and key not in self._first
+        ]
+        nlags = max([options.nlags, *(lag for lag in reach if lag <= r.nobs // 4)])
+        periods = {c.change.period for c in self._causes if c.change.cause in self._real}
+        return replace(options, nlags=nlags), tuple({*r.spec.seasons, *periods} - {0})
 
     def _gain(self, key: str) -> float:
         cause = "seasonal_lag" if key == "full_order" else key
@@ -176,157 +156,149 @@ class Advisor:
 
     @cached_property
     def _trials(self) -> Trials:
-        return Trials(self._work, self._recipe, PROCEDURES[self._key])
+        return Trials(self._verdict.given, self._recipe, self._test)
 
     def _trial(self, key: str) -> Trial:
         """That of one row. It is run once."""
-        if key not in self._done:
-            plan = self._plan
-            self._done[key] = self._trials.run(
-                plan.recipes[key], self._gain(key), plan.options, plan.seasons
+        if key in self._done:
+            return self._done[key]
+        if key in self._first:
+            work = self._users.given
+            trial = Trials(work, self._recipe, self._test).run(
+                self._first[key], math.nan, work.options, work.residuals.spec.seasons
             )
-        return self._done[key]
+            trial = replace(trial, gain=variance_removed(work.residuals, trial.verdict))
+        else:
+            trial = self._trials.run(self._recipes[key], self._gain(key), *self._horizon)
+        return self._done.setdefault(key, trial)
 
-    def _next_step(
-        self, trial: Trial, used: set[str], budget: Budget, alone: bool
-    ) -> tuple[str, Trial] | None:
+    def _next_step(self, trial: Trial, used: set[str]) -> tuple[str, Trial] | None:
         """The key and trial of the best change for what ``trial`` leaves; None if none helps.
 
         Of the causes that were ``used``, only lags can be added again.
         """
-        plan, verdict = self._plan, trial.verdict
-        if verdict is None or not budget.spend(ranking_cost(verdict.given.residuals)):
+        if trial.verdict is None:
             return None
         # A break is barred since ever shorter samples would pass in the end. Logs are not ranked
         # here, since they would have to come before the other changes.
         barred = {"break", "own_lags", "outliers"} | used - {"lags", "seasonal_lag"}
-        for cause in _ranked(verdict, trial.recipe, lambda: None):
-            recipe = _changed(trial.recipe, cause, alone)
+        for cause in _ranked(trial.verdict, trial.recipe, None):
+            recipe = _changed(trial.recipe, cause.change)
             if cause.change.cause in barred or recipe.refusal:
                 continue
-            if not budget.spend(self._cost(recipe, plan)):
-                return None
             gain = 1 - (1 - trial.gain) * (1 - cause.gain)
-            more = self._trials.run(recipe, gain, plan.options, plan.seasons)
+            more = self._trials.run(recipe, gain, *self._horizon)
             if more.evidence < trial.evidence:
                 return cause.change.cause, more
             if not math.isnan(more.pvalue):
                 return None
         return None
 
-    def _combined(self, key: str, trial: Trial, budget: Budget, alone: bool) -> Trial | None:
-        """Add changes until the model passes; None if none helps."""
-        used, said, first = {key}, {trial.recipe.topic: trial.recipe.words}, trial
+    @cached_property
+    def _combined(self) -> dict[str, Trial]:
+        """The row "combined", if any: the best supported change, and more until it passes."""
+        keys = [] if self._model_passes else [cause.change.cause for cause in self._causes]
+        key = next((key for key in keys if self._is_tried(key) and self._trial(key).verdict), None)
+        if key is None:
+            return {}
+        first = trial = self._trial(key)
+        used, said = {key}, {trial.recipe.topic: trial.recipe.words}
         for _ in range(_MOST_COMBINED - 1):
-            if trial.pvalue > self._work.options.signif:
-                break
-            if (step := self._next_step(trial, used, budget, alone)) is None:
+            if trial.pvalue > self._signif or (step := self._next_step(trial, used)) is None:
                 break
             key, trial = step
             used, said = used | {key}, said | {trial.recipe.topic: trial.recipe.words}
-        if trial is first:
-            return None
-        return replace(trial, recipe=trial.recipe.saying("; ".join(said.values())))
-
-    def _first_combined(self, rows: dict[str, Trial], budget: Budget) -> Trial | None:
-        """The row "combined": the best supported of the tested ``rows``, with more changes."""
-        plan, keys = self._plan, (cause.change.cause for cause in self._causes)
-        first = next((key for key in keys if key in rows and rows[key].verdict), None)
-        if first is None:
-            return None
-        combined = self._combined(first, rows[first], budget, plan.alone)
-        if budget.has_refused and not plan.alone:  # Begin again, with far lags alone.
-            start, lean = rows[first], self._planned(alone=True).recipes[first]
-            if lean.words != start.recipe.words and budget.spend(self._cost(lean, plan)):
-                start = self._trials.run(lean, start.gain, plan.options, plan.seasons)
-            combined = self._combined(first, start, budget, True) or combined
-        return combined
+        recipe = trial.recipe.saying("; ".join(said.values()))
+        return {} if trial is first else {"combined": replace(trial, recipe=recipe)}
 
     @cached_property
-    def _tried(self) -> dict[str, Trial]:
-        """The trial of each row. On a short budget, those that can be advised come first."""
-        plan, budget = self._plan, self._budget()
-
-        def run(keys: list[str]) -> dict[str, Trial]:
-            keys = [key for key in keys if budget.spend(self._cost(plan.recipes[key], plan))]
-            done = self._work.progress.track(
-                map(self._trial, keys), len(keys), "Remedies", needed=False
-            )
-            return dict(zip(keys, done, strict=True))
-
-        causes = [cause.change.cause for cause in self._causes]
-        rows = run(self._advisable if plan.alone else causes)
-        combined = self._first_combined(rows, budget)
-        others = [key for key in plan.recipes if key not in rows]  # The cheapest first.
-        rows |= run(sorted(others, key=lambda k: self._cost(plan.recipes[k], plan).operations))
-        return rows | ({"combined": combined} if combined else {})
-
-    def _pvalue(self, key: str) -> float:
-        """That of a row that would be advised, which gets a larger budget of its own."""
-        cost = self._cost(self._plan.recipes[key], self._plan)
-        cost = replace(cost, operations=cost.operations / _ADVISED_BUDGETS)
-        return self._trial(key).pvalue if self._budget().covers(cost) else math.nan
+    def _for_forecasts(self) -> list[str]:
+        """The rows that could be advised for forecasts."""
+        few = [key for key in picks.FEW_COEFFICIENTS if key in self._recipes]
+        return list(dict.fromkeys([*self._real[:1], *few, *self._real]))
 
     @cached_property
+    def _cure(self) -> str | None:
+        """The row that cures the model for inference."""
+        if self._model_passes or not self._real:
+            return None
+        return picks.for_inference(self._real[0], self._recipes, lambda x: self._trial(x).pvalue)
+
+    @property
     def _for_inference(self) -> str | None:
-        if self._has_passed or not self._real:
-            return None
-        return picks.for_inference(self._real[0].change.cause, self._plan.recipes, self._pvalue)
+        if not self._first:
+            return self._cure
+        return None if self._has_passed or math.isnan(self._trial("optimum").pvalue) else "optimum"
+
+    def _is_tried(self, key: str) -> bool:
+        recipe, r = self._recipes[key], self._verdict.given.residuals
+        if recipe.refusal or key in (*self._first, *self._for_forecasts, self._cure):
+            return True
+        return r.nobs * r.neqs * recipe.size.regressors * max(recipe.size.states, 1) ** 3 <= _SMALL
 
     def _inference_words(self, table: pd.DataFrame) -> str:
         """The advice for impulse responses and tests."""
-        if self._has_passed:
+        if self._model_passes:
             return wording.after_a_pass(table)
-        if self._for_inference is None:
-            best = self._real[0].change.cause if self._real else None
+        if self._cure is None:
+            best = self._real[0] if self._real else None
             return wording.without_a_model(table, best, self._recipe.is_system)
-        combined = self._tried.get("combined")
-        can_combine = combined is not None and combined.recipe.has_responses
-        return wording.to_cure(table, self._for_inference, can_combine, self._work.options.signif)
+        can_combine = any(trial.recipe.has_responses for trial in self._combined.values())
+        return wording.to_cure(table, self._cure, can_combine, self._signif)
+
+    def _what_is_left(self, tried: dict[str, Trial]) -> str:
+        """A note on the remaining fault, if no change passes."""
+        tested = {key: x for key, x in tried.items() if x.verdict and key not in self._first}
+        if (
+            self._model_passes
+            or not tested
+            or any(x.pvalue > self._signif for x in tested.values())
+        ):
+            return ""
+        verdict = tested.get("combined", next(iter(tested.values()))).verdict
+        assert verdict is not None
+        fault = AdaptiveDiagnosis(verdict).leads("What is left")
+        return f"No change passes, alone or with up to two more. {fault}"
 
     def remedies(self) -> pd.DataFrame:
         """The table of ``WhitenessReport.remedies``."""
-        recipes, signif, note = self._plan.recipes, self._work.options.signif, ""
-        inference, rows = (
-            self._for_inference,
-            {k: Trial(x, self._gain(k)) for k, x in recipes.items()},
-        )
-        tried = self._tried | self._done
-        untried = [key for key in rows if key not in tried and not recipes[key].refusal]
-        rows |= tried
-        how = {
-            key: t.recipe.draft() if key in untried else t.recipe.how() for key, t in rows.items()
+        keys = [key for key in self._recipes if self._is_tried(key)]
+        progress = self._users.given.progress
+        trials = progress.track(map(self._trial, keys), len(keys), "Remedies", needed=False)
+        tried = dict(zip(keys, trials, strict=True)) | self._combined
+        rows = {
+            key: (self._gain(key), math.nan, recipe.draft(), math.nan, f"not tried: {recipe.words}")
+            for key, recipe in self._recipes.items()
+            if key not in tried
         }
-        table = RemediesTable(
-            [
-                (t.gain, t.pvalue, how[key], t.forecast[0], t.recipe.words)
-                for key, t in rows.items()
-            ],
-            index=pd.Index(list(rows), name="cause"),
-            columns=["gain", "pvalue", "how", "forecast_gain", "change"],
-        )
-        if table["pvalue"].max() <= signif:
-            key = "combined" if "combined" in rows else table["pvalue"].first_valid_index()
-            verdict = rows[key].verdict
-            assert verdict is not None
-            remaining_fault = AdaptiveDiagnosis(verdict).leads("What is left")
-            note = f"No change passes, alone or with up to two more. {remaining_fault}"
-            table.loc[key, "how"] += f"  # {one_line(note)}"
-        candidates = [key for key in [*self._advisable, "combined"] if key in tried]
+        rows |= {
+            key: (x.gain, x.pvalue, x.recipe.how(), x.forecast[0], x.recipe.words)
+            for key, x in tried.items()
+        }
+        index = pd.Index([*self._recipes, *self._combined], name="cause")
+        columns = ["gain", "pvalue", "how", "forecast_gain", "change"]
+        table = RemediesTable([rows[key] for key in index], index, columns)
+        candidates = [*self._for_forecasts, *self._combined]
         forecasts = picks.for_forecasts({key: tried[key] for key in candidates})
         advice = wording.advice(table, self._inference_words(table), forecasts)
-        if untried:
-            table.loc[untried, "change"] = "not tried: " + table.loc[untried, "change"]
-            advice += " Some rows were not tried, to save time; refit() fits any of them."
-        table.attrs.update(for_inference=inference, for_forecasts=forecasts)
-        table.attrs.update(advice=advice, note=note, nlags=self._plan.options.nlags)
+        if len(tried) < len(table):
+            advice += " The rows that were not tried are large; refit() fits any of them."
+        if self._first:
+            advice = wording.optimum_first(table, self._model_passes, advice)
+            if self._model_passes or not (forecasts or math.isnan(tried["optimum"].pvalue)):
+                forecasts = "optimum"
+        table.attrs.update(for_inference=self._for_inference, for_forecasts=forecasts)
+        table.attrs.update(advice=advice, note=self._what_is_left(tried))
+        table.attrs.update(nlags=self._horizon[0].nlags)
         return table
 
     def recipe_of(self, cause: str) -> Recipe:
         """That of the row ``cause``."""
-        recipes = dict(self._plan.recipes)
-        if cause == "combined" and cause in self._tried:
-            recipes[cause] = self._tried[cause].recipe
+        if isinstance(cause, str) and cause in self._first:
+            return self._first[cause]
+        recipes = dict(self._recipes)
+        if cause == "combined":
+            recipes |= {key: trial.recipe for key, trial in self._combined.items()}
         if not isinstance(cause, str) or cause not in recipes:
             raise ValueError(
                 f"{cause!r} is not a row of remedies(). Choose from {listing(list(recipes), 14)}."
@@ -335,16 +307,19 @@ class Advisor:
 
     def refit(self, cause: str) -> Any:
         """The fitted model of the row ``cause``."""
-        return fitted(self.recipe_of(cause), repr(cause), self._work.residuals)
+        return fitted(self.recipe_of(cause), repr(cause), self._users.given.residuals)
 
     def impact(self, cause: str | None, periods: int | None) -> Impact:
         """The result of ``WhitenessReport.impact``."""
-        require_responses(self._work, self._recipe)
-        remark = ""
-        if cause is None and (cause := self._for_inference) and self.recipe_of(cause).changes_units:
-            cause, remark = (
-                None,
-                f"The advised row {cause!r} changes the units, so it cannot be compared.",
-            )
+        work, remark = self._users.given, ""
+        require_responses(work, self._recipe)
+        if cause is None:
+            cause = "optimum" if self._first else self._cure
+            if cause and self.recipe_of(cause).changes_units:
+                remark = f"The advised row {cause!r} changes the units, so it cannot be compared."
+                cause = None
         changed = with_two_more_lags(self._recipe) if cause is None else self.recipe_of(cause)
-        return compare(self._work, self._recipe, changed, cause, periods, remark)
+        if self._first and not changed.untestable:
+            why = "your fit missed its optimum, which moves them too"
+            changed = replace(changed, untestable=why)
+        return compare(work, self._recipe, changed, cause, periods, remark)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.support.types import Array
 
 
@@ -13,7 +14,7 @@ class Change:
     ----------
     lags : tuple of int
         The lags to add, or the windows of running means. They are each series' ``own`` if that
-        will do. They come ``alone``, as regressors, where the usual form would take too long.
+        will do.
     period : int
         The length of the season. It is 0 for a late lag that is no season, and ``is_declared`` if
         the dates or the model have it.
@@ -29,12 +30,13 @@ class Change:
         The tested series to sum, difference or log; none for all of them.
     negative : bool
         Whether the correlation at the first of ``lags`` is negative.
+    miss : Miss, optional
+        How to reach the optimum that the user's fit missed.
     """
 
     cause: str
     lags: tuple[int, ...] = ()
     own: bool = False
-    alone: bool = False
     period: int = 0
     is_declared: bool = False
     phases: tuple[int, ...] = ()
@@ -45,6 +47,7 @@ class Change:
     dates: tuple[str, ...] = ()
     series: tuple[int, ...] = ()
     negative: bool = False
+    miss: Miss | None = None
 
 
 @dataclass(frozen=True)

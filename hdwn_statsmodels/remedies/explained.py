@@ -17,7 +17,7 @@ from hdwn_statsmodels.numerics.linalg import (
     transpose,
     unit_length,
 )
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.projection import Projection, Weighting
 from hdwn_statsmodels.numerics.seasonal_means import Season, SeasonalMeans
 from hdwn_statsmodels.numerics.whitening import shrunk_inverse_root
 from hdwn_statsmodels.remedies.change import History
@@ -137,7 +137,7 @@ class Regressions:
             ]
 
         sums, held = after(self.errors), after(self.projection.basis)
-        sizes = after(self._weights)[:, 0] - row_dots(held, held)
+        sizes = after(self.projection.clear(self._weights.copy()))[:, 0] - row_dots(held, held)
         sizes = np.where(sizes > 1e-6 * self.nobs, sizes, np.inf)
         return sums / np.sqrt(sizes)[..., None]
 
@@ -198,9 +198,8 @@ def history_of(r: Residuals, errors: Array) -> History:
     """
     if r.fit.dynamics is None:
         return History(errors * r.scale, 0)
-    if r.fit.dynamics.rank is None:
-        return History(r.fit.dynamics.endog, r.fit.dynamics.order)
-    return History(np.diff(r.fit.dynamics.endog, axis=0), r.fit.dynamics.order - 1)
+    model = r.fit.dynamics
+    return History(model.past(model.endog), model.order - model.differences)
 
 
 def null_samples(r: Residuals) -> int:
@@ -213,7 +212,7 @@ def null_rows(r: Residuals) -> int:
 
     What chance explains hardly depends on T once that is long, so they are cut short.
     """
-    season = max((*r.axis.seasons[:1], *r.fit.seasons), default=0)
+    season = max((*r.axis.seasons[:1], *r.spec.seasons), default=0)
     return min(r.nobs, max(1000, 20 * r.fit.regressors, 3 * season))
 
 
@@ -223,14 +222,10 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
     def cut(x: Array) -> Array:
         return x[r.nobs - count :]
 
-    dynamics = r.fit.dynamics
-    if dynamics is not None:
-        restricted = None if dynamics.restricted is None else cut(dynamics.restricted)
-        dynamics = replace(
-            dynamics, endog=cut(dynamics.endog), fixed=cut(dynamics.fixed), restricted=restricted
-        )
-    weights = None if r.fit.weights is None else cut(r.fit.weights)
-    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, weights=weights)
+    rows, left_out = r.fit.rows, r.fit.rows.left_out - (r.nobs - count)
+    rows = Weighting(left_out[left_out >= 0], None if rows.weights is None else cut(rows.weights))
+    dynamics = r.fit.dynamics and r.fit.dynamics.last_rows(count)
+    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, rows=rows)
     return replace(r, values=cut(r.values), fit=fit, axis=r.axis.part(slice(-count, None)))
 
 
@@ -239,7 +234,7 @@ def data_regressions(work: Workspace, history: History) -> Regressions:
     r, projection = work.residuals, work.projection
     errors = projection.apply(r.values)[None]
     series = (history.endog / r.scale)[None]
-    return Regressions(errors, projection, series, history.inputs, r.fit.weights)
+    return Regressions(errors, projection, series, history.inputs, r.fit.rows.weights)
 
 
 def null_regressions(work: Workspace, history: History) -> Regressions:
@@ -254,12 +249,11 @@ def null_regressions(work: Workspace, history: History) -> Regressions:
     ]
     if null_rows(r) < r.nobs:
         work = work.with_residuals(_last_rows(r, null_rows(r)))
-    r, projection, weights = work.residuals, work.projection, work.residuals.fit.weights
+    r, projection, weights = work.residuals, work.projection, work.residuals.fit.rows.weights
     if r.fit.dynamics is None:
         signs = wild_signs(null_samples(r), r.nobs, np.random.default_rng([seed, _STREAM]))
         shocks = signs[..., None] * projection.apply(r.values)
         series = shocks if weights is None else shocks / weights
         return Regressions(projection.apply(shocks), projection, series, inputs, weights)
     series, errors, projection = work.bootstrap.samples(null_samples(r))
-    series = series if r.fit.dynamics.rank is None else np.diff(series, axis=1)
-    return Regressions(errors, projection, series, inputs, weights)
+    return Regressions(errors, projection, r.fit.dynamics.past(series), inputs, weights)

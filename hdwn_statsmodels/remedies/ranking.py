@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import special
 
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
 from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.notes import first_autocorrelations
@@ -27,7 +26,7 @@ from hdwn_statsmodels.remedies.explained import (
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, has_unit_root
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.support.errors import Cost
+from hdwn_statsmodels.support.errors import matrix_cost
 from hdwn_statsmodels.support.types import Array
 
 # A block in every equation is tried if it leaves this share of the rows beside the series.
@@ -168,21 +167,23 @@ def _scaled(cause: Cause, factor: float) -> Cause:
     return replace(cause, gain=1 - (1 - cause.gain) ** factor)
 
 
-def _could_be_differences(r: Residuals) -> Array:
+def _could_be_differences(r: Residuals, recipe: Recipe) -> Array:
     """Which series may have been differenced once too often. Persistent data are levels already."""
-    if r.fit.is_vecm or r.fit.differences:
+    if recipe.is_differenced:
         return np.ones(r.neqs, dtype=bool)
-    levels = pd.DataFrame(r.fit.levels(r)).ffill().bfill().to_numpy()
+    levels = pd.DataFrame(r.levels).ffill().bfill().to_numpy()
     return np.asarray(first_autocorrelations(levels) < _PERSISTENT)
 
 
-def _search(r: Residuals, history: History, worst_lag: int) -> Search:
+def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> Search:
     """The lags, seasons, trends and windows that this model lacks and this sample can carry."""
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
-    held = history.order or (r.fit.used_lags if r.fit.dynamics is None else 0)
+    held = history.order or (r.fit.order if r.fit.dynamics is None else 0)
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
-    seasons = sorted({*r.fit.seasons, *known[:1]} if known else r.fit.seasons or _LIKELIEST_SEASONS)
+    seasons = sorted(
+        {*r.spec.seasons, *known[:1]} if known else r.spec.seasons or _LIKELIEST_SEASONS
+    )
     seasonal = {s for s in seasons if s > held + 1}
     if worst_lag > held + 3:  # It lies beyond the next lags, so it may be an unknown season.
         seasonal.add(worst_lag)
@@ -193,7 +194,7 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
         if s + width < r.nobs / 3
     ]
     trend = (np.arange(r.nobs)[:, None] / r.nobs) ** np.arange(3)
-    unfitted_trend = Projection.off(r.fit.design).apply(trend)
+    unfitted_trend = r.fit.projection().apply(trend)
     lacking = np.flatnonzero(np.abs(unfitted_trend).max(axis=0) > 1e-7).tolist()
     powers = [power for power in lacking if power < 2] or lacking
     first = history.order + _BEYOND
@@ -207,16 +208,8 @@ def _search(r: Residuals, history: History, worst_lag: int) -> Search:
         windows=windows,
         phases=r.axis.phases,
         known={*seasons, *known},
-        summable=_could_be_differences(r),
+        summable=_could_be_differences(r, recipe),
     )
-
-
-def ranking_cost(r: Residuals) -> Cost:
-    """An estimate for the ranking, which regresses each sample on every block."""
-    rows, width = r.nobs + null_samples(r) * null_rows(r), r.neqs + r.fit.regressors
-    numbers = rows * (40 * r.neqs + 2 * r.fit.regressors) + 50 * r.neqs**2
-    operations = rows * (60 * r.neqs * width + 4 * width**2) + 300 * r.neqs**3
-    return Cost(numbers, operations, "Use fewer series.")
 
 
 def _before(cause: Cause, others: Iterable[Cause]) -> Cause:
@@ -252,7 +245,8 @@ def _with_verdict(causes: list[Cause], diagnosis: AdaptiveDiagnosis, r: Residual
         return causes
     evidence = -finding.log_pvalue - 1 - math.log(-finding.log_pvalue)
     evidence *= 1 if is_link else _LAG_PATTERN_SHARE
-    lag = max(diagnosis.worst_lag(), r.fit.used_lags + 1) - r.fit.is_vecm
+    lag = max(diagnosis.worst_lag(), r.fit.order + 1)
+    lag -= r.fit.dynamics.differences if r.fit.dynamics else 0
     is_own = finding.series == finding.leader if is_link else part in _OWN_PARTS
     return [
         replace(cause, log_bayes_factor=max(cause.log_bayes_factor, evidence))
@@ -271,7 +265,7 @@ def _placed(cause: Cause, r: Residuals, sought: Search, recipe: Recipe) -> Cause
         change = replace(change, row=before + change.row, date=one_line(r.axis.name([change.row])))
     if change.cause == "seasonal_lag":
         period = change.period if change.period in sought.known else 0
-        is_declared = period in {*r.axis.seasons, *r.fit.seasons}
+        is_declared = period in {*r.axis.seasons, *r.spec.seasons}
         change = replace(change, period=period, is_declared=is_declared)
     if change.cause == "seasonal_dummies":
         change = replace(change, phases=r.axis.irregular_phases(change.period))
@@ -282,14 +276,17 @@ def _omitted(verdict: Verdict, recipe: Recipe) -> dict[str, Cause]:
     """The best form of each cause that applies to the ``recipe``, by key. Logs come later."""
     trimmed, diagnosis = verdict.trimmed, AdaptiveDiagnosis(verdict)
     r = trimmed.work.residuals
-    ranking_cost(r).require("Ranking the causes")
+    # Each sample is regressed on every block, and about ten blocks are held at once.
+    rows = r.nobs + null_samples(r) * null_rows(r)
+    columns = 10 * r.neqs + r.fit.regressors
+    matrix_cost(rows, columns, remedy="Use fewer series.").require("Ranking the causes")
     errors = trimmed.work.projection.apply(r.values)
     history = recipe.history or history_of(r, errors)
-    sought = _search(r, history, diagnosis.worst_lag())
+    sought = _search(r, recipe, history, diagnosis.worst_lag())
     # A huge row would be a huge regressor in the rows that have it as a new lag.
     later = r.timeline.rows_after(r.nobs, trimmed.dominant, sought.reach)
     if len(later := np.setdiff1d(later, trimmed.dropped)):
-        r = r.fit.with_dummies(r, later) or r
+        r = r.without(later) or r
     work = trimmed.work.with_residuals(r).weighted
     data, null = data_regressions(work, history), null_regressions(work, history)
     ranking = _Ranking(data, null)
@@ -346,7 +343,7 @@ def _with_logs(verdict: Verdict, causes: dict[str, Cause], logs: Logs) -> dict[s
 
 def _outliers(verdict: Verdict, recipe: Recipe) -> list[Cause]:
     """The cause "outliers", if the verdict left out some rows. It explains no rejection."""
-    r, trimmed = verdict.given.as_regression.residuals, verdict.trimmed
+    r, trimmed = verdict.given.tested.residuals, verdict.trimmed
     if not len(trimmed.dropped) or not recipe.names:
         return []
     rows = trimmed.dropped + len(recipe.numbers(recipe.data)) - r.nobs

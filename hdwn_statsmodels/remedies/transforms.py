@@ -8,10 +8,9 @@ import numpy as np
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_dots, column_rms, standardized
-from hdwn_statsmodels.remedies.budget import QUICK, fit_cost
 from hdwn_statsmodels.remedies.change import EVEN_ODDS, Change
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
-from hdwn_statsmodels.remedies.trials import residuals_of
+from hdwn_statsmodels.remedies.trials import fit_cost, residuals_of
 from hdwn_statsmodels.support.types import Array
 
 # Logs are worth a fit if the level doubles, and the sizes follow it by this many standard errors.
@@ -63,7 +62,7 @@ def in_logs(r: Residuals, recipe: Recipe) -> Logs | None:
         return None
     ratio = _likelihood_ratio(errors[used], errors[used] / level, level)[grows].sum()
     fitted = None
-    if not logged.refusal and fit_cost(logged, r).operations <= QUICK:
+    if not logged.refusal and fit_cost(logged, r).is_allowed:
         with contextlib.suppress(*FAILURES):
             fitted = residuals_of(logged.fit())
     if fitted is not None and fitted.neqs != r.neqs:

@@ -15,12 +15,11 @@ from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.numerics.autoregression import johansen_relations
 from hdwn_statsmodels.numerics.linalg import least_squares, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
 from hdwn_statsmodels.procedures.shared.procedure import Procedure
-from hdwn_statsmodels.remedies.budget import fit_cost
 from hdwn_statsmodels.remedies.recipes.recipe import FAILURES, Recipe
 from hdwn_statsmodels.report.escape import one_line
-from hdwn_statsmodels.support.errors import quiet_fit
+from hdwn_statsmodels.support.errors import Cost, matrix_cost, quiet_fit
 from hdwn_statsmodels.support.types import Array
 
 _BLOCK = 200
@@ -151,6 +150,25 @@ class Trial:
     verdict: Verdict | None = None
 
 
+def fit_cost(recipe: Recipe, r: Residuals) -> Cost:
+    """That of a changed model. ``r`` are the residuals before the change."""
+    size, remedy = recipe.size, "Use fewer rows or series."
+    if not size.states:
+        return matrix_cost(r.nobs, size.regressors + r.neqs, r.neqs if size.separate else 1, remedy)
+    # An optimizer takes about 25 steps, each with a pass of the filter for every parameter.
+    passes = 25 * r.neqs * (size.regressors + r.neqs)
+    return matrix_cost(r.nobs * size.states, size.states, passes, remedy)
+
+
+def variance_removed(old: Residuals, verdict: Verdict | None) -> float:
+    """The share by which the squared errors fall, on average over the series."""
+    if verdict is None or (new := verdict.given.residuals).neqs != old.neqs:
+        return np.nan
+    rows = min(old.nobs, new.nobs)
+    before, after = (np.mean(r.values[-rows:] ** 2, axis=0) for r in (old, new))
+    return float(np.mean(1 - after / before * (new.scale / old.scale) ** 2))
+
+
 def fitted(recipe: Recipe, name: str, r: Residuals) -> Any:
     """The fit of a changed model, or a ``ValueError`` that gives its ``name`` and the reason.
 
@@ -166,10 +184,8 @@ def fitted(recipe: Recipe, name: str, r: Residuals) -> Any:
 
 
 def residuals_of(results: Any) -> Residuals:
-    """The residuals of a changed model's fit, with their Jacobian."""
     with quiet_fit():
-        r = adapt(results)
-        return r.fit.completed(r)
+        return adapt(results)
 
 
 class Trials:
@@ -195,7 +211,7 @@ class Trials:
     def _old(self) -> Array | None:
         """The backtest of the user's model."""
         r = self._work.residuals
-        if not r.fit.is_estimated:  # Its errors are forecast errors already.
+        if not r.spec.is_estimated:  # Its errors are forecast errors already.
             return np.where(r.observed, r.values * r.scale, np.nan)[-(r.nobs // 3) :]
         return self._errors(self._recipe, self._recipe.fit())
 
@@ -209,24 +225,23 @@ class Trials:
         if recipe.refusal:
             return Trial(recipe, gain)
         try:
+            fit_cost(recipe, self._work.residuals).require("It")
             r = residuals_of(results := recipe.fit())
         except FAILURES as error:
             return Trial(replace(recipe, refusal=one_line(f"It cannot be fitted: {error}")), gain)
         new = self._errors(recipe, results)
         trial = Trial(recipe, gain, forecast_gain(None if new is None else self._old, new))
-        options = replace(options, nlags=max(options.nlags, min(r.fit.order + 2, r.nobs - 3)))
+        options = replace(options, nlags=max(options.nlags, min(r.spec.order + 2, r.nobs - 3)))
         # The changed model may lack the dates, or the period, that the user gave beside the data.
         given = self._work.residuals.axis
         r = replace(r, axis=replace(r.axis, frequency=given.frequency, seasons=given.seasons))
-        work = Workspace(r.with_fit(seasons=seasons), options)
+        work = Workspace(r.with_spec(seasons=seasons), options)
         work.progress = self._work.progress
         if options.nlags > r.nobs - 3 or not self._test.cost(self._test.shape(work)).is_allowed:
             return trial
-        verdict = Verdict(work)
-        test = replace(ADAPTIVE, fields=verdict.fields) if self._test is ADAPTIVE else self._test
-        row = test.row(work)
+        row = self._test.row(work)
         work.release()
         if math.isnan(row.pvalue):
             return trial
         evidence = -row.pvalue, row.test_statistic
-        return replace(trial, pvalue=row.pvalue, evidence=evidence, verdict=verdict)
+        return replace(trial, pvalue=row.pvalue, evidence=evidence, verdict=Verdict(work))

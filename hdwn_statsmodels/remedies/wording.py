@@ -16,7 +16,7 @@ def _series(change: Change, r: Residuals) -> str:
 
 
 def _levels(change: Change, r: Residuals) -> str:
-    if r.fit.is_vecm:
+    if r.fit.dynamics and r.fit.dynamics.differences:
         return "the cointegration rank is too low"
     if not change.series and r.neqs > 1:
         return "the series are cointegrated, or were differenced once too often"
@@ -41,19 +41,19 @@ def cause_words(change: Change, r: Residuals) -> str:
     }[change.cause]
 
 
-def headline(causes: list[Cause], r: Residuals) -> list[Note]:
+def headline(causes: list[Cause], r: Residuals) -> Note:
     """The sentences on the likeliest cause, and on its share of the residual variance."""
     best = next(cause for cause in causes if cause.change.cause not in ("own_lags", "outliers"))
     if best.log_bayes_factor < EVEN_ODDS:
-        return [Note("none", "None of the usual causes stands out; remedies() tries each.")]
+        return Note("none", "None of the usual causes stands out; remedies() tries each.")
     key, text = best.change.cause, f"Most likely {cause_words(best.change, r)}."
     if key == "log" and not best.gain >= _SMALL_GAIN:
-        return [Note(key, text)]  # Its harm is in the errors' spread, more than their size.
+        return Note(key, text)  # Its harm is in the errors' spread, more than their size.
     if best.gain >= _SMALL_GAIN:
         text += f" That fault holds about {best.gain:.0%} of the residual variance."
     elif best.gain > 0:
         text += " That fault holds under 1% of the residual variance, which is small for forecasts."
-    return [Note(key, text)]
+    return Note(key, text)
 
 
 def _row(table: pd.DataFrame, cause: str) -> str:
@@ -93,6 +93,14 @@ def to_cure(table: pd.DataFrame, key: str, can_combine: bool, signif: float) -> 
         if can_combine and table.loc["combined", "pvalue"] > signif:
             text += ", which row 'combined' removes"
     return text + _also_dummies(table)
+
+
+def optimum_first(table: pd.DataFrame, passes: bool, otherwise: str) -> str:
+    """The advice for a fit that missed its optimum, whose refit ``passes`` or not."""
+    then = (
+        "The model then passes." if passes else f"The other rows start from that fit. {otherwise}"
+    )
+    return f"First {_row(table, 'optimum')}. {then}"
 
 
 def advice(table: pd.DataFrame, inference: str, forecasts: str | None) -> str:

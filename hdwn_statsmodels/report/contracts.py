@@ -33,8 +33,10 @@ def format_pvalue(value: float) -> str:
 class Remedies(Protocol):
     """What to fit instead."""
 
-    def advice(self) -> list[Note]:
-        """The likeliest cause, under its key."""
+    def advice(self, owner: str) -> list[Note]:
+        """The likeliest cause, under its key. ``owner`` leads the reader to the report."""
+
+    def on_left_out(self, owner: str) -> str: ...
 
     def on_logs(self) -> str: ...
 

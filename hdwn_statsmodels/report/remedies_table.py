@@ -25,7 +25,8 @@ class RemediesTable(pd.DataFrame):  # type: ignore[misc]
 
     @property
     def _below(self) -> str:
-        return f"{self.attrs.get('advice', '')} The column 'how' has the code.".strip()
+        said = self.attrs.get("advice"), self.attrs.get("note"), "The column 'how' has the code."
+        return " ".join(filter(None, said))
 
     def __repr__(self) -> str:
         table = pd.DataFrame(self)

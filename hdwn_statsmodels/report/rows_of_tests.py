@@ -1,7 +1,6 @@
 """The summary of several tests: its cells, its footnotes, and its null hypothesis."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -86,7 +86,7 @@ class WhitenessReport(WhitenessResult):
         facts: Facts,
         diagnoses: Sequence[Diagnosis],
         adjusted: bool | None,
-        advisor: Callable[[], Remedies],
+        remedies: Remedies,
     ) -> None:
         """The first row decides. ``diagnoses`` are its own, and the one that has patterns."""
         super().__init__(**vars(replace(rows[0], adjusted=adjusted)))
@@ -94,11 +94,7 @@ class WhitenessReport(WhitenessResult):
         self.nobs, self.neqs = facts.nobs, len(facts.names)
         self._rows, self._listed = {row.key: row for row in rows}, tuple(listed)
         self._diagnosis, self._patterns = diagnoses
-        self._facts, self._advisor = facts, advisor
-
-    @cached_property
-    def _remedies(self) -> Remedies:
-        return self._advisor()
+        self._facts, self._remedies = facts, remedies
 
     @property
     def _missed_optimum(self) -> bool:
@@ -170,8 +166,9 @@ class WhitenessReport(WhitenessResult):
         The index holds "lags", "own_lags", "long_memory", "seasonal_lag", "seasonal_dummies",
         "trend", "shift", "break", "levels", "log" and "difference". It has "full_order" if a
         seasonal lag came without the lags before it, "outliers" if the verdict left out some rows,
-        and last "combined" if the first change does not pass alone. If the fit missed its optimum,
-        the row "optimum" comes first, and the others start from that fit. The columns are:
+        and last "combined" if a rejected model's first change does not pass alone. If the fit
+        missed its optimum, the row "optimum" comes first, and the others start from that fit. The
+        columns are:
 
         ``gain``
             The share of the residual variance that the fault holds in this sample, on
@@ -186,13 +183,13 @@ class WhitenessReport(WhitenessResult):
             The share by which that model cuts your model's squared one-step errors in a backtest
             on the last third of the sample. It can be negative, and is NaN without a backtest.
         ``change``
-            The change in a few words. It begins with "not tried" if the refit was left out to
-            save time; ``refit`` still fits it.
+            The change in a few words. It begins with "not tried" if the model is large and the row
+            could not be advised; ``refit`` still fits it.
 
         ``attrs["advice"]`` says what to fit for inference and what for forecasts. Those rows are
         ``attrs["for_inference"]`` and ``attrs["for_forecasts"]``, or None. The first is None
         after a pass, and never names a list of fits.
-        If nothing passes, ``attrs["note"]`` and the last ``how`` say what is left.
+        If nothing passes, ``attrs["note"]`` says what is left.
         """
         return self._remedies.remedies()
 
@@ -281,7 +278,7 @@ class WhitenessReport(WhitenessResult):
 
     def _said(self, *severities: str) -> list[str]:
         notes = self._facts.notes
-        return [note.text for severity in severities for note in notes if note.severity == severity]
+        return [str(note) for severity in severities for note in notes if note.severity == severity]
 
     @cached_property
     def _answers(self) -> list[str]:
@@ -297,13 +294,15 @@ class WhitenessReport(WhitenessResult):
             if row.conclusion in words
         ]
 
-    def _advice(self) -> list[Note]:
+    def _advice(self, owner: str = "") -> list[Note]:
         is_wanted = self.conclusion == "reject" and self.key == "adaptive"
-        return unless_failing(lambda: self._remedies.advice(), []) if is_wanted else []
+        return unless_failing(lambda: self._remedies.advice(owner), []) if is_wanted else []
 
     def _leads(self, owner: str = "") -> list[str]:
         """What the headline says below the verdict. ``owner`` leads the reader to this report."""
-        left_out = [note.text for note in self.verdict._notes if note.severity == "alert"]
+        left_out = [str(note) for note in self.verdict._notes if note.severity == "alert"]
+        if self._facts.n_dropped:
+            left_out[-1] = f"{left_out[-1]} {self._remedies.on_left_out(owner)}".strip()
         if self._missed_optimum:
             refit = f"{owner}refit('optimum') does that, and {owner}remedies() tests the result."
             return [*self._said("alert"), refit, *left_out]
@@ -312,17 +311,13 @@ class WhitenessReport(WhitenessResult):
             leads = unless_failing(self._diagnosis.leads, "")
         if self.conclusion == "fail to reject":
             leads = unless_failing(self._diagnosis.caveats, "")
-        if advice := self._advice():
+        if advice := self._advice(owner):
             # A shift or a season in the residuals would read as a second cause.
             is_other = advice[0].code not in (
                 "none",
                 self._diagnosis.implied_cause or advice[0].code,
             )
             leads = joined(advice) if is_other else f"{leads} {joined(advice)}"
-            leads += "" if advice[0].code == "none" else f" See {owner}remedies()."
-            if self._facts.model.startswith(("VAR", "VECM")):
-                leads += f" {owner}impact() shows whether your impulse responses change."
-        left_out = [text.replace("refit(", f"{owner}refit(") for text in left_out]
         return [*self._said("alert"), *left_out, leads]
 
     def summary(self) -> WhitenessSummary:

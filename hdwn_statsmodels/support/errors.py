@@ -53,24 +53,16 @@ class TooLargeError(ValueError):
 
 MAX_BYTES = 8e9
 MAX_OPERATIONS = 5e13
-OPERATIONS_PER_SECOND = MAX_OPERATIONS / 600
-"""Any work is counted as the operations that two cores could do in its time."""
+
 MAX_SQUARE_ROWS = 8000
 """No T x T matrix is formed for a longer sample, unless the data are larger still."""
-
-# The estimates' coefficients are fitted to timings, so they count passes over memory and the
-# interpreter's own work too. One small step of that is worth this many operations.
-STEP = 2e7
 
 
 @dataclass(frozen=True)
 class Cost:
-    """An estimate of the floats that a task holds at once, and of its operations.
+    """A rough count of the floats that a task holds at once, and of its operations.
 
-    The powers of T, p and m in each estimate follow the algorithm. Its coefficients were chosen to
-    match timings, and ``python -m benchmarks.speed --only Estimate`` prints the estimates over the
-    measured times. They decide what is refused or put off. ``remedy`` says how to make the task
-    smaller.
+    It serves only to refuse an oversized task at once. ``remedy`` says how to make it smaller.
     """
 
     numbers: float
@@ -81,13 +73,26 @@ class Cost:
     def is_allowed(self) -> bool:
         return 8 * self.numbers <= MAX_BYTES and self.operations <= MAX_OPERATIONS
 
-    def require(self, task: str) -> None:
-        """Raise ``TooLargeError``, naming the ``task``, if it is past a limit."""
+    def refusal(self, task: str) -> TooLargeError:
         needs = []
         if 8 * self.numbers > MAX_BYTES:
             gigabytes = 8 * self.numbers / 1e9
             needs.append(f"{gigabytes:,.1f} GB of memory; the limit is {MAX_BYTES / 1e9:g} GB")
         if self.operations > MAX_OPERATIONS:
             needs.append(f"{self.operations:.1e} operations; the limit is {MAX_OPERATIONS:.0e}")
-        if needs:
-            raise TooLargeError(f"{task} would need about {', and '.join(needs)}. {self.remedy}")
+        return TooLargeError(f"{task} would need about {', and '.join(needs)}. {self.remedy}")
+
+    def require(self, task: str) -> None:
+        """Raise ``TooLargeError``, naming the ``task``, if it is past a limit."""
+        if not self.is_allowed:
+            raise self.refusal(task)
+
+
+def matrix_cost(rows: float, columns: float, passes: float = 1, remedy: str = Cost.remedy) -> Cost:
+    """That of a task whose largest matrix has this shape, and is squared ``passes`` times.
+
+    Such a task holds about four copies of its matrix. A pass over a cell in memory takes about as
+    long as 500 multiply-adds in a product.
+    """
+    cells = float(rows) * columns
+    return Cost(4 * cells, passes * cells * (min(rows, columns) + 500), remedy)

@@ -72,7 +72,7 @@ def texts(notes: Iterable[Note]) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Shape:
-    """All that the cost of a test depends on: T, p, m and q, and the size of what it adds.
+    """The size of a test: T, p, m and q, and the size of what it adds.
 
     ``directions`` is the size of a Jacobian, in copies of the errors. ``refits`` are those of the
     test's bootstrap, and ``n_resamples`` is the user's argument.
@@ -82,7 +82,6 @@ class Shape:
     neqs: int
     regressors: int
     nlags: int = 1
-    order: int = 0
     directions: int = 0
     refits: int = 0
     n_resamples: int | None = None

@@ -89,8 +89,8 @@ def _order(
         how += " within their groups"
     if not may_sort:
         warning = (
-            f"Warning: the rows are {how}, so the model's lags are not the past, and the verdict "
-            "says little about the series."
+            f"Warning: the rows are {how}, so the model's lags are not the past, and the tests "
+            "say little about the series."
         )
         advice = "Sort the data, as in data.sort_index(), and fit again."
         return rows, False, (Note("order", warning, "alert", advice), *notes)

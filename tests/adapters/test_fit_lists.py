@@ -108,7 +108,7 @@ def test_a_sparse_var_with_more_regressors_than_rows(rng):
 def test_the_lags_of_other_series_count_in_the_order(rng):
     fits = routes.sparse_var(8, 100, False, rng, False)[0]
     scaled = [type(fit.model)(fit.model.endog, 3 * fit.model.exog).fit() for fit in fits]
-    assert adapt(fits).fit.lags == adapt(scaled).fit.lags == (1, 2)
+    assert adapt(fits).spec.lags == adapt(scaled).spec.lags == (1, 2)
 
 
 def test_rival_fits_to_one_series_are_refused(frame):

@@ -16,7 +16,6 @@ from benchmarks.accuracy import routes
 from hdwn_statsmodels import check_residuals, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.likelihood import smoothing
-from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -86,13 +85,13 @@ def test_the_errors_are_the_fits_own(family, seed):
         warnings.simplefilter("ignore")
         fit, own = any_fit(np.random.default_rng(seed), family)
     assume(np.isfinite(own).all())
-    r = Workspace(adapt(fit), Options(1)).completed.residuals
+    r = adapt(fit)
     own = np.reshape(own, (len(own), -1))[-r.nobs :]
     np.testing.assert_allclose(r.values * r.scale, own, atol=1e-6 * r.scale.max())
     assert "could not reproduce" not in str(r.notes)
     if family not in ("ETS", "Holt-Winters", "SARIMAX"):
         fitted = r.fit.design @ np.linalg.lstsq(r.fit.design, r.values, rcond=None)[0]
-        assert r.fit.is_estimated
+        assert r.spec.is_estimated
         assert np.mean(fitted**2) < (0.02 if isinstance(fit.model, sm.GLSAR) else 1e-8)
 
 

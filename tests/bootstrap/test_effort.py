@@ -11,7 +11,8 @@ from statsmodels.tsa.api import VAR
 from benchmarks.accuracy import small_and_close
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import effort
-from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.procedures import corrected
+from hdwn_statsmodels.procedures.adaptive import verdict
 from hdwn_statsmodels.procedures.shared import plan
 from hdwn_statsmodels.simulation import Process
 from hdwn_statsmodels.support.types import Shape
@@ -72,10 +73,8 @@ def test_the_batches_cover_each_refit_once(nobs, neqs, regressors, count):
 def test_tests_that_share_refits_may_stop_at_different_counts(counts, tests, monkeypatch):
     """With dates, the verdict's sums reach a seasonal lag that the corrected G's do not."""
 
-    def stop(work, test):
-        return test(counts["corrected" in test.__module__])[0]
-
-    monkeypatch.setattr(Workspace, "until_clear", stop)
+    for module, last in zip((verdict, corrected), counts, strict=True):
+        monkeypatch.setattr(module, "is_borderline", lambda _, count, last=last: count < last)
     months = pd.period_range("2000-01", periods=120, freq="M")
     fit = VAR(pd.DataFrame(Process(8, [0.5]).sample(120, 0), months).add_prefix("y")).fit(1)
     together = hd_whiteness(fit, tests=tests)

@@ -167,7 +167,7 @@ def test_the_check_of_a_size_fails_a_test_that_never_rejects():
 
 def test_the_interface(fitted):
     report = hd_whiteness(fitted)
-    assert list(report) == ["g_corrected", "g", "hosking", "li_mcleod"]
+    assert list(report) == ["adaptive", "g_corrected", "g", "hosking", "li_mcleod"]
     assert report.verdict is report["adaptive"]
     assert report.verdict == verdict(fitted).verdict
     assert (report.center, report.scale, int(report.df)) == (2, 2, 2)

@@ -71,7 +71,7 @@ def test_the_stated_change_is_in_the_stated_rows(spelling, seed):
     else:
         fit = tsa.VAR(y).fit(1) if family == "VAR" else tsa.AutoReg(y["a"], 1).fit()
     report = hd_whiteness(fit, tests="hosking")
-    recipes = report._remedies._plan.recipes
+    recipes = report._remedies._recipes
     refits = {key: evaluate(recipes[key].how(), names) for key in ("shift", "seasonal_dummies")}
     x = refit_columns(refits["shift"])
     (row,) = [t for t in range(30, len(y)) if spans(x, np.arange(len(y))[-len(x) :] >= t)]

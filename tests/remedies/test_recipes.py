@@ -17,7 +17,6 @@ from statsmodels.tsa.deterministic import DeterministicProcess
 from benchmarks.accuracy.causes import evaluate
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import text
 from hdwn_statsmodels.remedies.trials import recursive_errors
 from hdwn_statsmodels.simulation import Process
 
@@ -131,7 +130,7 @@ def test_a_lag_is_never_in_both_polynomials():
 )
 def test_a_sarimax_keeps_its_options(frame, options):
     fit = unfitted(tsa.SARIMAX(frame["a"], frame["b"], (1, 1, 0), **options))
-    code = text(changed(fit, "lags", (1, 2)).unfitted())
+    code = changed(fit, "lags", (1, 2)).unfitted()
     model = evaluate(code, {"data": frame["a"], "exog": frame["b"]})
     assert (model.order, {name: getattr(model, name) for name in options}) == ((2, 1, 0), options)
 

@@ -15,7 +15,7 @@ from statsmodels.tsa import api as tsa
 from benchmarks.accuracy import causes, random_models
 from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
-from hdwn_statsmodels.remedies import advisor, budget
+from hdwn_statsmodels.remedies import advisor
 from hdwn_statsmodels.remedies.explained import Regressions
 from hdwn_statsmodels.simulation import Process
 
@@ -134,13 +134,20 @@ def test_two_faults_need_two_changes():
     assert table.attrs["note"] == ""
 
 
+def test_no_cure_is_combined_after_a_pass():
+    data = Process(3, [0.3, 0.35]).sample(360, 0) + 1.5 * np.eye(12)[np.arange(360) % 12, :3]
+    fit = tsa.VAR(data).fit(2)
+    assert "combined" not in verdict(fit, 12, signif=1e-300).remedies().index
+
+
 def test_where_nothing_passes_it_says_what_is_left():
     noise = np.random.default_rng(0).standard_normal((1500, 2))
     data = noise + sum(0.4 * np.roll(noise, lag, axis=0) for lag in (17, 24, 31, 38, 45))
     table = verdict(tsa.AutoReg(data[:, 0], 1).fit(), 50).remedies()
     assert table["pvalue"].max() <= 0.05
     assert table.attrs["note"].startswith("No change passes")
-    assert "What is left is mostly" in table.loc["combined", "how"]
+    assert "What is left is mostly" in " ".join(str(table).split())
+    assert "#" not in table.loc["combined", "how"]
 
 
 def test_monthly_co2_gets_a_seasonal_term():
@@ -302,16 +309,17 @@ def test_the_documented_forecast_is_the_next_fitted_value():
             assert names["one_step"](fit, windows) == pytest.approx(expected)
 
 
-def test_past_the_budget_a_far_lag_comes_alone_and_some_rows_wait(monkeypatch):
+def test_the_size_of_a_model_changes_no_advice(monkeypatch):
     hours = pd.date_range("2020", periods=1200, freq="h")
     data = pd.DataFrame(Process(3, [0.3, *[0] * 22, 0.3]).sample(1200, 0), hours).add_prefix("y")
     full = verdict(tsa.VAR(data).fit(1)).remedies()
     assert full["change"].iloc[0] == "go up to lag 24"
     assert full["pvalue"].notna().all()
-    monkeypatch.setattr(budget, "QUICK", budget.QUICK / 15)
+    monkeypatch.setattr(advisor, "_SMALL", 0)
     report = verdict(tsa.VAR(data).fit(1))
     table = report.remedies()
-    assert (table["change"].iloc[0], table["pvalue"].iloc[0] > 0.01) == ("add own lag 24", True)
+    assert table.iloc[0].equals(full.iloc[0])
+    assert all(table.attrs[key] == full.attrs[key] for key in ("for_inference", "for_forecasts"))
     assert table.loc["break", "change"].startswith("not tried: fit ")
     assert table.loc["break", ["gain", "how"]].equals(full.loc["break", ["gain", "how"]])
     assert "not tried" in table.attrs["advice"]

@@ -9,7 +9,7 @@ from statsmodels.tsa import api as tsa
 from benchmarks.accuracy.causes import evaluate
 from benchmarks.accuracy.random_models import draw
 from hdwn_statsmodels import compare_orders, hd_whiteness
-from hdwn_statsmodels.remedies import budget
+from hdwn_statsmodels.remedies import advisor
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -57,16 +57,16 @@ def test_a_varma_gets_its_cause_and_a_model(cause):
     assert refit.llf >= fit(refit.model.clone(data, refit.model.exog), maxiter=200).llf - 0.05
 
 
-def test_a_row_past_the_budget_is_fitted_on_request(monkeypatch):
-    monkeypatch.setattr(budget, "QUICK", 0)
-    monkeypatch.setattr(budget, "_MULTIPLE", 0)
+def test_a_row_that_was_not_tried_is_fitted_on_request(monkeypatch):
+    monkeypatch.setattr(advisor, "_SMALL", 0)
     data = FAULTS["lags"].copy()
     data[[20, 90], 0] = np.nan
     report = hd_whiteness(fit(tsa.VARMAX(data, order=(0, 1), error_cov_type="diagonal")))
-    row = report.remedies().loc["lags"]
-    assert row["change"] == "not tried: go up to order (1,1)"
-    for refit in report.refit("lags"), evaluate(row["how"], {"data": data}):
-        assert (refit.model.order, refit.model.error_cov_type) == ((1, 1), "diagonal")
+    table = report.remedies()
+    assert table.loc["lags", "change"] == "go up to order (1,1)"
+    assert table.loc["trend", "change"] == "not tried: add a linear trend"
+    for refit in report.refit("trend"), evaluate(table.loc["trend", "how"], {"data": data}):
+        assert (refit.model.trend, refit.model.error_cov_type) == ("ct", "diagonal")
 
 
 def test_compare_orders_takes_a_fit_and_keeps_its_trend(frame):

@@ -125,3 +125,11 @@ def test_every_format_has_each_order_and_sample_and_keeps_names_as_text(comparis
 def test_a_wrong_argument_stops_the_whole_call(models, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         compare_models(models, **options)
+
+
+def test_a_full_stop_in_a_name_does_not_cut_a_warning(frame):
+    frame = frame.rename(columns={"a": "U.S. GDP"})
+    frame.iloc[np.random.default_rng(0).choice(150, 30, replace=False), 0] = -999
+    source = hd_whiteness(VAR(frame).fit(6)).summary().as_latex()
+    assert "Warning: `U.S. GDP' could not be tested apart from extreme values." in source
+    assert "fit again" not in source

@@ -180,13 +180,14 @@ def test_a_doubt_about_the_deciding_test_is_in_the_headline(fitted):
     assert "Warning" not in headline(hd_whiteness(fitted, tests=["hosking", "g"]))
 
 
-def test_the_frame_can_hold_the_verdict(fitted):
+def test_the_frame_starts_with_the_verdict(fitted):
     report = hd_whiteness(fitted)
-    frame = report.to_frame(verdict=True)
+    frame = report.to_frame()
     assert (frame.index[0], frame["pvalue"].iloc[0]) == ("adaptive", report.pvalue)
-    assert frame[1:].equals(report.to_frame())
+    assert frame.equals(report.to_frame(verdict=True))
+    assert frame[1:].equals(report.to_frame(verdict=False))
     named = hd_whiteness(fitted, tests=["hosking", "g"])
-    assert named.to_frame(verdict=True).equals(named.to_frame())
+    assert named.to_frame(verdict=False).equals(named.to_frame())
 
 
 @pytest.mark.parametrize("dates", [None, "M", "Q"])

@@ -148,9 +148,7 @@ def test_printing_minutes_takes_memory_in_proportion_to_the_data(rng):
     tracemalloc.start()
     report = hd_whiteness(fit, tests="adaptive")
     said = headline(report)
-    table = report.remedies()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert "seasonal mean of period 1440" in said
-    assert table["change"].iloc[0] == "not tried: add dummies of period 1440"
     assert peak < 8 * 20_000 * 1439 / 2

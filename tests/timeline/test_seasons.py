@@ -87,7 +87,7 @@ def test_the_seasons_of_the_dates_count(rng, frequency, nobs, lag, said):
     assert (report.lags, report.notes, report.by_pattern()["lag"].iloc[0]) == (10, (), lag)
     assert report.pvalue < 1e-4
     assert f"none at the seasonal lag {said}," in " ".join(str(report).split())
-    pd.testing.assert_frame_equal(report.to_frame(), undated.to_frame())
+    pd.testing.assert_frame_equal(report.to_frame()[1:], undated.to_frame()[1:])
     explicit = hd_whiteness(results, 10)
     assert "seasonal_lag" not in explicit.by_pattern().index
     assert f"not tested, and the residuals are correlated at it. Use nlags={lag}" in headline(

@@ -19,6 +19,7 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
 from hdwn_statsmodels.adapters.likelihood.optimum import regression_at_optimum
 from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.specification import class_name
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.support.types import Array, Rows
@@ -166,17 +167,17 @@ def from_regression(results: Any, groups: Any) -> Residuals:
     every = tuple(sorted({*lags, *range(1, weighted.order + 1)}))
     # Rho comes from the Yule-Walker equations, which leave the errors only nearly orthogonal.
     design, lagged_errors = np.split(design, [design.shape[1] - weighted.order], axis=1)
-    fit = Fit(label, design, len(every), len(every), listed_lags=every)
+    is_demeaned = not model.k_constant and lacks_implied_constant(design, endog)
+    spec, fit = Specification(label, every, len(every), implied_constant=is_demeaned), Fit(design)
     if lags and max(lags) == len(lags) and not layout.axis.timeline.is_broken and label != "GLM":
         whole = np.vstack([weighted.x[rows[0], [*lags.values()][::-1], None], endog])
         fit = replace(fit, dynamics=autoregressive_dynamics(whole, design, len(lags)))
     if label == "GLM" and isinstance(model.family, Binomial | NegativeBinomial | Poisson):
         variances = (model.family.variance(np.asarray(results.mu)) * model.n_trials)[rows]
         is_binary = isinstance(model.family, Binomial) and np.isin(model.endog, (0, 1)).all()
-        fit = replace(fit, count_variances=variances, is_binary=bool(is_binary))
-    is_demeaned = not model.k_constant and lacks_implied_constant(design, endog)
-    r = least_squares_residuals(series, layout, fit, (), is_demeaned)
-    if r.fit.is_estimated:
+        spec = replace(spec, count_variances=variances, is_binary=bool(is_binary))
+    r = least_squares_residuals(series, layout, spec, fit, ())
+    if r.spec.is_estimated:
         r = r.with_fit(design=np.hstack([r.fit.design, lagged_errors]))
     weights = np.broadcast_to(model.weights if label == "WLS" else 1.0, len(weighted.x))
     return as_panel(r, np.sqrt(weights[rows]))

@@ -9,8 +9,9 @@ import numpy as np
 from hdwn_statsmodels.adapters import screening
 from hdwn_statsmodels.adapters.likelihood.optimum import estimation_notes, regression_at_optimum
 from hdwn_statsmodels.adapters.screening import Screened
+from hdwn_statsmodels.core.declared import Specification
 from hdwn_statsmodels.core.residuals import Fit, Residuals
-from hdwn_statsmodels.numerics.autoregression import Dynamics, dynamics_in
+from hdwn_statsmodels.dynamics.linear import Var
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
@@ -104,9 +105,9 @@ def lacks_implied_constant(fixed: Array, endog: Array) -> bool:
     return bool(np.all(np.abs(endog.mean(axis=0)) <= 1e-6 * column_rms(endog)))
 
 
-def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Dynamics | None:
+def autoregressive_dynamics(endog: Array, design: Array, order: int) -> Var | None:
     """How to refit the model, if its design holds lags 1 to ``order`` as they are."""
-    dynamics = dynamics_in(design, endog, order)
+    dynamics = Var.within(design, endog, order)
     return dynamics if dynamics.order == order else None
 
 
@@ -123,11 +124,11 @@ def _is_orthogonal(series: Screened, design: Array) -> bool:
 
 
 def least_squares_residuals(
-    series: Screened, layout: Layout, fit: Fit, notes: Notes, is_demeaned: bool = False
+    series: Screened, layout: Layout, spec: Specification, fit: Fit, notes: Notes
 ) -> Residuals:
     """Errors that the design did not leave are tested as they are. So are those of ``apply``."""
     if _is_orthogonal(series, fit.design):
-        return series.residuals(layout, fit.with_implied_constant() if is_demeaned else fit, notes)
-    fit = replace(fit, design=np.ones((len(fit.design), 1)), origin="applied", dynamics=None)
-    r = series.residuals(layout, fit, notes)
+        return series.residuals(layout, spec, fit, notes)
+    spec = replace(spec, origin="applied", implied_constant=False)
+    r = series.residuals(layout, spec, Fit(np.ones((len(fit.design), 1))), notes)
     return replace(r, notes=r.notes + estimation_notes(False, None))

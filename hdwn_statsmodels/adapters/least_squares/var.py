@@ -1,13 +1,10 @@
-"""The autoregressions: VAR, SVAR, VECM, AutoReg, ARDL and UECM, and VARs of several orders."""
+"""The autoregressions: VAR, SVAR, VECM, AutoReg, ARDL and UECM."""
 
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.statespace.mlemodel import MLEResults
-from statsmodels.tsa.statespace.varmax import VARMAX
-from statsmodels.tsa.vector_ar.var_model import VAR, VARResults
 
 from hdwn_statsmodels.adapters import screening, specification
 from hdwn_statsmodels.adapters.fitted_data import (
@@ -16,7 +13,7 @@ from hdwn_statsmodels.adapters.fitted_data import (
     row_labels,
     series_names,
 )
-from hdwn_statsmodels.adapters.internals import bare, internal
+from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.shared import (
     autoregressive_dynamics,
     lacks_implied_constant,
@@ -24,27 +21,27 @@ from hdwn_statsmodels.adapters.least_squares.shared import (
     screen_least_squares,
     screen_var,
 )
-from hdwn_statsmodels.adapters.likelihood.varma_filter import deterministic_terms, is_plain_var
 from hdwn_statsmodels.adapters.screening import Screened
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
+from hdwn_statsmodels.core.declared import Specification, first_lags
 from hdwn_statsmodels.core.residuals import Fit, Residuals
-from hdwn_statsmodels.numerics.autoregression import Dynamics
-from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.dynamics.linear import Var, Vecm
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.arrangement import of_fit
 
 
-def var_fit(label: str, series: Screened, endog: Array, design: Array, order: int) -> Fit:
+def var_fit(
+    label: str, series: Screened, endog: Array, design: Array, order: int
+) -> tuple[Specification, Fit]:
     """A VAR whose ``design`` ends with the lags. The result holds copies of the arrays."""
     design = design.copy()
     fixed = design[:, : design.shape[1] - order * endog.shape[1]].real
-    dynamics = Dynamics(np.array(endog[:, series.kept], design.dtype, order="C"), fixed)
-    return Fit(
-        f"{label}({order})", design, order, order * len(series.names) ** 2, dynamics=dynamics
-    )
+    model = Var(np.array(endog[:, series.kept], design.dtype, order="C"), fixed)
+    spec = Specification(f"{label}({order})", first_lags(order), order * len(series.names) ** 2)
+    spec = replace(spec, implied_constant=lacks_implied_constant(fixed, model.endog))
+    return spec, Fit(design, dynamics=model)
 
 
 def _names(results: Any) -> list[Hashable]:
@@ -56,7 +53,7 @@ def _names(results: Any) -> list[Hashable]:
     return names
 
 
-def _require_unchanged(results: Any, endog: Array, design: Array) -> None:
+def require_unchanged(results: Any, endog: Array, design: Array) -> None:
     """Raise if the data were overwritten after the fit.
 
     The lags in the design vouch for every row but the last, and the fit's variances for that one.
@@ -79,15 +76,13 @@ def from_var(results: Any) -> Residuals:
     dtype = complex if np.iscomplexobj(endog) else float
     design = np.asarray(results.endog_lagged, dtype=dtype)
     resid = np.asarray(results.resid, dtype=dtype)
-    _require_unchanged(results, endog, design)
+    require_unchanged(results, endog, design)
     rows = row_labels(model)
     series = screen_var(endog, resid, design, names, rows)
-    fit = var_fit(class_name(model), series, endog, design, order)
-    assert fit.dynamics is not None
-    is_demeaned = lacks_implied_constant(fit.dynamics.fixed, fit.dynamics.endog)
+    spec, fit = var_fit(class_name(model), series, endog, design, order)
     notes = screening.closed_gaps(model) + date_notes(endog, names)
     layout = screening.layout_of(model, len(resid), order)
-    return least_squares_residuals(series, layout, fit, notes, is_demeaned)
+    return least_squares_residuals(series, layout, spec, fit, notes)
 
 
 def vecm_regressors(results: Any) -> tuple[Array, Array]:
@@ -107,15 +102,15 @@ _ROUNDING = Note(
 _SAFE_INFLATION = 1e6
 
 
-def _in_place_of(resid: Array, dynamics: Dynamics) -> tuple[Array, Array] | None:
+def _in_place_of(resid: Array, dynamics: Vecm) -> tuple[Array, Array] | None:
     """Johansen's residuals and their design, if rounding has taken ``resid`` away from them."""
-    steps = dynamics.targets
+    steps = dynamics.steps(dynamics.endog)
     both = unit_columns(
         np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1], dynamics.terms])
     )[0]
     if len(both) <= both.shape[1] or whitener(both.T @ both)[1] < _SAFE_INFLATION:
         return None
-    design = dynamics.vecm_design()
+    design = dynamics.design(dynamics.endog)
     ours = Projection.off(design).apply(steps)
     # Each direction counts alike, however small its variance.
     white = np.linalg.lstsq(ours, orthonormal_basis(ours), rcond=None)[0]
@@ -142,7 +137,7 @@ def from_vecm(results: Any) -> Residuals:
     screening.require_finite(endog, "the model's data", names, rows)
     fixed = short_run[:, neqs * (order - 1) :].astype(float)
     restricted = levels[:, neqs : None if rank else neqs].astype(float)
-    dynamics = Dynamics(endog.astype(float), fixed, restricted, rank)
+    dynamics = Vecm(endog.astype(float), fixed, restricted, rank)
     notes: Notes = ()
     if (johansen := _in_place_of(resid, dynamics)) is not None:
         (resid, design), notes = johansen, (_ROUNDING,)
@@ -156,10 +151,10 @@ def from_vecm(results: Any) -> Residuals:
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
     dynamics = replace(dynamics, endog=dynamics.endog[:, series.kept])
     label, used = f"VECM({order - 1}), rank {rank}", kept**2 * (order - 1) + kept * rank
-    fit = Fit(label, design, order, used, seasons=seasons, centered_cov=False, dynamics=dynamics)
+    spec = Specification(label, first_lags(order), used, seasons=seasons, centered_cov=False)
     notes += screening.closed_gaps(results.model) + date_notes(endog, names)
     layout = screening.layout_of(results.model, len(resid), order)
-    return least_squares_residuals(series, layout, fit, notes)
+    return least_squares_residuals(series, layout, spec, Fit(design, dynamics=dynamics), notes)
 
 
 def from_autoreg(results: Any) -> Residuals:
@@ -178,104 +173,16 @@ def from_autoreg(results: Any) -> Residuals:
     resid = regressand - fitted[:, None]
     names, rows = series_names(model, 1), row_labels(model)
     series = screen_least_squares(endog, resid, design, names, rows)
-    fit = Fit(
+    spec = Specification(
         specification.label(model),
-        design,
-        order,
+        tuple(model.ar_lags or ()),
         df_used=order,
-        listed_lags=tuple(model.ar_lags or ()),
         seasons=specification.seasons(model),
-        dynamics=autoregressive_dynamics(endog, design, order),
+        implied_constant=lacks_implied_constant(design, endog),
     )
+    fit = Fit(design, dynamics=autoregressive_dynamics(endog, design, order))
     layout, notes = (
         screening.layout_of(model, len(resid), len(endog) - len(resid)),
         screening.closed_gaps(model),
     )
-    return least_squares_residuals(
-        series, layout, fit, notes, lacks_implied_constant(design, endog)
-    )
-
-
-_TREND_TERMS = {"n": 0, "c": 1, "ct": 2, "ctt": 3}
-
-
-def _powers_of_time(model: Any, count: int) -> Array:
-    return np.linspace(0, 1, len(model.endog))[:, None] ** np.arange(count)
-
-
-def _var_and_trend(given: Any) -> tuple[Any, Array]:
-    """The model behind a VAR, its fit, or a VARMAX that is a VAR; and its own trend terms."""
-    is_fit = isinstance(given, VARResults | MLEResults)
-    model = given.model if is_fit else given
-    if isinstance(model, VAR):
-        screening.require_data(model.endog)
-        if is_fit:
-            _require_unchanged(given, np.asarray(given.endog), np.asarray(given.endog_lagged))
-        return model, _powers_of_time(model, _TREND_TERMS[given.trend] if is_fit else 1)
-    what = type(model).__name__
-    if isinstance(model, VARMAX):
-        screening.require_data(model.endog)
-        if is_plain_var(model, given.fixed_params if is_fit else ()):
-            return model, deterministic_terms(model)[:, : model.k_trend]
-        what = "a VARMAX with MA terms, missing cells, measurement error or fixed parameters"
-    raise TypeError(
-        f"compare_orders needs a VAR model, not {what}. Pass VAR(data), its fit, or a VARMAX "
-        "that is a plain VAR. For any other model, hd_whiteness(results).remedies() says which "
-        "order or term to try."
-    )
-
-
-class CommonSample:
-    """VARs of several orders on the same rows, for ``compare_orders``.
-
-    It fits them itself, since statsmodels refuses a single or a constant series, and alters a
-    model.
-    """
-
-    def __init__(self, given: Any, trend: str | None) -> None:
-        """Without a ``trend``, it takes that of the given fit or VARMAX, or else a constant."""
-        model, terms = _var_and_trend(bare(given))
-        if trend is not None and trend not in _TREND_TERMS:
-            raise ValueError(f"trend must be 'c', 'ct', 'ctt' or 'n', not {trend!r}.")
-        endog, self._rows = np.asarray(model.endog), row_labels(model)
-        names = series_names(model, endog.shape[1])
-        screening.require_finite(endog, "the model's data", names, self._rows)
-        varying = screening.screen(endog - 1.0 * endog[0], np.zeros(1), names, 0.0)
-        self._endog, self._names = endog[:, varying.kept], list(varying.names)
-        self._notes = screening.closed_gaps(model) + date_notes(endog, names) + varying.notes
-        self.total_rows, self.neqs = self._endog.shape
-        self._fixed = terms if trend is None else _powers_of_time(model, _TREND_TERMS[trend])
-        has_no_trend = not self._fixed.shape[1]
-        if model.exog is not None:
-            exog = np.asarray(model.exog, dtype=float).reshape(self.total_rows, -1)
-            screening.require_finite(exog, "exog", range(exog.shape[1]), self._rows)
-            self._fixed = np.hstack([self._fixed, exog])
-        # Whether the means were removed shows in the whole sample, not in the common one.
-        self._demeaned = lacks_implied_constant(self._fixed, 1.0 * self._endog)
-        # The lag of a constant series is an intercept.
-        self._lagged_constant = has_no_trend and bool(endog[0, ~varying.kept].any())
-
-    def _has_intercept(self, order: int) -> bool:
-        return self._lagged_constant and order > 0
-
-    def regressors(self, order: int) -> int:
-        return int(order * self.neqs + self._fixed.shape[1] + self._has_intercept(order))
-
-    def residuals(self, order: int, presample: int) -> Residuals:
-        """Those of VAR(order) on the rows after the first ``presample``."""
-        endog, nobs = self._endog[presample - order :], self.total_rows - presample
-        y = endog.astype(np.result_type(endog, float))
-        intercept = np.ones((nobs, int(self._has_intercept(order))))
-        design = unit_columns(
-            np.hstack([intercept, self._fixed[presample:], lag_matrix(y, order)])
-        )[0]
-        if np.iscomplexobj(y):
-            resid = y[order:] - design @ np.linalg.lstsq(design, y[order:], rcond=None)[0]
-        else:
-            basis = orthonormal_basis(design)
-            resid = y[order:] - basis @ (basis.T @ y[order:])
-        series = screen_least_squares(endog, resid, design, self._names, self._rows)
-        fit = var_fit("VAR", series, endog, design, order)
-        layout = of_fit(self._rows, nobs, presample)
-        is_demeaned = self._demeaned and not intercept.size
-        return least_squares_residuals(series, layout, fit, self._notes, is_demeaned)
+    return least_squares_residuals(series, layout, spec, fit, notes)

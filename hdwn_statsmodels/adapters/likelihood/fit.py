@@ -7,28 +7,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
-from hdwn_statsmodels.adapters.likelihood.optimum import Outcome, estimation_notes, search_notes
-from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY, Fitting
-from hdwn_statsmodels.core.residuals import NOT_REFITTED, Fit, Miss, Residuals
-from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.core.residuals import Fit, Miss, Residuals
+from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.support.errors import quiet_fit
-from hdwn_statsmodels.support.types import Array, Note, Notes
-from hdwn_statsmodels.timeline.axis import Axis
+from hdwn_statsmodels.support.types import Array
 
 # A wild error is cured if no more than this share of its square turns up in later errors.
 _SPILL = 0.05
 # The most rows to set missing for one wild error.
 _LONGEST_GAP = 3
-_AGAIN = "The model was fitted again"
-_NOT_REPRODUCED = Note(
-    "copy",
-    "We could not reproduce the fit's errors, so they are tested as they are. The data may have "
-    "been changed after the fit.",
-)
 
 
 class Forecaster(Protocol):
@@ -68,6 +58,21 @@ Finder = Callable[[Any, Errors, bool | None], tuple[bool, Array | None]]
 are this sample's optimum, and the paths of the Jacobian."""
 
 
+def jacobian_of(paths: Array | None, series: Array, scale: Array) -> Jacobian | None:
+    """That of the tested ``series``, which were divided by ``scale``."""
+    return None if paths is None else Jacobian(paths[..., series] / scale)
+
+
+def with_derivatives(r: Residuals) -> Residuals:
+    """The errors of one series are orthogonal to their own derivatives, which make a design."""
+    if r.fit.jacobian is None or r.neqs > 1:
+        return r
+    directions, sizes, _ = np.linalg.svd(r.fit.jacobian.paths[..., 0].T, full_matrices=False)
+    # A direction is one standard error long, unless the errors' variance identifies it.
+    design = np.hstack([r.fit.design, directions[:, sizes > 0.5 * column_rms(r.values)]])
+    return r.with_fit(design=design, jacobian=None)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LikelihoodFit(Fit):
     """It holds nothing of the caller's.
@@ -78,8 +83,6 @@ class LikelihoodFit(Fit):
         Our copy of the model, on the data as mended so far.
     errors : Errors
         Those of the user's fit. The tested ``series`` among them were divided by ``scale``.
-    regression : Dynamics, optional
-        Set if the model is an autoregression.
     ar_part : Dynamics, optional
         That of a VARMAX: its series, with as many presample rows as it has AR lags.
     treated : dict
@@ -90,9 +93,7 @@ class LikelihoodFit(Fit):
     errors: Errors
     series: Array
     scale: Array
-    outcome: Outcome
     find: Finder
-    regression: Dynamics | None = None
     ar_part: Dynamics | None = None
     treated: dict[int, str] = field(default_factory=dict)
     is_refitted: bool = False
@@ -101,44 +102,9 @@ class LikelihoodFit(Fit):
     def autoregression(self) -> Dynamics | None:
         return super().autoregression or self.ar_part
 
-    def _jacobian(self, paths: Array | None) -> Jacobian | None:
-        return None if paths is None else Jacobian(paths[..., self.series] / self.scale)
-
-    def levels(self, r: Residuals) -> Array:
+    @property
+    def levels(self) -> Array:
         return self.errors.endog[self.errors.burn :, self.series]
-
-    def completed(self, r: Residuals) -> Residuals:
-        if self.pending is None:
-            return r
-        self.pending.require("Correcting for the fit of this state-space model")
-        errors = self.errors
-        gap = (self.private.errors() * ~errors.missing)[errors.burn :] - errors.after_burn
-        at_optimum, paths, miss = False, None, None
-        notes: Notes = (_NOT_REPRODUCED,)
-        if np.all(np.abs(gap[:, self.series]) <= 1e-4 * self.scale):
-            converged = self.outcome.converged
-            at_optimum, paths = self.find(self.private, self.errors, converged)
-            notes = estimation_notes(at_optimum, converged)
-            if self.outcome.is_optimized:
-                miss = miss_of(self.private)
-                notes = search_notes(miss, converged)
-                at_optimum = at_optimum or (miss is None and paths is not None)
-        fit = self.as_least_squares(origin="applied", miss=miss)
-        if at_optimum:
-            fit = replace(self, jacobian=self._jacobian(paths), pending=None, miss=miss)
-        return replace(r, fit=fit, notes=(*(n for n in r.notes if n.code != "optimum"), *notes))
-
-    def as_regression(self, r: Residuals) -> Residuals:
-        """The errors of one series are orthogonal to their own derivatives, which make a design."""
-        if self.jacobian is None or r.neqs > 1:
-            return r
-        if (dynamics := self.regression) is not None:
-            design = np.hstack([dynamics.fixed, lag_matrix(dynamics.endog, dynamics.order)])
-            return replace(r, fit=self.as_least_squares(design=design, dynamics=dynamics))
-        directions, sizes, _ = np.linalg.svd(self.jacobian.paths[..., 0].T, full_matrices=False)
-        # A direction is one standard error long, unless the errors' variance identifies it.
-        design = np.hstack([self.design, directions[:, sizes > 0.5 * column_rms(r.values)]])
-        return r.with_fit(design=design, jacobian=None)
 
     def _squares(self, private: Forecaster) -> Array:
         """Each row's sum of squared errors."""
@@ -169,7 +135,7 @@ class LikelihoodFit(Fit):
                 return mended, treated
         return private, {row: "kept"}
 
-    def without(self, r: Residuals, rows: Array, dropped: Array) -> tuple[Residuals, Array]:
+    def mended(self, r: Residuals, rows: Array, left_out: Array) -> tuple[Residuals, Array]:
         """The data are mended, and the model is fitted to them."""
         private, treated, burn = self.private, dict(self.treated), self.errors.burn
         first = squares = self._squares(private)
@@ -188,23 +154,11 @@ class LikelihoodFit(Fit):
         fit = replace(
             self,
             design=np.ones((r.nobs, 1)),
-            jacobian=self._jacobian(self.find(private, errors, True)[1]),
+            jacobian=jacobian_of(self.find(private, errors, True)[1], self.series, self.scale),
             private=private,
             treated=treated,
             is_refitted=fitted is not None,
         )
         values = errors.after_burn[:, self.series] / self.scale
-        mended = fit.as_regression(replace(r, values=values, scale=self.scale, fit=fit))
+        mended = with_derivatives(replace(r, values=values, scale=self.scale, fit=fit))
         return mended, np.array(sorted(treated)) - burn
-
-    def how_to_drop(self, axis: Axis, rows: Array) -> str:
-        if not self.is_refitted:
-            return NOT_REFITTED
-        if not isinstance(self.private, Filter):
-            return f"{_AGAIN}, with its forecasts in their place or the jump taken out."
-        ways, changes = np.array([self.treated[row + self.errors.burn] for row in rows]), []
-        if len(missing := rows[ways == "missing"]):
-            changes.append(f"those values missing, endog[{axis.rows_code(missing)}] = np.nan")
-        if len(steps := rows[ways == "step"]):
-            changes.append(f"step dummies, {self.joining(axis.dummies_code('>=', steps))}")
-        return f"{_AGAIN}, as with {', and '.join(changes)}."

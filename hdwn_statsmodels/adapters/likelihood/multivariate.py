@@ -12,10 +12,11 @@ from hdwn_statsmodels.adapters.likelihood.fit import LikelihoodFit, miss_of
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import EmFilter, Filter
 from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY
-from hdwn_statsmodels.adapters.likelihood.statespace import build, from_likelihood, likelihood_fit
+from hdwn_statsmodels.adapters.likelihood.statespace import build, from_likelihood
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter, deterministic_terms
-from hdwn_statsmodels.core.residuals import Miss, Residuals
-from hdwn_statsmodels.numerics.autoregression import Dynamics
+from hdwn_statsmodels.core.declared import Specification, first_lags
+from hdwn_statsmodels.core.residuals import Fit, Miss, Residuals
+from hdwn_statsmodels.dynamics.linear import Var
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis, unit_length
 from hdwn_statsmodels.numerics.projection import Projection
@@ -50,13 +51,14 @@ def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
         _held(results, *(internal(model, f"{kind} parameters") for kind in kinds))
         for kinds in (("AR", "MA"), ("trend", "regression"))
     )
-    fit = likelihood_fit(f"VARMAX({k_ar},{k_ma})", errors, k_ar + k_ma, int(np.sum(~lags)))
+    spec = Specification(f"VARMAX({k_ar},{k_ma})", first_lags(k_ar + k_ma), int(np.sum(~lags)))
     endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
 
     def by_likelihood() -> Residuals:
-        r = from_likelihood(results, errors, fit, outcome)
-        assert isinstance(r.fit, LikelihoodFit)
-        return r.with_fit(ar_part=Dynamics(endog[:, r.fit.series], fixed))
+        r = from_likelihood(results, errors, spec, outcome)
+        if not isinstance(r.fit, LikelihoodFit):
+            return r
+        return r.with_fit(ar_part=Var(endog[:, r.fit.series], fixed))
 
     if k_ma or lags.any() or means.any() or model.measurement_error:
         return by_likelihood()
@@ -66,17 +68,16 @@ def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
     is_near = optimum.regression_at_optimum(errors.after_burn, design, outcome.converged)
     if not is_near and errors.missing.any():
         return by_likelihood()
-    notes = optimum.estimation_notes(is_near, outcome.converged)
+    miss, notes = None, optimum.estimation_notes(is_near, outcome.converged)
     if outcome.is_optimized:
-        fit = replace(fit, miss=_regression_miss(results, errors, design, is_near))
-        notes = optimum.search_notes(fit.miss, outcome.converged)
-        is_near = is_near or fit.miss is None
+        miss = _regression_miss(results, errors, design, is_near)
+        notes = optimum.search_notes(miss, outcome.converged)
+        is_near = is_near or miss is None
     if not is_near:
-        return build(results, errors, replace(fit, origin="applied"), notes)[0]
-    fit = replace(fit, design=design, dynamics=Dynamics(endog, fixed))
-    if lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog)):
-        fit = fit.with_implied_constant()
-    return build(results, errors, fit, notes)[0]
+        return replace(build(results, errors, replace(spec, origin="applied"), notes)[0], miss=miss)
+    is_demeaned = lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog))
+    spec, fit = replace(spec, implied_constant=is_demeaned), Fit(design, dynamics=Var(endog, fixed))
+    return replace(build(results, errors, spec, notes, fit)[0], miss=miss)
 
 
 def _held(results: Any, *blocks: Any) -> Array:
@@ -90,7 +91,7 @@ def from_dynamic_factor(results: Any, outcome: optimum.Outcome) -> Residuals:
     order = int(max(model.factor_order, model.error_order))
     blocks = internal(model, "factor parameters"), internal(model, "error parameters")
     errors, count = one_step_errors(results, burn=order), int(np.sum(~_held(results, *blocks)))
-    return from_likelihood(results, errors, likelihood_fit(label, errors, order, count), outcome)
+    return from_likelihood(results, errors, Specification(label, first_lags(order), count), outcome)
 
 
 def _factor_directions(model: Any, before: Array, errors: Errors) -> list[Array]:
@@ -150,5 +151,5 @@ def from_dynamic_factor_mq(results: Any, outcome: optimum.Outcome) -> Residuals:
     count = int(np.sum(~_held(results, layout["factor_ar"], layout["idiosyncratic_ar1"])))
     probes = Cost(0, 0) if outcome.converged else private.cost(optimum.PROBED_PARAMETERS + 1)
     cost = Cost(probes.numbers + 5 * count * errors.values.size, probes.operations)
-    fit = likelihood_fit(f"DynamicFactorMQ({model.k_factors})", errors, order, count)
-    return from_likelihood(results, errors, fit, outcome, (private, _mq_paths, cost))
+    spec = Specification(f"DynamicFactorMQ({model.k_factors})", first_lags(order), count)
+    return from_likelihood(results, errors, spec, outcome, (private, _mq_paths, cost))

@@ -93,7 +93,7 @@ def search_notes(miss: Miss | None, converged: bool | None) -> Notes:
             "The fit is far from least squares, since its likelihood also counts the first rows, "
             "and the series trend or start far from their mean."
         )
-        advice = "That alone can cause a rejection, so fit it by least squares before you judge the model."
+        advice = "That alone can cause a rejection, so fit it by least squares first."
         return (Note("missed", text, "alert", advice),)
     claim = "although the optimizer reports convergence" if converged else "and did not converge"
     text = (

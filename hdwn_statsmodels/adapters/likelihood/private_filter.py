@@ -47,13 +47,6 @@ def _copy(model: Any, endog: Array, start: Any = None) -> Any:
     return copy.deepcopy(model, {id(ssm): fresh, id(model.endog): endog})
 
 
-def _cost(model: Any, passes: int, complex_step: bool = False) -> Cost:
-    factor, has_gaps = 2 if complex_step else 1, np.isnan(model.endog).any()
-    stored = 3 * model.k_endog**2 + 6 * model.k_states + 2 * model.k_states**2 * int(has_gaps)
-    a_row = 7 * factor**2 * (model.k_states + model.k_endog) ** 3 + 100_000
-    return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
-
-
 class Filter:
     """The conventional filter at ``params``, of which those at ``free`` were fitted.
 
@@ -102,7 +95,11 @@ class Filter:
         return type(self)(_copy(self.model, endog), self.params, self.free)
 
     def cost(self, passes: int, complex_step: bool = False) -> Cost:
-        return _cost(self.model, passes, complex_step)
+        """That of so many ``passes``. A complex step doubles the numbers."""
+        model, factor = self.model, 2 if complex_step else 1
+        stored = 3 * model.k_endog**2 + 6 * model.k_states + 2 * model.k_states**2 * self._gaps
+        a_row = 7 * factor**2 * (model.k_states + model.k_endog) ** 3 + 100_000
+        return Cost(factor * model.nobs * stored, passes * model.nobs * a_row)
 
     def run(self, params: Array) -> Any:
         """One pass, which stores no more than is needed."""

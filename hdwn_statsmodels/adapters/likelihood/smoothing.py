@@ -16,10 +16,11 @@ from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.likelihood import scoring
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.optimum import Outcome
-from hdwn_statsmodels.adapters.likelihood.statespace import from_likelihood, likelihood_fit
+from hdwn_statsmodels.adapters.likelihood.statespace import from_likelihood
+from hdwn_statsmodels.core.declared import Specification, first_lags
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms, unit_columns
-from hdwn_statsmodels.support.errors import STEP, Cost, quiet_fit
+from hdwn_statsmodels.support.errors import matrix_cost, quiet_fit
 from hdwn_statsmodels.support.types import Array, Note
 
 # A parameter was fitted freely if the likelihood pulls it by less than this many standard errors.
@@ -222,14 +223,9 @@ def _residuals(results: Any, private: Smoother, outcome: Outcome, count: int) ->
     screening.require_finite(private.endog, "the model's data", names, rows)
     screening.require_finite(values, "the model's residuals", names, rows)
     errors = Errors(values, np.zeros(values.shape, bool), 0, private.endog, names)
-    nobs, width = len(values), len(private.params)
-    jacobian = (
-        private,
-        Smoother.jacobian_paths,
-        Cost(4 * nobs * width, width * (10 * STEP + 3e5 * nobs)),
-    )
-    fit = likelihood_fit(specification.class_name(model), errors, count, count)
-    r = from_likelihood(results, errors, fit, outcome, jacobian)
+    jacobian = private, Smoother.jacobian_paths, matrix_cost(len(values), len(private.params))
+    spec = Specification(specification.class_name(model), first_lags(count), count)
+    r = from_likelihood(results, errors, spec, outcome, jacobian)
     given = Note("given", "The parameters were given, not fitted, and stay as they are.")
     return r if private.fitted else r.noting(given)
 

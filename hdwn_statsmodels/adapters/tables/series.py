@@ -11,6 +11,7 @@ from hdwn_statsmodels.adapters.panels import as_panel
 from hdwn_statsmodels.adapters.screening import require_finite, require_rows, screen
 from hdwn_statsmodels.adapters.tables import mistaken_columns
 from hdwn_statsmodels.adapters.tables.to_numbers import Table, as_table, is_array_like
+from hdwn_statsmodels.core.declared import Specification, first_lags
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.projection import Projection
@@ -151,17 +152,10 @@ def from_table(table: Table, options: ArrayOptions, *, demean: bool = True) -> R
         notes += (Note("missing", text),)
     zero_means = np.all(np.abs(mean[series.kept]) <= 1e-7 * series.scale)
     label = f"array, order {order}" if order else "array"
-    fit = Fit(
-        label,
-        design,
-        order,
-        order * len(series.names) ** 2,
-        origin="residuals" if zero_means else "series",
-        exogenous=not order and _is_exogenous(series.values, design, timeline),
-        joins="design",
-        has_inputs=has_design,
-    )
-    r, is_dated = series.residuals(layout, fit, notes), layout.axis.dates is not None
+    origin: Any = "residuals" if zero_means else "series"
+    spec = Specification(label, first_lags(order), order * len(series.names) ** 2, origin)
+    fit = Fit(design, is_opaque=order > 0 or not _is_exogenous(series.values, design, timeline))
+    r, is_dated = series.residuals(layout, spec, fit, notes), layout.axis.dates is not None
     notes = table.notes + r.notes + mistaken_columns.transpose_notes(r.values, r.names, is_dated)
     if has_design and not r.is_complex and not regression_at_optimum(r.values, design, True):
         notes += (_NOT_ORTHOGONAL,)

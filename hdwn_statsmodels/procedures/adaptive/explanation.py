@@ -173,12 +173,12 @@ class AdaptiveDiagnosis(Tables):
         if is_link and finding.series == finding.leader:
             part = "one_series"
         if self.missing_lag:
-            change = "the change in " if r.fit.is_vecm else ""
+            differences = r.fit.dynamics.differences if r.fit.dynamics else 0
             link = _LINKS[part].format(
                 series=name_in_a_sentence(series),
                 leader=name_in_a_sentence(leader),
-                lag=lag - r.fit.is_vecm,
-                change=change,
+                lag=lag - differences,
+                change="the change in " * differences,
             )
             return f"{link}, which the model leaves out."
         # The errors at a lag that the design holds only echo a fault at a later one.

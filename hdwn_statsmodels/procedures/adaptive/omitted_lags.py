@@ -12,7 +12,7 @@ import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import CENTER, Sums
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.autoregression import Dynamics, next_lag
+from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram, fixed_gram
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag, lag_matrix, lagged
 from hdwn_statsmodels.numerics.linalg import (
@@ -92,11 +92,12 @@ def net_lag(work: Workspace, model: Dynamics, lag: int, series: Rows = slice(Non
     The first omitted lag gives b. For a VAR those are the residuals of that VAR run backwards.
     """
     r, projection = work.residuals, work.projection
-    past = next_lag((model.endog / r.scale)[:, series], model.order, r.fit.is_vecm)
+    past = model.next_lag((model.endog / r.scale)[:, series])
     past = np.roll(past, lag - model.order - 1, axis=0)
     if r.fit.dynamics is None:  # A VARMAX with MA terms does not have its lags in the design.
-        projection = Projection.off(lag_matrix(model.endog, model.order, model.fixed, r.fit.design))
-    past = past if r.fit.weights is None else past * r.fit.weights
+        design = lag_matrix(model.endog, model.order, model.fixed, r.fit.design)
+        projection = Projection.off(design, r.fit.rows.left_out)
+    past = past if r.fit.rows.weights is None else past * r.fit.rows.weights
     net = projection.apply_without(past, blank_rows(work, lag, model.order))
     # The next lag of a series that another one copies is in the design already.
     return standardized(net * (column_rms(net) > 1e-6))

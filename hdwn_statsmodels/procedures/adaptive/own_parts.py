@@ -47,7 +47,7 @@ def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
     Separate fits have used up their first own lags too, though not those of the other series.
     """
     fit = sample.work.residuals.fit
-    used = fit.used_lags if fit.n_separate else 0
+    used = fit.order if fit.n_separate else 0
     lags = [lag for lag in plan.omitted_lags if lag > used] or list(plan.omitted_lags)
     return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
 

@@ -12,8 +12,9 @@ from hdwn_statsmodels.bootstrap.refits import rounded, widening
 from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lagged
-from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis, squared_norm
+from hdwn_statsmodels.numerics.linalg import column_dots, squared_norm
 from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
+from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
 from hdwn_statsmodels.support.types import Array
@@ -222,13 +223,15 @@ def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) 
     if not r.fit.uses_past:
         return Bias(none, none, none)
     dynamics = r.fit.dynamics
-    fixed = orthonormal_basis(np.ones((r.nobs, 1)) if dynamics is None else dynamics.fixed)
+    fixed = Projection.off(np.ones((r.nobs, 1)))
+    if dynamics is not None:
+        fixed = Projection.off(dynamics.fixed, r.fit.rows.left_out)
     bound = np.abs(centers + r.neqs * lag_traces(r, fixed, lags) / scale)
     if sample.plan.biases_lags:
-        slow = sample.work.widest.slowness.lag_bias(sample.x.values, sample.projection.basis)
+        slow = sample.work.widest.slowness.lag_bias(sample.x.values, sample.projection)
         bound = bound if dynamics else np.minimum(bound, pooled_load(r))
         bound += r.neqs * np.array([slow.get(lag, 0.0) for lag in lags]) / scale
-    if r.fit.is_vecm:
+    if dynamics and dynamics.differences:
         bound = np.maximum(bound, _VECM_BOUND * pooled_load(r))
     return Bias(none, none, bound)
 

@@ -32,7 +32,7 @@ class Patterns:
 
     @classmethod
     def of(cls, r: Residuals, seasons: Sequence[int]) -> "Patterns":
-        weights = np.ones((r.nobs, 1)) if r.fit.weights is None else r.fit.weights
+        weights = np.ones((r.nobs, 1)) if r.fit.rows.weights is None else r.fit.rows.weights
         steps = (np.arange(r.nobs)[:, None] >= step_rows(r.nobs)) * weights
         steps = unit_length(steps - weights * np.mean(steps * weights, axis=0))
         return cls(steps, [Season(r.axis.phases(length), weights) for length in seasons])

@@ -9,6 +9,7 @@ from hdwn_statsmodels.bootstrap.effort import precision
 from hdwn_statsmodels.bootstrap.refits import Refits, Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
+from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
 from hdwn_statsmodels.numerics.moments import (
     Moments,
@@ -17,8 +18,8 @@ from hdwn_statsmodels.numerics.moments import (
     sample_rows,
     too_little_variation,
 )
-from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH, Projection
-from hdwn_statsmodels.numerics.whitening import whiten, whitening
+from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH
+from hdwn_statsmodels.numerics.whitening import Whitened, whiten, whitening
 from hdwn_statsmodels.procedures.adaptive.omitted_lags import (
     OmittedLags,
     blank_rows,
@@ -67,8 +68,19 @@ def _refit_sums(
     return sums | pattern_sums(x, patterns)
 
 
+def whitened(work: Workspace) -> tuple[Array, Jacobian | None, Whitened]:
+    """Step 3: the standardized residuals E with their Jacobian, and the whitened ones X."""
+    projection = work.projection
+    df = projection.nobs - projection.rank
+    # There must be more pairs of free rows than there are variances to estimate.
+    if df * (df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
+        raise too_little_variation(projection.nobs, projection.rank)
+    e, jacobian = work.standardized()
+    return e, jacobian, whiten(e, df)
+
+
 class Sample:
-    """The residuals of ``work`` as the parts read them.
+    """The residuals of ``work`` as the parts read them, from their ``whitened`` ``series``.
 
     Attributes
     ----------
@@ -82,20 +94,20 @@ class Sample:
         The periods whose pairs are summed.
     """
 
-    def __init__(self, work: Workspace, plan: Plan) -> None:
+    def __init__(
+        self, work: Workspace, series: tuple[Array, Jacobian | None, Whitened], plan: Plan
+    ) -> None:
         r, projection = work.residuals, work.projection
         self.work, self.plan, self.dependence = work, plan, r.dependence or 1.0
         self.draws: Sums = {}
         # The parts' analytic statistics, which each batch of refits recentres.
         self.statistics: dict[Hashable, Standardized | None] = {}
         self.nobs, self.neqs, self.df = r.nobs, r.neqs, r.nobs - projection.rank
-        # There must be more pairs of free rows than there are variances to estimate.
-        if self.df * (self.df + 1) <= 2.5 * np.count_nonzero(projection.inverse_diagonal):
-            raise too_little_variation(r.nobs, projection.rank)
-        (e, jacobian), dtype = work.standardized(), precision(work.shape)
-        self.jacobian = jacobian and jacobian.times(whitening(e, self.df)[0])
-        self.projection = Projection(projection.basis.astype(dtype, copy=False))
-        x, root, self._back = whiten(e, self.df)
+        (e, jacobian, (x, root, self._back)), dtype = series, precision(work.shape)
+        self.jacobian = jacobian and jacobian.times(
+            whitening(e, self.df)[0] if root is None else root
+        )
+        self.projection = projection.astype(dtype)
         self.root: Array | None = None if root is None else root.astype(dtype)
         self.x, self.e = (
             plan.engine(each.astype(dtype, copy=False), self.projection, FINE, r.timeline)
@@ -152,7 +164,7 @@ class Sample:
         if (model := self._model) is None:
             return None
         b = net_lag(self.work, model, model.order + 1).astype(self.x.values.dtype, copy=False)
-        weights = self.work.residuals.fit.weights
+        weights = self.work.residuals.fit.rows.weights
         return OmittedLags(b, model.order + 1, self.projection, weights, self.df)
 
     @cached_property
@@ -171,6 +183,8 @@ class Sample:
 
     def draw(self, count: int) -> None:
         """Measure the sums of the first ``count`` refits. All horizons share them."""
+        if not count:
+            return
         whole = self.work.widest
         lags = self._refit_lags, whole.options.nlags
         blank = blank_rows(whole, model.order + 1, model.order) if (model := self._model) else None

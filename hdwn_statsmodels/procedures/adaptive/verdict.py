@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from hdwn_statsmodels.bootstrap.effort import with_bootstrap
+from hdwn_statsmodels.bootstrap.effort import is_borderline
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import (
@@ -21,19 +21,19 @@ from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, loud_rows, next
 from hdwn_statsmodels.procedures.adaptive.link_parts import Links
 from hdwn_statsmodels.procedures.adaptive.mean_parts import mean_part
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts, products_of
-from hdwn_statsmodels.procedures.adaptive.sums import Sample
+from hdwn_statsmodels.procedures.adaptive.sums import Sample, whitened
 from hdwn_statsmodels.procedures.shared.notes import on_corrected_tests
 from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
-from hdwn_statsmodels.procedures.shared.plan import Plan, verdict_plan, verdict_refits, verdict_rows
+from hdwn_statsmodels.procedures.shared.plan import Plan, verdict_plan, verdict_refits
 from hdwn_statsmodels.procedures.shared.procedure import (
     Fields,
     Procedure,
+    corrected_cost,
     standardized_fields,
 )
-from hdwn_statsmodels.procedures.shared.wild_values import require_no_explosion
 from hdwn_statsmodels.support.arguments import in_words
-from hdwn_statsmodels.support.errors import STEP, Cost, UndefinedError
-from hdwn_statsmodels.support.types import Array, Note, Shape
+from hdwn_statsmodels.support.errors import UndefinedError
+from hdwn_statsmodels.support.types import Array, Note
 
 # At one lag: all correlations, the pooled own lags, the worst series and the worst pair.
 _LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
@@ -113,14 +113,13 @@ def _common(sample: Sample, plan: Plan) -> Finding:
     if (nlags := min(work.options.nlags, means.nobs // 3 - 1)) < work.lags[0]:
         return NOTHING_LEFT
     try:
-        return Finding(
-            evidence(work.widest.with_residuals(means).at_horizon(nlags, work.alone)).log_pvalue
-        )
+        horizon = work.widest.with_residuals(means).at_horizon(nlags, work.alone)
+        return Finding(evidence(horizon, every_row=True).log_pvalue)
     except UndefinedError:
         return NOTHING_LEFT
 
 
-def _evidence(sample: Sample, plan: Plan, single: _Single, later: _Single | None) -> Evidence:
+def _parts(sample: Sample, plan: Plan, single: _Single, later: _Single | None) -> Evidence:
     """Run every part, centred on as many refits as ``plan`` has.
 
     ``single`` are the correlations at the tested lags, and ``later`` those at the seasonal ones.
@@ -167,36 +166,38 @@ def _evidence(sample: Sample, plan: Plan, single: _Single, later: _Single | None
     return Evidence(plan, findings, seasonal, by_lag, by_series)
 
 
-def _with_enough_refits(work: Workspace) -> Evidence:
-    plan = verdict_plan(work)
-    sample = Sample(work, plan)
+def evidence(work: Workspace, *, every_row: bool = False, evenly: bool = False) -> Evidence:
+    """The seven steps of docs/adaptive.md. It can keep ``every_row``, and weight them ``evenly``.
+
+    The first two steps are shared by all the horizons of a call.
+    """
+    # 1. Leave out the dominant rows.
+    kept = work.widest.tested if every_row else work.widest.once(trimmed).work
+    # 2. Weight the other rows by their forecast size.
+    weighted = kept if evenly else kept.weighted
+    horizon = weighted.at_horizon(work.options.nlags, work.alone)
+    # 3. Whiten the series.
+    series = whitened(horizon)
+    # 4. Choose the lags and the parts.
+    plan = verdict_plan(horizon)
+    # 5. Take the sums of the parts.
+    sample = Sample(horizon, series, plan)
+    del series  # The sample may keep them in single precision.
     single = _Single(sample, plan)
     later = _Single(sample, plan.seasonal) if plan.seasonal else None
-    if not plan.refits:
-        return _evidence(sample, plan, single, later)
-
-    def test(count: int) -> tuple[Evidence, float]:
-        sample.draw(count)
-        so_far = _evidence(sample, replace(plan, refits=count), single, later)
-        return so_far, so_far.log_pvalue
-
-    return work.until_clear(test)
-
-
-def evidence(work: Workspace) -> Evidence:
-    """Steps 2 to 7 of docs/adaptive.md, on residuals that have lost their dominant rows.
-
-    Loud rows spoil only a fit on lags. For any other, ``loud_rows`` is the unweighted verdict.
-    """
-    whole = work.widest
-    if whole.weighted is whole:
-        return _with_enough_refits(work)
-    weighted = _with_enough_refits(whole.weighted.at_horizon(work.options.nlags, work.alone))
-    if not work.residuals.fit.uses_past:
-        unweighted = _with_enough_refits(work)
+    for refits in horizon.refit_counts if plan.refits else [0]:
+        # 6. Remove their bias, on more refits for as long as the answer is borderline.
+        sample.draw(refits)
+        found = _parts(sample, replace(plan, refits=refits), single, later)
+        # 7. Combine their p-values.
+        if not refits or not is_borderline(found.log_pvalue, refits):
+            break
+    # Loud rows spoil only a fit on lags. For any other, ``loud_rows`` is the unweighted verdict.
+    if weighted is not kept and not kept.residuals.fit.uses_past:
+        unweighted = evidence(work, every_row=every_row, evenly=True)
         worst = min(unweighted.findings.values(), key=lambda x: np.nan_to_num(x.log_pvalue))
-        weighted.findings["loud_rows"] = replace(worst, log_pvalue=unweighted.log_pvalue)
-    return weighted
+        found.findings["loud_rows"] = replace(worst, log_pvalue=unweighted.log_pvalue)
+    return found
 
 
 def verdict_fields(log_pvalue: float, work: Workspace, notes: list[Note]) -> Fields:
@@ -218,20 +219,19 @@ def _also_tested(evidence: Evidence) -> tuple[str, ...]:
 
 
 class Verdict:
-    """The test of one call: its steps, each taken once and only when asked for."""
+    """What the test finds in one workspace. Each answer is worked out once, when asked for."""
 
     def __init__(self, work: Workspace) -> None:
         self.given = work
 
-    @cached_property
+    @property
     def trimmed(self) -> Trimmed:
         """The fit without its dominant rows."""
-        require_no_explosion(self.given.residuals)
-        return trimmed(self.given)
+        return self.given.widest.once(trimmed)
 
-    @cached_property
+    @property
     def evidence(self) -> Evidence:
-        return evidence(self.trimmed.work)
+        return self.given.once(evidence)
 
     @property
     def pvalue(self) -> float:
@@ -240,16 +240,17 @@ class Verdict:
     @cached_property
     def pvalue_with_every_row(self) -> float:
         """The p-value if no row were left out, to warn where a pass depends on that."""
-        return math.exp(evidence(self.given.as_regression).log_pvalue)
+        return math.exp(evidence(self.given, every_row=True).log_pvalue)
 
     @cached_property
     def series_logs(self) -> Array:
         """Each series' log p-value, of its share of G, its own lags and its following another."""
         plan, bias = self.evidence.plan, 0.0
         # It holds copies of the data, so it is not kept.
-        sample = Sample(self.trimmed.work.weighted, plan)
+        work = self.trimmed.work.weighted
+        sample = Sample(work, whitened(work), plan)
+        sample.draw(plan.refits)
         if plan.refits:
-            sample.draw(plan.refits)
             means = sample.draws["X, X"].mean(axis=0)
             bias = means[list(plan.weights)].sum() / sample.nobs**2 / sample.neqs
         moments = sample.form("X, X")[0]
@@ -259,40 +260,21 @@ class Verdict:
         logs = np.array([replace(share, raw=share.raw - bias).log_pvalue for share in shares])
         return combine([logs, *self.evidence.by_series], _SERIES_WEIGHTS)
 
-    def fields(self, work: Workspace) -> Fields:
-        """The verdict's table row at the horizon of ``work``, which may be a shorter one."""
-        horizon = self.trimmed.work.at_horizon(work.options.nlags, work.alone)
-        at_horizon = self.evidence if work is self.given else evidence(horizon)
-        notes = self.trimmed.notes + on_corrected_tests(horizon, at_horizon.plan)
-        fields = verdict_fields(at_horizon.log_pvalue, work, notes) | at_horizon.plan.fields
-        return fields | {"_also_tested": _also_tested(at_horizon)}
 
-
-def _cost(shape: Shape) -> Cost:
-    """An estimate of the verdict's memory and work."""
-    nobs, neqs, rank, nlags = shape.nobs, shape.neqs, shape.regressors, shape.nlags
-    rows, width = verdict_rows(shape), min(nobs, neqs)
-
-    # Copies of the series, the design and the Jacobian; the kept rows' lags; the whitening.
-    numbers = nobs * (4 * neqs + 5 * rank + 6 * nlags + 6 * shape.directions * neqs)
-    numbers += nlags * (3 * rows * width + 8 * neqs) + 6 * width**2
-
-    # At each lag a row takes passes over its series, products with the other series and the
-    # design, the solve for d, and a fixed overhead.
-    a_row = 1400 * neqs + 2 * width * (width + 2 * rank) + 10 * rank**2 + 11_000
-    a_row += 16 * shape.directions * neqs * min(nlags * width, nobs)
-    pairs_of_rows = rows**2 * (4 * (width + rank) + 340)
-    a_lag = 2 * STEP + nobs * a_row + pairs_of_rows
-    analytic = Cost(numbers, 5 * STEP + nlags * a_lag + 3 * nobs * neqs * width + 20 * width**3)
-    return with_bootstrap(analytic, shape, statistics=2, kept=6 + 2 * neqs)
+def _fields(work: Workspace) -> Fields:
+    found, kept = work.once(evidence), work.widest.once(trimmed)
+    horizon = kept.work.at_horizon(work.options.nlags, work.alone)
+    notes = kept.notes + on_corrected_tests(horizon, found.plan)
+    fields = verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
+    return fields | {"_also_tested": _also_tested(found)}
 
 
 ADAPTIVE = Procedure(
     "adaptive",
     "Adaptive",
     "Adaptive test",
-    lambda work: Verdict(work).fields(work),
-    _cost,
+    _fields,
+    partial(corrected_cost, statistics=4),
     single_lag=True,
     takes_gaps=True,
     refits=verdict_refits,

@@ -11,7 +11,7 @@ import numpy as np
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener
 from hdwn_statsmodels.procedures.shared.procedure import naming_series
-from hdwn_statsmodels.support.errors import STEP, Cost, SingularError, UndefinedError
+from hdwn_statsmodels.support.errors import SingularError, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array
 
 DEFAULT_SPLITS = 50
@@ -108,19 +108,12 @@ def fisher_kurtosis(
     return max(float(estimate), 1.0)
 
 
-def _cost(nobs: int, neqs: int, n_splits: int) -> Cost:
-    return Cost(
-        4 * nobs * neqs + 5 * n_splits,
-        n_splits * (nobs * (neqs**2 + 100 * neqs + 500) + 4 * neqs**3 + STEP / 50),
-        "Lower n_splits, or pass kurtosis= to g_test.",
-    )
-
-
 def residual_kurtosis(work: Workspace, n_splits: int = DEFAULT_SPLITS) -> float:
     """The estimated fourth moment of the residuals' noise."""
     r = work.residuals
     if 2 * r.neqs < r.nobs:
-        _cost(r.nobs, r.neqs, n_splits).require("Estimating the kurtosis")
+        remedy = "Lower n_splits, or pass kurtosis= to g_test."
+        matrix_cost(r.nobs, r.neqs, n_splits, remedy).require("Estimating the kurtosis")
     try:
         return fisher_kurtosis(r.values, n_splits, work.rng(_STREAM))
     except SingularError as error:

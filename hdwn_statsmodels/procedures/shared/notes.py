@@ -90,7 +90,7 @@ def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
             "With this many series and regressors the analytic p-value can drift, and "
             f"rejects too often if the series are persistent. {bootstrap_remedy(r.fit)}"
         )
-    if not r.fit.is_model and r.fit.order and r.fit.regressors == 1:
+    if not r.spec.is_model and r.spec.order and r.fit.regressors == 1:
         limits["no_design"] = (
             "Without the fit's regressors the test cannot correct for the fit, and can pass "
             "a wrong model or fail a right one. Pass them as design."
@@ -100,7 +100,7 @@ def on_corrected_tests(work: Workspace, plan: Plan) -> list[Note]:
             f"The regressors take {r.fit.regressors / r.nobs:.0%} of the rows; the size was "
             "measured only up to 60%."
         )
-    if options.nlags <= r.fit.used_lags and not work.alone:
+    if options.nlags <= r.fit.order and not work.alone:
         limits["used"] = "The fit has used up the tested lags. Raise nlags above the model order."
     if r.nobs < 30:
         limits["short"] = "With under 30 rows the p-value is rough."
@@ -160,7 +160,7 @@ def _on_seasons(work: Workspace, log_pvalue: float | None, worst: int | None) ->
     of_data = f" of {r.axis.frequency} data" if r.axis.frequency else ""
     lag = worst if worst and (log_pvalue or 0) < math.log(_FALSE_ALARM) else 0
     untested = f"The seasonal lag{of_data} was not tested"
-    if (lag or lags[0]) in r.fit.seasons:
+    if (lag or lags[0]) in r.spec.seasons:
         untested = "The model's seasonal lag was not tested"
     if lag:
         text = f"{untested}, and the residuals are correlated at it."
@@ -211,12 +211,12 @@ def input_notes(work: Workspace, log_pvalue: float | None, lag: int | None) -> I
     ``log_pvalue`` and ``lag`` are what the verdict found at the seasonal lags, if it ran.
     """
     r = work.residuals
-    zero_means = r.fit.origin == "residuals"
-    if not r.fit.is_model and r.fit.regressors == 1 and not r.timeline.is_broken:
-        if not r.fit.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
+    zero_means = r.spec.origin == "residuals"
+    if not r.spec.is_model and r.fit.regressors == 1 and not r.timeline.is_broken:
+        if not r.spec.order and _too_white(r) < (_WITH_ZERO_MEANS if zero_means else _WITHOUT):
             text = f"These look like residuals: lag 1 is too white. {_PASS_THE_FIT}"
             yield Note("residuals", text)
-        elif not r.fit.order and zero_means:
+        elif not r.spec.order and zero_means:
             yield Note("residuals", _PASS_THE_FIT, "reminder")
         if count := _start_up_rows(r):
             text = (

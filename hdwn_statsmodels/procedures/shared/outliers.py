@@ -13,8 +13,13 @@ from hdwn_statsmodels.numerics.linalg import (
     row_dots,
     squared_norm,
 )
+from hdwn_statsmodels.numerics.projection import NO_ROWS
 from hdwn_statsmodels.numerics.whitening import effective_series, shrunk_inverse_root, whitening
-from hdwn_statsmodels.procedures.shared.wild_values import WildValues, wild_values
+from hdwn_statsmodels.procedures.shared.wild_values import (
+    WildValues,
+    require_no_explosion,
+    wild_values,
+)
 from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.types import Array, Note
 from hdwn_statsmodels.timeline.axis import stretches
@@ -60,17 +65,14 @@ _MISSING_VALUE_CODE = 30
 # Gaussian noise does not reach this multiple of its mean absolute value, in any number of cells.
 _WILD_CELL = 8
 _MOST_CELLS = 5
-# Each row that is left out costs a dense dummy for itself and for each lag, so long samples have a
-# limit too. Values in over a tenth of the rows are the series' own noise, unless they are codes.
+# More wild values than this, or in over a tenth of the rows unless they are codes, are taken for
+# the series' own noise.
 _MOST_WILD_ROWS, _MOST_WILD_SHARE = 100, 0.1
-_ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
-_STILL_IN_THE_FIT = "Your fit still rests on those rows; refit('outliers') gives them dummies."
-NO_ROWS = np.zeros(0, dtype=int)
 
 
 @dataclass(frozen=True)
 class Trimmed:
-    """``work`` holds the fit with an impulse dummy for each row in ``dropped``.
+    """``work`` holds the fit without the rows in ``dropped``.
 
     ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
     ``cells`` are the rows and series in which a huge row starts with one wild value. ``kept`` are
@@ -108,22 +110,18 @@ class Trimmed:
         out = f"{them} out"
         if len(self.dropped) > len(self.dominant):
             out = f"out {r.axis.name(self.dropped)}"
-        text = (
-            f"{r.axis.name(self.dominant, 'Row')} {verb} the sample, so the verdict leaves {out}."
-        )
+        rows = r.axis.name(self.dominant, "Row")
+        text = f"{rows} {verb} the sample, so the adaptive test leaves {out}."
+        advice = ""
         if self.cells:
             places = [
                 f"{series_words([r.names[series]])} in {r.axis.name([row])}"
                 for row, series in self.cells[:_MOST_CELLS]
             ]
-            text += (
-                f" Only one series jumps there, so check for a typing error: {', '.join(places)}."
+            advice = (
+                f"Only one series jumps there, so check for a typing error: {', '.join(places)}."
             )
-        how = "" if r.timeline.is_broken else r.fit.how_to_drop(r.axis, self.dropped)
-        if r.fit.label.startswith(("VAR", "SVAR", "VECM")) and r.fit.is_estimated:
-            return [Note("dropped", f"{text} {_STILL_IN_THE_FIT}", "alert")]
-        more = " ".join(filter(None, [how, _ABOUT_LAGS if r.fit.order else ""]))
-        return [Note("dropped", text, "alert"), *([Note("how_to_drop", more)] if more else [])]
+        return [Note("dropped", text, "alert", advice)]
 
 
 def _mean_absolute(errors: Array, counted: Array) -> Array:
@@ -188,7 +186,7 @@ def _wild_cells(work: Workspace, dominant: Array, dropped: Array) -> tuple[tuple
     errors, counted = _errors_without(work, dropped)
     rest = np.delete(np.arange(len(errors)), dropped)
     typical_sizes = _mean_absolute(errors[rest], counted[rest])
-    levels = np.nan_to_num(work.residuals.fit.levels(work.residuals))
+    levels = np.nan_to_num(work.residuals.levels)
     jumps = np.abs(np.diff(levels, axis=0, prepend=levels[:1]))[-len(errors) :]
     is_jump, cells = jumps > _WILD_CELL * jumps[rest].mean(axis=0), []
     for stretch in stretches(dominant):
@@ -268,12 +266,12 @@ def _leave_out(
     """Leave out the ``new`` rows, besides those left out ``so_far``. None if they must stay.
 
     ``plain`` is the fit with every row, and ``current`` its latest refit. The results are the next
-    refit, and that refit with its impulse dummies. The rows of ``codes`` are never rare events.
+    refit, and that refit without the rows. The rows of ``codes`` are never rare events.
     """
     for rows in _rows_to_try(plain, new):
-        refitted, dropped = current.fit.without(current, rows, so_far.dropped)
+        refitted, dropped = current.fit.mended(current, rows, so_far.dropped)
         dominant = np.intersect1d(np.union1d(so_far.dominant, rows), dropped)
-        without = refitted.fit.with_dummies(refitted, dropped)
+        without = refitted.without(dropped)
         judged = np.setdiff1d(dominant, codes)
         if without and not (len(judged) and _are_events(plain.residuals, without, judged)):
             return refitted, Trimmed(plain.with_residuals(without), dominant, dropped)
@@ -328,7 +326,8 @@ def _with_season(work: Workspace, season: int) -> Workspace:
 
 def trimmed(work: Workspace) -> Trimmed:
     """Step 1 of docs/adaptive.md: find the dominant rows, and fit the model without them."""
-    plain, wild = work.as_regression, []
+    plain, wild = work.tested, []
+    require_no_explosion(work.residuals)
     for each in wild_values(plain.residuals, plain.projection.apply(plain.residuals.values)):
         if season := _season_of(plain, each.rows):
             plain = _with_season(plain, season)

@@ -147,7 +147,7 @@ def corrected_plan(work: Workspace) -> Plan:
     r, slowness, dropped = work.residuals, work.slowness, {}
     refits, is_slow = corrected_refits(work), slowness.moves_the_sum
     if is_slow and not refits and r.fit.uses_past:
-        bias = slowness.lag_bias(work.projection.apply(r.values), work.projection.basis)
+        bias = slowness.lag_bias(work.projection.apply(r.values), work.projection)
         if slowness.biases_the_sum(bias):
             dropped["g_corrected"] = (
                 "Regressors that move slowly, such as a spline or dummies for years or units, bias "
@@ -194,7 +194,7 @@ def _at_lags(work: Workspace, plan: Plan, weights: dict[int, float]) -> Plan:
     omitted = tuple(lag for lag in weights if lag > r.fit.spanned_lags) or (max(weights),)
     if plan.g_is_biased:
         dropped |= dict.fromkeys([*G_PARTS, *LINK_PARTS[1:]], NEEDS_BOOTSTRAP)
-    if not plan.refits and r.fit.dynamics and r.fit.dynamics.rank and r.fit.load > _VECM_LOAD:
+    if not plan.refits and r.fit.dynamics and r.fit.dynamics.relations and r.fit.load > _VECM_LOAD:
         dropped |= dict.fromkeys(["near", "spread", "factor_lead", "one_lag"], NEEDS_BOOTSTRAP)
     if r.fit.n_separate > r.nobs:
         # The lagged factors that so many fits hold contaminate the weights of their joint step.
@@ -228,7 +228,7 @@ def verdict_plan(work: Workspace) -> Plan:
     # The design nearly spans the lags below its order, and they are biased the most.
     first = r.fit.spanned_lags + 1 if is_loaded(r.fit) and not refits else r.fit.spanned_lags
     lags = [lag for lag in work.lags if lag >= first] or work.lags
-    plan = _at_lags(work, plan, {lag: max(lag - r.fit.used_lags, 1) ** -2.0 for lag in lags})
+    plan = _at_lags(work, plan, {lag: max(lag - r.fit.order, 1) ** -2.0 for lag in lags})
     if not whole.seasonal_lags:
         return plan
     return replace(plan, seasonal=_at_lags(work, plan, dict.fromkeys(whole.seasonal_lags, 1.0)))

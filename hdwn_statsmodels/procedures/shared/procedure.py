@@ -10,14 +10,37 @@ from scipy import special
 
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.autocovariances import products_cost
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.support.arguments import listing
-from hdwn_statsmodels.support.errors import Cost, SingularError, UndefinedError
+from hdwn_statsmodels.support.errors import (
+    MAX_BYTES,
+    Cost,
+    SingularError,
+    UndefinedError,
+    matrix_cost,
+)
 from hdwn_statsmodels.support.types import Note, Shape, joined
 
 Fields = dict[str, Any]
+
+
+def products_cost(shape: Shape) -> Cost:
+    """That of the lagged products. With more series than rows, the lags share most of the work."""
+    return matrix_cost(shape.nobs, shape.neqs, 1 + shape.nlags * min(shape.nobs / shape.neqs, 1))
+
+
+def corrected_cost(shape: Shape, statistics: int = 1) -> Cost:
+    """That of so many ``statistics`` like the corrected G, on the data and on each refit.
+
+    The design counts twice, for its basis.
+    """
+    columns = shape.neqs * (1 + shape.directions) + 2 * shape.regressors + shape.nlags
+    cost = matrix_cost(shape.nobs, columns, statistics * shape.nlags * (1 + shape.refits))
+    if shape.refits and 8 * cost.numbers <= MAX_BYTES:
+        remedy = f'Lower n_resamples (now {shape.refits:,}) or nlags, or use method="analytic".'
+        return replace(cost, remedy=remedy)
+    return cost
 
 
 @dataclass(frozen=True)
@@ -96,8 +119,6 @@ class Procedure:
         )
 
 
-
-
 def unavailable(reason: Exception | str) -> Fields:
     """The table row of a test that does not exist for the data."""
     return {"_notes": (Note("unavailable", str(reason)),)}
@@ -115,7 +136,7 @@ def require_unbroken(r: Residuals) -> None:
     """A published test is shown only as published. A filter's errors are one sequence."""
     if r.timeline.groups > 1:
         raise UndefinedError("Its published form is for one sequence, not for several groups.")
-    if r.timeline.gaps or (r.n_missing and not r.fit.is_model):
+    if r.timeline.gaps or (r.n_missing and not r.spec.is_model):
         raise UndefinedError("Its published form has no place for missing values.")
 
 
@@ -128,7 +149,7 @@ def require_invertible(work: Workspace) -> None:
     """Raise if the series outnumber the residuals' degrees of freedom."""
     r = work.residuals
     free = r.nobs - 1
-    if r.fit.is_model and r.neqs > r.nobs - r.fit.regressors:
+    if r.spec.is_model and r.neqs > r.nobs - r.fit.regressors:
         free = min(free, r.nobs - work.projection.rank)
     if r.neqs > free:
         raise UndefinedError(

@@ -88,7 +88,7 @@ def wild_values(r: Residuals, errors: Array) -> list[WildValues]:
 
     Values that the model explains, as by its dummies, leave no large ``errors`` and do not count.
     """
-    y, by_series = r.fit.levels(r), {}
+    y, by_series = r.levels, {}
     if r.missing is not None and len(y) == r.nobs:
         y = np.where(r.missing, np.nan, y)
     for measure in (_from_the_median, _from_the_neighbours)[: 1 + (y is not r.values)]:
@@ -108,7 +108,7 @@ def require_no_explosion(r: Residuals) -> None:
     """Refuse a series that grows so fast that its last few rows are all that a fit can see."""
     if not r.fit.may_hold_lags:
         return
-    steps = np.abs(np.diff(r.fit.levels(r), axis=0))
+    steps = np.abs(np.diff(r.levels, axis=0))
     sizes = np.array([np.median(quarter, axis=0) for quarter in np.array_split(steps, 4)])
     if (explodes := np.all(sizes[1:] > _EXPLOSIVE * sizes[:-1], axis=0)).any():
         names = series_words([r.names[i] for i in np.flatnonzero(explodes).tolist()])

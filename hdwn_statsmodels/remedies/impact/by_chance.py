@@ -3,16 +3,16 @@
 Both are fitted to samples from the user's fit, whose residual rows get random signs.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.autoregression import Dynamics, var_recursion
-from hdwn_statsmodels.numerics.impulse_responses import Varma, orthogonalized, unit_responses
+from hdwn_statsmodels.dynamics.base import Dynamics
+from hdwn_statsmodels.numerics.autoregression import var_recursion
+from hdwn_statsmodels.numerics.impulse_responses import Coefficients, orthogonalized, unit_responses
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, transpose, unit_columns
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns
 from hdwn_statsmodels.support.types import Array
 
 # The step of a numerical derivative, as a share of a standard error.
@@ -41,37 +41,20 @@ class Sampler(Protocol):
         """A sample for each row of ``signs``."""
 
 
-def _least_squares(model: Dynamics, samples: Array) -> tuple[Array, Array, Array]:
-    """The coefficients in levels, the errors and their covariance, for each of the ``samples``."""
-    trend, targets = Projection.off(model.terms), samples[:, model.order :]
-    df, errors = len(model.fixed), np.zeros_like(targets)
-    if model.rank is None:
-        df -= model.fixed.shape[1] + model.order * samples.shape[-1]
-    else:  # What Johansen's regression explains is an exact function of the lags and the terms.
-        fits = [replace(model, endog=y) for y in samples]
-        errors = np.array([Projection(fit.vecm_design()).apply(fit.targets) for fit in fits])
-    lags, explained = trend.apply(lag_matrix(samples, model.order)), trend.apply(targets - errors)
-    coefs = np.linalg.solve(transpose(lags) @ lags, transpose(lags) @ explained)
-    errors += explained - lags @ coefs
-    return coefs, errors, transpose(errors) @ errors / df
-
-
 class Refitted:
     """For a VAR or a VECM: both models are fitted to every sample by least squares."""
 
     def __init__(self, fitted: Dynamics, changed: Dynamics | None, periods: int) -> None:
         self._fitted, self._changed, self._periods = fitted, changed, periods
-        self.nobs, y = len(fitted.fixed), fitted.endog
-        coefs, errors, _ = (x[0] for x in _least_squares(fitted, y[None]))
-        lags = lag_matrix(y, fitted.order)
-        self._coefs, self._mean = coefs, y[fitted.order :] - lags @ coefs - errors
-        design = np.hstack([fitted.fixed, lags]) if fitted.rank is None else fitted.vecm_design()
-        self._shocks = errors * np.sqrt(Projection.off(design).inverse_diagonal)[:, None]
+        self.nobs, y = len(fitted.fixed), fitted.endog[None]
+        errors, projection = fitted.fit(y, y[:, fitted.order :])
+        self._recursion = fitted.recursion(errors[0])
+        self._shocks = (errors * np.sqrt(projection.inverse_diagonal)[..., None])[0]
 
     def _fit(self, model: Dynamics, samples: Array) -> tuple[Array, Array, Array]:
-        coefs, errors, cov = _least_squares(model, samples)
-        unit = unit_responses(coefs, coefs[:, :0], self._periods)
-        return unit, errors, orthogonalized(unit, cov)
+        found, errors = model.estimates(samples)
+        unit = unit_responses(found.ar, found.ma, self._periods)
+        return unit, errors, orthogonalized(unit, found.cov)
 
     def _measure(self, samples: Array) -> Draws:
         unit, errors, fitted = self._fit(self._fitted, samples)
@@ -82,10 +65,7 @@ class Refitted:
         return self._measure(self._fitted.endog[None])
 
     def draw(self, signs: Array) -> Draws:
-        samples, order = self._mean + signs[..., None] * self._shocks, self._fitted.order
-        if order:
-            samples = var_recursion(self._fitted.endog[:order], samples, self._coefs)
-        return self._measure(samples)
+        return self._measure(self._recursion.samples(signs[..., None] * self._shocks))
 
 
 @dataclass(frozen=True)
@@ -105,7 +85,7 @@ class Linearized:
 
     def __init__(
         self,
-        estimates: Varma,
+        estimates: Coefficients,
         endog: Array,
         errors: Array,
         models: tuple[Terms, Terms | None],

@@ -8,8 +8,8 @@ import numpy as np
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.likelihood.varma_filter import deterministic_terms
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.autoregression import Dynamics
-from hdwn_statsmodels.numerics.impulse_responses import Varma
+from hdwn_statsmodels.dynamics.base import Dynamics
+from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.impact.by_chance import Linearized, Refitted, Sampler, Terms
@@ -46,8 +46,8 @@ def require_responses(work: Workspace, recipe: Recipe) -> None:
         hint = " Its identification is your own, so test the VAR behind it." * (
             recipe.model == "SVAR"
         )
-        raise ValueError(f"impact() needs a fitted VAR, VECM or VARMAX, not {r.fit.label}.{hint}")
-    if not r.fit.is_estimated:
+        raise ValueError(f"impact() needs a fitted VAR, VECM or VARMAX, not {r.spec.label}.{hint}")
+    if not r.spec.is_estimated:
         raise ValueError("impact() needs a model that was fitted to these data. Call fit().")
 
 
@@ -75,7 +75,7 @@ def _comparable_fit(work: Workspace, changed: Recipe, cause: str | None) -> Any:
     return fitted(changed, name, work.residuals)
 
 
-def _regular(fit: Any) -> Varma:
+def _regular(fit: Any) -> Coefficients:
     """The fit's coefficients, if its errors can be orthogonalized."""
     found = coefficients(fit)
     if not whitener(found.cov)[1] < MAX_INFLATION:
@@ -108,16 +108,9 @@ def _linearized(work: Workspace, recipe: Varmax, changed: Any, periods: int) -> 
 
 def _refitted(old: Dynamics, new: Dynamics | None, periods: int) -> Sampler:
     """A level would only cost digits, so it is taken out where the model has a constant."""
-    if old.rank is None and np.any(np.ptp(old.fixed, axis=0) == 0):
+    if not old.differences and np.any(np.ptp(old.fixed, axis=0) == 0):
         old = replace(old, endog=old.endog - old.endog.mean(axis=0))
     return Refitted(old, new, periods)
-
-
-def _cost(nobs: int, neqs: int, width: int, periods: int) -> Cost:
-    """The moves of all the samples are kept, in single precision."""
-    responses = (periods + 1) * neqs**2
-    operations = 4 * SAMPLES * (nobs * width**2 + responses * (width + 2 * neqs))
-    return Cost(responses * (SAMPLES / 2 + 20) + 4 * nobs * width, operations, "Lower periods.")
 
 
 def compare(
@@ -135,7 +128,10 @@ def compare(
         max(usual, 2 * changed.size.reach) if periods is None else check_int(periods, "periods", 0)
     )
     neqs, width = recipe.numbers(recipe.data).shape[1], changed.size.regressors
-    _cost(r.nobs, neqs, width, periods).require("impact()")
+    # The moves of all the samples are kept, in single precision.
+    moves = (periods + 1) * neqs**2 * SAMPLES
+    operations = 4 * (SAMPLES * r.nobs * width + moves) * width
+    Cost(0.6 * moves + 4 * r.nobs * width, operations, "Lower periods.").require("impact()")
     fit = _comparable_fit(work, changed, cause)
     users = None if isinstance(recipe, Varmax) else recipe.fit()
     old, new = recipe.estimates or _regular(users), _regular(fit)

@@ -6,30 +6,33 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.numerics.autoregression import Dynamics
-from hdwn_statsmodels.numerics.impulse_responses import Varma
+from hdwn_statsmodels.dynamics.base import Dynamics
+from hdwn_statsmodels.dynamics.linear import Var
+from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_dots, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
 
-def coefficients(results: Any) -> Varma:
+def coefficients(results: Any) -> Coefficients:
     """Those behind the fit's own impulse responses."""
     none = np.zeros(0)
     if hasattr(results, "coefficient_matrices_var"):
         ar, ma = results.coefficient_matrices_var, results.coefficient_matrices_vma
         cov = results.filter_results.state_cov[..., 0]
-        return Varma.from_matrices(none if ar is None else ar, none if ma is None else ma, cov)
+        return Coefficients.from_matrices(
+            none if ar is None else ar, none if ma is None else ma, cov
+        )
     ar = results.var_rep if hasattr(results, "var_rep") else results.coefs
-    return Varma.from_matrices(ar, none, results.sigma_u)
+    return Coefficients.from_matrices(ar, none, results.sigma_u)
 
 
 def _wald_pvalues(model: Dynamics, tested: int, is_unbiased: bool) -> Array:
     """[causing, caused]: the F test of one series' first ``tested`` lags in another's equation."""
-    (nobs, neqs), trend = model.targets.shape, Projection.off(model.fixed)
+    nobs, neqs, trend = len(model.fixed), model.endog.shape[1], Projection.off(model.fixed)
     lags = unit_columns(trend.apply(lag_matrix(model.endog, model.order)))[0]
-    targets, inverse = trend.apply(model.targets), np.linalg.pinv(lags)
+    targets, inverse = trend.apply(model.endog[model.order :]), np.linalg.pinv(lags)
     coefs, df = inverse @ targets, nobs - model.fixed.shape[1] - lags.shape[1]
     errors = targets - lags @ coefs
     variances = column_dots(errors, errors) / (df if is_unbiased else nobs)
@@ -43,12 +46,11 @@ def _wald_pvalues(model: Dynamics, tested: int, is_unbiased: bool) -> Array:
 
 def _lag_augmented(results: Any, model: Dynamics) -> Dynamics:
     """The VAR with one more lag in levels, in which statsmodels tests a VECM."""
-    assert model.restricted is not None
     terms = model.terms[1:]
     if results.exog_coint is not None:  # There it is not lagged, as it is in the relations.
         inputs = np.asarray(results.exog_coint, float).reshape(len(model.endog), -1)
         terms = np.hstack([terms[:, : -inputs.shape[1]], inputs[-len(terms) :]])
-    return Dynamics(model.endog, terms)
+    return Var(model.endog, terms)
 
 
 def granger_pvalues(results: Any, model: Dynamics | None) -> Array:
@@ -60,7 +62,7 @@ def granger_pvalues(results: Any, model: Dynamics | None) -> Array:
     neqs = len(coefficients(results).cov)
     if model is None or not model.order:
         return np.full((neqs, neqs), np.nan)
-    if model.rank is not None:
+    if model.differences:
         return _wald_pvalues(_lag_augmented(results, model), model.order, is_unbiased=False)
     fixed = np.asarray(results.endog_lagged)[
         :, : -model.order * neqs

@@ -4,11 +4,10 @@ import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy
+import numpy as np
 from statsmodels.tsa.arima.specification import SARIMAXSpecification
 
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code, np
 from hdwn_statsmodels.remedies.recipes.recipe import (
     TREND_WORDS,
     Recipe,
@@ -17,6 +16,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
     trend_code,
     written,
 )
+from hdwn_statsmodels.remedies.recipes.source import Source, call, operand
 
 _AR, _MA, _SEASONAL_AR, _SEASONAL_MA = range(4)
 _SEASONAL = {_AR: _SEASONAL_AR, _MA: _SEASONAL_MA}
@@ -36,6 +36,10 @@ class Arima(Recipe):
     period: int = 0
     powers: tuple[int, ...] = ()
     fixed: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_differenced(self) -> bool:
+        return self.differences > 0
 
     def _holding(self, which: int, lags: Any) -> "Arima":
         """statsmodels refuses a lag that is in both polynomials, so the seasonal one keeps it."""
@@ -95,16 +99,15 @@ class Arima(Recipe):
 
     def shift(self, change: Change) -> Recipe | None:
         """A regressor is differenced along with the series, so the step is integrated as often."""
-        step = (self.time >= change.row) * 1.0
+        step = f"({self.time} >= {change.row}) * 1.0"
         for _ in range(self.seasonal_differences):
-            step = np.convolve(step, np.logical_not(self.time % self.period))[
-                : Code("len")(self.data)
-            ]
+            seasons = f"np.logical_not({self.time} % {self.period})"
+            step = f"np.convolve({step}, {seasons})[:len({self.data})]"
         for _ in range(self.differences):
-            step = np.cumsum(step)
-        return self.with_regressors(step[:, None], f"step{change.row}_").saying(
-            f"add a step at {change.date}"
-        )
+            step = f"np.cumsum({step})"
+        return self.with_regressors(
+            Source(f"{operand(step)}[:, None]"), f"step{change.row}_"
+        ).saying(f"add a step at {change.date}")
 
     def outliers(self, change: Change) -> Recipe | None:
         """An impulse dummy would leave a lasting jump in the series that are differenced."""
@@ -114,7 +117,7 @@ class Arima(Recipe):
         if self.differences:
             fewer = replace(self, differences=self.differences - 1)
         else:
-            sums = {name: np.cumsum(code, axis=0) for name, code in self.inputs.items()}
+            sums = {name: call("np.cumsum", code, axis=0) for name, code in self.inputs.items()}
             fewer = replace(self.summed(change)[0], inputs=sums)
         constant = () if fewer.has_constant_input else (0,)
         fewer = replace(fewer, powers=(*constant, *(power + 1 for power in self.powers)))
@@ -128,19 +131,20 @@ class Arima(Recipe):
         for lag in [1] * (self.differences + 1) + [self.period] * self.seasonal_differences:
             y = y[lag:] - y[:-lag]
         powers = {power - 1 for power in self.powers if power}
-        if abs(numpy.nanmean(y)) * len(y) ** 0.5 > numpy.nanstd(y):
+        if abs(np.nanmean(y)) * len(y) ** 0.5 > np.nanstd(y):
             powers.add(0)
         more = replace(self, differences=self.differences + 1, powers=tuple(sorted(powers)))
         return more.saying("take one more difference")
 
-    def unfitted(self) -> Code:
+    def unfitted(self) -> str:
         ar, ma, seasonal_ar, seasonal_ma = map(written, self.held)
         # ARIMA's trend is that of the levels, and SARIMAX's that of the differences.
         lost = self.differences + self.seasonal_differences if self.model == "ARIMA" else 0
         trend = trend_code([power + lost for power in self.powers])
         default = "c" if self.model == "ARIMA" and not lost else "n"
         seasonal = seasonal_ar, self.seasonal_differences, seasonal_ma, self.period
-        return Code(self.model)(
+        return call(
+            self.model,
             self.data,
             order=(ar, self.differences, ma),
             seasonal_order=seasonal if self.period else None,
@@ -158,7 +162,7 @@ class Arima(Recipe):
         count = sum(map(len, self.held))
         return Size(count, count + len(self.powers) + self.n_inputs, states=states)
 
-    def call(self) -> Code:
+    def call(self) -> str:
         """An estimator that cannot fit the changed orders gives way to the default one."""
         fitting = self.fitting
         if self.model == "ARIMA" and "method" in fitting:
@@ -168,5 +172,5 @@ class Arima(Recipe):
             if fitting["method"] not in orders.valid_estimators:
                 fitting = fitting | {"method": None}
         if self.fixed:
-            return self.unfitted().fit_constrained(self.fixed, **fitting)
-        return self.unfitted().fit(**fitting)
+            return call(f"{self.unfitted()}.fit_constrained", self.fixed, **fitting)
+        return call(f"{self.unfitted()}.fit", **fitting)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code
 from hdwn_statsmodels.remedies.recipes.recipe import TREND_WORDS, Recipe
 
 # cause: (in a few words, in a sentence)
@@ -44,10 +43,12 @@ class Described(Recipe):
     has_trend: bool = False
     is_relative: bool = False
 
-    def unfitted(self) -> Code:
-        return Code("model")
+    def unfitted(self) -> str:
+        return "model"
 
-    def changed(self, change: Change) -> "Described | None":
+    def changed(self, change: Change) -> Recipe | None:
+        if change.cause == "optimum":
+            return self.optimum(change)
         is_held = {
             "seasonal_dummies": any(length % max(change.period, 1) == 0 for length in self.seasons),
             "trend": self.has_trend,

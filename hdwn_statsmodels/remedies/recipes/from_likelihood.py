@@ -4,7 +4,7 @@ import inspect
 from dataclasses import replace
 from typing import Any
 
-import numpy
+import numpy as np
 from statsmodels.tsa.arima.estimators.burg import burg
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -18,10 +18,10 @@ from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.impact.estimates import coefficients
 from hdwn_statsmodels.remedies.recipes.arima import Arima
-from hdwn_statsmodels.remedies.recipes.code import Code
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.given import fitted_exog, shared_fields
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.remedies.recipes.source import Source
 from hdwn_statsmodels.remedies.recipes.varmax import Varmax
 
 # A recipe works these arguments out itself.
@@ -38,7 +38,7 @@ _SHARED_WITH_A_VAR = {
 
 def _fixed(results: Any) -> dict[str, float]:
     """The parameters that a state-space model's fit held."""
-    params = zip(results.model.param_names, numpy.asarray(results.params).tolist(), strict=True)
+    params = zip(results.model.param_names, np.asarray(results.params).tolist(), strict=True)
     return {name: x for name, x in params if name in results.fixed_params}
 
 
@@ -63,7 +63,7 @@ def _declared_options(kind: type, given: dict[str, Any]) -> dict[str, Any]:
 def _start(start: Any) -> tuple[Any, ...]:
     """All that an ``Initialization`` holds, in a form that can be compared."""
     blocks = {states: _start(block) for states, block in start.blocks.items()}
-    numbers = numpy.r_[start.constant, start.stationary_cov.ravel()].tolist()
+    numbers = np.r_[start.constant, start.stationary_cov.ravel()].tolist()
     return start.initialization_type, start.approximate_diffuse_variance, numbers, blocks
 
 
@@ -81,13 +81,11 @@ def _with_filter_options(recipe: Recipe, results: Any) -> Recipe:
         is_named = start.initialization_type not in (None, "known")
         if not is_named or _start(start) != _start(recipe.built().ssm.initialization):
             recipe = replace(recipe, names=recipe.names | {"initialization": rebuilt(start)})
-            recipe = recipe.with_options(initialization=Code("initialization"))
+            recipe = recipe.with_options(initialization=Source("initialization"))
         plain = recipe.built()
     given = internal(model, "arguments")() | {"tolerance": model.tolerance}
     given["loglikelihood_burn"] = results.loglikelihood_burn
-    settings = {
-        name: x for name, x in given.items() if numpy.isscalar(x) and hasattr(plain.ssm, name)
-    }
+    settings = {name: x for name, x in given.items() if np.isscalar(x) and hasattr(plain.ssm, name)}
     return recipe.with_options(**{n: x for n, x in settings.items() if x != getattr(plain.ssm, n)})
 
 
@@ -100,7 +98,7 @@ def varmax(results: Any, r: Residuals) -> Recipe:
     given = internal(model, "arguments")() | {"trend_offset": model.trend_offset}
     shared["options"] |= _declared_options(VARMAX, given)
     shared["estimates"] = coefficients(results)
-    powers = tuple(numpy.flatnonzero(model.polynomial_trend).tolist())
+    powers = tuple(np.flatnonzero(model.polynomial_trend).tolist())
     fitting, fixed = covariance_options(results), _fixed(results)
     recipe = Varmax(
         **shared, ar=model.k_ar, ma=model.k_ma, powers=powers, fitting=fitting, fixed=fixed
@@ -120,9 +118,9 @@ def _estimator(results: Any) -> str | None:
             return name
     if "arma_estimator" in details or results.model.order[2]:
         return str(details.get("arma_estimator", "innovations"))
-    y = numpy.diff(numpy.ravel(results.model.endog), results.model.order[1])
+    y = np.diff(np.ravel(results.model.endog), results.model.order[1])
     by_burg = burg(y, results.model.order[0], demean=False)[0].params
-    return "burg" if numpy.allclose(by_burg, results.params, 1e-10, 0) else "yule_walker"
+    return "burg" if np.allclose(by_burg, results.params, 1e-10, 0) else "yule_walker"
 
 
 def _fitting(results: Any, is_arima: bool) -> dict[str, Any]:
@@ -159,7 +157,7 @@ def arima(results: Any, r: Residuals) -> Recipe:
         differences=int(model.order[1]),
         seasonal_differences=int(seasonal[1]),
         period=int(seasonal[3]) if any(seasonal[:3]) else 0,
-        powers=tuple((numpy.flatnonzero(prepare_trend_spec(model.trend)[0]) - lost).tolist()),
+        powers=tuple((np.flatnonzero(prepare_trend_spec(model.trend)[0]) - lost).tolist()),
         fitting=_fitting(results, is_arima),
         fixed=_fixed(results),
     )
@@ -183,7 +181,7 @@ def described(results: Any, r: Residuals) -> Recipe:
     return Described(
         **shared,
         fitting=covariance_options(results) if hasattr(model, "ssm") else {},
-        seasons=r.fit.seasons if has_states else (),
+        seasons=r.spec.seasons if has_states else (),
         has_trend=has_states and bool(model.trend),
         is_relative=bool(is_transformed or is_rescaled),
     )

@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-import numpy
+import numpy as np
 import pandas as pd
 from statsmodels.stats.sandwich_covariance import weights_uniform
 
@@ -19,11 +19,11 @@ from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.recipes import from_likelihood
-from hdwn_statsmodels.remedies.recipes.code import Code, np, value
 from hdwn_statsmodels.remedies.recipes.described import Described
 from hdwn_statsmodels.remedies.recipes.given import fitted_exog, shared_fields
-from hdwn_statsmodels.remedies.recipes.one_equation import Equation, Ols
+from hdwn_statsmodels.remedies.recipes.one_equation import Equation, Ols, some_columns
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.remedies.recipes.source import Source, operand
 from hdwn_statsmodels.remedies.recipes.systems import Var, Vecm
 from hdwn_statsmodels.support.types import Array
 
@@ -49,7 +49,7 @@ def _vecm(results: Any, r: Residuals) -> Recipe:
             levels.shape[1] - results.neqs - sum(x in results.deterministic for x in ("ci", "li"))
         )
         first = exog_coint.iloc[:, :count] if isinstance(exog_coint, pd.DataFrame) else exog_coint
-        require_in_design(levels, numpy.asarray(first, dtype=float), [1])
+        require_in_design(levels, np.asarray(first, dtype=float), [1])
         exog_coint = copy.deepcopy(first)
     exog = fitted_exog(model, model.data.orig_exog)
     shared = shared_fields(model, r, exog=exog, exog_coint=exog_coint)
@@ -87,7 +87,7 @@ def _equation(results: Any, r: Residuals) -> Recipe:
     options["hold_back"] = int(model.hold_back)
     if model.deterministic is not None:
         shared["names"]["deterministic"] = copy.deepcopy(model.deterministic)
-        options["deterministic"] = Code("deterministic")
+        options["deterministic"] = Source("deterministic")
     elif model.seasonal:
         options |= {"seasonal": True, "period": model.period}
     return Equation(
@@ -104,14 +104,14 @@ def _equation(results: Any, r: Residuals) -> Recipe:
 def _in_tested_order(recipe: Recipe, places: Array) -> Recipe:
     """``places`` are those of the tested rows in the user's data."""
     rows = places.argsort().argsort()
-    if numpy.all(numpy.diff(rows) > 0):
+    if np.all(np.diff(rows) > 0):
         return recipe
-    if numpy.all(numpy.diff(rows) < 0):
-        return recipe.on_rows(slice(None, None, -1))
-    order: Any = np.argsort(recipe.data.index, kind="stable")
-    if not numpy.array_equal(value(order, recipe.names), rows):
-        order = rows.tolist()
-    return recipe.taking(lambda code: code.take(order, axis=0))
+    if np.all(np.diff(rows) < 0):
+        return recipe.taking(lambda code: f"{code}[::-1]")
+    order = f"np.argsort({operand(recipe.data)}.index, kind='stable')"
+    if not np.array_equal(recipe.value(order), rows):
+        order = str(rows.tolist())
+    return recipe.taking(lambda code: f"{code}.take({order}, axis=0)")
 
 
 def _covariance(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -126,7 +126,7 @@ def _covariance(results: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         keywords["kernel"] = "uniform"
     fitting = {"cov_type": results.cov_type, "cov_kwds": keywords, "use_t": results.use_t or None}
     clusters = {name: given[name] for name in ("groups", "time") if given.get(name) is not None}
-    return fitting, {name: numpy.array(x) for name, x in clusters.items()}
+    return fitting, {name: np.array(x) for name, x in clusters.items()}
 
 
 def _ols(results: Any, r: Residuals) -> Recipe:
@@ -136,12 +136,10 @@ def _ols(results: Any, r: Residuals) -> Recipe:
     if "hasconst" in internal(results.model, "arguments")():
         shared["options"]["hasconst"] = bool(results.model.k_constant)
     if not isinstance(used, slice):
-        code, columns = shared["inputs"]["exog"], numpy.flatnonzero(used).tolist()
-        shared["inputs"]["exog"] = (code.iloc if hasattr(exog, "iloc") else np.asarray(code))[
-            :, columns
-        ]
-    codes = {name: Code(name) for name in clusters}
-    recipe = Ols(**shared, fitting=fitting, clusters=codes, held=tuple(r.fit.lags), terms="n")
+        code, columns = shared["inputs"]["exog"], np.flatnonzero(used).tolist()
+        shared["inputs"]["exog"] = some_columns(code, exog, columns)
+    codes = {name: Source(name) for name in clusters}
+    recipe = Ols(**shared, fitting=fitting, clusters=codes, held=tuple(r.spec.lags), terms="n")
     return _in_tested_order(recipe, r.axis.places)
 
 
@@ -163,7 +161,7 @@ def recipe_of(results: Any, r: Residuals) -> Recipe:
     It is read at once, since the caller may change the data later. So a failure must wait for
     ``remedies()``, and cost no test.
     """
-    if not r.fit.is_model or listed_fits(results) is not None:
+    if not r.spec.is_model or listed_fits(results) is not None:
         return Described()
     results = unwrapped(results)
     try:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import numpy
+import numpy as np
 import pandas as pd
 from statsmodels.tsa.statespace.tools import diff
 
@@ -17,7 +17,7 @@ from hdwn_statsmodels.adapters.fitted_data import (
 )
 from hdwn_statsmodels.adapters.specification import class_name, rows_differenced_away
 from hdwn_statsmodels.core.residuals import Residuals
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, np
+from hdwn_statsmodels.remedies.recipes.source import Source, call
 from hdwn_statsmodels.support.types import Array
 
 
@@ -31,8 +31,8 @@ def _fitted_endog(model: Any, every: list[Hashable]) -> Any:
 
 def _levels_behind(model: Any, given: Any, differences: Array) -> Any:
     orders = model.order[1], model.seasonal_order[1], model.seasonal_order[3]
-    now = diff(numpy.asarray(given, dtype=float), *orders)
-    if now.size != differences.size or not numpy.allclose(
+    now = diff(np.asarray(given, dtype=float), *orders)
+    if now.size != differences.size or not np.allclose(
         now.ravel(), differences.ravel(), 1e-6, 0, equal_nan=True
     ):
         raise ValueError(CHANGED)
@@ -43,7 +43,7 @@ def fitted_exog(model: Any, given: Any, noted: Sequence[str] = ()) -> Any:
     """A copy of the exog that the model was ``given``, or None. Its names may end ``noted``."""
     if given is None or model.exog is None:
         return None
-    values = numpy.asarray(model.exog)
+    values = np.asarray(model.exog)
     if class_name(model) == "ARIMA":  # Its exog starts with the trend terms.
         values = values[:, model.k_trend :]
     if rows_differenced_away(model):
@@ -65,16 +65,16 @@ def shared_fields(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
 
     The rows that a model dropped as missing, the code drops first.
     """
-    every = series_names(model, numpy.size(model.endog) // len(model.endog))
-    given = {name: x for name, x in inputs.items() if x is not None and numpy.size(x)}
+    every = series_names(model, np.size(model.endog) // len(model.endog))
+    given = {name: x for name, x in inputs.items() if x is not None and np.size(x)}
     names = {"data": _fitted_endog(model, every), **given}
-    data, codes = DATA, {name: Code(name) for name in given}
+    data, codes = Source("data"), {name: Source(name) for name in given}
     options: dict[str, Any] = {}
     if (dropped := getattr(model.data, "missing_row_idx", None)) is not None:
         options["missing"] = "drop"
         if len(dropped):
-            complete = np.isfinite(np.column_stack([DATA, *codes.values()])).all(axis=1)
-            data, codes = DATA[complete], {name: code[complete] for name, code in codes.items()}
+            complete = f"[np.isfinite(np.column_stack({[data, *codes.values()]})).all(axis=1)]"
+            data, codes = Source(data + complete), {x: Source(x + complete) for x in codes}
     dates, index = getattr(model.data, "dates", None), getattr(names["data"], "index", None)
     has_dates = (
         dates is not None and row_labels(model) is dates and dates is not given_labels(model)
@@ -87,12 +87,12 @@ def shared_fields(model: Any, r: Residuals, **inputs: Any) -> dict[str, Any]:
     positions = tuple(range(len(every)) if is_whole else map(every.index, r.names))
     if sorted(positions) == list(range(len(every))) != list(positions):
         # The order that reorder() gave is that of the orthogonalized shocks.
-        data, positions = data.take(list(positions), axis=1), tuple(sorted(positions))
+        data, positions = call(f"{data}.take", list(positions), axis=1), tuple(sorted(positions))
     fields = {
         "names": names,
         "data": data,
         "inputs": codes,
-        "dates": Code("dates") if has_dates else None,
+        "dates": Source("dates") if has_dates else None,
         "options": options,
         "tested_series": positions,
     }

@@ -4,12 +4,11 @@ import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy
+import numpy as np
 
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.remedies.change import Change, History
 from hdwn_statsmodels.remedies.recipes.arima import Arima
-from hdwn_statsmodels.remedies.recipes.code import Code, np, value
 from hdwn_statsmodels.remedies.recipes.recipe import (
     Autoregression,
     Recipe,
@@ -20,6 +19,16 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
     running_means,
     written,
 )
+from hdwn_statsmodels.remedies.recipes.source import Source, call, operand
+
+# The Kalman filter's work grows with the cube of its longest lag. So a regression takes a lag
+# beyond this one as a regressor, and not as a term of its errors.
+_LONGEST_ERROR_LAG = 24
+
+
+def some_columns(code: Source, given: Any, columns: list[int]) -> Source:
+    table = f"{operand(code)}.iloc" if hasattr(given, "iloc") else f"np.asarray({code})"
+    return Source(f"{table}[:, {columns}]")
 
 
 def _first_lags(held: tuple[int, ...]) -> int:
@@ -63,12 +72,12 @@ class Equation(Autoregression):
         if (process := self.options.get("deterministic")) is None:
             return super().on_rows(rows)
         return (
-            self.with_regressors(process.in_sample().to_numpy(), "term")
+            self.with_regressors(Source(f"{process}.in_sample().to_numpy()"), "term")
             .with_options(deterministic=None)
             .on_rows(rows)
         )
 
-    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
+    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
         if self.model == "UECM":  # It takes no list of lags.
             lags = tuple(range(self.order + 1, lags[-1] + 1))
         return super().with_lags(lags)
@@ -85,7 +94,9 @@ class Equation(Autoregression):
         return more.saying(f"add dummies of period {change.period}")
 
     def levels(self, change: Change) -> Recipe | None:
-        inputs = {"exog": np.cumsum(self.inputs["exog"], axis=0)} if self.distributed else {}
+        inputs = (
+            {"exog": call("np.cumsum", self.inputs["exog"], axis=0)} if self.distributed else {}
+        )
         return Autoregression.levels(
             replace(self, inputs=self.inputs | inputs)._with_input_lags(1), change
         )
@@ -94,13 +105,15 @@ class Equation(Autoregression):
         """A column's name stands in the code only if it is plain."""
         exog = self.inputs["exog"]
         order: dict[object, object] = {}
-        names = getattr(value(exog, self.names), "columns", None)
+        names = getattr(self.value(exog), "columns", None)
         for i, lags in self.distributed.items():
-            key = i if names is None else names[i] if type(names[i]) is str else exog.columns[i]
+            key = i if names is None else names[i]
+            if names is not None and type(key) is not str:
+                key = Source(f"{operand(exog)}.columns[{i}]")
             order[key] = lags[-1] if self.model == "UECM" else list(lags)
         return order
 
-    def call(self) -> Code:
+    def call(self) -> str:
         longest = max([self.order, *(lags[-1] for lags in self.distributed.values())])
         options: dict[str, Any] = self.options | {
             "trend": None if self.terms == "c" else self.terms
@@ -110,8 +123,8 @@ class Equation(Autoregression):
         )
         options["order"] = self._order() if self.distributed else None
         counted = self.counted()
-        model = Code(self.model)(counted.data, written(self.held), **counted.inputs, **options)
-        return model.fit(**self.fitting)
+        model = call(self.model, counted.data, written(self.held), **counted.inputs, **options)
+        return call(f"{model}.fit", **self.fitting)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,13 +147,14 @@ class Ols(Autoregression):
     def _moving_inputs(self, lag: int) -> list[int]:
         """The regressors whose lag is new, as that of a trend or a set of dummies is not."""
         x = self.numbers(self.inputs["exog"])
-        return numpy.flatnonzero(~Projection.off(x[lag:]).spans(x[:-lag])).tolist()
+        return np.flatnonzero(~Projection.off(x[lag:]).spans(x[:-lag])).tolist()
 
-    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
+    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
         """Without lags so far, it is the errors that have them, so the regressors need them too."""
         lagged = self.data
         if not self.held and (moving := self._moving_inputs(lags[0])):
-            lagged = np.column_stack([self.data, np.column_stack([self.inputs["exog"]])[:, moving]])
+            inputs = f"np.column_stack([{self.inputs['exog']}])[:, {moving}]"
+            lagged = Source(f"np.column_stack([{self.data}, {inputs}])")
         more = self.with_regressors(lagged_code(lagged, lags), f"lag{lags[0]}_")
         more = more.on_rows(slice(lags[-1], None))
         return more.saying(f"add {lag_words(lags)}", held=(*self.held, *lags))
@@ -154,10 +168,10 @@ class Ols(Autoregression):
     def _as_arima(self) -> Arima:
         """The same regression, in the class that can give its errors dynamics."""
         exog = self.inputs["exog"]
-        given, x = value(exog, self.names), self.numbers(exog)
-        varying = numpy.flatnonzero(numpy.ptp(x, axis=0)).tolist()
+        given, x = self.value(exog), self.numbers(exog)
+        varying = np.flatnonzero(np.ptp(x, axis=0)).tolist()
         if len(varying) < x.shape[1]:
-            exog = exog.iloc[:, varying] if hasattr(given, "iloc") else np.asarray(exog)[:, varying]
+            exog = some_columns(exog, given, varying)
         inputs = {"exog": exog} if varying else {}
         fitting = {"cov_type": "robust"} if "cov_type" in self.fitting else {}
         shared = self.shared(model="ARIMA", inputs=inputs, options={}, fitting=fitting, clusters={})
@@ -166,12 +180,13 @@ class Ols(Autoregression):
     def changed(self, change: Change) -> Recipe | None:
         if self.held and change.cause in ("levels", "difference", "log"):
             return None  # Its lags would have to change too, and they are the user's regressors.
-        of_errors = ["levels", "difference", *([] if change.alone else ["lags", "seasonal_lag"])]
-        if not self.held and change.cause in of_errors:
+        is_near = min(change.lags, default=0) <= _LONGEST_ERROR_LAG
+        of_errors = change.cause in ("levels", "difference", "lags", "seasonal_lag")
+        if not self.held and of_errors and is_near:
             return self._as_arima().changed(change)
         return super().changed(change)
 
-    def call(self) -> Code:
+    def call(self) -> str:
         keywords = self.fitting.get("cov_kwds", {}) | self.clusters
-        model = Code("OLS")(self.data, self.inputs["exog"], **self.options)
-        return model.fit(**self.fitting | {"cov_kwds": keywords or None})
+        model = call("OLS", self.data, self.inputs["exog"], **self.options)
+        return call(f"{model}.fit", **self.fitting | {"cov_kwds": keywords or None})

@@ -8,34 +8,21 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
-import numpy
+import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.core.residuals import Miss
-from hdwn_statsmodels.numerics.impulse_responses import Varma
+from hdwn_statsmodels.core.residuals import Miss, Residuals
+from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.remedies.change import Change, History
-from hdwn_statsmodels.remedies.recipes.code import (
-    COLUMN,
-    DATA,
-    Code,
-    assigned,
-    each,
-    fitted_by,
-    in_some_columns,
-    keyed,
-    np,
-    numbered,
-    text,
-    value,
-)
+from hdwn_statsmodels.remedies.recipes.source import Source, call, evaluate, fitted_by, operand
 from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.errors import WARNING_FILTERS, quiet_fit
 from hdwn_statsmodels.support.types import Array
 from hdwn_statsmodels.timeline.levels import is_awkward
 
 _R = TypeVar("_R", bound="Recipe")
-FAILURES = ValueError, TypeError, IndexError, AttributeError, numpy.linalg.LinAlgError
+FAILURES = ValueError, TypeError, IndexError, AttributeError, np.linalg.LinAlgError
 """What statsmodels raises for a model that the sample cannot carry."""
 TRENDS = {"n": (), "c": (0,), "t": (1,), "ct": (0, 1), "ctt": (0, 1, 2)}
 TREND_WORDS = "a constant", "a linear trend", "a quadratic trend"
@@ -58,20 +45,18 @@ def trend_code(powers: Sequence[int]) -> str | list[int]:
     return named[0] if named else [int(power in powers) for power in range(max(powers) + 1)]
 
 
-def lagged_code(x: Code, lags: Sequence[int]) -> Code:
+def lagged_code(x: Source, lags: Sequence[int]) -> Source:
     """x at these lags, side by side. The first rows wrap around, and must be left out."""
-    return np.column_stack([np.roll(x, lag, axis=0) for lag in lags])
+    return call("np.column_stack", [call("np.roll", x, lag, axis=0) for lag in lags])
 
 
-def running_means(series: Code, windows: Sequence[int]) -> Code:
+def running_means(series: Source, windows: Sequence[int]) -> Source:
     """Code for the mean of ``series`` over the last rows before each period, for each window.
 
     At the start of the sample, the mean is over the rows that there are.
     """
-    rows = Code("rows")
-    sums = Code("lagmat")(series, rows).sum(axis=1)
-    counts = np.arange(Code("len")(series)).clip(1, rows)
-    return np.column_stack(each(sums / counts, rows, list(windows)))
+    means = f"lagmat({series}, rows).sum(axis=1) / np.arange(len({series})).clip(1, rows)"
+    return Source(f"np.column_stack([{means} for rows in {list(windows)}])")
 
 
 def means_words(windows: Sequence[int]) -> str:
@@ -93,7 +78,10 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """A model as code. A subclass gives the ``call``, and its own way to make some changes.
+    """A model as its class and its keyword arguments. A subclass gives the ``call``.
+
+    An argument with a row for each period is ``Source`` on the user's own objects, and any other is
+    a literal.
 
     Attributes
     ----------
@@ -101,11 +89,11 @@ class Recipe:
         The name of its statsmodels class.
     names : dict
         Copies of what the user gave it, under the names that the code uses.
-    data : Code
+    data : Source
         Its series, as they are after the changes so far.
-    inputs : dict of Code
+    inputs : dict of Source
         Its other arguments that have a row for each period. New regressors join ``joins``.
-    dates : Code, optional
+    dates : Source, optional
         The dates that it was given beside its data.
     options : dict
         Its remaining arguments, where they are not the defaults.
@@ -123,19 +111,19 @@ class Recipe:
         Whether the changes have transformed the data, or have made regressors of some lags.
     untestable : str
         Why no bootstrap can tell what those changes would do by chance.
-    estimates : Varma, optional
+    estimates : Coefficients, optional
         Those of a user's VARMAX, which a refit would not give exactly.
     """
 
     model: str = ""
     names: dict[str, Any] = field(default_factory=dict)
-    data: Code = DATA
-    inputs: dict[str, Code] = field(default_factory=dict)
+    data: Source = Source("data")  # noqa: RUF009
+    inputs: dict[str, Source] = field(default_factory=dict)
     joins: str = "exog"
-    dates: Code | None = None
+    dates: Source | None = None
     options: dict[str, Any] = field(default_factory=dict)
     fitting: dict[str, Any] = field(default_factory=dict)
-    clusters: dict[str, Code] = field(default_factory=dict)
+    clusters: dict[str, Source] = field(default_factory=dict)
     counted_inputs: int | None = None
     tested_series: tuple[int, ...] = (0,)
     logged: tuple[int, ...] = ()
@@ -146,56 +134,67 @@ class Recipe:
     changes_units: bool = False
     lags_as_exog: bool = False
     untestable: str = ""
-    estimates: Varma | None = None
+    estimates: Coefficients | None = None
 
     @property
     def is_system(self) -> bool:
         return self.model in ("VAR", "VECM", "VARMAX")
 
     @property
+    def is_differenced(self) -> bool:
+        """Whether the model itself takes differences of its series."""
+        return False
+
+    def has_dummies_for(self, r: Residuals) -> bool:
+        """Whether the headline sends the user to ``refit("outliers")``."""
+        return (self.is_system or self.model == "SVAR") and r.spec.is_estimated
+
+    @property
     def has_responses(self) -> bool:
         """Whether the fit's own impulse responses and tests take in all its lags."""
         return not self.lags_as_exog
 
-    def call(self) -> Code:
+    def call(self) -> str:
         """The code that builds the model and fits it."""
         raise NotImplementedError
 
-    def unfitted(self) -> Code:
+    def unfitted(self) -> str:
         """The call of the model's class alone."""
         raise NotImplementedError
 
     def built(self) -> Any:
         """The ``unfitted`` model, on a copy of the data."""
         with quiet_fit():
-            return value(self.unfitted(), copy.deepcopy(self.names))
+            return evaluate(self.unfitted(), copy.deepcopy(self.names))
 
-    def at_optimum(self, miss: Miss) -> "Recipe":
+    def optimum(self, change: Change) -> "Recipe":
         """The same model, fitted so that it reaches the optimum that the user's fit missed."""
+        assert change.miss is not None
         shared = self.shared(reaches_the_end=False)  # Its parameters have seen the last rows.
         shared["untestable"] = SAME_MODEL
-        return _AtOptimum(**shared, original=self, miss=miss).saying("fit it to its optimum")
+        return _AtOptimum(**shared, original=self, miss=change.miss).saying("fit it to its optimum")
 
     def draft(self) -> str:
-        """``how``, for a model that there is no time to fit."""
+        """``how``, for a model that was not tried."""
         return self.how()
 
     def how(self) -> str:
         """The call as text, or the reason why there is none."""
-        return self.refusal or text(self.call())
+        return self.refusal or self.call()
 
     def fit(self) -> Any:
         """The result of ``how``, on a copy of the data."""
         with quiet_fit():
-            return value(self.call(), copy.deepcopy(self.names))
+            return evaluate(self.call(), copy.deepcopy(self.names))
 
     def backtest_params(self) -> Array:
         """A state-space model's parameters, well enough for a backtest."""
-        return numpy.asarray(self.fit().params)
+        return np.asarray(self.fit().params)
 
     @property
     def size(self) -> Size:
-        raise NotImplementedError
+        """Nothing, for a model that we do not change."""
+        return Size(0, 0)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -208,9 +207,12 @@ class Recipe:
             return self.counted_inputs
         return sum(self.numbers(code).shape[1] for code in self.inputs.values())
 
-    def numbers(self, code: Code) -> Array:
+    def value(self, code: str) -> Any:
+        return evaluate(code, self.names)
+
+    def numbers(self, code: str) -> Array:
         """The value of ``code``, as a two-dimensional array of floats."""
-        x = numpy.asarray(value(code, self.names), dtype=float)
+        x = np.asarray(self.value(code), dtype=float)
         return x.reshape(len(x), -1)
 
     @property
@@ -219,13 +221,13 @@ class Recipe:
         return None
 
     @property
-    def time(self) -> Code:
-        return np.arange(Code("len")(self.data))
+    def time(self) -> Source:
+        return Source(f"np.arange(len({self.data}))")
 
     @property
     def has_constant_input(self) -> bool:
         columns = (x for code in self.inputs.values() for x in self.numbers(code).T)
-        return any(x[0] != 0 and numpy.ptp(x) == 0 for x in columns)
+        return any(x[0] != 0 and np.ptp(x) == 0 for x in columns)
 
     def shared(self, **changes: Any) -> dict[str, Any]:
         """The fields that every recipe has, to build one of another class."""
@@ -238,58 +240,66 @@ class Recipe:
     def with_options(self: _R, **options: Any) -> _R:
         return replace(self, options=self.options | options)
 
-    def with_regressors(self: _R, columns: Code, name: str, count: int | None = None) -> _R:
+    def with_regressors(self: _R, columns: Source, name: str, count: int | None = None) -> _R:
         """With further ``columns`` among its regressors. A frame stays a frame, to keep its names.
 
         The new columns' names start with ``name``. Give their ``count`` if they are too many to
         form.
         """
         total = None if count is None else self.n_inputs + count
-        old = self.inputs.get(self.joins)
-        if old is not None and isinstance(
-            given := value(old, self.names), pd.DataFrame | pd.Series
-        ):
-            columns = numbered(old.to_frame() if given.ndim == 1 else old, name, columns)
-        elif old is not None:
-            columns = np.column_stack([old, columns])
+        if (frame := self._frame(self.inputs.get(self.joins))) is not None:
+            named = f"{{f'{name}{{j}}': x for j, x in enumerate({operand(columns)}.T)}}"
+            columns = Source(f"{frame}.assign(**{named})")
+        elif self.joins in self.inputs:
+            columns = call("np.column_stack", [self.inputs[self.joins], columns])
         return replace(self, inputs=self.inputs | {self.joins: columns}, counted_inputs=total)
 
-    def with_columns(self: _R, **columns: Code) -> _R:
+    def _frame(self, code: Source | None) -> str | None:
+        """The value of ``code`` as a DataFrame, if it is one or a Series."""
+        if code is None or not isinstance(given := self.value(code), pd.DataFrame | pd.Series):
+            return None
+        return operand(code) + ".to_frame()" * (given.ndim == 1)
+
+    def with_columns(self: _R, **columns: Source) -> _R:
         """``with_regressors`` for a few single ``columns``, which a frame takes by name."""
         old = self.inputs.get(self.joins)
-        if isinstance(given := value(old, self.names), pd.DataFrame | pd.Series):
-            assert old is not None
-            joined = (old.to_frame() if given.ndim == 1 else old).assign(**columns)
+        if (frame := self._frame(old)) is not None:
+            joined = call(f"{frame}.assign", **columns)
         elif old is None and len(columns) == 1:
-            joined = next(iter(columns.values()))[:, None]
+            joined = Source(f"{operand(*columns.values())}[:, None]")
         else:
-            joined = np.column_stack([*([] if old is None else [old]), *columns.values()])
+            joined = call("np.column_stack", [*filter(None, [old]), *columns.values()])
         return replace(self, inputs=self.inputs | {self.joins: joined}, counted_inputs=None)
 
     def with_powers_of_time(self: _R, powers: Sequence[int]) -> _R:
-        time = self.time * 1.0
+        time = f"{self.time} * 1.0"
         columns = {
-            f"time{i}": time if power == 1 else time**power for i, power in enumerate(powers)
+            f"time{i}": Source(time if power == 1 else f"({time}) ** {power}")
+            for i, power in enumerate(powers)
         }
         return self.with_columns(**columns) if powers else self
 
-    def taking(self: _R, rows: Callable[[Code], Code]) -> _R:
+    def taking(self: _R, rows: Callable[[str], str]) -> _R:
         """With ``rows`` applied to the data and to all else that has a row for each period."""
+
+        def taken(code: Source) -> Source:
+            return Source(rows(operand(code)))
+
         inputs, clusters = (
-            {name: rows(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
+            {name: taken(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
         )
-        dates = None if self.dates is None else rows(self.dates)
-        return replace(self, data=rows(self.data), inputs=inputs, dates=dates, clusters=clusters)
+        dates = self.dates and taken(self.dates)
+        return replace(self, data=taken(self.data), inputs=inputs, dates=dates, clusters=clusters)
 
     def on_rows(self: _R, rows: slice) -> _R:
-        return self.taking(lambda code: code[rows])
+        return self.taking(lambda code: f"{code}[{rows.start or ''}:{rows.stop or ''}]")
 
     def counted(self: _R) -> _R:
         """With the rows counted from zero, where their labels would trouble AutoReg or ARDL."""
 
-        def reset(code: Code) -> Code:
-            index = getattr(value(code, self.names), "index", None)
-            return code.reset_index(drop=True) if is_awkward(index) else code
+        def reset(code: str) -> str:
+            index = getattr(self.value(code), "index", None)
+            return f"{code}.reset_index(drop=True)" if is_awkward(index) else code
 
         return self.taking(reset)
 
@@ -301,59 +311,61 @@ class Recipe:
     def is_pandas(self) -> bool:
         """Whether the code may use pandas' methods. statsmodels gives a polars table as a frame."""
         given = self.names["data"]
-        if not isinstance(value(self.data, self.names), pd.DataFrame | pd.Series):
+        if not isinstance(self.value(self.data), pd.DataFrame | pd.Series):
             return False
         has_labels = any(not isinstance(name, str) for name in getattr(given, "columns", ()))
         return has_labels or not isinstance(given.index, pd.RangeIndex)
 
     @property
     def _has_plain_names(self) -> bool:
-        names = value(self.data, self.names).columns.tolist()
+        names = self.value(self.data).columns.tolist()
         return len(set(names)) == len(names) and {*map(type, names)} <= {str, int}
 
-    def _transformed(self, some: list[int], way: Callable[[Code], Code], mask: Code) -> Code:
-        """The data with ``some`` series changed in this ``way``.
+    def _transformed(self, some: list[int], way: str, mask: str) -> Source:
+        """The data with ``some`` series changed in this ``way``, which has {} for the series.
 
         Without pandas, the function ``mask`` first sets the others so that they come out as zero.
         """
-        given, neqs = value(self.data, self.names), self.numbers(self.data).shape[1]
+        data, neqs = operand(self.data), self.numbers(self.data).shape[1]
         if len(some) == neqs:
-            return way(self.data)
+            return Source(way.format(data))
         if self.is_pandas and self._has_plain_names:
-            return in_some_columns(self.data, way(COLUMN), given.columns[some].tolist())
+            names = self.value(data).columns[some].tolist()
+            return Source(f"{data}.apply(lambda x: {way.format('x')} if x.name in {names} else x)")
         chosen = [int(i in some) for i in range(neqs)]
-        return way(mask(self.data, chosen)) + np.multiply(self.data, [1 - x for x in chosen])
+        others = call("np.multiply", self.data, [1 - x for x in chosen])
+        return Source(f"{way.format(call(mask, self.data, chosen))} + {others}")
 
     def summed(self: _R, change: Change) -> tuple[_R, bool]:
         """With the running sums of some series; and whether those grow steadily."""
         some = self._chosen(change)
-        data = self._transformed(some, lambda x: np.cumsum(x, axis=0), np.multiply)
-        sums = numpy.nancumsum(self.numbers(self.data)[:, some], axis=0)
-        line = numpy.linspace(sums[0], sums[-1], len(sums))
-        grows = numpy.any(numpy.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
+        data = self._transformed(some, "np.cumsum({}, axis=0)", "np.multiply")
+        sums = np.nancumsum(self.numbers(self.data)[:, some], axis=0)
+        line = np.linspace(sums[0], sums[-1], len(sums))
+        grows = np.any(np.abs(sums[-1] - sums[0]) > 6 * column_rms(sums - line))
         return self.saying("fit the levels", data=data, changes_units=True), bool(grows)
 
-    def _phases(self, change: Change) -> Code:
+    def _phases(self, change: Change) -> Source:
         """Code for the change's phases, in any numbering. It reads the dates if some part fits."""
-        phases, index = numpy.array(change.phases), self.data.index
-        parts = [index % 100]
-        for dates in index, index.astype("datetime64[ns]"):
-            minute = dates.hour * 60 + dates.minute
-            parts += [dates.quarter, dates.month, dates.day_of_week, minute]
-            parts.append(dates.day_of_week * 1440 + minute)
+        phases, index = np.array(change.phases), f"{operand(self.data)}.index"
+        parts = [f"{index} % 100"]
+        for dates in index, f"{index}.astype('datetime64[ns]')":
+            minute = f"({dates}.hour * 60) + {dates}.minute"
+            parts += [f"{dates}.quarter", f"{dates}.month", f"{dates}.day_of_week", minute]
+            parts.append(f"({dates}.day_of_week * 1440) + ({minute})")
         for part in parts:
-            code = np.unique(part, return_inverse=True)[1]
+            code = Source(f"np.unique({part}, return_inverse=True)[1]")
             with contextlib.suppress(*FAILURES), quiet_fit():
-                found = value(code, self.names)
-                pairs = numpy.unique([found[-len(phases) :], phases], axis=1)
+                found = self.value(code)
+                pairs = np.unique([found[-len(phases) :], phases], axis=1)
                 if pairs.shape[1] == len(set(phases)) == found.max() + 1:
                     return code
-        before = numpy.arange(len(phases) - len(self.numbers(self.data)), 0) + phases[0]
-        return np.array([*(before % change.period).tolist(), *change.phases])
+        before = np.arange(len(phases) - len(self.numbers(self.data)), 0) + phases[0]
+        return call("np.array", [*(before % change.period).tolist(), *change.phases])
 
-    def dummies(self, change: Change) -> Code:
-        phases = self._phases(change) if change.phases else self.time % change.period
-        return np.eye(change.period)[phases, 1:]
+    def dummies(self, change: Change) -> Source:
+        phases = self._phases(change) if change.phases else f"{self.time} % {change.period}"
+        return Source(f"np.eye({change.period})[{phases}, 1:]")
 
     # One method a cause. Each gives None if the model has that already.
 
@@ -364,7 +376,9 @@ class Recipe:
         return more.saying(f"add dummies of period {change.period}")
 
     def shift(self, change: Change) -> "Recipe | None":
-        more = self.with_columns(**{f"step{change.row}_0": (self.time >= change.row) * 1.0})
+        more = self.with_columns(
+            **{f"step{change.row}_0": Source(f"({self.time} >= {change.row}) * 1.0")}
+        )
         return more.saying(f"add a step at {change.date}", untestable=_PICKED)
 
     def split(self, change: Change) -> "Recipe | None":
@@ -377,27 +391,27 @@ class Recipe:
             f"fit from {change.date} on", untestable=_PICKED
         )
 
-    def _named_dummies(self, change: Change, dummies: Array) -> Code | None:
+    def _named_dummies(self, change: Change, dummies: Array) -> Source | None:
         """Code for the regressors with these ``dummies`` too, if the rows' labels can name them."""
-        data, old = value(self.data, self.names), self.inputs.get(self.joins)
-        frame = self.data if old is None else old
-        if not (self.is_pandas and isinstance(value(frame, self.names), pd.DataFrame | pd.Series)):
+        old, data = self.inputs.get(self.joins), operand(self.data)
+        if not self.is_pandas or (frame := self._frame(old or self.data)) is None:
             return None
-        frame = frame.to_frame() if value(frame, self.names).ndim == 1 else frame
-        index, date = data.index[list(change.rows)], Code("date")
+        index = self.value(data).index[list(change.rows)]
         for dates in list(change.dates), index.astype(str).tolist(), index.tolist():
-            key = date if isinstance(dates[0], str) else Code("str")(date)
-            columns = keyed(key, self.data.index.equal_to(date) * 1.0, date, dates)
-            code = assigned(frame[[]] if old is None else frame, columns)
+            if not {*map(type, dates)} <= {str, int, float}:
+                continue
+            key = "date" if isinstance(dates[0], str) else "str(date)"
+            columns = f"{{{key}: ({data}.index == date) * 1.0 for date in {dates}}}"
+            code = Source(f"{frame}{'' if old else '[[]]'}.assign(**{columns})")
             recording = warnings.catch_warnings(record=True)
             with contextlib.suppress(*FAILURES), WARNING_FILTERS, recording as warned:
                 warnings.simplefilter("always")  # pandas warns of some labels, such as "2020Q2".
-                if numpy.array_equal(self.numbers(code)[:, -len(dates) :], dummies) and not warned:
+                if np.array_equal(self.numbers(code)[:, -len(dates) :], dummies) and not warned:
                     return code
         return None
 
     def outliers(self, change: Change) -> "Recipe | None":
-        columns = self.time[:, None].equal_to(list(change.rows)) * 1.0
+        columns = Source(f"({self.time}[:, None] == {list(change.rows)}) * 1.0")
         more = self.with_regressors(columns, "outlier")
         if (named := self._named_dummies(change, self.numbers(columns))) is not None:
             more = replace(more, inputs=self.inputs | {self.joins: named})
@@ -405,17 +419,17 @@ class Recipe:
 
     def log(self, change: Change) -> "Recipe | None":
         some = self._chosen(change)
-        data = self._transformed(some, np.log, np.power)
+        data = self._transformed(some, "np.log({})", "np.power")
         return self.saying("take logarithms", data=data, logged=tuple(some), changes_units=True)
 
     def difference(self, change: Change) -> "Recipe | None":
         some, neqs = self._chosen(change), self.numbers(self.data).shape[1]
-        before = np.asarray(self.data)[:-1]
+        before = f"np.asarray({self.data})[:-1]"
         if len(some) < neqs:
-            before *= [int(i in some) for i in range(neqs)]
-        data = np.subtract(self.data[1:], before)
+            before += f" * {[int(i in some) for i in range(neqs)]}"
+        data = Source(f"np.subtract({operand(self.data)}[1:], {before})")
         if self.is_pandas and (len(some) == neqs or self._has_plain_names):
-            data = self._transformed(some, lambda x: x.diff(), np.multiply)[1:]
+            data = Source(f"{self._transformed(some, '{}.diff()', 'np.multiply')}[1:]")
         return self.on_rows(slice(1, None)).saying(
             "take differences", data=data, changes_units=True
         )
@@ -438,20 +452,22 @@ class _AtOptimum(Recipe):
         return self.original.size
 
     @cached_property
-    def _call(self) -> Code:
+    def _call(self) -> str:
         assert self.miss.fitting is not None
         with quiet_fit():
             method, arguments = self.miss.fitting()
         covariance = {name: self.fitting.get(name) for name in ("cov_type", "cov_kwds")}
         return fitted_by(self.original.unfitted(), method, **arguments, **covariance)
 
-    def call(self) -> Code:
+    def call(self) -> str:
         return self._call
 
     def fit(self) -> Any:
         assert self.miss.new_model is not None
         with quiet_fit():
-            return value(self.call(), copy.deepcopy(self.names) | {"model": self.miss.new_model()})
+            return evaluate(
+                self.call(), copy.deepcopy(self.names) | {"model": self.miss.new_model()}
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -483,7 +499,7 @@ class Autoregression(Recipe):
         highest = max([power, *TRENDS[self.terms]])
         return replace(self, terms=("c", "ct", "ctt")[highest])
 
-    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> "Autoregression":
+    def with_lags(self, lags: tuple[int, ...]) -> "Autoregression":
         return self.saying(f"add {lag_words(lags)}", held=tuple(sorted({*self.held, *lags})))
 
     def new_lags(self, change: Change) -> tuple[int, ...]:
@@ -496,11 +512,11 @@ class Autoregression(Recipe):
         return lacking or tuple(range(self.order + 1, self.order + 1 + len(change.lags)))
 
     def lags(self, change: Change) -> Recipe | None:
-        return self.with_lags(self.new_lags(change), change.alone)
+        return self.with_lags(self.new_lags(change))
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
         lags = tuple(lag for lag in change.lags if lag not in self.held)
-        return self.with_lags(lags, change.alone) if change.lags[0] in lags else None
+        return self.with_lags(lags) if change.lags[0] in lags else None
 
     def trend(self, change: Change) -> Recipe | None:
         return self.with_trend(change.power).saying(f"add {TREND_WORDS[change.power]}")

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import DATA, Code, all_but, each, np, value
 from hdwn_statsmodels.remedies.recipes.recipe import (
     SAME_MODEL,
     Autoregression,
@@ -17,6 +15,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
     means_words,
     running_means,
 )
+from hdwn_statsmodels.remedies.recipes.source import Source, call, operand
 
 # The shares of the rows that a full model's regressors may take: where own lags would do, and
 # where they would not.
@@ -30,13 +29,13 @@ class _System(Autoregression):
         nobs, neqs = self.numbers(self.data).shape
         return (order * neqs + self.n_inputs + 1) / max(nobs - order, 1)
 
-    def _lagged(self) -> Code:
-        return np.asarray(self.data)
+    def _lagged(self) -> Source:
+        return call("np.asarray", self.data)
 
-    def with_lags(self, lags: tuple[int, ...], alone: bool = False) -> Autoregression:
+    def with_lags(self, lags: tuple[int, ...]) -> Autoregression:
         """With an order that reaches ``lags``. If that is too large, they become regressors."""
         order, neqs = lags[-1], self.numbers(self.data).shape[1]
-        if self._share(order) <= _POSSIBLE and not (alone and lags[0] > self.order + 1):
+        if self._share(order) <= _POSSIBLE:
             return self.saying(f"go up to lag {order}", "order", held=tuple(range(1, order + 1)))
         if self._share(self.order + len(lags)) > _POSSIBLE:
             why = f"The sample is too short for {lag_words(lags)} of all {neqs} series."
@@ -76,63 +75,61 @@ class Var(_System):
         lags = self.new_lags(change)
         return self.saying(f"add own {lag_words(lags)}", own=tuple(sorted({*self.own, *lags})))
 
-    def at_optimum(self, miss: Miss) -> Recipe:
+    def optimum(self, change: Change) -> Recipe:
         """A VARMAX without MA terms needs no optimizer."""
         return self.saying("fit a VAR by least squares", untestable=SAME_MODEL)
 
     def seasonal_lag(self, change: Change) -> Recipe | None:
-        if change.own and (change.alone or self._share(change.lags[-1]) > _COMFORTABLE):
+        if change.own and self._share(change.lags[-1]) > _COMFORTABLE:
             return self.own_lags(change)
         return super().seasonal_lag(change)
 
-    def _equation(self) -> tuple[Code, Code, Code, tuple[Code, Code]]:
-        """Code for one series, for it and the others as ARDL takes them, and for a loop."""
-        given, data = value(self.data, self.names), self.data
+    def _equation(self) -> tuple[str, str, str, str]:
+        """Source for one series, for it and the others as ARDL takes them, and for a loop."""
+        given, data = self.value(self.data), operand(self.data)
         columns = given.columns if isinstance(given, pd.DataFrame) else None
         if columns is None or not columns.is_unique or isinstance(columns, pd.MultiIndex):
-            i, count = Code("i"), Code("range")(self.numbers(data).shape[1])
-            array = np.asarray(data)
-            return array[:, i], array[:, i], np.delete(data, i, axis=1), (i, count)
-        name, as_text = Code("name"), Code("str")
-        series, others = data[name], data.drop(columns=[name])
+            series, loop = f"np.asarray({data})[:, i]", f"i in range({self.numbers(data).shape[1]})"
+            return series, series, f"np.delete({data}, i, axis=1)", loop
+        series, others = f"{data}[name]", f"{data}.drop(columns=[name])"
         if not self.is_pandas:
-            others = data[all_but(data.columns, name)]
+            others = f"{data}[[x for x in {data}.columns if x != name]]"
         if not all(isinstance(label, str) for label in columns):  # ARDL needs text.
-            series, others = series.rename(as_text(name)), others.rename(columns=as_text)
-        return (
-            data[name],
-            series,
-            others,
-            (name, (DATA if columns.equals(self.names["data"].columns) else data).columns),
-        )
+            series, others = f"{series}.rename(str(name))", f"{others}.rename(columns=str)"
+        frame = "data" if columns.equals(self.names["data"].columns) else data
+        return f"{data}[name]", series, others, f"name in {frame}.columns"
 
-    def call(self) -> Code:
+    def call(self) -> str:
         trend = None if self.terms == "c" else self.terms
         if not self.size.separate:
-            return Code("VAR")(self.data, **self.arguments).fit(self.order, trend=trend)
+            return call(f"{call('VAR', self.data, **self.arguments)}.fit", self.order, trend=trend)
         counted = self.counted()
-        (plain, series, others, loop), exog = counted._equation(), counted.inputs.get("exog")
+        plain, series, others, loop = map(Source, counted._equation())
         lags = [*self.held, *(lag for lag in self.own if lag > self.order)]
+        exog = counted.inputs.get("exog")
         if self.windows:
             means = running_means(plain, self.windows)
-            exog = means if exog is None else np.column_stack([exog, means])
+            exog = means if exog is None else call("np.column_stack", [exog, means])
         if self.order:
-            model = Code("ARDL")(
-                series, lags, others, self.order, trend=trend, fixed=exog, causal=True
+            model = call(
+                "ARDL", series, lags, others, self.order, trend=trend, fixed=exog, causal=True
             )
         else:  # The first row has no past to take a mean of.
-            model = Code("AutoReg")(
-                series, lags or 0, trend=trend, exog=exog, hold_back=None if lags else 1
-            )
-        return each(model.fit(), *loop)
+            hold_back = None if lags else 1
+            model = call("AutoReg", series, lags or 0, trend=trend, exog=exog, hold_back=hold_back)
+        return f"[{model}.fit() for {loop}]"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Vecm(_System):
     """``held`` are the lags of the differences, and ``terms`` is statsmodels' ``deterministic``."""
 
-    def _lagged(self) -> Code:
-        return np.diff(self.data, axis=0, prepend=0)
+    def _lagged(self) -> Source:
+        return call("np.diff", self.data, axis=0, prepend=0)
+
+    @property
+    def is_differenced(self) -> bool:
+        return True
 
     def with_trend(self, power: int) -> "Vecm":
         """With a free constant. A linear trend within the relations stays unless one is freed."""
@@ -149,7 +146,7 @@ class Vecm(_System):
             more = self.with_options(seasons=change.period)
         else:
             more = self.with_regressors(
-                self.dummies(change) + -1 / change.period, "season", change.period - 1
+                Source(f"{self.dummies(change)} - 1 / {change.period}"), "season", change.period - 1
             )
         return more.saying(f"add dummies of period {change.period}")
 
@@ -169,6 +166,6 @@ class Vecm(_System):
             var = var.with_regressors(self.dummies(replace(change, period=period)), "season")
         return var.with_trend(int("l" in self.terms)).saying("fit a VAR in levels")
 
-    def call(self) -> Code:
+    def call(self) -> str:
         terms = {"k_ar_diff": self.order, "deterministic": self.terms}
-        return Code("VECM")(self.data, **terms, **self.arguments).fit()
+        return f"{call('VECM', self.data, **terms, **self.arguments)}.fit()"

@@ -4,13 +4,11 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy
+import numpy as np
 
 from hdwn_statsmodels.adapters.likelihood import scoring
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
-from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.recipes.code import Code, fitted_by, text
 from hdwn_statsmodels.remedies.recipes.recipe import (
     TREND_WORDS,
     Recipe,
@@ -18,6 +16,7 @@ from hdwn_statsmodels.remedies.recipes.recipe import (
     lag_words,
     trend_code,
 )
+from hdwn_statsmodels.remedies.recipes.source import Source, call, fitted_by
 from hdwn_statsmodels.remedies.recipes.systems import Var
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
@@ -54,11 +53,13 @@ class Varmax(Recipe):
         if terms in ("n", "c", "ct", "ctt"):
             return Var(**shared, held=held, terms=str(terms))
         var = Var(**shared, held=held, terms="c" if 0 in self.powers else "n")
-        time = var.time[:, None] + int(self.options.get("trend_offset", 1))
-        return var.with_regressors(time ** [power for power in self.powers if power] * 1.0, "time")
+        time = f"{var.time}[:, None] + {int(self.options.get('trend_offset', 1))}"
+        powers = [power for power in self.powers if power]
+        return var.with_regressors(Source(f"({time}) ** {powers} * 1.0"), "time")
 
-    def at_optimum(self, miss: Miss) -> Recipe:
-        return super().at_optimum(miss) if miss.fitting else self.as_var().at_optimum(miss)
+    def optimum(self, change: Change) -> Recipe:
+        is_missed = change.miss and change.miss.fitting
+        return super().optimum(change) if is_missed else self.as_var().optimum(change)
 
     def _up_to(self, ar: int) -> "Varmax":
         nobs, neqs = self.numbers(self.data).shape
@@ -92,13 +93,14 @@ class Varmax(Recipe):
     def levels(self, change: Change) -> "Varmax":
         """One more lag nests the old model. A sum that grows steadily needs a trend."""
         summed, grows = self.summed(change)
-        if numpy.isnan(self.numbers(self.data)).any():
+        if np.isnan(self.numbers(self.data)).any():
             return replace(summed, refusal="Fit the levels, which missing cells hide from us.")
         return replace(summed, ar=self.ar + 1)._with_trend(int(grows))
 
-    def unfitted(self) -> Code:
+    def unfitted(self) -> str:
         trend = trend_code(self.powers)
-        return Code("VARMAX")(
+        return call(
+            "VARMAX",
             self.data,
             order=(self.ar, self.ma),
             trend={"c": None, "ctt": [1, 1, 1]}.get(str(trend), trend),
@@ -106,7 +108,7 @@ class Varmax(Recipe):
         )
 
     @cached_property
-    def _call(self) -> Code:
+    def _call(self) -> str:
         with quiet_fit():
             method, arguments = VarmaxFilter.started(self.built(), self.fixed).fitting(_ARRIVED)
         return fitted_by(self.unfitted(), method, **arguments, **self.fitting)
@@ -116,12 +118,11 @@ class Varmax(Recipe):
         with quiet_fit():
             return scoring.optimum(VarmaxFilter.started(self.built(), self.fixed), math.inf)
 
-    def call(self) -> Code:
+    def call(self) -> str:
         return self._call
 
     def draft(self) -> str:
         options = self.fitting | {"maxiter": 500, "disp": False}
-        call = self.unfitted().fit(**options)
         if self.fixed:
-            call = self.unfitted().fit_constrained(self.fixed, **options)
-        return self.refusal or f"{text(call)}  # This may stall, and refit() does not."
+            return fitted_by(self.unfitted(), "fit_constrained", constraints=self.fixed, **options)
+        return fitted_by(self.unfitted(), "fit", **options)

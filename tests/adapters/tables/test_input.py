@@ -119,7 +119,7 @@ def test_constant_and_explained_series_are_left_out(frame):
 def test_undefined_rows_leave_the_others(frame, fitted):
     report = hd_whiteness(VAR(frame.assign(total=frame["a"] + frame["c"])).fit(1))
     assert "'a', 'c', 'total'" in report["hosking"].note
-    assert report.to_frame()["pvalue"].isna().tolist() == [False, False, True, True]
+    assert report.to_frame()["pvalue"].isna().tolist() == [False, False, False, True, True]
     short = hd_whiteness(fitted, 1)
     assert short["hosking"].conclusion == "not available"
     assert "df = 0" in short["hosking"].note
