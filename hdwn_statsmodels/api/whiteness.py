@@ -41,7 +41,8 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
     recipe, dropped = recipe_of(results, r), len(call.verdict.trimmed.dropped) if has_verdict else 0
     if dropped and not recipe.has_dummies_for(r):
         tested = call.verdict.trimmed.work.residuals
-        notes = rows[0]._notes + how_to_drop(results, tested, recipe.is_differenced)
+        alert, *others = rows[0]._notes
+        notes = alert, *how_to_drop(results, tested, recipe.is_differenced), *others
         rows[0] = replace(rows[0], note=joined(notes), _notes=notes)
     facts = Facts(
         r.spec.label,

@@ -283,7 +283,8 @@ class Recipe:
         """With ``rows`` applied to the data and to all else that has a row for each period."""
 
         def taken(code: Source) -> Source:
-            return Source(rows(operand(code)))
+            new = rows(operand(code))
+            return code if new == operand(code) else Source(new)
 
         inputs, clusters = (
             {name: taken(x) for name, x in some.items()} for some in (self.inputs, self.clusters)
