@@ -4,17 +4,21 @@ Run ``python -m benchmarks.speed`` on an idle machine. ``--only`` picks rows by 
 """
 
 import argparse
+import itertools
 import statistics
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VARMAX
 
+from benchmarks.accuracy.varma import at_optimum
 from benchmarks.common import call_at
-from hdwn_statsmodels import check_residuals, hd_whiteness, max_correlation_test
+from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness, max_correlation_test
 from hdwn_statsmodels.simulation import Process, var_process
 
 FOUR_ROWS = ("g_corrected", "g", "hosking", "li_mcleod")
@@ -99,6 +103,31 @@ def varma_remedies() -> tuple[Work, None]:
     return lambda: hd_whiteness(results).remedies(), None
 
 
+def varma_sample(neqs: int) -> np.ndarray:
+    shocks = np.random.default_rng(0).standard_normal((350, neqs))
+    return lfilter([1, 0.4], [1, -0.5], shocks, axis=0)[50:]
+
+
+def order_search() -> tuple[Work, Work]:
+    data, orders = varma_sample(3), list(itertools.product(range(3), repeat=2))[1:]
+
+    def theirs() -> object:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return [VARMAX(data, order=order).fit(disp=False) for order in orders]
+
+    return lambda: compare_orders(VARMAX(data), orders), theirs
+
+
+def varma_verdict(neqs: int) -> tuple[Work, Work]:
+    data = varma_sample(neqs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fits = at_optimum({"endog": data, "order": (1, 1)}), VAR(data).fit(2)
+    varma, var = (partial(hd_whiteness, fit, tests="adaptive") for fit in fits)
+    return varma, var
+
+
 def missing_value_codes() -> tuple[Work, Work]:
     data = var_process(5).sample(20_000, 0)
     coded = data.copy()
@@ -118,6 +147,10 @@ def cases() -> Iterator[tuple[str, str, Callable[[], tuple[Work, Work | None]]]]
     yield "The verdict and `impact`, 12 lags (6, 500)", "`errband_mc`", partial(impact, 6, 12)
     yield "The verdict and `impact` (100, 500)", "", partial(impact, 100, 1)
     yield "The verdict and `remedies` of a VARMAX(1, 1) (2, 150)", "", varma_remedies
+    yield "`compare_orders` of VARMAX up to (2, 2) (3, 300)", "eight default fits", order_search
+    for neqs in 10, 20:
+        name = f"The verdict on a VARMAX(1, 1) ({neqs}, 300)"
+        yield name, "that on a VAR(2)", partial(varma_verdict, neqs)
     yield "A VAR(4) with 95 values of -999 (5, 20000)", "the same without them", missing_value_codes
     yield "Ten times the rows (10, 100000)", "the same at T = 10,000", tenfold
     yield "Wide array (10000, 500)", "`x @ x.T`", wide

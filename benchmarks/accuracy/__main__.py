@@ -16,6 +16,7 @@ from benchmarks.accuracy import (
     routes,
     small_and_close,
     sweep,
+    varma,
     varmax,
     volatility,
 )
@@ -68,6 +69,7 @@ STUDIES = {
     "causes": causes.study,
     "routes": routes.study,
     "volatility": volatility.study,
+    "varma": varma.study,
     "varmax": varmax.study,
 }
 

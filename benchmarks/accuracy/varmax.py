@@ -29,10 +29,10 @@ def _coefficients(rng, neqs, order, radius):
     return coefs * (radius / np.abs(np.linalg.eigvals(companion(coefs))).max()) ** lags
 
 
-def draw(seed, wrong):
+def draw(seed, wrong, orders=ORDERS):
     """The setting, and the arguments of VARMAX."""
     d = Draw(seed, wrong)
-    rng, neqs, (ar, ma) = d.rng, d.between(2, 6), d.pick(ORDERS)
+    rng, neqs, (ar, ma) = d.rng, d.between(2, 6), d.pick(orders)
     nobs, rho = d.shape(neqs, ar + ma, 400, 100), rng.uniform(0, 0.8)
     u = d.shocks(nobs, neqs, ar + ma, correlated=False)
     u = u @ np.linalg.cholesky(rho ** np.abs(np.subtract.outer(range(neqs), range(neqs)))).T

@@ -28,11 +28,11 @@ from hdwn_statsmodels.adapters.least_squares.var import from_autoreg, from_var, 
 from hdwn_statsmodels.adapters.likelihood.multivariate import (
     from_dynamic_factor,
     from_dynamic_factor_mq,
-    from_varmax,
 )
 from hdwn_statsmodels.adapters.likelihood.optimum import outcome_of
 from hdwn_statsmodels.adapters.likelihood.smoothing import from_ets, from_holt_winters
 from hdwn_statsmodels.adapters.likelihood.statespace import from_state_space
+from hdwn_statsmodels.adapters.likelihood.varmax_fit import from_varmax
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.adapters.tables.other_libraries import package_of, refuse_darts
 from hdwn_statsmodels.adapters.tables.series import NO_OPTIONS, ArrayOptions, from_table

@@ -75,10 +75,11 @@ def _picture(verdict: Verdict) -> Picture:
         return np.array([column_dots(x[a], x[b]) for a, b in pairs]) / column_dots(x, x).clip(1e-30)
 
     errors = projection.apply(r.values)
-    values = given.values * given.scale / r.scale
+    rows = np.isin(given.axis.places, r.axis.places)  # The verdict may have trimmed the ends.
+    values = np.where(given.observed, given.values * given.scale / r.scale, np.nan)[rows]
     times, breaks, units = r.axis.drawn()
     return Picture(
-        values=np.where(given.observed, values, np.nan),
+        values=values,
         times=times,
         breaks=breaks,
         units=units,

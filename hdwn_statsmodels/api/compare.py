@@ -1,19 +1,18 @@
-"""The whiteness tests for several models, VAR orders or horizons."""
+"""The whiteness tests for several models, orders or horizons."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hdwn_statsmodels.adapters.common_sample import CommonSample
+from hdwn_statsmodels.adapters.common_sample import Candidate, CommonSample, Order
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
-from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.procedures import PROCEDURES
 from hdwn_statsmodels.report.model_table import ModelComparison, Tested
 from hdwn_statsmodels.report.whiteness_report import rows_frame
@@ -35,16 +34,29 @@ def _leaves_enough(nobs: int, regressors: int) -> bool:
     return nobs >= arguments.MIN_ROWS and free > 0 and free * (free + 1) > 3 * nobs
 
 
-def _criteria(r: Residuals, neqs: int, regressors: int) -> dict[str, float]:
-    """statsmodels' AIC and BIC; none where a singular covariance makes them noise."""
-    if r.neqs < neqs or r.nobs - regressors < neqs or r.is_complex:
-        return {}
-    correlation = r.values.T @ r.values / r.nobs
-    if whitener(correlation)[1] >= MAX_INFLATION:
-        return {}
-    logdet = np.linalg.slogdet(correlation)[1] + 2 * np.log(r.scale).sum()
-    load = neqs * regressors / r.nobs
-    return {"aic": logdet + 2 * load, "bic": logdet + math.log(r.nobs) * load}
+def _criteria(candidate: Candidate, coefficients: int) -> dict[str, float]:
+    """Those of statsmodels' VAR, which are for each row."""
+    nobs = candidate.residuals.nobs
+    prices = {"aic": 2, "bic": math.log(nobs), "hqic": 2 * math.log(math.log(nobs))}
+    return {name: candidate.deviance + x * coefficients / nobs for name, x in prices.items()}
+
+
+def _orders(orders: Iterable[Any], sample: CommonSample) -> tuple[list[Order], bool]:
+    """Each order as (p, q), and whether they were given so."""
+    listed: Any = (
+        list(orders) if isinstance(orders, Iterable) and not isinstance(orders, str) else orders
+    )
+    if not (isinstance(listed, list) and any(np.ndim(order) for order in listed)):
+        wanted = [(order, 0) for order in _distinct(listed, "orders", 0, "range(0, 7)")]
+        if sample.has_ma_terms:
+            raise TypeError(
+                "For a VARMAX with MA terms, orders must be pairs (p, q), as in [(1, 0), (1, 1)]."
+            )
+        return wanted, False
+    if any(np.shape(order) != (2,) for order in listed):
+        raise TypeError(f"orders must be all integers or all pairs (p, q), not {listed!r}.")
+    check = partial(arguments.check_int, name="Each of orders", minimum=0)
+    return sorted({(check(p), check(q)) for p, q in listed}), True
 
 
 def _distinct(values: Iterable[int], name: str, least: int, example: str) -> list[int]:
@@ -142,7 +154,7 @@ def compare_models(
 
 def compare_orders(
     var_model: Any,
-    orders: Iterable[int],
+    orders: Iterable[int] | Iterable[tuple[int, int]],
     nlags: int | None = None,
     signif: float = 0.05,
     *,
@@ -154,16 +166,15 @@ def compare_orders(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Fit a VAR at each order on one common sample, and test each fit.
+    """Fit a VAR or a VARMAX at each order on one common sample, and test each fit.
 
     Parameters
     ----------
     var_model : statsmodels VAR or VARMAX, or its fit
-        The model, with its exog if any. A VARMAX must have no MA terms.
-        It is read, never fitted or changed.
-    orders : iterable of int
-        The orders to try. The largest that the sample can carry sets the sample, and a
-        larger one gets NaN and a note.
+        The model, with its exog if any. It is read, never fitted or changed.
+    orders : iterable of int, or of (p, q)
+        The orders to try. Each is fitted to its optimum. The largest p that the sample can carry
+        sets the sample. An order that cannot be fitted gets NaN and a note.
     nlags : int, optional
         One value for all orders. The default lies above the largest.
     trend : {"c", "ct", "ctt", "n"}
@@ -174,10 +185,11 @@ def compare_orders(
     Returns
     -------
     DataFrame
-        Indexed by order, with each test's p-value, ``aic``, ``bic``, ``passes``
-        (the deciding test does not reject), ``selected`` (the smallest order that
-        passes) and ``note``. The first column decides.
-        ``attrs`` holds ``nobs`` and ``nlags``.
+        Indexed by ``order``, or by (``p``, ``q``). It has each test's p-value, of which the first
+        decides, and then ``aic``, ``bic``, ``hqic``, ``passes``, ``selected`` and ``note``. The
+        selected order is the passing one with the fewest coefficients, and the lower BIC breaks a
+        tie. ``attrs`` holds ``nobs`` and ``nlags``. For pairs, ``attrs["start_params"]`` maps each
+        order to values from which ``VARMAX(data, order=order).fit`` reaches that optimum.
 
     See Also
     --------
@@ -197,40 +209,56 @@ def compare_orders(
     >>> table = compare_orders(VAR(data), range(4))
     >>> int(table["selected"].idxmax())
     2
+    >>> from statsmodels.tsa.api import VARMAX
+    >>> data = Process(3, ma=[0.7]).sample(300, rng=0)
+    >>> table = compare_orders(VARMAX(data), [(1, 0), (0, 1), (1, 1)])
+    >>> table.query("selected").index.tolist()
+    [(0, 1)]
     """
     sample = CommonSample(var_model, None if trend is _OWN_TREND else trend)
-    wanted = _distinct(orders, "orders", 0, "range(0, 7)")
+    wanted, are_pairs = _orders(orders, sample)
     request = Request(tests, None, signif, method, n_resamples, rng, n_jobs, progress)
-    carried = [k for k in wanted if _leaves_enough(sample.total_rows - k, sample.regressors(k))]
-    presample = max(carried, default=0)
-    nobs = sample.total_rows - presample
-    is_default = nlags is None
+    carried = [x for x in wanted if _leaves_enough(sample.total_rows - x[0], sample.regressors(x))]
+    presample, reach = max((p for p, _ in carried), default=0), max(map(sum, carried), default=0)
+    nobs, is_default = sample.total_rows - presample, nlags is None
     if nlags is None:
-        nlags = arguments.default_nlags(nobs, presample)
-    bar = Progress(progress)
+        nlags = arguments.default_nlags(nobs, reach)
+    bar, start_params = Progress(progress), {}
 
-    def record(order: int) -> dict[str, Any]:
-        blank: dict[str, Any] = dict.fromkeys([*request.columns, "aic", "bic"], math.nan)
+    def record(order: Order) -> dict[str, Any]:
+        blank: dict[str, Any] = dict.fromkeys([*request.columns, "aic", "bic", "hqic"], math.nan)
         blank |= {"passes": False, "selected": False, "note": ""}
         if order not in carried:
             return blank | {
-                "note": f"Not fitted: {max(sample.total_rows - order, 0)} rows cannot carry "
+                "note": f"Not fitted: {max(sample.total_rows - order[0], 0)} rows cannot carry "
                 f"{sample.regressors(order)} parameters in each equation."
             }
-        r = sample.residuals(order, presample)
-        tested = _tested(request, request.workspace(r, nlags, is_default), bar)
+        try:
+            fit = sample.varma(order, presample) if are_pairs else sample.var(order[0], presample)
+        except ValueError as error:
+            if not order[1]:  # The fault is then in the data, and so in every order.
+                raise
+            return blank | {"note": f"Not fitted: {error}"}
+        if fit.start_params is not None:
+            start_params[order] = fit.start_params.tolist()
+        tested = _tested(request, request.workspace(fit.residuals, nlags, is_default), bar)
         return {
             **blank,
             **tested.pvalues,
-            **_criteria(r, sample.neqs, sample.regressors(order)),
+            **_criteria(fit, sample.neqs * sample.regressors(order)),
             "passes": tested.rows[0].conclusion == "fail to reject",
             "note": tested.note,
         }
 
-    records = bar.track(map(record, wanted), len(wanted), "Orders", needed=False)
-    table = pd.DataFrame(records, index=pd.Index(wanted, name="order"))
-    table["selected"] = table["passes"] & (table["passes"].cumsum() == 1)
+    table = pd.DataFrame(bar.track(map(record, wanted), len(wanted), "Orders", needed=False))
+    ranked = table.assign(size=[*map(sum, wanted)]).query("passes").sort_values(["size", "bic"])
+    table.loc[ranked.index[:1], "selected"] = True
     table.attrs.update(nobs=nobs, nlags=nlags)
+    if are_pairs:
+        table.index = pd.MultiIndex.from_tuples(wanted, names=["p", "q"])
+        table.attrs["start_params"] = start_params
+    else:
+        table.index = pd.Index([p for p, _ in wanted], name="order")
     return table
 
 

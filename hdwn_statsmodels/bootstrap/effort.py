@@ -39,9 +39,10 @@ def refit_precision(shape: Shape) -> type:
 def _most_refits(shape: Shape) -> int:
     """As many as take about a second, but at least the second count.
 
-    A refit takes about 0.1 microseconds for each of T (p + m + 20) cells.
+    A refit takes about 0.1 microseconds for each of T (p + m + 20) cells, and a sixth of that
+    for each cell of a VARMA's slopes.
     """
-    cells = shape.nobs * (shape.neqs + shape.regressors + 20)
+    cells = shape.nobs * (shape.neqs + shape.regressors + 20 + shape.slopes * shape.neqs // 6)
     return min(max(10_000_000 // cells, _COUNTS[1]), _COUNTS[-1])
 
 

@@ -87,7 +87,33 @@ def _asymmetry(components: Array, w: Array) -> float:
     return squared_norm(correlations - correlations.T)
 
 
-class MatchedModel:
+class OwnModel:
+    """The fit itself, with ``shocks`` in the data's units. It is refitted with its ``rows``."""
+
+    def __init__(self, dynamics: Dynamics, shocks: Array, rows: Weighting = EVEN) -> None:
+        self.dynamics, self.shocks, self.rows = dynamics, shocks, rows
+
+    def samples(self, shocks: Array) -> Array:
+        """(n, k + T, p), with their presample rows, from (n, T, p) shocks."""
+        return self.dynamics.recursion(self.shocks, self.rows).samples(shocks)
+
+    def as_series(self, samples: Array) -> Array:
+        return samples
+
+    def refit(self, samples: Array, shocks: Array, dtype: type = float) -> Fits:
+        """The user's model, fitted to each sample."""
+        return self.dynamics.fit(samples, shocks, self.rows, dtype)
+
+    def next_lag(self, samples: Array, errors: Array) -> Array:
+        """The first lag that the model lacks, weighted, for the ``errors`` of its refits."""
+        return self.rows.times(self.dynamics.next_lag(samples, self.rows.undo(errors)))
+
+
+def model_to_sample(dynamics: Dynamics, shocks: Array, rows: Weighting) -> OwnModel:
+    return (OwnModel if dynamics.fitted_share == 1 else MatchedModel)(dynamics, shocks, rows)
+
+
+class MatchedModel(OwnModel):
     """The model of a VAR or a VECM, for ``shocks`` in the data's units.
 
     It is matched and refitted with the weights of its ``rows``. The loudest rows alone would tell
@@ -109,9 +135,9 @@ class MatchedModel:
         self.loadings: Array | None = None
         self.missed_share = 0.0
         self._fixed = Projection.off(dynamics.fixed, rows.left_out)
-        self._dynamics = replace(dynamics, fixed=self._fixed.basis)
+        self.dynamics = replace(dynamics, fixed=self._fixed.basis)
         self._w = w = np.ones((self.nobs, 1)) if rows.weights is None else rows.weights
-        self._trend = rows.off(self._dynamics.terms)
+        self._trend = rows.off(self.dynamics.terms)
         # A level that the model ignores would only cost digits. One without relations sees none.
         if (dynamics.differences and not dynamics.relations) or self._trend.spans(w).all():
             dynamics = replace(dynamics, endog=dynamics.endog - dynamics.endog.mean(axis=0))
@@ -195,24 +221,20 @@ class MatchedModel:
             return shocks
         return own_lag_recursion(self.levels[: self.order], shocks + self._mean, self._coefs)
 
-    def as_series(self, components: Array) -> Array:
+    def as_series(self, samples: Array) -> Array:
         """The series that have these components, each in some unit of its own."""
         if self.loadings is None:
-            return components
-        return components @ self.loadings.astype(components.dtype)
+            return samples
+        return samples @ self.loadings.astype(samples.dtype)
 
     def fitted(self, errors: Array) -> Recursion:
         """The user's fit, which left these ``errors``, in the components.
 
         It has the dense dynamics that the matched model lacks, but is too little persistent.
         """
-        model = replace(self._dynamics, endog=self.levels)
+        model = replace(self.dynamics, endog=self.levels)
         return model.recursion(self.as_components(errors), self.rows)
 
-    def refit(self, samples: Array, shocks: Array, dtype: type = float) -> Fits:
-        """The user's model, fitted to each sample of the components."""
-        return self._dynamics.fit(samples, shocks, self.rows, dtype)
-
-    def next_lag(self, samples: Array) -> Array:
-        """The first lag that the model lacks, weighted. It loses its trend in double precision."""
-        return self.rows.times(self._fixed.apply(self._dynamics.next_lag(samples)))
+    def next_lag(self, samples: Array, errors: Array) -> Array:
+        """It loses its trend in double precision."""
+        return self.rows.times(self._fixed.apply(self.dynamics.next_lag(samples, errors)))

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.effort import batches, precision, refit_precision
-from hdwn_statsmodels.bootstrap.model import MatchedModel, wild_signs
+from hdwn_statsmodels.bootstrap.model import MatchedModel, model_to_sample, wild_signs
 from hdwn_statsmodels.dynamics.base import Dynamics, Recursion
 from hdwn_statsmodels.numerics.linalg import standardized, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection, Weighting
@@ -29,13 +29,14 @@ Sums = dict[str, Array]
 class Refits:
     """A stack of refits: their standardized ``errors``, (n, T, p), and their residual maker.
 
-    The model has ``order`` lags, and its rows may have ``weights``. ``omitted`` gives b: the first
-    lag that the model lacks, net of its design without some rows, and standardized.
+    The model holds the lags up to its ``reach``, and its rows may have ``weights``.
+    ``omitted`` gives b: the first lag that the model lacks, net of its design without some rows,
+    and standardized.
     """
 
     errors: Array
     projection: Projection
-    order: int
+    reach: int
     weights: Array | None
     omitted: Callable[[Array], Array]
 
@@ -49,11 +50,12 @@ class _Sampler:
     """It turns signs into samples and their refits, and holds all that a worker process needs."""
 
     def __init__(self, dynamics: Dynamics, errors: Array, shocks: Array, rows: Weighting) -> None:
-        self.matched = MatchedModel(dynamics, shocks, rows)
+        self.model = model = model_to_sample(dynamics, shocks, rows)
         self.fitted: Recursion | None = None
-        self.fitted_share = dynamics.fitted_share or self.matched.missed_share
-        if self.fitted_share >= _LEAST_SHARE:
-            self.fitted = self.matched.fitted(errors)
+        if isinstance(model, MatchedModel):
+            self.fitted_share = dynamics.fitted_share or model.missed_share
+            if self.fitted_share >= _LEAST_SHARE:
+                self.fitted = model.fitted(errors)
         if self.fitted is None or self.fitted.explodes:
             self.fitted, self.fitted_share = None, 0.0
         unit = unit_columns(errors)[0]
@@ -64,29 +66,29 @@ class _Sampler:
 
         Those marked ``is_fitted`` follow the fitted model, and the others the matched one.
         """
-        shocks = signs[..., None] * self.matched.shocks
+        shocks = signs[..., None] * self.model.shocks
         if self.fitted is None or not is_fitted.any():
-            return self.matched.samples(shocks)
-        samples = np.empty((len(signs), *self.matched.levels.shape))
+            return self.model.samples(shocks)
+        samples = np.empty((len(signs), len(self.model.dynamics.endog), shocks.shape[-1]))
         samples[is_fitted] = self.fitted.samples(shocks[is_fitted])
         if not is_fitted.all():
-            samples[~is_fitted] = self.matched.samples(shocks[~is_fitted])
+            samples[~is_fitted] = self.model.samples(shocks[~is_fitted])
         return samples
 
     def _standardized(self, components: Array, dtype: type) -> Array:
-        return standardized(self.matched.as_series(components)).astype(dtype, copy=False)
+        return standardized(self.model.as_series(components)).astype(dtype, copy=False)
 
     def measure(self, statistic: Statistic, dtype: type, signs: Array, is_fitted: Array) -> Sums:
         """The ``statistic`` of the refits to the samples with these ``signs``."""
-        samples, shocks = self.samples(signs, is_fitted), signs[..., None] * self.matched.shocks
-        errors, exact = self.matched.refit(samples, shocks, float if self._is_collinear else dtype)
+        samples, shocks = self.samples(signs, is_fitted), signs[..., None] * self.model.shocks
+        errors, exact = self.model.refit(samples, shocks, float if self._is_collinear else dtype)
         projection = exact.astype(dtype)
 
         def omitted(without: Array) -> Array:
-            lag = self.matched.next_lag(samples).astype(errors.dtype, copy=False)
+            lag = self.model.next_lag(samples, errors).astype(errors.dtype, copy=False)
             return self._standardized(exact.apply_without(lag, without), dtype)
 
-        model = self.matched.order, self.matched.rows.weights
+        model = self.model.dynamics.reach, self.model.rows.weights
         return statistic(Refits(self._standardized(errors, dtype), projection, *model, omitted))
 
 
@@ -125,11 +127,11 @@ class Bootstrap:
 
         They are those of a bootstrap with ``count`` refits.
         """
-        batch, matched = range(count), self._sampler.matched
+        batch, model = range(count), self._sampler.model
         signs = self._signs(batch)
         samples = self._sampler.samples(signs, self._is_fitted(batch))
-        errors, projection = matched.refit(samples, signs[..., None] * matched.shocks)
-        return matched.as_series(samples), matched.as_series(errors), projection
+        errors, projection = model.refit(samples, signs[..., None] * model.shocks)
+        return model.as_series(samples), model.as_series(errors), projection
 
     @cached_property
     def example(self) -> tuple[Array, Projection]:
@@ -145,7 +147,7 @@ class Bootstrap:
     ) -> Sums:
         """The ``statistic`` of each refit in ``batch``, computed in stacks that fit in cache."""
         shape, signs, is_fitted = self._shape, self._signs(batch), self._is_fitted(batch)
-        width = max(shape.regressors + shape.neqs, min(shape.nobs, 200))
+        width = max(shape.regressors + shape.neqs * (1 + shape.slopes // 4), min(shape.nobs, 200))
         size = max(1, _STACK_ELEMENTS // (shape.nobs * width))
         stacks = [slice(start, start + size) for start in range(0, len(batch), size)]
         measure = partial(self._sampler.measure, statistic, refit_precision(shape))

@@ -82,13 +82,8 @@ class Fit:
     def spanned_lags(self) -> int:
         """The number of lags of all the series that are known to be columns of the design."""
         if self.dynamics is not None:
-            return self.dynamics.order
+            return self.dynamics.reach
         return self.order if self.is_opaque and self.regressors > self.order * self.neqs else 0
-
-    @property
-    def autoregression(self) -> Dynamics | None:
-        """The series and the lags of them that the model holds, if further ones can be scored."""
-        return self.dynamics if self.dynamics and self.dynamics.order else None
 
     @property
     def levels(self) -> Array | None:
@@ -99,9 +94,14 @@ class Fit:
     def may_hold_lags(self) -> bool:
         """Whether the design is, or could well be, built from past noise."""
         if self.dynamics is not None:
-            return self.order > 0 and self.regressors > 1
+            return (self.order > 0 and self.regressors > 1) or not self.dynamics.is_linear
         dummies = int(np.sum(np.count_nonzero(self.design, axis=0) == 1))
         return self.design.shape[1] - dummies > self.neqs and (self.order > 0 or self.is_opaque)
+
+    @property
+    def is_refitted_whole(self) -> bool:
+        """Whether a refit of its ``dynamics`` moves the errors along all of its Jacobian."""
+        return self.dynamics is not None and not self.dynamics.is_linear
 
     @property
     def uses_past(self) -> bool:
@@ -117,22 +117,25 @@ class Fit:
 
         A huge row is also a huge regressor in the rows that have it as a lag.
         """
-        later = r.timeline.rows_after(r.nobs, rows, r.spec.lags)
+        memory = self.dynamics.memory if self.dynamics else None
+        later = r.timeline.rows_after(r.nobs, rows, r.spec.lags[:memory])
         return r, np.unique(np.concatenate([left_out, rows, later]))
 
     def refitted(self, r: "Residuals", rows: Weighting) -> "Residuals | None":
         """The errors ``r`` after a fit with these ``rows``; None if too little would be left."""
-        errors, design = r.values * r.scale, self.design
-        if self.dynamics is not None:
-            errors, design = self.dynamics.regression(errors, design, rows)
-        fit = replace(self, design=rows.times(design), rows=rows)
+        model, errors, design = self.dynamics, r.values * r.scale, self.design
+        if model is not None:
+            model, errors, design = model.refitted(errors, design, rows)
+        fit = replace(self, design=rows.times(design), dynamics=model, rows=rows)
         values = fit.projection().apply(rows.times(errors / r.scale))
         rms, before = column_rms(values), column_rms(rows.times(r.values))
         is_new = len(rows.left_out) > len(self.rows.left_out)
         if is_new and (np.any(rms <= 1e-7 * before + 1e-12) or 4 * fit.regressors > 3 * r.nobs):
             return None
         rms = np.where(rms > 0, rms, 1.0)
-        fit = replace(fit, jacobian=self.jacobian and self.jacobian.times(1 / rms))
+        if model is not None and (moved := model.jacobian(rows)):
+            fit = replace(fit, jacobian=moved.times(1 / r.scale))
+        fit = replace(fit, jacobian=fit.jacobian and fit.jacobian.times(1 / rms))
         return replace(r, values=values * r.observed / rms, scale=r.scale * rms, fit=fit)
 
     def with_constant(self) -> "Fit":
@@ -213,9 +216,8 @@ class Residuals:
             return self
         if isinstance(r, ValueError):
             raise type(r)(*r.args)
-        return replace(
-            self, values=r.values, scale=r.scale, missing=r.missing, fit=r.fit, finished=None
-        )
+        axis = replace(r.axis, frequency=self.axis.frequency, seasons=self.axis.seasons)
+        return replace(r, names=self.names, axis=axis, spec=self.spec, notes=self.notes)
 
     @property
     def levels(self) -> Array:

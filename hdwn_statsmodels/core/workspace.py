@@ -12,7 +12,7 @@ from hdwn_statsmodels.bootstrap.refits import Bootstrap, Statistic, Sums
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import Slowness
 from hdwn_statsmodels.numerics.autocovariances import LaggedProducts
-from hdwn_statsmodels.numerics.jacobian import Jacobian
+from hdwn_statsmodels.numerics.jacobian import Jacobian, RefittedJacobian
 from hdwn_statsmodels.numerics.linalg import column_rms, group_sums, squared_norm
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.row_weights import row_weights
@@ -90,7 +90,8 @@ class Workspace:
         r, options = self.residuals, self.options
         directions = r.fit.jacobian.copies if r.fit.jacobian else 0
         sizes = r.nobs, r.neqs, r.fit.regressors, options.nlags, directions
-        return Shape(*sizes, n_resamples=options.n_resamples)
+        slopes = r.fit.dynamics.slopes if r.fit.dynamics else 0
+        return Shape(*sizes, n_resamples=options.n_resamples, slopes=slopes)
 
     @property
     def seasonal_lags(self) -> tuple[int, ...]:
@@ -177,7 +178,11 @@ class Workspace:
     def _weighted(self) -> "Workspace | None":
         r, fit = self.residuals, self.residuals.fit
         is_one_sequence = r.timeline.groups == 1 and not r.n_missing
-        if fit.rows.weights is not None or fit.jacobian or not is_one_sequence:
+        if (
+            fit.rows.weights is not None
+            or (fit.jacobian and not fit.is_refitted_whole)
+            or not is_one_sequence
+        ):
             return None
         errors = self.projection.apply(r.values)
         weights = row_weights(errors, self.projection)
@@ -195,7 +200,9 @@ class Workspace:
         values *= stretch
         if r.fit.jacobian is None:
             return values, None
-        return values, r.fit.jacobian.off(self.projection).times(stretch)
+        jacobian = r.fit.jacobian.off(self.projection).times(stretch)
+        is_measured = r.fit.is_refitted_whole and self.refit_counts
+        return values, RefittedJacobian(jacobian.paths) if is_measured else jacobian
 
     @property
     def refit_counts(self) -> list[int]:

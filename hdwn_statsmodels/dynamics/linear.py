@@ -30,6 +30,14 @@ class Var(Dynamics):
             order, is_lag = order + 1, is_lag | matches.any(axis=0)
         return cls(endog[-nobs - order :], design[:, ~is_lag])
 
+    def past(self, samples: Array, errors: Array) -> Array:
+        return np.diff(samples, self.differences, axis=-2)
+
+    def next_lag(self, samples: Array, errors: Array) -> Array:
+        """The first row has no such lag, and holds that of the second."""
+        series = self.past(samples, errors)[..., : len(self.fixed) - 1, :]
+        return np.concatenate([series[..., :1, :], series], axis=-2)
+
     def design(self, samples: Array, rows: Weighting = EVEN) -> Array:
         """The weighted regressors of one sample, or of each."""
         fixed = np.broadcast_to(self.fixed, (*samples.shape[:-2], *self.fixed.shape))
@@ -45,19 +53,21 @@ class Var(Dynamics):
         projection = Projection(rough_bases(self.design(samples, rows), dtype), rows.left_out)
         return Fits(projection.apply(rows.times(shocks).astype(dtype, copy=False)), projection)
 
-    def regression(self, errors: Array, design: Array, rows: Weighting) -> tuple[Array, Array]:
-        return errors, design
+    def refitted(self, errors: Array, design: Array, rows: Weighting) -> tuple["Var", Array, Array]:
+        return self, errors, design
 
-    def _in_levels(self, samples: Array, explained: Array) -> tuple[Array, Array]:
+    def _in_levels(self, samples: Array, explained: Array, rows: Weighting) -> tuple[Array, Array]:
         """The coefficients of ``explained`` on the lags, beside the terms, and what they leave."""
-        trend = Projection.off(self.terms)
-        lags, explained = trend.apply(lag_matrix(samples, self.order)), trend.apply(explained)
+        trend = rows.off(self.terms)
+        lags, explained = (
+            trend.apply(rows.times(x)) for x in (lag_matrix(samples, self.order), explained)
+        )
         ar = np.linalg.solve(transpose(lags) @ lags, transpose(lags) @ explained)
         return ar, explained - lags @ ar
 
-    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
-        ar, errors = self._in_levels(samples, samples[:, self.order :])
-        df = len(self.fixed) - self.fixed.shape[1] - ar.shape[1]
+    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
+        ar, errors = self._in_levels(samples, samples[:, self.order :], rows)
+        df = len(self.fixed) - len(rows.left_out) - self.fixed.shape[1] - ar.shape[1]
         return Coefficients(ar, ar[:, :0], transpose(errors) @ errors / df), errors
 
     def recursion(self, errors: Array, rows: Weighting = EVEN) -> Recursion:
@@ -66,7 +76,7 @@ class Var(Dynamics):
         trend, ar = rows.off(self.terms), np.zeros((0, errors.shape[1]))
         if self.order:
             ar = least_squares(rows.net(trend, lags), rows.net(trend, fitted))
-        return Recursion(self.endog[: self.order], fitted - lags @ ar, ar)
+        return Recursion(self.endog[: self.order], fitted - lags @ ar, ar, ar[:0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +105,7 @@ class Vecm(Var):
 
     def steps(self, samples: Array) -> Array:
         """The differences that the model explains."""
-        return self.past(samples)[..., self.order - 1 :, :]
+        return np.diff(samples, axis=-2)[..., self.order - 1 :, :]
 
     def design(self, samples: Array, rows: Weighting = EVEN) -> Array:
         """An orthonormal basis of the short-run regressors and Johansen's relations."""
@@ -103,7 +113,7 @@ class Vecm(Var):
             bases = [self.design(sample, rows) for sample in samples]
             width = max(basis.shape[1] for basis in bases)
             return np.array([np.pad(x, [(0, 0), (0, width - x.shape[1])]) for x in bases])
-        short = rows.off(lag_matrix(self.past(samples), self.order - 1, self.fixed))
+        short = rows.off(lag_matrix(np.diff(samples, axis=0), self.order - 1, self.fixed))
         levels = np.hstack([samples[self.order - 1 : -1], self.restricted])
         before, steps = (short.apply(rows.times(x)) for x in (levels, self.steps(samples)))
         return np.hstack([short.basis, johansen_relations(before, steps, self.rank)])
@@ -115,12 +125,14 @@ class Vecm(Var):
         projection = Projection(self.design(samples, rows), rows.left_out)
         return Fits(projection.apply(rows.times(self.steps(samples))), projection)
 
-    def regression(self, errors: Array, design: Array, rows: Weighting) -> tuple[Array, Array]:
+    def refitted(
+        self, errors: Array, design: Array, rows: Weighting
+    ) -> tuple["Vecm", Array, Array]:
         """The relations change with the weights."""
         basis = self.design(self.endog, rows)
-        return self.steps(self.endog), basis if rows.weights is None else basis / rows.weights
+        return self, self.steps(self.endog), basis if rows.weights is None else basis / rows.weights
 
-    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
-        errors = self.fit(samples, samples).errors
-        ar = self._in_levels(samples, samples[:, self.order :] - errors)[0]
-        return Coefficients(ar, ar[:, :0], transpose(errors) @ errors / len(self.fixed)), errors
+    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
+        errors, nobs = self.fit(samples, samples, rows).errors, len(self.fixed) - len(rows.left_out)
+        ar = self._in_levels(samples, samples[:, self.order :] - errors, rows)[0]
+        return Coefficients(ar, ar[:, :0], transpose(errors) @ errors / nobs), errors

@@ -33,9 +33,23 @@ def companion(coefs: Array) -> Array:
 
     So ``coefs`` are (k p, p), with a column for each equation.
     """
-    matrix = np.eye(len(coefs), k=coefs.shape[1])
-    matrix[:, : coefs.shape[1]] = coefs
+    *batch, width, neqs = coefs.shape
+    matrix = np.tile(np.eye(width, k=neqs), (*batch, 1, 1))
+    matrix[..., :neqs] = coefs
     return matrix
+
+
+def radius(coefs: Array) -> Array:
+    """The modulus of the largest root, for the coefficients of ``companion`` or a stack of them."""
+    if not coefs.shape[-2]:
+        return np.zeros(coefs.shape[:-2])
+    return np.asarray(np.abs(np.linalg.eigvals(companion(coefs))).max(axis=-1))
+
+
+def within_radius(coefs: Array, limit: float) -> Array:
+    """With all the roots drawn in by one factor, if the largest lies beyond the ``limit``."""
+    lags = 1 + np.arange(coefs.shape[-2])[:, None] // coefs.shape[-1]
+    return np.asarray(coefs * (limit / np.maximum(radius(coefs), limit))[..., None, None] ** lags)
 
 
 def log_radius(coefs: Array) -> float:

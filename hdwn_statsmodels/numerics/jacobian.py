@@ -62,6 +62,17 @@ class Jacobian:
 
 
 @dataclass(frozen=True)
+class RefittedJacobian(Jacobian):
+    """That of a model whose bootstrap measures what the fit took from a mean, but no variance."""
+
+    def lagged(self, now: Rows, before: Rows) -> Array:
+        return np.zeros(self.paths.shape[-1])
+
+    def under(self, a: Callable[[Array], Array], cov: Array) -> tuple[Array, float]:
+        return np.zeros(len(cov)), super().under(a, cov)[1]
+
+
+@dataclass(frozen=True)
 class JacobianBySeries(Jacobian):
     """Direction j is the sum over a of ``mixing[a, j]`` times ``paths[:, a] loadings[a]'``.
 

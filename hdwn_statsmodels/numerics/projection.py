@@ -206,6 +206,10 @@ class Weighting:
         weighted[..., self.left_out, :] = 0
         return weighted
 
+    def undo(self, x: Array) -> Array:
+        """x without the weights."""
+        return x if self.weights is None else x / self.weights
+
     def off(self, design: Array) -> Projection:
         """The residual maker of weighted least squares on the ``design``."""
         return Projection(orthonormal_basis(self.times(design)), self.left_out)

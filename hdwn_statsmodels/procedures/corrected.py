@@ -131,7 +131,8 @@ def _example(work: Workspace, plan: Plan) -> _Test:
 
 def _recentered(work: Workspace, plan: Plan, statistic: Standardized) -> tuple[Plan, Standardized]:
     """The plan with the final number of refits, and the ``statistic`` less its mean over them."""
-    scale = _example(work, plan).scale(list(work.lags))
+    is_whole = work.residuals.fit.is_refitted_whole  # A refit has no Jacobian to give its scale.
+    scale = statistic.scale if is_whole else _example(work, plan).scale(list(work.lags))
 
     for count in work.refit_counts:
         plan = replace(plan, refits=count)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.model import MatchedModel
+from hdwn_statsmodels.bootstrap.model import model_to_sample
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
@@ -103,7 +103,7 @@ def _permuted(
         return projection.apply(shocks[rows]), projection
     # A large shock is a large regressor in the rows after it, so the series are drawn again too.
     errors = (shocks - shocks[live].mean(axis=0)) @ back * r.scale
-    model = MatchedModel(
+    model = model_to_sample(
         r.fit.dynamics, errors * np.sqrt(projection.inverse_diagonal)[:, None], r.fit.rows
     )
     errors, refitted = model.refit(model.samples(model.shocks[rows]), model.shocks[rows])

@@ -199,7 +199,7 @@ def history_of(r: Residuals, errors: Array) -> History:
     if r.fit.dynamics is None:
         return History(errors * r.scale, 0)
     model = r.fit.dynamics
-    return History(model.past(model.endog), model.order - model.differences)
+    return History(model.past(model.endog, r.fit.rows.undo(errors) * r.scale), model.held_lags)
 
 
 def null_samples(r: Residuals) -> int:
@@ -225,7 +225,7 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
     rows, left_out = r.fit.rows, r.fit.rows.left_out - (r.nobs - count)
     rows = Weighting(left_out[left_out >= 0], None if rows.weights is None else cut(rows.weights))
     dynamics = r.fit.dynamics and r.fit.dynamics.last_rows(count)
-    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, rows=rows)
+    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, jacobian=None, rows=rows)
     return replace(r, values=cut(r.values), fit=fit, axis=r.axis.part(slice(-count, None)))
 
 
@@ -256,4 +256,6 @@ def null_regressions(work: Workspace, history: History) -> Regressions:
         series = shocks if weights is None else shocks / weights
         return Regressions(projection.apply(shocks), projection, series, inputs, weights)
     series, errors, projection = work.bootstrap.samples(null_samples(r))
-    return Regressions(errors, projection, r.fit.dynamics.past(series), inputs, weights)
+    return Regressions(
+        errors, projection, r.fit.dynamics.past(series, r.fit.rows.undo(errors)), inputs, weights
+    )

@@ -178,7 +178,9 @@ def _could_be_differences(r: Residuals, recipe: Recipe) -> Array:
 def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> Search:
     """The lags, seasons, trends and windows that this model lacks and this sample can carry."""
     # The errors' own first lags stand for more AR or MA terms, though the fit has used some up.
-    held = history.order or (r.fit.order if r.fit.dynamics is None else 0)
+    model = r.fit.dynamics
+    held = history.order if model and model.is_linear else history.order or r.fit.order
+    held = model.reach if model and not model.is_linear else held
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
     seasons = sorted(

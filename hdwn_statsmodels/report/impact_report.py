@@ -84,7 +84,7 @@ class Impact:
     causality : DataFrame
         Indexed by (``causing``, ``caused``), with the ``fitted`` and ``changed`` p-values of
         ``test_causality``, or of a VECM's ``test_granger_causality``. They are NaN for a model
-        without lags, and for a VARMAX that is no plain VAR.
+        without lags, and for a VARMAX with MA terms, gaps or fixed coefficients.
     cause : str or None
         The row of ``remedies()`` that was compared. It is None for two more lags.
     change : str
@@ -175,7 +175,8 @@ class Impact:
         table, level = self.causality, f"at the {percent(self._signif)} level"
         if table.isna().any(axis=None):
             return [
-                "Granger tests are not compared, since a VARMAX or a model without lags has none."
+                "Granger tests are not compared, since a model has no lags, or has MA terms, gaps "
+                "or fixed coefficients."
             ]
         flips = table[(table["fitted"] <= self._signif) != (table["changed"] <= self._signif)]
         if flips.empty:

@@ -74,7 +74,8 @@ def texts(notes: Iterable[Note]) -> tuple[str, ...]:
 class Shape:
     """The size of a test: T, p, m and q, and the size of what it adds.
 
-    ``directions`` is the size of a Jacobian, in copies of the errors. ``refits`` are those of the
+    ``directions`` is the size of a Jacobian, in copies of the errors, and ``slopes`` that of what
+    each refit differentiates. ``refits`` are those of the
     test's bootstrap, and ``n_resamples`` is the user's argument.
     """
 
@@ -85,3 +86,4 @@ class Shape:
     directions: int = 0
     refits: int = 0
     n_resamples: int | None = None
+    slopes: int = 0

@@ -133,7 +133,7 @@ def test_single_precision_changes_little(walks, monkeypatch):
 
 def test_a_long_order_does_not_derail_the_surrogate():
     results = VAR(Process(4, [0.9]).sample(260, 0)).fit(12)
-    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._sampler.matched
+    model = Workspace(adapt(results), Options(14, method="auto")).bootstrap._sampler.model
     assert np.abs(model._coefs[1:]).max() < 0.5
 
 

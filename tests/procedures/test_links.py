@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_power, assert_size, binomial_band, headline
-from statsmodels.tsa.api import VAR, VARMAX, VECM
+from statsmodels.tsa.api import VAR, VECM
 
 from benchmarks.accuracy import links
+from benchmarks.accuracy.varma import at_optimum
 from hdwn_statsmodels import compare_lags, hd_whiteness
 from hdwn_statsmodels.simulation import Process, var_process
 
@@ -69,9 +70,12 @@ def test_a_vecm_lacks_a_lagged_difference():
 def test_a_varmax(order):
     coefs = np.zeros((4, 2, 2))
     coefs[0], coefs[3, 1, 0] = 0.5 * np.eye(2), 0.5
-    data = Process(2, coefs, ma=[0.4] * order[1]).sample(300, 0)
-    fit = VARMAX(data, order=order, trend="n").fit(disp=False, maxiter=200, cov_type="none")
-    assert "y2 depends on lag 4 of y1" in headline(hd_whiteness(fit))
+    link, named = f"y2 depends on lag 4 of {'the shock to ' * order[1]}y1", []
+    for seed in range(6):
+        data = Process(2, coefs, ma=[0.4] * order[1]).sample(300, seed)
+        fit = at_optimum({"endog": data, "order": order, "trend": "n"})
+        named.append(link in headline(hd_whiteness(fit, tests="adaptive")))
+    assert np.mean(named) >= 2 / 3
 
 
 def test_one_pair_among_observed_series(rng):

@@ -24,8 +24,8 @@ PINNED = {
     ("random_models.trials", 0): (0.8489, 8, 1),
     ("random_models.autoreg", 0): (0.90063, 8, 0),
     ("random_models.arima", 0): (0.54389, 10, 1),
-    ("random_models.varmax", 1): (0.33583, 11, 1),  # a VARMA(1, 1)
-    ("random_models.varmax", 18): (0.99112, 11, 1),  # a VMA(1)
+    ("random_models.varmax", 1): (0.83443, 13, 1),  # a VARMA(1, 1)
+    ("random_models.varmax", 18): (0.65128, 14, 1),  # a VMA(1)
     ("random_models.varmax", 4): (0.41698, 11, 2),  # a VMA(1) with missing cells
     ("controls.var", 0): (0.83794, 13, 0),
     ("controls.var", 1): (0.17718, 15, 0),

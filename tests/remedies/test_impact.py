@@ -47,6 +47,8 @@ def responses_of(fit, periods):
 def assert_is_statsmodels(impact, fit, refit, names):
     for column, model in ("fitted", fit), ("changed", refit):
         theirs = responses_of(model, impact.periods)
+        if hasattr(fit, "filter_results") and hasattr(model, "irf"):
+            theirs *= np.sqrt(model.df_resid / model.nobs)  # A VARMAX divides by the rows.
         for (impulse, response), row in impact.responses.iterrows():
             expected = theirs[int(row["horizon"]), names.index(response), names.index(impulse)]
             assert row[column] == pytest.approx(expected, rel=1e-6, abs=1e-9)

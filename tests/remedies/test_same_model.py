@@ -289,7 +289,7 @@ def test_a_constrained_varmax_of_very_unlike_series(order):
 
 
 def test_resamples_that_are_not_used_are_noted():
-    moving_average = tsa.VARMAX(Y, order=(0, 1)).fit(disp=False)
+    moving_average = tsa.ARIMA(Y.iloc[:, 0], order=(0, 0, 1)).fit()
     assert "n_resamples has no effect" in hd_whiteness(moving_average, n_resamples=50).notes[-1]
     assert "n_resamples" not in str(hd_whiteness(moving_average))
     assert "n_resamples" not in str(hd_whiteness(tsa.VAR(Y).fit(1), n_resamples=5))

@@ -77,7 +77,7 @@ def test_compare_orders_takes_a_fit_and_keeps_its_trend(frame):
         pd.testing.assert_frame_equal(compare_orders(given, range(3)), expected, atol=1e-4)
     constant = compare_orders(tsa.VAR(data).fit(2, trend="ct"), range(3), trend="c")
     pd.testing.assert_frame_equal(constant, compare_orders(tsa.VAR(data), range(3)))
-    with pytest.raises(TypeError, match="not a VARMAX with MA terms"):
+    with pytest.raises(TypeError, match="orders must be pairs"):
         compare_orders(tsa.VARMAX(data, order=(0, 1)), range(3))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors
 from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY, Fitting
 from hdwn_statsmodels.core.residuals import Fit, Miss, Residuals
-from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.support.errors import quiet_fit
@@ -83,8 +82,6 @@ class LikelihoodFit(Fit):
         Our copy of the model, on the data as mended so far.
     errors : Errors
         Those of the user's fit. The tested ``series`` among them were divided by ``scale``.
-    ar_part : Dynamics, optional
-        That of a VARMAX: its series, with as many presample rows as it has AR lags.
     treated : dict
         What was done with each row that is left out: "missing", "step" or "kept".
     """
@@ -94,13 +91,8 @@ class LikelihoodFit(Fit):
     series: Array
     scale: Array
     find: Finder
-    ar_part: Dynamics | None = None
     treated: dict[int, str] = field(default_factory=dict)
     is_refitted: bool = False
-
-    @property
-    def autoregression(self) -> Dynamics | None:
-        return super().autoregression or self.ar_part
 
     @property
     def levels(self) -> Array:

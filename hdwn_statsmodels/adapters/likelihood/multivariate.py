@@ -1,83 +1,19 @@
-"""The state-space models of several series: VARMAX, DynamicFactor and DynamicFactorMQ."""
+"""The factor models: DynamicFactor and DynamicFactorMQ."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hdwn_statsmodels.adapters.internals import internal
-from hdwn_statsmodels.adapters.least_squares.shared import lacks_implied_constant
 from hdwn_statsmodels.adapters.likelihood import optimum
-from hdwn_statsmodels.adapters.likelihood.fit import LikelihoodFit, miss_of
 from hdwn_statsmodels.adapters.likelihood.forecast_errors import Errors, one_step_errors
 from hdwn_statsmodels.adapters.likelihood.private_filter import EmFilter, Filter
-from hdwn_statsmodels.adapters.likelihood.scoring import MISSED_BY
-from hdwn_statsmodels.adapters.likelihood.statespace import build, from_likelihood
-from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter, deterministic_terms
+from hdwn_statsmodels.adapters.likelihood.statespace import from_likelihood
 from hdwn_statsmodels.core.declared import Specification, first_lags
-from hdwn_statsmodels.core.residuals import Fit, Miss, Residuals
-from hdwn_statsmodels.dynamics.linear import Var
-from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import EPS, column_rms, orthonormal_basis, unit_length
-from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_length
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.types import Array
-
-
-def _least_squares_gain(errors: Array, design: Array) -> float:
-    """What least squares adds to the log-likelihood, given the first rows."""
-    basis = orthonormal_basis(errors)
-    unspanned = Projection.off(design).apply(basis)
-    return float(-len(errors) * np.log(np.linalg.svd(unspanned, compute_uv=False).clip(EPS)).sum())
-
-
-def _regression_miss(results: Any, errors: Errors, design: Array, is_near: bool) -> Miss | None:
-    """That of a VARMAX that is a VAR. It ``is_near`` if its errors are tested as those of a VAR.
-
-    The exact likelihood counts the first rows too, so its optimum is only near least squares, and
-    only the filter can tell whether the fit has missed it. For series that trend or start far from
-    their mean, those rows can hold the optimum itself far from least squares.
-    """
-    if _least_squares_gain(errors.after_burn, design) <= MISSED_BY:
-        return None
-    return miss_of(VarmaxFilter.of(results)) or (None if is_near else Miss())
-
-
-def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
-    model = results.model
-    k_ar, k_ma = model.k_ar, model.k_ma
-    errors = one_step_errors(results, burn=max(k_ar, k_ma))
-    lags, means = (
-        _held(results, *(internal(model, f"{kind} parameters") for kind in kinds))
-        for kinds in (("AR", "MA"), ("trend", "regression"))
-    )
-    spec = Specification(f"VARMAX({k_ar},{k_ma})", first_lags(k_ar + k_ma), int(np.sum(~lags)))
-    endog, fixed = errors.endog[errors.burn - k_ar :], deterministic_terms(model)[errors.burn :]
-
-    def by_likelihood() -> Residuals:
-        r = from_likelihood(results, errors, spec, outcome)
-        if not isinstance(r.fit, LikelihoodFit):
-            return r
-        return r.with_fit(ar_part=Var(endog[:, r.fit.series], fixed))
-
-    if k_ma or lags.any() or means.any() or model.measurement_error:
-        return by_likelihood()
-
-    # This is a regression, whose optimum leaves the errors orthogonal to the regressors.
-    design = np.hstack([fixed, lag_matrix(endog, k_ar)])
-    is_near = optimum.regression_at_optimum(errors.after_burn, design, outcome.converged)
-    if not is_near and errors.missing.any():
-        return by_likelihood()
-    miss, notes = None, optimum.estimation_notes(is_near, outcome.converged)
-    if outcome.is_optimized:
-        miss = _regression_miss(results, errors, design, is_near)
-        notes = optimum.search_notes(miss, outcome.converged)
-        is_near = is_near or miss is None
-    if not is_near:
-        return replace(build(results, errors, replace(spec, origin="applied"), notes)[0], miss=miss)
-    is_demeaned = lacks_implied_constant(fixed, np.where(errors.missing, 0, errors.endog))
-    spec, fit = replace(spec, implied_constant=is_demeaned), Fit(design, dynamics=Var(endog, fixed))
-    return replace(build(results, errors, spec, notes, fit)[0], miss=miss)
 
 
 def _held(results: Any, *blocks: Any) -> Array:

@@ -1,7 +1,7 @@
 """A private copy of a state-space model, to filter and to fit without touching the user's."""
 
 import copy
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from statsmodels.tsa.statespace import kalman_filter as flags
@@ -13,6 +13,7 @@ from hdwn_statsmodels.numerics.linalg import inverse_root, transpose
 from hdwn_statsmodels.support.errors import Cost, quiet_fit
 from hdwn_statsmodels.support.types import Array
 
+_F = TypeVar("_F", bound="Filter")
 _UNUSED = (
     flags.MEMORY_NO_FILTERED_COV
     | flags.MEMORY_NO_GAIN
@@ -66,7 +67,7 @@ class Filter:
         self.__dict__.update(state, model=_copy(state["model"], state["model"].endog))
 
     @classmethod
-    def of(cls, results: Any) -> "Filter":
+    def of(cls: type[_F], results: Any) -> _F:
         """The model may have been given another start since, so that comes from the result."""
         model = _copy(results.model, results.model.endog, results.filter_results.initialization)
         model.loglikelihood_burn = results.loglikelihood_burn

@@ -1,4 +1,4 @@
-"""The private filter of a VARMAX, whose bounds and start values hold in any units."""
+"""A VARMAX's parameters as a ``Varma`` has them, and its private filter."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,17 +7,15 @@ import numpy as np
 
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
-from hdwn_statsmodels.numerics.autoregression import companion
+from hdwn_statsmodels.dynamics.varma import Varma
+from hdwn_statsmodels.numerics.autoregression import radius, within_radius
 from hdwn_statsmodels.numerics.lagged import lag_matrix
-from hdwn_statsmodels.numerics.linalg import unit_columns
-from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array
 
-# A start with a root on or past the unit circle is drawn in to this modulus.
-_INSIDE = 0.98
-# The long autoregression has this many lags beyond the orders. An MA root of 0.6 has then faded
-# to a tenth or less, which is enough for a start.
-_FURTHER_LAGS = 4
+# statsmodels takes no root on the unit circle, so it gets ours drawn in to these moduli. Near an
+# AR root of one, the first row would have a huge variance.
+_AR_LIMIT, _MA_LIMIT = 0.998, 0.9995
+_BLOCKS = "trend", "regression", "AR", "MA"
 
 
 def deterministic_terms(model: Any) -> Array:
@@ -30,40 +28,73 @@ def deterministic_terms(model: Any) -> Array:
     return np.hstack(columns).astype(float)
 
 
-def _radius(coefs: Array) -> float:
-    """The modulus of the largest root of an autoregression with these (k p, p) coefficients."""
-    return float(np.abs(np.linalg.eigvals(companion(coefs))).max()) if len(coefs) else 0.0
+def complete_rows(missing: Array) -> slice | None:
+    """The rows without a ``missing`` cell, unless some row between them has one."""
+    rows = np.flatnonzero(~missing.any(axis=1))
+    is_one_stretch = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(int(rows[0]), int(rows[-1]) + 1) if is_one_stretch else None
 
 
-def _stable(coefs: Array) -> Array:
-    if (radius := _radius(coefs)) < 1:
-        return coefs
-    lags = 1 + np.arange(len(coefs))[:, None] // coefs.shape[1]
-    return coefs * (_INSIDE / radius) ** lags
+def _block(model: Any, name: str) -> slice:
+    return slice(*internal(model, f"{name} parameters").indices(len(model.param_names)))
 
 
-def _coefficients(x: Array, y: Array) -> Array:
-    unit, sizes = unit_columns(x)
-    return np.linalg.lstsq(unit, y, rcond=None)[0] / sizes[:, None]
+def as_coefficients(model: Any, params: Any) -> Array:
+    """(m, p): those of the terms, of the AR lags and of the MA lags."""
+    blocks = (np.asarray(params)[_block(model, name)] for name in _BLOCKS)
+    return np.vstack([x.reshape(model.k_endog, -1).T for x in blocks])
 
 
-def _interpolated(endog: Array) -> Array:
-    time = np.arange(len(endog))
-    return np.column_stack([np.interp(time, time[~np.isnan(y)], y[~np.isnan(y)]) for y in endog.T])
+def held_coefficients(model: Any, params: Any, fixed_params: Sequence[str]) -> Array:
+    """``as_coefficients``, with NaN for each that is free."""
+    is_fixed = np.isin(model.param_names, list(fixed_params))
+    return as_coefficients(model, np.where(is_fixed, params, np.nan))
 
 
-def is_plain_var(model: Any, fixed_params: Sequence[str]) -> bool:
-    """Whether least squares can fit this VARMAX."""
-    is_restricted = model.measurement_error or len(fixed_params)
-    return not (model.k_ma or is_restricted or np.isnan(model.endog).any())
+def as_params(model: Any, fitted: Varma, is_own_only: bool = False) -> Array:
+    """The estimates of ``fitted`` for this VARMAX, or just their lags of each series itself.
+
+    Wherever the lags change, the terms make up for it.
+    """
+    (means, *lags), cov = fitted.split(fitted.found.coefs[0]), fitted.found.cov[0]
+    kept = np.eye(len(cov)) if is_own_only else np.ones_like(cov)
+    ar, ma = (x * np.resize(kept, x.shape) for x in lags)
+    ar = within_radius(ar, _AR_LIMIT) if is_stationary(model) else ar
+    lost = lag_matrix(fitted.endog, fitted.order) @ (lags[0] - ar)
+    means = means + np.linalg.lstsq(fitted.fixed, lost, rcond=None)[0]
+    params = np.zeros(len(model.param_names))
+    blocks = *np.split(means, [model.k_trend]), ar, -within_radius(-ma, _MA_LIMIT)
+    for name, block in zip(_BLOCKS, blocks, strict=True):
+        params[_block(model, name)] = block.T.ravel()
+    if model.error_cov_type == "diagonal":
+        params[_block(model, "covariance")] = cov.diagonal()
+    else:
+        root = np.linalg.cholesky(cov + 1e-13 * np.diag(cov.diagonal()))
+        params[_block(model, "covariance")] = root[np.tril_indices(len(cov))]
+    if model.measurement_error:  # Any small share of the variance serves as a start.
+        params[_block(model, "measurement variance")] = cov.diagonal() / 100
+    return params
 
 
-def starts_stationary(model: Any) -> bool:
-    """Whether the likelihood takes the first state from the stationary distribution."""
-    return bool(model.ssm.initialization.initialization_type == "stationary")
+def varma_of(model: Any, held: Array) -> Varma:
+    """That of a VARMAX, not yet fitted. Any gaps are filled in by straight lines."""
+    endog, rows = np.asarray(model.endog, dtype=float), np.arange(model.nobs)
+    endog = np.column_stack([np.interp(rows, rows[~np.isnan(y)], y[~np.isnan(y)]) for y in endog.T])
+    fixed = deterministic_terms(model)[model.k_ar :]
+    return Varma(endog, fixed, held, model.error_cov_type == "diagonal")
+
+
+def is_stationary(model: Any) -> bool:
+    """Whether its likelihood needs stationary AR terms, as it does for a stationary first state."""
+    start = model.ssm.initialization.initialization_type
+    return bool(model.enforce_stationarity or start == "stationary")
 
 
 class VarmaxFilter(Filter):
+    """Its bounds and its start values hold in any units. ``known`` are starts that are at hand."""
+
+    known: Sequence[Array] = ()
+
     @classmethod
     def started(cls, model: Any, fixed: dict[str, float]) -> "VarmaxFilter":
         """For a model of our own that has not been fitted, at its start values."""
@@ -73,70 +104,35 @@ class VarmaxFilter(Filter):
         starts = [x for x in blank.rivals() if np.isfinite(blank.loglike(x))]
         if not starts:
             raise ValueError("The filter breaks down at its start values.")
-        return cls(model, starts[0], free)
-
-    def _block(self, name: str) -> slice:
-        return slice(*internal(self.model, f"{name} parameters").indices(len(self.params)))
+        started = cls(model, starts[0], free)
+        started.known = starts
+        return started
 
     def allows(self, params: Array) -> bool:
         """statsmodels' own transforms lose their digits if the series differ much in scale."""
         model = self.model
-        ar, ma = (params[self._block(name)].reshape(model.k_endog, -1).T for name in ("AR", "MA"))
-        variances = params[self._block("measurement variance")]
+        ar, ma = (params[_block(model, name)].reshape(model.k_endog, -1).T for name in ("AR", "MA"))
+        variances = params[_block(model, "measurement variance")]
         if model.error_cov_type == "diagonal":
-            variances = np.r_[variances, params[self._block("covariance")]]
+            variances = np.r_[variances, params[_block(model, "covariance")]]
         if not np.isfinite(params).all() or np.any(variances < 0):
             return False
-        is_stationary = model.enforce_stationarity or starts_stationary(model)
-        return (_radius(ar) < 1 or not is_stationary) and (
-            _radius(-ma) < 1 or not model.enforce_invertibility
-        )
+        is_invertible = radius(-ma) < 1 or not model.enforce_invertibility
+        return bool(is_invertible and (radius(ar) < 1 or not is_stationary(model)))
 
     def rivals(self) -> list[Array]:
-        """Hannan and Rissanen's estimate, or else its own lags alone.
+        """Our own optimum, or else its own lags alone.
 
         If the series differ in scale by a factor like 1e9, statsmodels may find no stationary
         covariance for the full estimate.
         """
+        if usable := [x for x in self.known if np.isfinite(self.loglike(x))]:
+            return usable
         if np.isnan(self.endog).all(axis=0).any():
             return []
-        full = self._hannan_rissanen(np.ones((self.model.k_endog,) * 2))
-        is_usable = np.isfinite(self.loglike(full))
-        return [full if is_usable else self._hannan_rissanen(np.eye(self.model.k_endog))]
-
-    def _hannan_rissanen(self, kept: Array) -> Array:
-        """Their two regressions, which without MA terms are least squares.
-
-        The residuals of a long autoregression stand for the shocks. The series are then regressed
-        on their own lags and on those of the shocks. Each lag's matrix is multiplied by ``kept``.
-        """
-        model, neqs = self.model, self.model.k_endog
-        y, fixed = _interpolated(self.endog), deterministic_terms(model)
-        first, shocks = max(model.k_ar, model.k_ma), np.zeros_like(y)
-        if model.k_ma:
-            order = max(min(model.k_ar + model.k_ma + _FURTHER_LAGS, len(y) // (4 * neqs)), 1)
-            long = Projection.off(lag_matrix(y, order, fixed[order:]))
-            shocks[order:] = long.apply(y[order:])
-        past = lag_matrix(y[first - model.k_ar :], model.k_ar)
-        past_shocks = lag_matrix(shocks[first - model.k_ma :], model.k_ma)
-        coefs = _coefficients(np.hstack([past, past_shocks, fixed[first:]]), y[first:])
-        ar, ma, _ = np.split(coefs, np.cumsum([model.k_ar * neqs, model.k_ma * neqs]))
-        ar, ma = (x * np.resize(kept, x.shape) for x in (ar, ma))
-        ar, ma = _stable(ar), -_stable(-ma)
-        rest = y[first:] - past @ ar - past_shocks @ ma
-        means = _coefficients(fixed[first:], rest)
-        errors = rest - fixed[first:] @ means
-        cov = errors.T @ errors / len(errors)
-
-        params = self.params.copy()
-        blocks = {"trend": means[: model.k_trend], "regression": means[model.k_trend :]}
-        for name, block in (blocks | {"AR": ar, "MA": ma}).items():
-            params[self._block(name)] = block.T.ravel()
-        if model.error_cov_type == "diagonal":
-            params[self._block("covariance")] = cov.diagonal()
-        else:
-            root = np.linalg.qr(errors / len(errors) ** 0.5)[1].T
-            params[self._block("covariance")] = root[np.tril_indices(neqs)]
-        if model.measurement_error:  # Any small share of the variance serves as a start.
-            params[self._block("measurement variance")] = cov.diagonal() / 100
-        return self.with_fixed(params)
+        fixed = np.delete(self.model.param_names, self.free).tolist()
+        ours = varma_of(self.model, held_coefficients(self.model, self.params, fixed)).at_optimum()
+        full = self.with_fixed(as_params(self.model, ours))
+        if np.isfinite(self.loglike(full)):
+            return [full]
+        return [self.with_fixed(as_params(self.model, ours, is_own_only=True))]

@@ -101,7 +101,7 @@ class AdaptiveDiagnosis(Tables):
         return {"shift": "shift", "season": "seasonal_dummies"}.get(self.lead[0], "")
 
     def _first_row(self, finding: Finding) -> str:
-        return self._work.residuals.axis.name([finding.rows or 0])
+        return self._work.tested.residuals.axis.name([finding.rows or 0])
 
     def _remark(self, part: str, finding: Finding) -> str:
         if finding.dropped:
@@ -141,7 +141,7 @@ class AdaptiveDiagnosis(Tables):
         (part, finding), work = self.lead, self._verdict.trimmed.work.weighted
         if part not in LINK_PARTS or (model := scored_model(work)) is None:
             return None
-        lags = [lag for lag in self._verdict.evidence.plan.omitted_lags if lag > model.order]
+        lags = [lag for lag in self._verdict.evidence.plan.omitted_lags if lag > model.reach]
         return likeliest_lag(work, model, finding.series, finding.leader, lags) if lags else None
 
     def worst_lag(self) -> int:
@@ -167,18 +167,21 @@ class AdaptiveDiagnosis(Tables):
         return f" Leading series: {listing([work.residuals.names[i] for i in leading], 4)}."
 
     def leads(self, subject: str = "The fault") -> str:
-        r, (part, finding), lag = self._work.residuals, self.lead, self.worst_lag()
+        r, (part, finding), lag = self._work.tested.residuals, self.lead, self.worst_lag()
         evidence, is_link = self._verdict.evidence, part in LINK_PARTS
         series, leader = (r.names[i or 0] for i in (finding.series, finding.leader))
         if is_link and finding.series == finding.leader:
             part = "one_series"
         if self.missing_lag:
             differences = r.fit.dynamics.differences if r.fit.dynamics else 0
+            change = "the change in " * differences
+            if r.fit.dynamics and not r.fit.dynamics.is_linear:
+                change = "the shock to "
             link = _LINKS[part].format(
                 series=name_in_a_sentence(series),
                 leader=name_in_a_sentence(leader),
                 lag=lag - differences,
-                change="the change in " * differences,
+                change=change,
             )
             return f"{link}, which the model leaves out."
         # The errors at a lag that the design holds only echo a fault at a later one.
@@ -211,7 +214,7 @@ class AdaptiveDiagnosis(Tables):
         if pvalue > signif * _CLEARLY:
             return ""
         return (
-            f"The pass depends on leaving out {self._work.residuals.axis.name(dropped)}: "
+            f"The pass depends on leaving out {self._work.tested.residuals.axis.name(dropped)}: "
             f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
         )
 

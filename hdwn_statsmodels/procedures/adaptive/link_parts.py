@@ -79,14 +79,16 @@ class Links:
         """
         sample, x = self._sample, self._sample.x.values
         weight = (sample.projection.inverse_diagonal * sample.dependence)[:, None]
-        whitened = _Present(x, x**2 * weight)
+        # As for a series' own z, fits that were made one by one keep their variance.
+        is_joint = self._omitted and not sample.work.residuals.fit.n_separate
+        jacobian = sample.jacobian if is_joint else None
+        whitened = _Present(x, x**2 * weight, jacobian)
         if sample.root is None:
             return whitened, whitened
         root = sample.root.T / column_rms(x @ sample.root.T).clip(1e-5)
-        # As for a series' own z, fits that were made one by one keep their variance.
-        is_joint = self._omitted and not sample.work.residuals.fit.n_separate
-        jacobian = sample.jacobian.times(root) if sample.jacobian and is_joint else None
-        return whitened, _Present(gls := x @ root, gls**2 * weight, jacobian)
+        return whitened, _Present(
+            gls := x @ root, gls**2 * weight, jacobian and jacobian.times(root)
+        )
 
     def _past(self, series: Array, lag: int) -> Array:
         return self._omitted.at(lag) if self._omitted else self._sample.x.centered_lag(series, lag)

@@ -14,7 +14,7 @@ from hdwn_statsmodels.bootstrap.refits import CENTER, Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram, fixed_gram
-from hdwn_statsmodels.numerics.lagged import indexed_by_lag, lag_matrix, lagged
+from hdwn_statsmodels.numerics.lagged import indexed_by_lag, lagged
 from hdwn_statsmodels.numerics.linalg import (
     column_rms,
     row_dots,
@@ -74,9 +74,10 @@ class OmittedLags:
 
 
 def scored_model(work: Workspace) -> Dynamics | None:
-    """The autoregression whose further lags can be scored; None if the fit has none."""
-    r = work.residuals
-    return None if r.timeline.is_broken or r.n_missing else r.fit.autoregression
+    """The model whose further lags can be scored; None if the fit has none."""
+    r, model = work.residuals, work.residuals.fit.dynamics
+    has_lags = model is not None and (model.order > 0 or not model.is_linear)
+    return model if has_lags and not (r.timeline.is_broken or r.n_missing) else None
 
 
 def blank_rows(work: Workspace, lag: int, order: int) -> Array:
@@ -92,13 +93,10 @@ def net_lag(work: Workspace, model: Dynamics, lag: int, series: Rows = slice(Non
     The first omitted lag gives b. For a VAR those are the residuals of that VAR run backwards.
     """
     r, projection = work.residuals, work.projection
-    past = model.next_lag((model.endog / r.scale)[:, series])
-    past = np.roll(past, lag - model.order - 1, axis=0)
-    if r.fit.dynamics is None:  # A VARMAX with MA terms does not have its lags in the design.
-        design = lag_matrix(model.endog, model.order, model.fixed, r.fit.design)
-        projection = Projection.off(design, r.fit.rows.left_out)
-    past = past if r.fit.rows.weights is None else past * r.fit.rows.weights
-    net = projection.apply_without(past, blank_rows(work, lag, model.order))
+    errors = r.fit.rows.undo(projection.apply(r.values))
+    past = model.next_lag((model.endog / r.scale)[:, series], errors[:, series])
+    past = r.fit.rows.times(np.roll(past, lag - model.reach - 1, axis=0))
+    net = projection.apply_without(past, blank_rows(work, lag, model.reach))
     # The next lag of a series that another one copies is in the design already.
     return standardized(net * (column_rms(net) > 1e-6))
 

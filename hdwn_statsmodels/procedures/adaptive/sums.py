@@ -64,7 +64,7 @@ def _refit_sums(
     sums["E, E"] = sums["E, E"][..., : nlags + 1]
     if blank is not None:
         b = refits.omitted(blank)
-        sums |= omitted_sums(x, OmittedLags(b, refits.order + 1, projection, refits.weights, df))
+        sums |= omitted_sums(x, OmittedLags(b, refits.reach + 1, projection, refits.weights, df))
     return sums | pattern_sums(x, patterns)
 
 
@@ -163,9 +163,9 @@ class Sample:
         """The lags of the data that the model lacks, if it is a VAR, a VECM or a VARMAX."""
         if (model := self._model) is None:
             return None
-        b = net_lag(self.work, model, model.order + 1).astype(self.x.values.dtype, copy=False)
+        b = net_lag(self.work, model, model.reach + 1).astype(self.x.values.dtype, copy=False)
         weights = self.work.residuals.fit.rows.weights
-        return OmittedLags(b, model.order + 1, self.projection, weights, self.df)
+        return OmittedLags(b, model.reach + 1, self.projection, weights, self.df)
 
     @cached_property
     def sums(self) -> Sums:
@@ -187,7 +187,7 @@ class Sample:
             return
         whole = self.work.widest
         lags = self._refit_lags, whole.options.nlags
-        blank = blank_rows(whole, model.order + 1, model.order) if (model := self._model) else None
+        blank = blank_rows(whole, model.reach + 1, model.reach) if (model := self._model) else None
         statistic = partial(_refit_sums, self.df, *lags, blank, self._patterns)
         self.draws = whole.draws("own", statistic, count)
 

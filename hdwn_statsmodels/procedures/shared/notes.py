@@ -111,7 +111,7 @@ def on_unused_resamples(work: Workspace) -> Note:
     """Why ``n_resamples`` has changed nothing."""
     why = "none of these tests resamples here"
     if work.residuals.fit.dynamics is None:
-        why = "the bootstrap refits only a VAR, a VECM or an autoregression"
+        why = "the bootstrap refits only a VAR, a VECM, an autoregression or a VARMAX without gaps"
     return Note("unused", f"n_resamples has no effect, since {why}.")
 
 

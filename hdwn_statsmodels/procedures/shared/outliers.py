@@ -327,7 +327,7 @@ def _with_season(work: Workspace, season: int) -> Workspace:
 def trimmed(work: Workspace) -> Trimmed:
     """Step 1 of docs/adaptive.md: find the dominant rows, and fit the model without them."""
     plain, wild = work.tested, []
-    require_no_explosion(work.residuals)
+    require_no_explosion(plain.residuals)
     for each in wild_values(plain.residuals, plain.projection.apply(plain.residuals.values)):
         if season := _season_of(plain, each.rows):
             plain = _with_season(plain, season)
@@ -337,7 +337,8 @@ def trimmed(work: Workspace) -> Trimmed:
     current, so_far = _without_wild_values(plain, wild, codes)
     kept, most = so_far.kept, len(so_far.dominant) + most_rows(plain.residuals.nobs)
     for _ in range(_ROUNDS):
-        if current is plain.residuals:
+        model = current.fit.dynamics
+        if current is plain.residuals and (model is None or model.is_linear):
             seen = _dominant(plain, so_far.dropped)
         else:  # A model that was fitted again has no errors in the rows that it lost.
             seen = _dominant(so_far.work, NO_ROWS)

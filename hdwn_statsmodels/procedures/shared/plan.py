@@ -97,7 +97,9 @@ def bootstrap_remedy(fit: Fit) -> str:
     """What the user can do to get a bootstrap, in words."""
     if fit.dynamics is not None:
         return 'Use method="auto".'
-    return "Only a fitted VAR, VECM or autoregression gets the bootstrap that allows for that."
+    return (
+        "Only a fitted VAR, VECM, VARMAX or autoregression gets the bootstrap that allows for that."
+    )
 
 
 def corrected_refits(work: Workspace) -> int:
@@ -106,6 +108,7 @@ def corrected_refits(work: Workspace) -> int:
     if not counts:
         return 0
     is_biased = is_loaded(fit) or (fit.may_hold_lags and work.slowness.moves_the_sum)
+    is_biased = is_biased or fit.is_refitted_whole
     return counts[0] if is_biased or work.options.method == "bootstrap" else 0
 
 

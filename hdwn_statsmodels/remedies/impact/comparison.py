@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels.adapters import adapt
-from hdwn_statsmodels.adapters.likelihood.varma_filter import deterministic_terms
+from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.linalg import MAX_INFLATION, whitener
 from hdwn_statsmodels.remedies.change import Change
-from hdwn_statsmodels.remedies.impact.by_chance import Linearized, Refitted, Sampler, Terms
+from hdwn_statsmodels.remedies.impact.by_chance import Covariance, Sampler
 from hdwn_statsmodels.remedies.impact.estimates import coefficients, granger_pvalues
 from hdwn_statsmodels.remedies.impact.max_t import SAMPLES, Judged, in_standard_errors, judge
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
-from hdwn_statsmodels.remedies.recipes.varmax import Varmax
-from hdwn_statsmodels.remedies.trials import fitted
+from hdwn_statsmodels.remedies.trials import fitted, residuals_of
 from hdwn_statsmodels.report.impact_report import Impact, Responses
 from hdwn_statsmodels.support.arguments import check_int
-from hdwn_statsmodels.support.errors import Cost, quiet_fit
+from hdwn_statsmodels.support.errors import Cost
 
 _STREAM = 6
 # By frequency: the default last horizon, as is usual in applied work, and the name of one period.
@@ -34,7 +32,7 @@ _HORIZONS = {
     "hourly": (48, "hour"),
 }
 _OTHER_HORIZON = 20, "period"
-_RESTRICTED = "the VARMAX has missing cells, fixed parameters or measurement error"
+_RESTRICTED = "the VARMAX has gaps inside the sample or measurement error"
 
 
 def require_responses(work: Workspace, recipe: Recipe) -> None:
@@ -86,31 +84,19 @@ def _regular(fit: Any) -> Coefficients:
     return found
 
 
-def _dynamics(fit: Any) -> Dynamics | None:
-    """The least-squares form of a VAR or a VECM."""
-    if hasattr(fit.model, "ssm"):
+def _dynamics(r: Residuals) -> Dynamics | None:
+    """The user's own model, without a constant that was only implied; None if it has gaps."""
+    r, model = r.tested, r.tested.fit.dynamics
+    if model is None or r.n_missing:
         return None
-    with quiet_fit():
-        return adapt(fit).fit.dynamics
+    return replace(model, fixed=model.fixed[:, 1:]) if r.spec.implied_constant else model
 
 
-def _linearized(work: Workspace, recipe: Varmax, changed: Any, periods: int) -> Sampler | None:
-    r, model = work.residuals, recipe.built()
-    if recipe.fixed or model.measurement_error or np.isnan(model.endog).any():
-        return None
-    assert recipe.estimates is not None
-    models = [
-        Terms(m.k_ar, deterministic_terms(m)) for m in (model, changed.model if changed else model)
-    ]
-    both = models[0], models[1] if changed else None
-    return Linearized(recipe.estimates, model.endog, r.values * r.scale, both, periods)
-
-
-def _refitted(old: Dynamics, new: Dynamics | None, periods: int) -> Sampler:
-    """A level would only cost digits, so it is taken out where the model has a constant."""
-    if not old.differences and np.any(np.ptp(old.fixed, axis=0) == 0):
-        old = replace(old, endog=old.endog - old.endog.mean(axis=0))
-    return Refitted(old, new, periods)
+def _centered(model: Dynamics) -> Dynamics:
+    """A level would only cost a VAR digits, so it is taken out where the model has a constant."""
+    if model.is_linear and not model.differences and np.any(np.ptp(model.fixed, axis=0) == 0):
+        return replace(model, endog=model.endog - model.endog.mean(axis=0))
+    return model
 
 
 def compare(
@@ -133,24 +119,26 @@ def compare(
     operations = 4 * (SAMPLES * r.nobs * width + moves) * width
     Cost(0.6 * moves + 4 * r.nobs * width, operations, "Lower periods.").require("impact()")
     fit = _comparable_fit(work, changed, cause)
-    users = None if isinstance(recipe, Varmax) else recipe.fit()
+    users = None if recipe.estimates else recipe.fit()
     old, new = recipe.estimates or _regular(users), _regular(fit)
+    covariance = Covariance(users is None, recipe.options.get("error_cov_type") == "diagonal")
+    if covariance.by_likelihood:  # A VAR divides by its degrees of freedom, and a VARMAX by T.
+        new = replace(new, cov=np.asarray(getattr(fit, "sigma_u_mle", new.cov)))
     if r.neqs < neqs:
         raise ValueError("impact() needs every series, and the test left some out. Drop those.")
     before, after = old.responses(periods), new.responses(periods)
     if not np.isfinite(before + after).all():
         raise ValueError("The responses overflow, since the model explodes. Lower periods.")
 
-    old_model, new_model, untested = users and _dynamics(users), _dynamics(fit), changed.untestable
-    if isinstance(recipe, Varmax):
-        sampler = _linearized(work, recipe, None if untested else fit, periods)
-    else:
-        assert old_model is not None
-        sampler = _refitted(old_model, None if untested else new_model, periods)
+    old_model, new_model = _dynamics(r), _dynamics(residuals_of(fit))
+    untested = changed.untestable or ("" if old_model and new_model else _RESTRICTED)
     judged = Judged(np.full(before.shape, np.nan))
-    if sampler is not None:
-        scale = np.sqrt(old.cov.diagonal())
-        judged = judge(sampler, scale, width + neqs, work.rng(_STREAM), work.progress)
+    if old_model is not None:
+        sampler = Sampler(
+            _centered(old_model), None if untested else new_model, periods, covariance
+        )
+        move, scale = None if untested else after - before, np.sqrt(old.cov.diagonal())
+        judged = judge(sampler, move, scale, work.rng(_STREAM), work.progress)
     clearness = judged.t
     if clearness is None:
         spread = np.where(np.isnan(judged.stderr), np.sqrt(old.cov.diagonal()), judged.stderr)
@@ -158,13 +146,12 @@ def compare(
 
     unknown = np.full((neqs, neqs), np.nan)
     pvalues = unknown if judged.pvalues is None else judged.pvalues
-    granger = [unknown if users is None else granger_pvalues(users, old_model)]
     return Impact(
         Responses(r.names, before, after, judged.stderr, clearness, pvalues, unit),
-        [*granger, granger_pvalues(fit, new_model)],
+        [granger_pvalues(users, old_model, neqs), granger_pvalues(fit, new_model, neqs)],
         cause,
         changed.words,
-        untested or ("" if sampler else _RESTRICTED),
+        untested,
         work.options.signif,
         remark,
     )

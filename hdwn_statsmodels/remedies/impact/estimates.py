@@ -1,6 +1,5 @@
 """What a fitted VAR, VECM or VARMAX says: its coefficients, and its tests of Granger causality."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,18 +52,14 @@ def _lag_augmented(results: Any, model: Dynamics) -> Dynamics:
     return Var(model.endog, terms)
 
 
-def granger_pvalues(results: Any, model: Dynamics | None) -> Array:
+def granger_pvalues(results: Any, model: Dynamics | None, neqs: int) -> Array:
     """[causing, caused]: what ``test_causality`` or ``test_granger_causality`` gives for each pair.
 
     Those methods form a matrix with the square of all the coefficients, for each pair anew. The
-    result is NaN without lags, and for a VARMAX, whose ``model`` is None.
+    result is NaN without lags, and for a VARMAX that least squares cannot fit.
     """
-    neqs = len(coefficients(results).cov)
-    if model is None or not model.order:
+    if model is None or not (model.order and model.is_linear):
         return np.full((neqs, neqs), np.nan)
     if model.differences:
         return _wald_pvalues(_lag_augmented(results, model), model.order, is_unbiased=False)
-    fixed = np.asarray(results.endog_lagged)[
-        :, : -model.order * neqs
-    ]  # Without an implied constant.
-    return _wald_pvalues(replace(model, fixed=fixed), model.order, is_unbiased=True)
+    return _wald_pvalues(model, model.order, is_unbiased=True)

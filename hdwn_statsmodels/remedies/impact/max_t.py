@@ -54,35 +54,37 @@ def _max_t(moves: Array, on_impact: Array) -> tuple[Array, Array]:
 
 
 def judge(
-    sampler: Sampler, scale: Array, width: int, rng: np.random.Generator, bar: Progress
+    sampler: Sampler, move: Array | None, scale: Array, rng: np.random.Generator, bar: Progress
 ) -> Judged:
-    """Draw the samples, and judge the moves in the data by theirs.
+    """Draw the samples, and judge the ``move`` that is shown, if it can be, by theirs.
 
-    ``scale`` is the standard deviation of each series' errors, and ``width`` the number of
-    regressors in the larger model.
+    ``scale`` is the standard deviation of each series' errors.
     """
     data, signs = sampler.observed(), wild_signs(SAMPLES, sampler.nobs, rng)
     # Signs leave the errors' covariance as it is. Random weights on its rows give it its variance.
     weights = rng.dirichlet(np.ones(sampler.nobs), SAMPLES)[..., None]
     inflation = scale**2 / np.mean(data.errors[0] ** 2, axis=0)
-    center = orthogonalized(data.unit[0], data.errors[0].T @ data.errors[0] / sampler.nobs)
+    restricted = sampler.covariance.restricted
+    center = orthogonalized(
+        data.unit[0], restricted(data.errors[0].T @ data.errors[0] / sampler.nobs)
+    )
     sums = np.zeros((2, *center.shape))
-    moves = np.empty((0 if data.moves is None else SAMPLES + 1, *center.shape), np.float32)
+    moves = np.empty((0 if move is None else SAMPLES + 1, *center.shape), np.float32)
 
     def measure(some: slice) -> None:
         draws = sampler.draw(signs[some])
         cov = transpose(draws.errors) @ (weights[some] * draws.errors)
-        deviations = orthogonalized(draws.unit, cov) - center
+        deviations = orthogonalized(draws.unit, restricted(cov)) - center
         sums[:] += deviations.sum(axis=0), np.sum(deviations**2, axis=0)
         if draws.moves is not None:
             moves[1:][some] = draws.moves / scale
 
-    size = max(_STACK_ELEMENTS // (sampler.nobs * width + center.size), 1)
+    size = max(_STACK_ELEMENTS // (sampler.nobs * sampler.width + center.size), 1)
     stacks = [slice(start, start + size) for start in range(0, SAMPLES, size)]
     bar.track(map(measure, stacks), len(stacks), "Impact", needed=False)
     variances = (sums[1] - sums[0] ** 2 / SAMPLES).clip(0) / (SAMPLES - 1)
     stderr = np.sqrt(variances * inflation)
-    if data.moves is None:
+    if move is None:
         return Judged(stderr)
-    moves[0] = data.moves[0] / scale
+    moves[0] = move / scale
     return Judged(stderr, *_max_t(moves, stderr[0] / scale))

@@ -13,7 +13,7 @@ from statsmodels.tsa.statespace.varmax import VARMAX
 
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.likelihood.private_filter import rebuilt
-from hdwn_statsmodels.adapters.likelihood.varma_filter import is_plain_var
+from hdwn_statsmodels.adapters.likelihood.varma_filter import complete_rows
 from hdwn_statsmodels.adapters.specification import class_name, lag_lists
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.remedies.impact.estimates import coefficients
@@ -104,8 +104,11 @@ def varmax(results: Any, r: Residuals) -> Recipe:
         **shared, ar=model.k_ar, ma=model.k_ma, powers=powers, fitting=fitting, fixed=fixed
     )
     whole = _with_filter_options(recipe, results)
+    if not isinstance(r.finished, ValueError) and r.tested.nobs < r.nobs:  # Its ends were trimmed.
+        whole = whole.on_rows(complete_rows(np.isnan(model.endog)) or slice(None))
+    assert isinstance(whole, Varmax)
     is_plain = whole.options.keys() <= _SHARED_WITH_A_VAR and results.cov_type in ("opg", "none")
-    return recipe.as_var() if is_plain and is_plain_var(model, results.fixed_params) else whole
+    return whole.as_var() if is_plain and whole.is_var else whole
 
 
 def _estimator(results: Any) -> str | None:

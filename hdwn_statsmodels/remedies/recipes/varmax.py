@@ -1,15 +1,22 @@
 """VARMAX."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from hdwn_statsmodels.adapters.likelihood import scoring
-from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
+from hdwn_statsmodels.adapters.likelihood.varma_filter import (
+    VarmaxFilter,
+    held_coefficients,
+    varma_of,
+)
+from hdwn_statsmodels.dynamics.varma import Varma
 from hdwn_statsmodels.remedies.change import Change
 from hdwn_statsmodels.remedies.recipes.recipe import (
+    FAILURES,
     TREND_WORDS,
     Recipe,
     Size,
@@ -21,28 +28,36 @@ from hdwn_statsmodels.remedies.recipes.systems import Var
 from hdwn_statsmodels.support.errors import quiet_fit
 from hdwn_statsmodels.support.types import Array
 
-# A changed VARMA is often too large, and then creeps along a ridge of its likelihood. Its fit ends
-# when a step gains less than this, which is half a standard error.
+# Our own optimum takes the first rows as given, so the filter goes on from there. A changed VARMA
+# is often too large, and then creeps along a ridge. So it stops at a gain of half a standard error.
 _ARRIVED = 0.125
 
 
 @dataclass(frozen=True, kw_only=True)
 class Varmax(Recipe):
-    """``powers`` are those of time in its trend. ``fixed`` are the parameters that its fit held.
+    """``powers`` are those of time in its trend. ``fixed`` are the parameters that its fit held,
+    and the MA lags that are ``skipped`` are held at zero.
 
-    statsmodels' optimizer would often stall on the changed model. So we find the optimum by
-    scoring, and the call gives the model those parameters.
+    statsmodels' optimizer would often stall on the changed model. So we find the optimum, and the
+    call gives the model those parameters.
     """
 
     ar: int
     ma: int
     powers: tuple[int, ...]
     fixed: dict[str, float] = field(default_factory=dict)
+    skipped: tuple[int, ...] = ()
+
+    @property
+    def is_var(self) -> bool:
+        """Whether least squares gives its coefficients."""
+        is_restricted = self.fixed or self.options.get("measurement_error")
+        return not (self.ma or is_restricted or np.isnan(self.numbers(self.data)).any())
 
     @property
     def size(self) -> Size:
         neqs, order = self.numbers(self.data).shape[1], self.ar + self.ma
-        regressors = neqs * order + len(self.powers) + self.n_inputs
+        regressors = neqs * (order - len(self.skipped)) + len(self.powers) + self.n_inputs
         return Size(order, regressors, states=neqs * (max(self.ar, 1) + self.ma))
 
     def as_var(self) -> Var:
@@ -61,19 +76,49 @@ class Varmax(Recipe):
         is_missed = change.miss and change.miss.fitting
         return super().optimum(change) if is_missed else self.as_var().optimum(change)
 
-    def _up_to(self, ar: int) -> "Varmax":
-        nobs, neqs = self.numbers(self.data).shape
-        higher = self.saying(f"go up to order ({ar},{self.ma})", "order", ar=ar)
+    def _with_order(self, ar: int, ma: int = 0, skipped: tuple[int, ...] = ()) -> "Varmax":
+        """With at least these orders. The ``skipped`` ones among the new MA lags stay at zero."""
+        (nobs, neqs), ma = self.numbers(self.data).shape, max(ma, self.ma)
+        words = f"go up to order ({ar},{ma})"
+        if skipped:
+            words = f"add MA {lag_words(range(skipped[-1] + 1, ma + 1))}"
+        topic = "" if skipped or self.skipped else "order"
+        higher = self.saying(words, topic, ar=ar, ma=ma, skipped=(*self.skipped, *skipped))
         if 2 * higher.size.regressors <= nobs:
             return higher
-        lags = lag_words(range(self.ar + 1, ar + 1))
-        return replace(higher, refusal=f"The sample is too short for {lags} of all {neqs} series.")
+        return replace(higher, refusal=f"The sample is too short for those lags of {neqs} series.")
+
+    def _likeliest(self, *rivals: "Varmax") -> "Varmax":
+        """The one with the least BIC on the same rows. A VAR stays one, for its Granger tests."""
+        possible = [x for x in rivals if not x.refusal and (x.is_var or not self.is_var)]
+        nobs = len(self.numbers(self.data)) - max((rival.ar for rival in possible), default=0)
+
+        def bic(rival: Varmax) -> float:
+            try:
+                model = rival.varma().last_rows(nobs).at_optimum()
+            except FAILURES:
+                return math.inf
+            return float(model.found.deviance[0] + math.log(nobs) * np.isnan(model.held).sum())
+
+        return min(possible, key=bic) if len(possible) > 1 else (*possible, *rivals)[0]
 
     def lags(self, change: Change) -> "Varmax":
-        return self._up_to(max(change.lags[-1] - self.ma, self.ar + 1))
+        """Further AR lags or further MA lags, whichever explain the fault better."""
+        more = max(change.lags[-1] - self.ar - self.ma, 1)
+        return self._likeliest(
+            self._with_order(self.ar + more), self._with_order(self.ar, self.ma + more)
+        )
 
     def seasonal_lag(self, change: Change) -> "Varmax | None":
-        return self._up_to(change.lags[0]) if change.lags[0] > self.ar else None
+        """AR lags up to it, or that MA lag. It may bring its products with the first MA lags."""
+        lag, first = change.lags[0], min(self.skipped, default=self.ma + 1) - 1
+        rivals = [self._with_order(lag)] if lag > self.ar else []
+        if lag > self.ma:
+            skipped = tuple(range(self.ma + 1, lag))
+            rivals += [
+                self._with_order(self.ar, last, skipped) for last in sorted({lag, lag + first})
+            ]
+        return self._likeliest(*rivals) if rivals else None
 
     def _with_trend(self, power: int) -> "Varmax":
         added = range(1 if self.has_constant_input else 0, power + 1)
@@ -98,31 +143,44 @@ class Varmax(Recipe):
         return replace(summed, ar=self.ar + 1)._with_trend(int(grows))
 
     def unfitted(self) -> str:
-        trend = trend_code(self.powers)
-        return call(
-            "VARMAX",
-            self.data,
-            order=(self.ar, self.ma),
-            trend={"c": None, "ctt": [1, 1, 1]}.get(str(trend), trend),
-            **self.arguments,
-        )
+        """statsmodels refuses to fix only some of the lags whose roots it must keep inside."""
+        trend, arguments = trend_code(self.powers), self.arguments
+        lags = [name.partition(".")[2] for name in self.fixed if re.match(r"L\d+\.", name)]
+        if any(not name.startswith("e(") for name in lags):
+            arguments |= {"enforce_stationarity": False}
+        if self.skipped or any(name.startswith("e(") for name in lags):
+            arguments |= {"enforce_invertibility": False}
+        written = {"c": None, "ctt": [1, 1, 1]}.get(str(trend), trend)
+        return call("VARMAX", self.data, order=(self.ar, self.ma), trend=written, **arguments)
+
+    def _constraints(self, model: Any) -> dict[str, float]:
+        zeros = tuple(f"L{lag}.e(" for lag in self.skipped)
+        return {name: 0 for name in model.param_names if name.startswith(zeros)} | self.fixed
+
+    def varma(self) -> Varma:
+        """The model in the form that we can fit quickly."""
+        held = self._constraints(model := self.built())
+        params = [held.get(name, 0.0) for name in model.param_names]
+        return varma_of(model, held_coefficients(model, params, list(held)))
+
+    def _filter(self) -> VarmaxFilter:
+        with quiet_fit():
+            return VarmaxFilter.started(model := self.built(), self._constraints(model))
 
     @cached_property
     def _call(self) -> str:
         with quiet_fit():
-            method, arguments = VarmaxFilter.started(self.built(), self.fixed).fitting(_ARRIVED)
+            method, arguments = self._filter().fitting(_ARRIVED)
         return fitted_by(self.unfitted(), method, **arguments, **self.fitting)
 
     def backtest_params(self) -> Array:
-        """One step of scoring from a consistent start is as efficient as the optimum."""
-        with quiet_fit():
-            return scoring.optimum(VarmaxFilter.started(self.built(), self.fixed), math.inf)
+        return self._filter().params
 
     def call(self) -> str:
         return self._call
 
     def draft(self) -> str:
         options = self.fitting | {"maxiter": 500, "disp": False}
-        if self.fixed:
-            return fitted_by(self.unfitted(), "fit_constrained", constraints=self.fixed, **options)
+        if held := self._constraints(self.built()):
+            return fitted_by(self.unfitted(), "fit_constrained", constraints=held, **options)
         return fitted_by(self.unfitted(), "fit", **options)
