@@ -18,7 +18,7 @@ from benchmarks.accuracy.controls import spline
 from benchmarks.accuracy.laws import noise
 from benchmarks.accuracy.random_models import draw, wide_var
 from benchmarks.accuracy.sweep import FIRST_SEED
-from benchmarks.common import arguments, markdown, resume
+from benchmarks.common import arguments, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import refits
 from hdwn_statsmodels.core import workspace
@@ -176,7 +176,7 @@ def run(case, seed, cases=CASES):
     found = {}
     for name, switch in {"nothing": contextlib.nullcontext(), **switches}.items():
         with switch, contextlib.suppress(ValueError):  # Sparse noise may be all zeros.
-            found[name] = hd_whiteness(given, tests="adaptive", n_jobs=1, **options).pvalue
+            found[name] = model_pvalue(hd_whiteness(given, tests="adaptive", n_jobs=1, **options))
     return found
 
 

@@ -56,6 +56,11 @@ def resume(
     return pd.concat([parts[cell] for cell in cells], ignore_index=True)
 
 
+def model_pvalue(report) -> float:
+    """The verdict on the model, whether or not the estimates are at fault."""
+    return report["refitted"].pvalue if "refitted" in report else report.pvalue
+
+
 def markdown(table: pd.DataFrame, digits: int = 3) -> str:
     """A table as the docs print it."""
 

@@ -14,6 +14,7 @@ from hdwn_statsmodels.report.one_test import WhitenessResult
 from hdwn_statsmodels.report.three_checks import ResidualChecks
 from hdwn_statsmodels.report.whiteness_report import WhitenessReport
 from hdwn_statsmodels.simulation.power import vma1_power
+from hdwn_statsmodels.support.version import __version__ as __version__
 
 __all__ = [
     "ResidualChecks",
@@ -31,4 +32,3 @@ __all__ = [
     "max_correlation_test",
     "vma1_power",
 ]
-__version__ = "0.7.0"

@@ -129,7 +129,7 @@ def test_fred_leaves_out_a_series_without_a_code(panel, tmp_path, monkeypatch, c
 
 def test_fred_names_2020(outside_path, monkeypatch, capsys):
     run_fred(monkeypatch, outside_path("fred_md_2024.csv"), "--series", 20)
-    assert re.search(r"2020-04 to .* dominate the sample", capsys.readouterr().out)
+    assert re.search(r"2020-04 to .* distort the", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize(("mark", "decimal"), [(",", None), ("'", None), (" ", None), (".", ",")])

@@ -11,6 +11,7 @@ from statsmodels.tsa.api import ARIMA, SARIMAX, VAR, VARMAX, AutoReg
 
 from benchmarks.accuracy import controls, sweep
 from benchmarks.accuracy.laws import LAWS, noise
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import hd_whiteness
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -110,4 +111,4 @@ def test_a_dropped_row_and_its_dummies(y, row):
     assert dummies[row : row + 2].sum() == 2
     again = hd_whiteness(VAR(y, dummies).fit(1), 10, tests="adaptive")
     assume(not again.note)  # Without those rows, a smaller outlier may stand out in its turn.
-    assert again.pvalue == pytest.approx(report.pvalue, rel=1e-3)
+    assert again.pvalue == pytest.approx(model_pvalue(report), rel=1e-3)

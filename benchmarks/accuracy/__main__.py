@@ -5,6 +5,7 @@ from functools import partial
 from benchmarks.accuracy import (
     causes,
     cells,
+    estimates,
     families,
     faults,
     impact,
@@ -69,6 +70,7 @@ STUDIES = {
     "causes": causes.study,
     "routes": routes.study,
     "volatility": volatility.study,
+    "estimates": estimates.study,
     "varma": varma.study,
     "varmax": varmax.study,
 }
@@ -106,7 +108,6 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=sweep.FIRST_SEED, help="of the sweeps")
     parser.add_argument("--data", help="the folder of real series, which some parts need")
     parser.add_argument("--baseline", default="HEAD", help='the git revision that "paired" takes')
-    parser.add_argument("--cache", help="a folder in which to keep the slow VARMAX fits")
     args = parser.parse_args()
     for part in args.only:
         if part in sweep.RUNS and (args.data or part.removesuffix("_wrong") in sweep.DRAWN_FROM):

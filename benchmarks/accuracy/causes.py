@@ -11,7 +11,7 @@ from statsmodels.tsa import api as tsa
 from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.accuracy.laws import noise
-from benchmarks.common import markdown, resume
+from benchmarks.common import markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
 RUNS, BATCH, BURN, NLAGS = 400, 50, 100, 13
@@ -174,7 +174,8 @@ def run(seed):
     first = report._remedies._causes[0]
     try:
         passes = (
-            hd_whiteness(report.refit(first.change.cause), tests="adaptive", n_jobs=1).pvalue > 0.05
+            model_pvalue(hd_whiteness(report.refit(first.change.cause), tests="adaptive", n_jobs=1))
+            > 0.05
         )
     except ValueError:
         passes = False

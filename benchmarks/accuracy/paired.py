@@ -7,7 +7,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import faults, real_faults, sweep
 from benchmarks.accuracy.random_models import draw
-from benchmarks.common import call_at, markdown, resume
+from benchmarks.common import call_at, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
 RUNS = {"random": sweep.RUNS["sweep_wrong"], "real": 1200, "panel": 1800}
@@ -32,7 +32,7 @@ def run(source, seed, panels, revision):
             report = call(given, tests="adaptive", n_jobs=1, progress=False, **options)
         except (TypeError, ValueError):  # statsmodels gave no fit, or the data are refused.
             continue
-        record[name] = report.pvalue
+        record[name] = model_pvalue(report)
     return record
 
 

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.tsatools import lagmat
 
-from benchmarks.common import HERE, markdown, resume
+from benchmarks.common import HERE, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.simulation import Process
 
@@ -61,7 +61,8 @@ def draw(panels, kind, seed):
 
 def run(panels, kind, seed):
     report = hd_whiteness(draw(panels, kind, seed), n_jobs=1, progress=False)
-    return {key: report[key].pvalue for key in ("adaptive", "g_corrected", "g", "hosking")}
+    others = {key: report[key].pvalue for key in ("g_corrected", "g", "hosking")}
+    return {"adaptive": model_pvalue(report), **others}
 
 
 def study(args):

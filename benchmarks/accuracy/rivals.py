@@ -7,6 +7,7 @@ from scipy import stats
 from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import faults
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import hd_whiteness
 
 NULL_RUNS = 2000
@@ -14,8 +15,8 @@ NULL_RUNS = 2000
 
 def analytic(fitted, report, rng):
     if report.method == "analytic":
-        return report.pvalue
-    return hd_whiteness(fitted, report.lags, tests="adaptive", method="analytic").pvalue
+        return model_pvalue(report)
+    return model_pvalue(hd_whiteness(fitted, report.lags, tests="adaptive", method="analytic"))
 
 
 def _published(key, nlags, fitted):

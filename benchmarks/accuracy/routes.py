@@ -15,7 +15,7 @@ from statsmodels.tsa import api as tsa
 from statsmodels.tsa.tsatools import lagmat
 
 from benchmarks.accuracy.controls import spline
-from benchmarks.common import markdown, resume
+from benchmarks.common import markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.simulation import Process, var_process
 
@@ -171,7 +171,7 @@ def pvalue(route, seed, wrong):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         given, options = ROUTES[route](np.random.default_rng([seed, 3]), wrong)
-    return hd_whiteness(given, tests="adaptive", n_jobs=1, progress=False, **options).pvalue
+    return model_pvalue(hd_whiteness(given, tests="adaptive", n_jobs=1, progress=False, **options))
 
 
 def study(args):

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 from benchmarks.accuracy import controls, hard_vars
 from benchmarks.accuracy.random_models import FAMILIES, draw, mistyped_wide_var, wide_var
-from benchmarks.common import markdown, resume
+from benchmarks.common import markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
@@ -75,8 +75,9 @@ def run(seed, wrong, families=FAMILIES):
         report = hd_whiteness(given, n_jobs=1, progress=False, **options)
     except ValueError as error:
         return record | {"error": str(error)[:60]}
-    record |= {key: report[key].pvalue for key in ("adaptive", "g_corrected", "hosking")}
-    record |= {"trusted": not report["hosking"].note, "dropped": "dominate" in report.note}
+    record |= {key: report[key].pvalue for key in ("g_corrected", "hosking")}
+    record |= {"adaptive": model_pvalue(report), "estimates": "refitted" in report}
+    record |= {"trusted": not report["hosking"].note, "dropped": bool(report._facts.n_dropped)}
     record["failure"] = failure(report, with_remedies=seed % ADVISED == 0)
     return record if record["failure"] else record | what_is_said(report)
 

@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 from statsmodels.tsa.api import VARMAX
 
 from benchmarks.accuracy import varmax
-from benchmarks.common import call_at, markdown, resume
+from benchmarks.common import call_at, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
 
@@ -56,7 +56,8 @@ def run(part, seed, baseline=None):
             report = hd_whiteness(fit, tests=["adaptive", "hosking", "g"], **options)
         except ValueError as error:
             return record | {"error": str(error)[:60]}
-        record |= {key: report[key].pvalue for key in report}
+        record |= {key: report[key].pvalue for key in ("hosking", "g")}
+        record["adaptive"] = model_pvalue(report)
         record["part"] = report.by_pattern().index[0] if report.pvalue >= 0 else ""
         if baseline and is_wrong:
             old = call_at(baseline)(fit, tests="adaptive", **options)

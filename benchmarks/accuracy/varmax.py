@@ -1,7 +1,6 @@
 """VARMAX models as people fit them: in mixed units, with the default ``fit()``.
 
-Its optimizer often stalls. So besides the verdict, the study records what a rejection is blamed on,
-and whether the advised refit passes.
+Its optimizer often stalls. So the study counts a blamed model and blamed estimates apart.
 """
 
 import warnings
@@ -9,15 +8,15 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 from statsmodels.tsa.api import VARMAX
 
 from benchmarks.accuracy.random_models import BURN, Draw
-from benchmarks.common import markdown, resume
+from benchmarks.common import markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
 
-RUNS, BATCH = {"varmax": 320, "varmax_wrong": 160}, 10
+RUNS, BATCH = 320, 20
 ORDERS = (1, 0), (1, 0), (2, 0), (0, 1), (0, 1), (1, 1), (1, 1), (0, 2)
 
 
@@ -65,97 +64,35 @@ def draw(seed, wrong, orders=ORDERS):
     }
 
 
-def default_fit(seed, wrong):
-    """The parameters and the optimizer's outcome; None if statsmodels raises an error."""
-    try:
-        fit = VARMAX(**draw(seed, wrong)[1]).fit(disp=False, cov_type="none")
-    except (ValueError, np.linalg.LinAlgError):
-        return None
-    return fit.params, fit.mle_retvals, fit.mle_settings
-
-
-def fitted(seed, wrong, cache=None):
-    """The setting and the result. The fits take most of the time, so a folder may keep them."""
-    setting, arguments = draw(seed, wrong)
-    if (found := Memory(cache, verbose=0).cache(default_fit)(seed, wrong)) is None:
-        return setting, None
-    fit = VARMAX(**arguments).smooth(found[0], cov_type="none")
-    fit.mle_retvals, fit.mle_settings = found[1:]
-    return setting, fit
-
-
-def _gain_of_a_rescaled_fit(fit):
-    """What statsmodels' own optimizer gains in like units. It owes nothing to our search."""
-    model, exog = fit.model, fit.model.exog
-    scales = np.diff(model.endog, axis=0).std(axis=0)
-    exog = None if exog is None else exog / exog.std(axis=0)
-    scaled = VARMAX(model.endog / scales, exog, model.order, model.trend)
-    try:
-        llf = scaled.fit(maxiter=100, disp=False, cov_type="none").llf
-    except (ValueError, np.linalg.LinAlgError):
-        return np.nan
-    return llf - model.nobs * np.log(scales).sum() - fit.llf
-
-
-def reference_gain(seed, wrong, cache):
-    return _gain_of_a_rescaled_fit(fitted(seed, wrong, cache)[1])
-
-
-def run(seed, wrong, cache=None):
+def run(seed):
+    setting, arguments = draw(seed, False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        setting, fit = fitted(seed, wrong, cache)
-        record = {"seed": seed, **setting, "fitted": fit is not None}
-        if fit is None:
-            return record
-        if wrong:
-            cached = Memory(cache, verbose=0).cache(reference_gain, ignore=["cache"])
-            record["reference_gain"] = cached(seed, wrong, cache)
-    report = hd_whiteness(fit, n_jobs=1, progress=False)
-    record |= {"converged": fit.mle_retvals["converged"], "adaptive": report.pvalue}
-    record["missed"] = "missed its optimum" in " ".join(str(report).split())
-    if record["missed"]:
-        record["refit"] = hd_whiteness(report.refit("optimum"), n_jobs=1, progress=False).pvalue
-    return record
+        try:
+            fit = VARMAX(**arguments).fit(disp=False, cov_type="none")
+        except (ValueError, np.linalg.LinAlgError):
+            return {"seed": seed, **setting, "fitted": False}
+    report = hd_whiteness(fit, tests="adaptive", n_jobs=1, progress=False)
+    record = {"seed": seed, **setting, "fitted": True, "model": model_pvalue(report)}
+    return record | {"missed": report._has("missed"), "estimates": "refitted" in report}
 
 
-def _batch(args, wrong, cell):
+def _batch(args, cell):
     seeds = range(int(cell.split()[1]), int(cell.split()[1]) + BATCH)
-    return pd.DataFrame(Parallel(args.jobs)(delayed(run)(s, wrong, args.cache) for s in seeds))
+    return pd.DataFrame(Parallel(args.jobs)(delayed(run)(seed) for seed in seeds))
 
 
 def study(args):
-    for part, runs in RUNS.items():
-        starts = range(0, BATCH if args.quick else runs, BATCH)
-        cells = [f"from {args.first_seed + start}" for start in starts]
-        compute = partial(_batch, args, part.endswith("wrong"))
-        report(part, resume(args, f"{part}.csv", cells, compute))
-
-
-def report(part, runs):
-    print(f"## {part}\n\nstatsmodels could not fit {(~runs['fitted']).sum()} of {len(runs)}.\n")
-    runs = runs[runs["fitted"]]
-    rejected, missed = runs["adaptive"] <= 0.05, runs["missed"].astype(bool)
-    runs = runs.assign(
-        all="runs",
-        rejected=rejected,
-        missed=missed,
-        blamed=rejected & ~missed,
-        refit_passes=(1.0 * (runs["refit"] > 0.05)).where(rejected & missed),
-        at_optimum=1.0 * (runs["refit"].where(missed, runs["adaptive"]) <= 0.05),
-    )
-    groups = ["all", "units", "order", "p", "levels", "wild rows"]
-    if "reference_gain" in runs:
-        runs["reached"] = runs["reference_gain"] < 1
-        groups.append("reached")
+    cells = [f"from {args.first_seed + x}" for x in range(0, 1 if args.quick else RUNS, BATCH)]
+    runs = resume(args, "varmax.csv", cells, partial(_batch, args))
+    print(f"## varmax\n\nstatsmodels could not fit {(~runs['fitted']).sum()} of {len(runs)}.\n")
+    runs = runs[runs["fitted"]].astype({"missed": bool, "estimates": bool}).assign(all="runs")
     rates = {
         "runs": ("seed", "size"),
         "missed the optimum": ("missed", "mean"),
-        "rejected": ("rejected", "mean"),
-        "model blamed": ("blamed", "mean"),
-        "fit blamed": ("refit_passes", "count"),
-        "its refit passes": ("refit_passes", "mean"),
-        "rejected at the optimum": ("at_optimum", "mean"),
+        "model blamed": ("model", lambda p: np.mean(p <= 0.05)),
+        "estimates blamed": ("estimates", "mean"),
     }
+    groups = ["all", "units", "order", "p", "levels", "wild rows"]
     tables = {by: runs.groupby(by).agg(**rates).rename(index=str) for by in groups}
     print(markdown(pd.concat(tables, names=["by", "group"])))

@@ -22,6 +22,7 @@ from statsmodels.tsa.vector_ar.vecm import VECMResults
 
 from hdwn_statsmodels.adapters.fit_lists import from_fits
 from hdwn_statsmodels.adapters.fitted_data import series_names
+from hdwn_statsmodels.adapters.identities import identity_notes
 from hdwn_statsmodels.adapters.internals import bare
 from hdwn_statsmodels.adapters.least_squares.regression import from_regression
 from hdwn_statsmodels.adapters.least_squares.var import from_autoreg, from_var, from_vecm
@@ -149,6 +150,7 @@ def _from_fit(results: Any, groups: Any) -> Residuals:
 def adapt(results: Any, options: ArrayOptions = NO_OPTIONS) -> Residuals:
     """The ``Residuals`` of any input."""
     r = _residuals(results, options)
+    r = r.noting(*identity_notes(r))
     if options.period is None:
         return r
     return replace(r, axis=replace(r.axis, frequency="", seasons=(int(options.period),)))

@@ -13,7 +13,9 @@ from hdwn_statsmodels.adapters.common_sample import Candidate, CommonSample, Ord
 from hdwn_statsmodels.adapters.tables.series import ArrayOptions
 from hdwn_statsmodels.api.request import Call, Method, Missing, Request, Tests
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.procedures import PROCEDURES
+from hdwn_statsmodels.procedures import DEFAULT_VERDICT, PROCEDURES
+from hdwn_statsmodels.procedures.adaptive.explanation import AdaptiveDiagnosis
+from hdwn_statsmodels.procedures.adaptive.verdict import REFITTED
 from hdwn_statsmodels.report.model_table import ModelComparison, Tested
 from hdwn_statsmodels.report.whiteness_report import rows_frame
 from hdwn_statsmodels.support import arguments
@@ -73,7 +75,10 @@ def _tested(request: Request, work: Workspace, bar: Progress) -> Tested:
     work.progress = bar
     call, r = Call(request, work), work.residuals
     rows = call.rows()
-    return Tested(rows, call.notes(rows), r.spec.label, r.axis.span, r.nobs + r.timeline.gaps)
+    notes = call.notes(rows)
+    if rows[0].key == DEFAULT_VERDICT and rows[0].conclusion == "fail to reject":
+        notes += AdaptiveDiagnosis(call.verdict).caveats()
+    return Tested(rows, notes, r.spec.label, r.axis.span, r.nobs + r.timeline.gaps)
 
 
 def compare_models(
@@ -111,7 +116,8 @@ def compare_models(
     Returns
     -------
     ModelComparison
-        Print it, or use its ``to_frame`` and ``summary``.
+        Print it, or use its ``to_frame`` and ``summary``. It has the column "refitted" if some
+        model's estimates are at fault.
 
     See Also
     --------
@@ -148,7 +154,10 @@ def compare_models(
             return Tested(notes=[Note("refused", f"Not tested. {error}")])
 
     found = bar.track(map(tested, models.values()), len(models), "Models", needed=False)
-    labels = {key: PROCEDURES[key].label for key in request.columns}
+    tests_shown = [PROCEDURES[key] for key in request.columns]
+    if any(REFITTED.key in model.pvalues for model in found):
+        tests_shown.insert(request.columns.index(DEFAULT_VERDICT) + 1, REFITTED)
+    labels = {test.key: test.label for test in tests_shown}
     return ModelComparison(dict(zip(models, found, strict=True)), labels)
 
 

@@ -11,7 +11,7 @@ from hdwn_statsmodels.adapters.tables.series import ArrayOptions, outline
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.core.workspace import Options, Workspace
 from hdwn_statsmodels.procedures import DEFAULT_TESTS, DEFAULT_VERDICT, PROCEDURES, check_tests
-from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, Verdict
+from hdwn_statsmodels.procedures.adaptive.verdict import ADAPTIVE, REFITTED, Verdict
 from hdwn_statsmodels.procedures.shared.notes import (
     input_notes,
     on_parts_not_run,
@@ -87,7 +87,10 @@ class Request:
         seed = arguments.entropy(rng)
         self.listed, self.named, self.adjusted = keys, tests is not None, adjusted
         self.columns = keys if self.named else (DEFAULT_VERDICT, *keys)
-        self.options = Options(0, signif, method, n_resamples, seed, n_jobs, progress)
+        given_seed = int(rng) if isinstance(rng, int | np.integer) else None
+        self.options = Options(
+            0, signif, method, n_resamples, seed, n_jobs, progress, given_seed=given_seed
+        )
 
     def keys(self, work: Workspace) -> tuple[str, ...]:
         """All the tests to run, the deciding one first. The adaptive test has no complex form."""
@@ -123,8 +126,12 @@ class Call:
     def rows(self, horizon: Workspace | None = None) -> list[WhitenessResult]:
         work = horizon or self.work
         keys = self.request.keys(work)
-        rows = (PROCEDURES[key].row(work) for key in keys)
-        return work.progress.track(rows, len(keys), "Tests", needed=False)
+        jobs = (PROCEDURES[key].row(work) for key in keys)
+        rows = work.progress.track(jobs, len(keys), "Tests", needed=False)
+        for i, row in enumerate(rows):
+            if any(note.code == "estimates" for note in row._notes):
+                return [*rows[: i + 1], REFITTED.row(work), *rows[i + 1 :]]
+        return rows
 
     def notes(self, rows: list[WhitenessResult]) -> list[Note]:
         """What is to be said of the input."""

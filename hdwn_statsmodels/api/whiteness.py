@@ -39,7 +39,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
     )
     has_verdict = keys[0] == DEFAULT_VERDICT and rows[0].conclusion != "not available"
     recipe, dropped = recipe_of(results, r), len(call.verdict.trimmed.dropped) if has_verdict else 0
-    if dropped and not recipe.has_dummies_for(r):
+    if dropped and not (r.spec.is_system and r.spec.is_estimated):
         tested = call.verdict.trimmed.work.residuals
         alert, *others = rows[0]._notes
         notes = alert, *how_to_drop(results, tested, recipe.is_differenced), *others
@@ -54,14 +54,16 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         r.axis.span,
         call.notes(rows),
         partial(_as_given, keys[0], call.work) if has_two_answers else None,
+        r.spec.is_system and r.spec.is_estimated,
     )
     call.work.release()
     adaptive, corrected = AdaptiveDiagnosis(call.verdict), CorrectedDiagnosis(call.work)
     diagnoses: list[Diagnosis] = [
         adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
-    has_passed = rows[0].conclusion == "fail to reject"
-    advisor = Advisor(call.verdict, recipe, keys[0], has_passed)
+    is_faulted = keys[1:2] == ["refitted"]
+    has_passed = rows[is_faulted].conclusion == "fail to reject"
+    advisor = Advisor(call.verdict, recipe, keys[0], has_passed, is_faulted)
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 
@@ -142,7 +144,9 @@ def hd_whiteness(
     -------
     WhitenessReport
         It has the attributes of ``test_whiteness``'s result. A test that is
-        undefined for the data is a "not available" row with its reason.
+        undefined for the data is a "not available" row with its reason. If outliers or a stalled
+        optimizer have spoiled the estimates of a VAR, VECM or VARMAX, the verdict rejects, and the
+        further row "refitted" judges the model at good estimates.
 
     Raises
     ------

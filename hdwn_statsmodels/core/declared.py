@@ -26,6 +26,8 @@ class Specification:
         The lengths of the seasons that it declares.
     implied_constant : bool
         Whether the first regressor is not the model's, but stands for means removed beforehand.
+    is_system : bool
+        Whether it is the user's own VAR, SVAR, VECM or VARMAX, whose estimates are judged too.
     count_variances : ndarray, optional
         In a GLM for counts, each row's variance in counts. They may be ``is_binary``.
     """
@@ -37,6 +39,7 @@ class Specification:
     seasons: tuple[int, ...] = ()
     centered_cov: bool = True
     implied_constant: bool = False
+    is_system: bool = False
     count_variances: Array | None = None
     is_binary: bool = False
 

@@ -35,6 +35,8 @@ class Options:
     progress: bool | None = None
     # Whether the verdict also counts the seasonal lags beyond ``nlags``.
     seasonal: bool = False
+    # The argument ``rng``, if it is an integer that a report can name.
+    given_seed: int | None = None
 
 
 def _is_mostly_seasonal(r: Residuals, errors: Array) -> bool:

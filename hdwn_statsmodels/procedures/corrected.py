@@ -37,7 +37,7 @@ from hdwn_statsmodels.procedures.shared.procedure import (
 )
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost, TooLargeError, UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 # Printing a report should not start minutes of work.
 _MAX_SUMMARY_OPERATIONS = 2e12
@@ -227,8 +227,8 @@ class CorrectedDiagnosis(Tables):
             'by_pattern() shows the adaptive test, which was not run. Add "adaptive" to tests.'
         )
 
-    def caveats(self) -> str:
-        return ""
+    def caveats(self) -> list[Note]:
+        return []
 
     def disagreement(self, labels: Sequence[str]) -> str:
         return (

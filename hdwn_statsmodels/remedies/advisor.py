@@ -19,6 +19,7 @@ from hdwn_statsmodels.remedies.impact.comparison import (
     require_responses,
     with_two_more_lags,
 )
+from hdwn_statsmodels.remedies.left_out import dummies_for
 from hdwn_statsmodels.remedies.ranking import rank
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, in_logs
@@ -27,7 +28,7 @@ from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.remedies_table import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
-from hdwn_statsmodels.support.types import Note
+from hdwn_statsmodels.support.types import Note, joined
 
 _MOST_COMBINED = 3
 # A row that cannot be advised is tried only if its rows times its coefficients, times the cube of
@@ -59,27 +60,33 @@ def _changed(recipe: Recipe, change: Change) -> Recipe:
 class Advisor:
     """The causes and remedies for the fit behind a ``verdict``, whose call is the ``recipe``.
 
-    The test named ``key`` judges each changed model, and ``has_passed`` the user's or not. Nothing
-    is computed before it is asked for.
+    The test named ``key`` judges each changed model. It ``has_passed`` the user's model or not, and
+    may have found the estimates ``at_fault``. Nothing is computed before it is asked for.
     """
 
-    def __init__(self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool) -> None:
+    def __init__(
+        self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool, at_fault: bool
+    ) -> None:
         self._users, self._recipe, self._test = verdict, recipe, PROCEDURES[key]
         self._has_passed, self._signif = has_passed, verdict.given.options.signif
         self._done: dict[str, Trial] = {}
-        miss = verdict.given.residuals.miss
-        self._first = {}
-        if miss is not None and not recipe.refusal:
-            self._first["optimum"] = _changed(recipe, Change("optimum", miss=miss))
+        r, self._at_fault, self._first = verdict.given.residuals, at_fault, {}
+        if r.miss is not None and not recipe.refusal:
+            self._first["optimum"] = _changed(recipe, Change("optimum", miss=r.miss))
+        # Only the verdict on a system is that of its optimum, wherever the user's fit stopped.
+        is_at_optimum = r.spec.is_system and r.spec.is_estimated and key == ADAPTIVE.key
+        self._is_unjudged = bool(self._first) and not is_at_optimum
 
     @cached_property
     def _verdict(self) -> Verdict:
         """That from which the causes are ranked. A fit short of its optimum says little of them."""
-        return (self._first and self._trial("optimum").verdict) or self._users
+        return (self._is_unjudged and self._trial("optimum").verdict) or self._users
 
     @property
     def _model_passes(self) -> bool:
-        return self._trial("optimum").pvalue > self._signif if self._first else self._has_passed
+        if self._is_unjudged:
+            return self._trial("optimum").pvalue > self._signif
+        return self._has_passed
 
     @cached_property
     def _logs(self) -> Logs | None:
@@ -103,7 +110,8 @@ class Advisor:
         There are none for an array, whose model is unknown, or where a warning explains the fault.
         """
         r = self._users.given.residuals
-        if not r.spec.is_model or any(note.severity == "alert" for note in r.notes):
+        alerts = {note.code for note in r.notes if note.severity == "alert"} - {"missed"}
+        if not r.spec.is_model or alerts:
             return []
         try:
             cause = wording.headline(self._causes, self._verdict.trimmed.work.residuals)
@@ -114,15 +122,40 @@ class Advisor:
             steps.append(f"{owner}impact() shows whether your impulse responses change.")
         return [replace(cause, advice=" ".join(steps))]
 
-    def on_left_out(self, owner: str) -> str:
-        """What to do about rows that the verdict left out, if ``refit`` can do it for a system."""
-        if not self._recipe.has_dummies_for(self._users.given.residuals):
-            return ""
-        return f"Your fit still rests on those rows; {owner}refit('outliers') gives them dummies."
+    @property
+    def _mending(self) -> str | None:
+        """The row that gives the same model good estimates, where the user's call for that."""
+        if self._at_fault and len(self._users.trimmed.dropped):
+            return "outliers"
+        return "optimum" if self._first else None
+
+    def on_estimates(self, owner: str) -> str:
+        call = f"{owner}refit({self._mending or 'optimum'!r})"
+        if self._is_unjudged and not self._has_passed:
+            return (
+                "That alone can cause a rejection, so fit it again before you judge the model. "
+                f"{call} does that, and {owner}remedies() tests the result."
+            )
+        which = "fit with dummies" if self._mending == "outliers" else "better fit"
+        return f"{call} gives the {which}."
+
+    def _with_dummies(self, recipe: Recipe, memory: int) -> Recipe:
+        """With dummies for the rows that were left out, in a model with this ``memory``."""
+        change = dummies_for(self._verdict, self._recipe, recipe, memory)
+        return _changed(recipe, change) if change.rows else recipe
+
+    @cached_property
+    def _mended_cure(self) -> dict[str, Recipe]:
+        """The row with both the dummies and the model's cure, if the user needs both."""
+        if self._mending != "outliers" or self._cure is None:
+            return {}
+        cure = self._recipes[self._cure]
+        both = self._with_dummies(cure, cure.memory)
+        return {f"{self._cure}+outliers": both.saying(f"{cure.words}; {both.words}")}
 
     def on_logs(self) -> str:
         """Why the volatility changes, if it follows the level of the data."""
-        if self._first or self._logs is None:
+        if self._is_unjudged or self._logs is None:
             return ""
         return f"Here {wording.cause_words(self._logs.change, self._verdict.given.residuals)}."
 
@@ -217,18 +250,25 @@ class Advisor:
         few = [key for key in picks.FEW_COEFFICIENTS if key in self._recipes]
         return list(dict.fromkeys([*self._real[:1], *few, *self._real]))
 
+    @property
+    def _identity(self) -> str:
+        notes = self._users.given.residuals.notes
+        return joined(note for note in notes if note.code == "identity")
+
     @cached_property
     def _cure(self) -> str | None:
         """The row that cures the model for inference."""
-        if self._model_passes or not self._real:
+        if self._model_passes or self._identity or not self._real:
             return None
         return picks.for_inference(self._real[0], self._recipes, lambda x: self._trial(x).pvalue)
 
     @property
     def _for_inference(self) -> str | None:
-        if not self._first:
-            return self._cure
-        return None if self._has_passed or math.isnan(self._trial("optimum").pvalue) else "optimum"
+        """Good estimates if the user's are at fault, with the model's cure if it needs one."""
+        if self._is_unjudged and (self._has_passed or math.isnan(self._trial("optimum").pvalue)):
+            return None
+        is_needed = self._at_fault or not self._has_passed
+        return next(iter(self._mended_cure), self._cure or (self._mending if is_needed else None))
 
     def _is_tried(self, key: str) -> bool:
         recipe, r = self._recipes[key], self._verdict.given.residuals
@@ -239,12 +279,15 @@ class Advisor:
     def _inference_words(self, table: pd.DataFrame) -> str:
         """The advice for impulse responses and tests."""
         if self._model_passes:
-            return wording.after_a_pass(table)
+            return wording.after_a_pass(table, self._mending == "outliers")
+        if self._identity:
+            return "drop one of the series that an identity ties"
         if self._cure is None:
             best = self._real[0] if self._real else None
             return wording.without_a_model(table, best, self._recipe.is_system)
         can_combine = any(trial.recipe.has_responses for trial in self._combined.values())
-        return wording.to_cure(table, self._cure, can_combine, self._signif)
+        key = next(iter(self._mended_cure), self._cure)
+        return wording.to_cure(table, key, can_combine, self._signif)
 
     def _what_is_left(self, tried: dict[str, Trial]) -> str:
         """A note on the remaining fault, if no change passes."""
@@ -265,7 +308,11 @@ class Advisor:
         keys = [key for key in self._recipes if self._is_tried(key)]
         progress = self._users.given.progress
         trials = progress.track(map(self._trial, keys), len(keys), "Remedies", needed=False)
-        tried = dict(zip(keys, trials, strict=True)) | self._combined
+        tried = dict(zip(keys, trials, strict=True))
+        for key, recipe in self._mended_cure.items():
+            gain = 1 - (1 - self._gain("outliers")) * (1 - self._gain(key.partition("+")[0]))
+            tried[key] = self._trials.run(recipe, gain, *self._horizon)
+        tried |= self._combined
         rows = {
             key: (self._gain(key), math.nan, recipe.draft(), math.nan, f"not tried: {recipe.words}")
             for key, recipe in self._recipes.items()
@@ -275,15 +322,15 @@ class Advisor:
             key: (x.gain, x.pvalue, x.recipe.how(), x.forecast[0], x.recipe.words)
             for key, x in tried.items()
         }
-        index = pd.Index([*self._recipes, *self._combined], name="cause")
+        index = pd.Index([*self._recipes, *self._mended_cure, *self._combined], name="cause")
         columns = ["gain", "pvalue", "how", "forecast_gain", "change"]
         table = RemediesTable([rows[key] for key in index], index, columns)
         candidates = [*self._for_forecasts, *self._combined]
         forecasts = picks.for_forecasts({key: tried[key] for key in candidates})
-        advice = wording.advice(table, self._inference_words(table), forecasts)
+        advice = wording.advice(table, self._inference_words(table), forecasts, self._at_fault)
         if len(tried) < len(table):
             advice += " The rows that were not tried are large; refit() fits any of them."
-        if self._first:
+        if self._mending == "optimum":
             advice = wording.optimum_first(table, self._model_passes, advice)
             if self._model_passes or not (forecasts or math.isnan(tried["optimum"].pvalue)):
                 forecasts = "optimum"
@@ -297,6 +344,8 @@ class Advisor:
         if isinstance(cause, str) and cause in self._first:
             return self._first[cause]
         recipes = dict(self._recipes)
+        if cause not in list(recipes):
+            recipes |= self._mended_cure
         if cause == "combined":
             recipes |= {key: trial.recipe for key, trial in self._combined.items()}
         if not isinstance(cause, str) or cause not in recipes:
@@ -309,17 +358,29 @@ class Advisor:
         """The fitted model of the row ``cause``."""
         return fitted(self.recipe_of(cause), repr(cause), self._users.given.residuals)
 
+    def _at_good_estimates(self, changed: Recipe) -> tuple[Recipe, Recipe, str]:
+        """The user's model and the ``changed`` one, as the verdict would fit them, and in words."""
+        good = self._with_dummies(self._recipe, max(changed.memory, self._recipe.memory))
+        if good is self._recipe:
+            said = "Both models are at their optimum." * bool(self._first)
+            return self._first.get("optimum", good), changed, said
+        both = self._with_dummies(changed, max(changed.memory, self._recipe.memory))
+        both = replace(both, words=changed.words, untestable=changed.untestable)
+        said = f"In both models we {good.words}; impact('outliers') shows what that alone does."
+        return good, both, said
+
     def impact(self, cause: str | None, periods: int | None) -> Impact:
         """The result of ``WhitenessReport.impact``."""
-        work, remark = self._users.given, ""
+        work, remark, old = self._users.given, "", None
         require_responses(work, self._recipe)
         if cause is None:
-            cause = "optimum" if self._first else self._cure
+            cause = self._for_inference or self._mending
             if cause and self.recipe_of(cause).changes_units:
                 remark = f"The advised row {cause!r} changes the units, so it cannot be compared."
                 cause = None
         changed = with_two_more_lags(self._recipe) if cause is None else self.recipe_of(cause)
-        if self._first and not changed.untestable:
-            why = "your fit missed its optimum, which moves them too"
-            changed = replace(changed, untestable=why)
-        return compare(work, self._recipe, changed, cause, periods, remark)
+        if cause not in ("outliers", "optimum"):
+            changed = self._recipes[cause.partition("+")[0]] if cause and "+" in cause else changed
+            good, changed, said = self._at_good_estimates(changed)
+            old, remark = good if said else None, f"{remark} {said}".strip()
+        return compare(work, self._recipe, old, changed, cause, periods, remark)

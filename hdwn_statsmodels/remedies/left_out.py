@@ -9,10 +9,29 @@ from hdwn_statsmodels.adapters.likelihood.fit import LikelihoodFit
 from hdwn_statsmodels.adapters.likelihood.private_filter import Filter
 from hdwn_statsmodels.adapters.specification import class_name
 from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.procedures.adaptive.verdict import Verdict
+from hdwn_statsmodels.remedies.change import Change
+from hdwn_statsmodels.remedies.recipes.recipe import Recipe
+from hdwn_statsmodels.report.escape import one_line
 from hdwn_statsmodels.support.types import Array, Note, Notes
 
 _AS_THEY_ARE = "The other errors are tested as they are, and those rows may have distorted the fit."
 _ABOUT_LAGS = "The verdict is about the model's lags, not the coefficients that such rows distort."
+
+
+def dummies_for(verdict: Verdict, users: Recipe, recipe: Recipe, memory: int = 0) -> Change:
+    """Dummies in ``recipe`` for the rows that the verdict left out of the ``users`` model.
+
+    A changed model may have lost rows, and a wild value spoils as many as its ``memory``.
+    """
+    r, kept = verdict.given.tested.residuals, verdict.trimmed
+    later = r.timeline.rows_after(r.nobs, kept.dominant, range(1, memory + 1))
+    rows, nobs = np.union1d(kept.dropped, later), len(recipe.numbers(recipe.data))
+    start = (nobs if recipe.reaches_the_end else len(users.numbers(users.data))) - r.nobs
+    rows = rows[(rows + start >= memory) & (rows + start < nobs)]
+    dates = tuple(one_line(r.axis.name([row])) for row in rows)
+    words = one_line(r.axis.name(rows)) if len(rows) else ""
+    return Change("outliers", rows=tuple((rows + start).tolist()), dates=dates, date=words)
 
 
 def _own_regressors(model: Any) -> tuple[str, bool]:

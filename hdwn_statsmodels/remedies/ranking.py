@@ -23,6 +23,7 @@ from hdwn_statsmodels.remedies.explained import (
     null_rows,
     null_samples,
 )
+from hdwn_statsmodels.remedies.left_out import dummies_for
 from hdwn_statsmodels.remedies.recipes.recipe import Recipe
 from hdwn_statsmodels.remedies.transforms import Logs, has_unit_root
 from hdwn_statsmodels.report.escape import one_line
@@ -183,9 +184,8 @@ def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> S
     held = model.reach if model and not model.is_linear else held
     lags = [tuple(range(history.order + 1, held + j + 1)) for j in (1, 2, 3)]
     known = r.axis.seasons
-    seasons = sorted(
-        {*r.spec.seasons, *known[:1]} if known else r.spec.seasons or _LIKELIEST_SEASONS
-    )
+    guesses = () if r.axis.frequency or r.spec.seasons else _LIKELIEST_SEASONS
+    seasons = sorted({*r.spec.seasons, *(known[:1] or guesses)})
     seasonal = {s for s in seasons if s > held + 1}
     if worst_lag > held + 3:  # It lies beyond the next lags, so it may be an unknown season.
         seasonal.add(worst_lag)
@@ -201,7 +201,7 @@ def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> S
     powers = [power for power in lacking if power < 2] or lacking
     first = history.order + _BEYOND
     windows = tuple(w for w in (first, *(w for w in _WINDOWS if w > first)) if 2 * w < r.nobs)
-    periods = seasons if known else sorted({*seasons, *UNDATED_SEASONS})
+    periods = seasons if known or r.axis.frequency else sorted({*seasons, *UNDATED_SEASONS})
     return Search(
         lags=lags,
         seasonal_lags=seasonal_lags,
@@ -348,10 +348,7 @@ def _outliers(verdict: Verdict, recipe: Recipe) -> list[Cause]:
     r, trimmed = verdict.given.tested.residuals, verdict.trimmed
     if not len(trimmed.dropped) or not recipe.names:
         return []
-    rows = trimmed.dropped + len(recipe.numbers(recipe.data)) - r.nobs
-    dates = tuple(one_line(r.axis.name([row])) for row in trimmed.dropped)
-    words = one_line(r.axis.name(trimmed.dropped))
-    change = Change("outliers", rows=tuple(rows.tolist()), dates=dates, date=words)
+    change = dummies_for(verdict, recipe, recipe)
     gain = float(np.mean(1 - (trimmed.work.residuals.scale / r.scale) ** 2))
     return [Cause(change, -math.inf, gain)] if recipe.changed(change) else []
 

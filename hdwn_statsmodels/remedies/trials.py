@@ -220,7 +220,7 @@ class Trials:
 
         The test takes the lags of ``options`` and the given ``seasons``, whichever the model
         declares. A fit uses up the lags that it holds, so the test goes two beyond its order in any
-        case.
+        case. It judges the model, and not its estimates.
         """
         if recipe.refusal:
             return Trial(recipe, gain)
@@ -235,7 +235,7 @@ class Trials:
         # The changed model may lack the dates, or the period, that the user gave beside the data.
         given = self._work.residuals.axis
         r = replace(r, axis=replace(r.axis, frequency=given.frequency, seasons=given.seasons))
-        work = Workspace(r.with_spec(seasons=seasons), options)
+        work = Workspace(r.with_spec(seasons=seasons, is_system=False), options)
         work.progress = self._work.progress
         if options.nlags > r.nobs - 3 or not self._test.cost(self._test.shape(work)).is_allowed:
             return trial

@@ -60,16 +60,9 @@ def _row(table: pd.DataFrame, cause: str) -> str:
     return f"{table.loc[cause, 'change']} (row '{cause}')"
 
 
-def _also_dummies(table: pd.DataFrame) -> str:
-    return ". The p-values are without the dates of row 'outliers', so add those dummies too" * (
-        "outliers" in table.index
-    )
-
-
-def after_a_pass(table: pd.DataFrame) -> str:
-    if "outliers" in table.index:
-        dummies = _row(table, "outliers")
-        return f"the model passed, but only without some dates. To fit it as tested, {dummies}"
+def after_a_pass(table: pd.DataFrame, needs_dummies: bool) -> str:
+    if needs_dummies:
+        return f"the model passes, but your estimates do not, so {_row(table, 'outliers')}"
     return "keep your model, which passed"
 
 
@@ -92,7 +85,7 @@ def to_cure(table: pd.DataFrame, key: str, can_combine: bool, signif: float) -> 
         text += ". Some autocorrelation is then left"
         if can_combine and table.loc["combined", "pvalue"] > signif:
             text += ", which row 'combined' removes"
-    return text + _also_dummies(table)
+    return text
 
 
 def optimum_first(table: pd.DataFrame, passes: bool, otherwise: str) -> str:
@@ -103,9 +96,11 @@ def optimum_first(table: pd.DataFrame, passes: bool, otherwise: str) -> str:
     return f"First {_row(table, 'optimum')}. {then}"
 
 
-def advice(table: pd.DataFrame, inference: str, forecasts: str | None) -> str:
+def advice(table: pd.DataFrame, inference: str, forecasts: str | None, at_fault: bool) -> str:
     """The two answers under the table. ``inference`` is in words, and ``forecasts`` names a row."""
     second = "keep your model; no change did clearly better in a backtest"
+    if at_fault:
+        second = "no change did clearly better in a backtest, but forecasts use those estimates too"
     if forecasts:
         gain = table.loc[forecasts, "forecast_gain"]
         second = f"{_row(table, forecasts)}. In a backtest it cut the squared errors by {gain:.0%}"

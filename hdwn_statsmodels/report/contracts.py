@@ -23,6 +23,8 @@ class Facts:
     notes: Sequence[Note]
     # The deciding test without the design, if the errors are not orthogonal to that.
     as_given: Callable[[], Any] | None
+    # Whether the verdict judges the model at its optimum, wherever the user's fit stopped.
+    is_system: bool
 
 
 def format_pvalue(value: float) -> str:
@@ -36,7 +38,8 @@ class Remedies(Protocol):
     def advice(self, owner: str) -> list[Note]:
         """The likeliest cause, under its key. ``owner`` leads the reader to the report."""
 
-    def on_left_out(self, owner: str) -> str: ...
+    def on_estimates(self, owner: str) -> str:
+        """How to get good estimates, where the user's are at fault or missed their optimum."""
 
     def on_logs(self) -> str: ...
 
@@ -68,7 +71,7 @@ class Diagnosis(Protocol):
     def leads(self) -> str:
         """What to say about a rejection."""
 
-    def caveats(self) -> str:
+    def caveats(self) -> list[Note]:
         """What to say about a pass."""
 
     def disagreement(self, labels: Sequence[str]) -> str:

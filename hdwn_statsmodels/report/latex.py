@@ -33,7 +33,10 @@ def mark(place: int) -> str:
 
 @dataclass(frozen=True)
 class PaperTable:
-    """All the fields are LaTeX already. ``aligns`` has "l" or "r" for each column."""
+    """All the fields are LaTeX already. ``aligns`` has "l" or "r" for each column.
+
+    A row of one cell is a heading, which spans the table.
+    """
 
     caption: str
     aligns: str
@@ -42,23 +45,31 @@ class PaperTable:
     notes: Sequence[str]
     footnotes: Sequence[str] = ()
 
-    def as_latex(self, added: Sequence[str]) -> str:
-        """The table, with the plain text ``added`` to its notes."""
+    def _line(self, row: Sequence[str]) -> str:
+        if len(row) > 1:
+            return " & ".join(row) + r" \\"
+        # It takes no width, so that the columns keep theirs.
+        heading = rf"\rlap{{\parbox[t]{{0.7\linewidth}}{{\raggedright\strut {row[0]}\strut}}}}"
+        return rf"\multicolumn{{{len(self.aligns)}}}{{l}}{{{heading}}} \\"
+
+    def as_latex(self, added: Sequence[str], tabulars: Sequence[str]) -> str:
+        """The table, with further ``tabulars`` and with the plain text ``added`` to its notes."""
         notes = [r"\emph{Notes:}", *self.notes, *map(text, added)]
         notes += [f"{mark(place)}{note}" for place, note in enumerate(self.footnotes, 1)]
-        header, *rows = (" & ".join(row) + r" \\" for row in (self.headers, *self.rows))
+        header, *rows = map(self._line, (self.headers, *self.rows))
         # A row that begins with a star would change the line break before it.
         rows = [f"{{}}{row}" if row.lstrip().startswith("*") else row for row in rows]
-        is_wide = len(self.aligns) > 7
+        is_wide = len(self.aligns) > 5
         return "\n".join(
             [
                 r"\begin{table}[htbp]",
-                r"\centering" + r"\footnotesize\setlength{\tabcolsep}{3pt}" * is_wide,
+                r"\centering" + r"\footnotesize\setlength{\tabcolsep}{5pt}" * is_wide,
                 rf"\caption{{{self.caption}}}",
                 r"\smallskip",
                 rf"\makebox[\linewidth]{{\begin{{tabular}}{{{self.aligns}}}",
                 *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],
                 r"\end{tabular}}",
+                *tabulars,
                 r"\par\smallskip",
                 r"\begin{minipage}{\linewidth}\footnotesize",
                 *notes,

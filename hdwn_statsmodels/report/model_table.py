@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,10 +12,12 @@ from hdwn_statsmodels.report.rows_of_tests import (
     doubt,
     facts_for_a_paper,
     numbered,
+    provenance,
     pvalue_cell,
     sources,
 )
 from hdwn_statsmodels.report.summary import Page, WhitenessSummary
+from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.types import Note, texts
 
 _TITLE = "Residual whiteness tests: p-values"
@@ -100,9 +102,24 @@ class ModelComparison:
                 cells.append((pvalue_cell(row.pvalue), why))
         return cells
 
-    def _hypothesis(self) -> str:
-        also = " The adaptive test also looks for seasons and for a shift in the mean."
-        return "H_0: no autocorrelation up to the lag shown." + also * ("adaptive" in self._labels)
+    def _legend(self) -> list[str]:
+        """The null hypothesis, as far as each model was tested for it."""
+        names: dict[tuple[str, ...], list[str]] = {}
+        for name, model in self._models.items():
+            for row in model.rows:
+                if row.key == "adaptive" and row._also_tested:
+                    names.setdefault(row._also_tested, []).append(str(name))
+        legend = ["H_0: no autocorrelation up to the lag shown."]
+        for denied, some in names.items():
+            of = f" of {in_words(some, 'and')}" * (len(some) < len(self._models))
+            legend.append(f"For the adaptive test{of} also: {in_words(denied, 'and')}.")
+        return legend
+
+    def _provenance(self) -> str:
+        models = self._models.values()
+        text = provenance([replace(row, _refits=0) for model in models for row in model.rows])
+        refits = [model.rows[0]._refits if model.rows else 0 for model in models]
+        return text + f" Refits, by model: {', '.join(map(str, refits))}." * any(refits)
 
     def _page(self) -> Page:
         cells = [self._cells(model) for model in self._models.values()]
@@ -113,34 +130,37 @@ class ModelComparison:
             for (name, model), row in zip(self._models.items(), cells, strict=True)
         ]
         foot = [f"{name}: {note}" for name, note in self.notes.items()]
-        foot += [*(f"[{i}] {why}" for why, i in marks.items()), self._hypothesis()]
+        foot += [*(f"[{i}] {why}" for why, i in marks.items()), " ".join(self._legend())]
+        foot.append(self._provenance())
         headers = [*_FACTS, *self._labels.values()]
         aligns = "lll".ljust(len(headers), "r")
         return Page(_TITLE, [], [], headers, rows, foot, aligns, [0] * len(headers), 0)
 
     def _paper(self) -> latex.PaperTable:
+        """Each model is named in a line of its own, so that the table fits a page."""
         cells = [self._cells(model) for model in self._models.values()]
         marks = numbered([why for row in cells for shown, why in row if shown])
-        rows, notes = [], [latex.text(self._hypothesis())]
+        rows, notes = [], [*map(latex.text, self._legend())]
         for (name, model), row in zip(self._models.items(), cells, strict=True):
             pvalues = [
                 latex.number(shown)
                 + (rf"\rlap{{{latex.mark(marks[why])}}}" if shown and why else "")
                 for shown, why in row
             ]
-            kind, sample, *counts = map(latex.text, model.facts)
-            rows.append([latex.text(str(name)), kind, sample, *counts, *pvalues])
+            label, kind, sample, *counts = map(latex.text, [str(name), *model.facts])
+            said = ", ".join(filter(None, [kind, sample]))
+            rows += [[rf"\emph{{{label}}}" + f": {said}" * bool(said)], [*counts, *pvalues]]
             alerts = [*(note for row in model.rows[:1] for note in row._notes), *model.notes]
-            notes += [f"{rows[-1][0]}: {fact}" for fact in facts_for_a_paper(alerts)]
+            notes += [f"{label}: {fact}" for fact in facts_for_a_paper(alerts)]
         if not all(shown for row in cells for shown, _ in row):
-            notes.append("A dash marks a test that could not be computed.")
-        headers = ["", "Model", "Sample", "$T$", "Lags", *map(latex.label, self._labels.values())]
+            notes.append("A dash marks a test that could not be computed, or was not needed.")
+        headers = ["$T$", "Lags", *map(latex.label, self._labels.values())]
         return latex.PaperTable(
             _TITLE.replace("p-values", "$p$-values"),
-            "lll".ljust(len(headers), "r"),
+            "r" * len(headers),
             headers,
             rows,
-            notes + sources(list(self._labels)),
+            [*notes, *sources(list(self._labels)), latex.text(self._provenance())],
             [*map(latex.text, marks)],
         )
 

@@ -84,6 +84,7 @@ class WhitenessResult:
     df_denom: float = math.nan
     _notes: Notes = ()
     _refits: int = 0
+    _seed: int | None = None
     _also_tested: tuple[str, ...] = ()
 
     def _identity(self) -> tuple[object, ...]:

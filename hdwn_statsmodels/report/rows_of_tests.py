@@ -12,6 +12,7 @@ from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.report.summary import Page, WhitenessSummary, percent
 from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.types import Note, joined
+from hdwn_statsmodels.support.version import __version__
 
 _HEADERS = ["Test", "Statistic", "Distribution", "Crit. value", "p-value", "Conclusion"]
 _WIDTHS = [17, 10, 14, 11, 8, 15]
@@ -19,6 +20,7 @@ Row: TypeAlias = Any
 """Anything with the attributes of a test result, which depends on this module."""
 _SOURCES = {
     "adaptive": "The adaptive test combines several tests by their harmonic mean $p$-value.",
+    "refitted": "``Refitted'' is that test at the optimum, and without any dominant observations.",
     "g_corrected": "The corrected $G$ allows for the fit and for changing volatility.",
     "g": "$G_{q,1}$ is the test of Li, Lam, Yao and Yao (2019).",
 }
@@ -106,10 +108,15 @@ def facts_for_a_paper(notes: Sequence[Note]) -> list[str]:
 
 def sources(keys: Sequence[str]) -> list[str]:
     """For a paper: what those of the tests with these ``keys`` are that a reader may not know."""
-    found = [text for key, text in _SOURCES.items() if key in keys]
-    if {"adaptive", "g_corrected", "volatility"} & {*keys}:
-        found.append(r"Computed with hdwn\_statsmodels.")
-    return found
+    return [text for key, text in _SOURCES.items() if key in keys]
+
+
+def provenance(rows: Sequence[Row]) -> str:
+    """What it takes to get these p-values again. The refits are those of the first row with any."""
+    refits = next((row._refits for row in rows if row._refits), 0)
+    facts = [f"hdwn_statsmodels {__version__}"]
+    facts += [*{f"seed {row._seed}" for row in rows if row._seed is not None}]
+    return f"Computed with {', '.join(facts + [f'{refits} refits'] * bool(refits))}."
 
 
 def _paper_table(
@@ -136,7 +143,7 @@ def _paper_table(
         notes.append(r"A scaled $\chi^2$ has mean 0 and variance 1.")
     if rows[0]._refits:
         notes.append("A wild bootstrap corrects the first test for the bias that the fit leaves.")
-    notes += sources([row.key for row in rows])
+    notes += [*sources([row.key for row in rows]), latex.text(provenance(rows))]
     return latex.PaperTable(
         latex.text(title), "lrrrr", headers, lines, notes, [*map(latex.text, marks)]
     )
@@ -194,6 +201,7 @@ def summarize(
     ]
     legend = legend or hypothesis(rows)
     foot = [*remarks, *(f"{mark} {note}" for note, mark in marks.items()), *notes, legend]
+    foot.append(provenance(rows))
     if not answers:
         answers, leads = [verdict_sentence(rows[0])], [_warning(rows[0]), *leads]
     head, foot = [*answers, *filter(None, leads)], [*filter(None, foot)]

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,6 +92,7 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
     def __init__(self, page: Page, paper: PaperTable, plain: SimpleTable | None = None) -> None:
         super().__init__()
         self._page, self._paper, self.tables = page, paper, page.text_tables()
+        self._own = list(self.tables)
         self._plain = self.tables[-1] if plain is None else plain
         self.extra_txt = self._foot_text = "\n".join(map(filled, page.foot))
 
@@ -121,11 +120,15 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
     def _below(self) -> list[str]:
         return [*self._page.foot, *self._added()]
 
-    def as_text(self) -> str:
+    def _appended(self) -> list[SimpleTable]:
+        return [table for table in self.tables if not any(table is own for own in self._own)]
+
+    def as_text(self, **fmt: Any) -> str:
+        """``fmt`` are the options of a ``SimpleTable``, such as ``colsep``."""
         head = [*map(filled, self._page.head)]
         if 1 < self._page.answers < len(head):
             head.insert(self._page.answers, "")
-        tables = (table.as_text() for table in self.tables)
+        tables = (table.as_text(**fmt) for table in self.tables)
         return "\n".join([*head, *[""] * bool(head), *tables, self._foot_text, *self._added()])
 
     def as_html(self) -> str:
@@ -162,6 +165,7 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
                     for row in page.rows
                 ),
                 "</table>",
+                *(table.as_html() for table in self._appended()),
                 *(paragraph(line, "font-size: 90%") for line in self._below()),
                 "</div>",
             ]
@@ -169,16 +173,22 @@ class WhitenessSummary(Summary):  # type: ignore[misc]
 
     def as_latex(self) -> str:
         """A table for a paper, with a caption and notes. It needs the booktabs package."""
-        return self._paper.as_latex(self._added())
+        tabulars = [table.as_latex_tabular() for table in self._appended()]
+        return self._paper.as_latex(self._added(), tabulars)
 
-    def as_csv(self) -> str:
-        page, buffer = self._page, io.StringIO()
-        rows = [[line] for line in page.head]
-        rows += [[page.title], *page.facts, list(page.headers), *page.rows]
-        rows += [[line] for line in self._below()]
-        cells = ([escape.for_csv(escape.one_line(cell)) for cell in row] for row in rows)
-        csv.writer(buffer, lineterminator="\n").writerows(cells)
-        return buffer.getvalue()
+    def as_csv(self, colsep: str = ",") -> str:
+        page = self._page
+
+        def cell(text: str) -> str:
+            text = escape.for_csv(escape.one_line(text))
+            return '"{}"'.format(text.replace('"', '""')) if colsep in text or '"' in text else text
+
+        def lines(rows: Iterable[Sequence[str]]) -> list[str]:
+            return [colsep.join(map(cell, row)) for row in rows]
+
+        above = lines([*zip([*page.head, page.title]), *page.facts, page.headers, *page.rows])
+        appended = [table.as_csv(colsep=colsep) for table in self._appended()]
+        return "\n".join([*above, *appended, *lines(zip(self._below())), ""])
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -138,7 +138,7 @@ class ResidualChecks:
         report, deciding = self.whiteness, self._deciding
         failed = [_ANSWERS[name][2] for name, row in deciding.items() if row.conclusion == "reject"]
         on_means = self._on_means
-        if report._missed_optimum:
+        if report._has("missed") or report._has("estimates"):
             failed, on_means = [], ""
         legend = (
             f"{report.h0}; unpredictable variances up to lag {report.lags} "

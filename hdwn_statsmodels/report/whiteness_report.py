@@ -96,10 +96,24 @@ class WhitenessReport(WhitenessResult):
         self._diagnosis, self._patterns = diagnoses
         self._facts, self._remedies = facts, remedies
 
+    def _has(self, code: str) -> bool:
+        return any(note.code == code for note in (*self._facts.notes, *self.verdict._notes))
+
     @property
-    def _missed_optimum(self) -> bool:
-        """The errors of such a fit say little about the model, which must not get the blame."""
-        return any(note.code == "missed" for note in self._facts.notes)
+    def _model_fails(self) -> bool:
+        """The errors of a fit that missed its optimum say little about the model."""
+        if self._has("estimates"):
+            return self["refitted"].conclusion == "reject"
+        is_excused = self._has("missed") and not (self._facts.is_system and self.key == "adaptive")
+        return self.conclusion == "reject" and not is_excused
+
+    @cached_property
+    def _alerts(self) -> list[Note]:
+        """All that changes how the verdict reads, for every format."""
+        notes = [x for x in (*self._facts.notes, *self.verdict._notes) if x.severity == "alert"]
+        if self.conclusion == "fail to reject":
+            notes += unless_failing(self._diagnosis.caveats, [])
+        return notes
 
     def _identity(self) -> tuple[object, ...]:
         return (*super()._identity(), *self._rows.values())
@@ -167,8 +181,9 @@ class WhitenessReport(WhitenessResult):
         "trend", "shift", "break", "levels", "log" and "difference". It has "full_order" if a
         seasonal lag came without the lags before it, "outliers" if the verdict left out some rows,
         and last "combined" if a rejected model's first change does not pass alone. If the fit
-        missed its optimum, the row "optimum" comes first, and the others start from that fit. The
-        columns are:
+        missed its optimum, the row "optimum" comes first, and the others start from that fit. If
+        outliers have spoiled the estimates of a model that also needs a cure, a row such as
+        "lags+outliers" has both. The columns are:
 
         ``gain``
             The share of the residual variance that the fault holds in this sample, on
@@ -216,9 +231,11 @@ class WhitenessReport(WhitenessResult):
     def impact(self, cause: str | None = None, periods: int | None = None) -> Impact:
         """What a change does to the impulse responses and Granger tests of a VAR, VECM or VARMAX.
 
-        It compares your model with ``refit(cause)``. More lags move most responses by chance, so
-        each move is judged against 199 samples from your fit. The report's ``rng`` fixes those, and
-        its ``progress`` shows them.
+        It compares your model with ``refit(cause)``. Unless that only mends your estimates, both
+        models get dummies for any rows that the verdict left out, and are at their optimum.
+
+        More lags move most responses by chance, so each move is judged against 199 samples from
+        your fit. The report's ``rng`` fixes those, and its ``progress`` shows them.
 
         Parameters
         ----------
@@ -274,7 +291,7 @@ class WhitenessReport(WhitenessResult):
         what = "Observed data" if facts.model == "array" else f"Residuals of the {facts.model}"
         dates = f" ({facts.sample})" if facts.sample and not facts.sample.startswith("row") else ""
         sample = latex.text(f"{what}: {self.neqs} series and {self.nobs} observations{dates}.")
-        return [sample, *facts_for_a_paper([*self.verdict._notes, *facts.notes])]
+        return [sample, *map(latex.text, self._answers), *facts_for_a_paper(self._alerts)]
 
     def _said(self, *severities: str) -> list[str]:
         notes = self._facts.notes
@@ -295,22 +312,17 @@ class WhitenessReport(WhitenessResult):
         ]
 
     def _advice(self, owner: str = "") -> list[Note]:
-        is_wanted = self.conclusion == "reject" and self.key == "adaptive"
+        is_wanted = self._model_fails and self.key == "adaptive"
         return unless_failing(lambda: self._remedies.advice(owner), []) if is_wanted else []
 
     def _leads(self, owner: str = "") -> list[str]:
         """What the headline says below the verdict. ``owner`` leads the reader to this report."""
-        left_out = [str(note) for note in self.verdict._notes if note.severity == "alert"]
-        if self._facts.n_dropped:
-            left_out[-1] = f"{left_out[-1]} {self._remedies.on_left_out(owner)}".strip()
-        if self._missed_optimum:
-            refit = f"{owner}refit('optimum') does that, and {owner}remedies() tests the result."
-            return [*self._said("alert"), refit, *left_out]
-        leads = ""
-        if self.conclusion == "reject":
-            leads = unless_failing(self._diagnosis.leads, "")
-        if self.conclusion == "fail to reject":
-            leads = unless_failing(self._diagnosis.caveats, "")
+        alerts = [*map(str, self._alerts)]
+        if self._has("estimates") or self._has("missed"):
+            alerts.append(self._remedies.on_estimates(owner))
+        if not self._model_fails or self._has("identity"):
+            return alerts
+        leads = unless_failing(self._diagnosis.leads, "")
         if advice := self._advice(owner):
             # A shift or a season in the residuals would read as a second cause.
             is_other = advice[0].code not in (
@@ -318,13 +330,17 @@ class WhitenessReport(WhitenessResult):
                 self._diagnosis.implied_cause or advice[0].code,
             )
             leads = joined(advice) if is_other else f"{leads} {joined(advice)}"
-        return [*self._said("alert"), *left_out, leads]
+        return [*alerts, leads]
 
     def summary(self) -> WhitenessSummary:
         """The table: a statsmodels ``Summary`` with as_text, as_html, as_latex and as_csv."""
         rows = list(self._rows.values())
         others = {"reject": "fail to reject", "fail to reject": "reject"}.get(self.conclusion)
-        dissent = [row.label for row in rows if row.conclusion == others and not doubt(row)]
+        dissent = [
+            row.label
+            for row in rows
+            if row.conclusion == others and not doubt(row) and row.key != "refitted"
+        ]
         remarks = (
             [unless_failing(lambda: self._diagnosis.disagreement(dissent), "")] if dissent else []
         )

@@ -84,8 +84,9 @@ def _run(
             warnings.simplefilter("ignore", ModelWarning)
             fitted = scenario._draw(rng)
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)
-        for key in report:
-            row = report[key]
+        for key in (key for key in report if key != "refitted"):
+            # The study asks about the model, whatever outliers did to its estimates.
+            row = report["refitted" if key == "adaptive" and "refitted" in report else key]
             marks = row.method == "bootstrap", any(n.code == "untrusted" for n in row._notes)
             records.append((scenario.name, key, row.pvalue, row.test_statistic, *marks))
         for key, rival in rivals.items():

@@ -8,7 +8,12 @@ import pandas as pd
 from hdwn_statsmodels.support.types import Array
 
 _DAY = 86_400
-_IN_MONTHS = {1: ("monthly", (12,)), 3: ("quarterly", (4,)), 6: ("half-yearly", (2,))}
+_IN_MONTHS = {
+    1: ("monthly", (12,)),
+    3: ("quarterly", (4,)),
+    6: ("half-yearly", (2,)),
+    12: ("annual", ()),
+}
 _MONTH = 365.25 / 12 * _DAY
 # A grid is a unit's own if this share of its steps take one period, and of its periods have a row.
 _FILLED = 0.25
@@ -117,7 +122,7 @@ def _shared(times: pd.Index) -> Calendar | None:
         return _by_days(times, local, step)
     is_monthly = len(np.unique(months)) == len(np.unique(local)) and step > 27 * _DAY
     grid = _on_grid(months if is_monthly else local)
-    named = ("weekly", (52,)) if round(step / _DAY) == 7 else ("", ())
+    named: tuple[str, tuple[int, ...]] = ("weekly", (52,)) if round(step / _DAY) == 7 else ("", ())
     named = _IN_MONTHS.get(int(_step(months)), named) if is_monthly else named
     return grid and Calendar(grid.period, grid.clock, *named)
 

@@ -12,6 +12,7 @@ from statsmodels.tsa.api import VAR, VECM
 
 from benchmarks.accuracy import hard_vars
 from benchmarks.accuracy.random_models import draw
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.row_weights import row_weights
@@ -24,7 +25,7 @@ def fit_of(family, seed, wrong=False):
 
 def pvalues(family, runs, wrong=False):
     fits = (fit_of(family, seed, wrong) for seed in range(runs))
-    return [hd_whiteness(fit, tests="adaptive", n_resamples=20).pvalue for fit in fits]
+    return [model_pvalue(hd_whiteness(fit, tests="adaptive", n_resamples=20)) for fit in fits]
 
 
 def with_loud_stretch(rng):

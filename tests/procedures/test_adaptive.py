@@ -14,6 +14,7 @@ from statsmodels.datasets import macrodata
 from statsmodels.tsa.api import VAR, VECM
 
 from benchmarks import ablation
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import compare_orders, hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.core.workspace import Options, Workspace
@@ -104,7 +105,7 @@ def test_us_labour_data_through_2023(outside_path):
     data = np.log(raw[["PAYEMS", "INDPRO"]]).diff().join(raw["UNRATE"].diff()).dropna()[:"2023"]
     report = hd_whiteness(VAR(data).fit(1))
     assert report.pvalue < 1e-10
-    assert "2020-04 to 2020-06 dominate the sample" in report.note
+    assert "2020-04 to 2020-06 distort the coefficients" in report.note
     assert not compare_orders(VAR(data), range(3))["passes"].any()
 
 
@@ -247,8 +248,8 @@ def test_a_missing_value_code_does_not_fail_a_right_model(rng):
         y = Process(3, [0.5]).sample(130, rng)
         y[60, 0] = 999_999
         report = verdict(VAR(y).fit(1))
-        assert report.note.startswith(("Row 60 ", "Rows 60 "))
-        pvalues.append(report.pvalue)
+        assert "typing error: 'y1' in row 60." in report.note
+        pvalues.append(model_pvalue(report))
     assert_size(pvalues)
 
 

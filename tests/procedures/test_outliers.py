@@ -15,6 +15,7 @@ from statsmodels.tsa.statespace.exponential_smoothing import ExponentialSmoothin
 
 from benchmarks.accuracy.laws import noise
 from benchmarks.accuracy.random_models import draw, wide_var
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters import adapt
 from hdwn_statsmodels.adapters.likelihood import private_filter, scoring
@@ -159,7 +160,7 @@ def test_the_refit_with_dummies_is_the_model_that_was_tested(rng, refit):
     report = verdict(refit(y, None))
     same = verdict(report.refit("outliers"))
     assert same.note == ""
-    assert same.pvalue == pytest.approx(report.pvalue, abs=1e-3)
+    assert same.pvalue == pytest.approx(model_pvalue(report), abs=1e-3)
 
 
 def test_a_pass_that_hangs_on_the_dropped_rows_says_so(rng):
@@ -225,7 +226,7 @@ def test_the_dummies_join_the_users_own_regressors(rng, argument, model):
 @pytest.mark.parametrize("seed", [3000162, 3000555, 3000156])
 def test_one_wild_cell_among_many_series(seed):
     report = verdict(draw(seed, False, {wide_var: 1})[1])
-    assert report.pvalue > 0.001
+    assert model_pvalue(report) > 0.001
     assert "typing error" in report.note
 
 
@@ -254,8 +255,8 @@ def test_mixtures_of_rare_events(seed):
 
 def test_rare_crashes_do_not_shield_a_typing_error():
     report = verdict(draw(4003482, False)[1])
-    assert report.pvalue > 0.05
-    assert report.note.startswith("Rows 78 ")
+    assert model_pvalue(report) > 0.05
+    assert "since rows 78 " in report.note
 
 
 def test_a_factor_model_with_own_lags_is_fitted_again_without_a_typing_error(rng):
@@ -318,7 +319,7 @@ def test_wild_cells_never_hide_a_fault_in_silence(values, count):
 @pytest.mark.parametrize("lags", [(0.3,), (1,)])
 def test_wild_cells_do_not_fail_a_right_model(lags):
     fits = (VAR(with_wild_cells(seed, 9, WILD["100 or -100"], lags)).fit(1) for seed in range(60))
-    assert_size([verdict(fit, n_resamples=10).pvalue for fit in fits])
+    assert_size([model_pvalue(verdict(fit, n_resamples=10)) for fit in fits])
 
 
 def test_a_stretch_of_codes_is_left_out():

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.accuracy import controls, routes
 from benchmarks.accuracy.random_models import FAMILIES, draw
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import hd_whiteness
 
 # (source, seed): the p-value, the number of parts that ran, and the number of notes.
@@ -49,7 +50,7 @@ def answer(source, seed):
         family = next(f for f in [*FAMILIES, *controls.FAMILIES] if source == _name(f))
         _, given, options = draw(seed, families={family: 1})
     report = hd_whiteness(given, tests="adaptive", **options)
-    return report.pvalue, report.by_pattern()["pvalue"].count(), len(report.notes)
+    return model_pvalue(report), report.by_pattern()["pvalue"].count(), len(report.notes)
 
 
 def _name(family):

@@ -13,6 +13,8 @@ from statsmodels.tsa.api import SVAR, VAR, VARMAX, VECM, AutoReg
 
 from benchmarks.accuracy import impact as study
 from hdwn_statsmodels import hd_whiteness
+from hdwn_statsmodels.adapters import adapt
+from hdwn_statsmodels.remedies.impact.estimates import granger_pvalues
 from hdwn_statsmodels.remedies.impact.max_t import _max_t
 from hdwn_statsmodels.simulation import Process, var_process
 
@@ -238,3 +240,13 @@ def test_size_and_power_on_random_models():
 def test_the_least_pvalue_is_uniform_where_the_change_was_not_chosen(rng, build):
     reports = (hd_whiteness(build(rng.standard_normal((150, 2))), signif=1e-9) for _ in range(60))
     assert_size([report.impact(periods=8).responses["pvalue"].min() for report in reports])
+
+
+@pytest.mark.parametrize("rank", range(4))
+@pytest.mark.parametrize("terms", ["n", "ci", "co", "li", "lo", "cili", "cilo", "coli", "colo"])
+def test_the_granger_tests_of_every_vecm(rng, terms, rank):
+    y, x = with_link().cumsum().to_numpy(), rng.standard_normal((300, 2)).cumsum(axis=0)
+    for options in {}, {"exog_coint": x}, {"exog": x[:, :1], "exog_coint": x[:, 1:], "seasons": 4}:
+        fit = VECM(y, coint_rank=rank, deterministic=terms, **options).fit()
+        ours = granger_pvalues(fit, adapt(fit).fit.dynamics, 3)
+        assert ours[1, 2] == pytest.approx(fit.test_granger_causality(2, 1).pvalue, rel=1e-5)

@@ -9,6 +9,7 @@ from helpers import headline
 from statsmodels.tsa.api import VAR, VARMAX, VECM, AutoReg, ETSModel
 
 from benchmarks.accuracy.causes import evaluate
+from benchmarks.common import model_pvalue
 from hdwn_statsmodels import check_residuals, hd_whiteness
 from hdwn_statsmodels.simulation import Process
 
@@ -96,8 +97,8 @@ def test_only_the_series_that_are_no_levels_are_summed(rng):
 
 def test_the_headline_names_the_rows_that_were_left_out():
     report = hd_whiteness(VAR(with_2020()).fit(2))
-    assert report.conclusion == "fail to reject"
-    assert "leaves out 2020-04 to 2020-08" in headline(report)
+    assert report["refitted"].conclusion == "fail to reject"
+    assert "dummies for 2020-04 to 2020-08" in headline(report)
     assert "refit('outliers')" in headline(report)
     assert "293 tested of 298" in str(report)
     assert "typing error" not in str(report)
@@ -124,7 +125,9 @@ def test_the_refit_has_a_named_dummy_for_each_date(rng, index):
         found = [name[:7] for name in refit.params.index[1:-4]]
         assert found == [*names, "2020-04", "2020-05", "2020-06", "2020-07"]
         assert refit.irf(2).irfs[1].diagonal() == pytest.approx(0.4, abs=0.15)
-        assert verdict(refit, n_resamples=10).pvalue == pytest.approx(report.pvalue, abs=0.01)
+        assert verdict(refit, n_resamples=10).pvalue == pytest.approx(
+            model_pvalue(report), abs=0.01
+        )
 
 
 @pytest.mark.filterwarnings("error")

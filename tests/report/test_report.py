@@ -197,7 +197,7 @@ def test_a_plain_pass_takes_twenty_lines_and_no_private_notation(neqs, dates):
     data = pd.DataFrame(Process(neqs, [0.5]).sample(200, 0) * np.arange(1, neqs + 1) ** 2, index)
     text = str(hd_whiteness(VAR(data).fit(1)))
     assert text.startswith("Verdict: no evidence")
-    assert len(text.splitlines()) <= 20
+    assert len(text.splitlines()) <= 21  # with the line on the version and the seed
     assert not re.search(r"z-chi2|bootstrap|Missing cells|\(p\)|p/T|trusted", text)
 
 

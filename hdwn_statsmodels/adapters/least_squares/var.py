@@ -82,7 +82,7 @@ def from_var(results: Any) -> Residuals:
     spec, fit = var_fit(class_name(model), series, endog, design, order)
     notes = screening.closed_gaps(model) + date_notes(endog, names)
     layout = screening.layout_of(model, len(resid), order)
-    return least_squares_residuals(series, layout, spec, fit, notes)
+    return least_squares_residuals(series, layout, replace(spec, is_system=True), fit, notes)
 
 
 def vecm_regressors(results: Any) -> tuple[Array, Array]:
@@ -151,7 +151,9 @@ def from_vecm(results: Any) -> Residuals:
     kept, seasons = len(series.names), (int(results.seasons),) if results.seasons else ()
     dynamics = replace(dynamics, endog=dynamics.endog[:, series.kept])
     label, used = f"VECM({order - 1}), rank {rank}", kept**2 * (order - 1) + kept * rank
-    spec = Specification(label, first_lags(order), used, seasons=seasons, centered_cov=False)
+    spec = Specification(
+        label, first_lags(order), used, seasons=seasons, centered_cov=False, is_system=True
+    )
     notes += screening.closed_gaps(results.model) + date_notes(endog, names)
     layout = screening.layout_of(results.model, len(resid), order)
     return least_squares_residuals(series, layout, spec, Fit(design, dynamics=dynamics), notes)

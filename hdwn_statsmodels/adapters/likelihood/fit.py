@@ -137,7 +137,11 @@ class LikelihoodFit(Fit):
                 private, more = self._mend(private, row, squares)
                 treated, squares = treated | more, self._squares(private)
         fitted = private.refitted() if set(treated.values()) != {"kept"} else None
-        private = fitted or private
+        mended = self.at(r, fitted or private, treated).with_fit(is_refitted=fitted is not None)
+        return mended, np.array(sorted(treated)) - burn
+
+    def at(self, r: Residuals, private: Forecaster, treated: dict[int, str]) -> Residuals:
+        """The errors of this other copy of the model, in which some rows were ``treated``."""
         missing = self.errors.missing.copy()
         missing[list(treated)] = True
         errors = replace(
@@ -149,8 +153,6 @@ class LikelihoodFit(Fit):
             jacobian=jacobian_of(self.find(private, errors, True)[1], self.series, self.scale),
             private=private,
             treated=treated,
-            is_refitted=fitted is not None,
         )
         values = errors.after_burn[:, self.series] / self.scale
-        mended = with_derivatives(replace(r, values=values, scale=self.scale, fit=fit))
-        return mended, np.array(sorted(treated)) - burn
+        return with_derivatives(replace(r, values=values, scale=self.scale, fit=fit))

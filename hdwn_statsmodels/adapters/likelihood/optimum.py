@@ -72,7 +72,7 @@ def is_at_optimum(score: float, count: int, converged: bool | None) -> bool:
 def estimation_notes(at_optimum: bool, converged: bool | None) -> Notes:
     """For a fit whose optimum we have not searched for."""
     if converged is False:
-        text = "The fit did not converge, which alone can cause a rejection."
+        text = "The fit did not converge."
     elif at_optimum:
         return ()
     else:
@@ -93,15 +93,13 @@ def search_notes(miss: Miss | None, converged: bool | None) -> Notes:
             "The fit is far from least squares, since its likelihood also counts the first rows, "
             "and the series trend or start far from their mean."
         )
-        advice = "That alone can cause a rejection, so fit it by least squares first."
-        return (Note("missed", text, "alert", advice),)
+        return (Note("missed", text, "alert"),)
     claim = "although the optimizer reports convergence" if converged else "and did not converge"
     text = (
         f"The fit missed its optimum, {claim}: its log-likelihood can rise by at least "
         f"{math.floor(miss.gain):,}."
     )
-    advice = "That alone can cause a rejection, so fit it again before you judge the model."
-    return (Note("missed", text, "alert", advice),)
+    return (Note("missed", text, "alert"),)
 
 
 def _whitening(errors: Array) -> Array:

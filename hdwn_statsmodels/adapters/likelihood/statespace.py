@@ -114,7 +114,9 @@ def from_likelihood(
             notes = optimum.search_notes(miss, converged)
             at_optimum = at_optimum or (miss is None and paths is not None)
     r = replace(r, notes=r.notes + notes, miss=miss)
-    if not at_optimum:
+    # A system that stalled is tested at its optimum, if the filter can reach that in time.
+    good = private.refitted() if miss and spec.is_system else None
+    if not (at_optimum or good):
         return r.with_spec(origin="applied").with_fit(order=0)
     fit = LikelihoodFit(
         r.fit.design,
@@ -128,7 +130,7 @@ def from_likelihood(
         find=find,
     )
     r = replace(r, fit=fit)
-    finished = with_derivatives(r)
+    finished = fit.at(r, good, {}) if good else with_derivatives(r)
     return r if finished is r else replace(r, finished=finished)
 
 

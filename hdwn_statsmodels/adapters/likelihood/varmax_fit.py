@@ -98,16 +98,15 @@ def _as_var(
         if _least_squares_gain(errors.after_burn[some], design[some]) > MISSED_BY:
             miss = miss_of(VarmaxFilter.of(results)) or (None if is_near else Miss())
         notes = optimum.search_notes(miss, outcome.converged)
-        is_near = is_near or miss is None
-    if not is_near:
-        return replace(build(results, errors, replace(spec, origin="applied"), notes)[0], miss=miss)
+    elif not is_near:
+        return build(results, errors, replace(spec, origin="applied"), notes)[0]
     is_demeaned = lacks_implied_constant(var.fixed, np.where(errors.missing, 0, errors.endog))
     spec = replace(spec, implied_constant=is_demeaned)
     r, kept = build(results, errors, spec, notes, Fit(design, dynamics=var))
-    if some.stop - some.start < r.nobs:
+    if miss or some.stop - some.start < r.nobs:
         var = Var(var.endog[some.start : some.stop + order, kept], var.fixed[some])
         fit = Fit(design[some], r.neqs, order, dynamics=var)
-        r = _on_rows(r, some, errors.after_burn[some][:, kept], fit)
+        r = _on_rows(r, some, fit.projection().apply(errors.after_burn[some][:, kept]), fit)
     return replace(r, miss=miss)
 
 
@@ -134,8 +133,7 @@ def _examined(
         if not is_near and optimum.is_at_optimum(2 * gain, count, None):
             gain = private.shortfall()
         return optimum.is_at_optimum(2 * gain, count, None), None
-    miss = miss_of(private) if gain > MISSED_BY or not is_near else None
-    return is_near or miss is None, miss
+    return True, miss_of(private) if gain > MISSED_BY or not is_near else None
 
 
 def _as_varma(
@@ -174,7 +172,8 @@ def from_varmax(results: Any, outcome: optimum.Outcome) -> Residuals:
     errors = one_step_errors(results, burn=max(order, ma_order))
     is_free = np.isnan(held_coefficients(model, results.params, results.fixed_params))
     count = int(is_free[model.k_trend + model.k_exog :].sum())
-    spec = Specification(f"VARMAX({order},{ma_order})", first_lags(order + ma_order), count)
+    label = f"VARMAX({order},{ma_order})"
+    spec = Specification(label, first_lags(order + ma_order), count, is_system=True)
     # The tested rows that are complete, with their lags, if those are one stretch.
     rows = complete_rows(errors.missing[errors.burn - order :])
     rows = rows and slice(rows.start, rows.stop - order)

@@ -18,7 +18,7 @@ from hdwn_statsmodels.procedures.shared.plan import LINK_PARTS
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.arguments import in_words, listing, name_in_a_sentence, series_words
 from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Note
 
 # A p-value of one would give a z of minus infinity.
 _LARGEST_LOG = math.log(0.999)
@@ -203,28 +203,29 @@ class AdaptiveDiagnosis(Tables):
             return f"{subject} is mostly {where}."
         return f"{subject} is mostly {where}.{self._leading_series(finding.series)}"
 
-    def caveats(self) -> str:
+    def caveats(self) -> list[Note]:
         signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped
-        if not len(dropped) or self._verdict.pvalue <= signif:
-            return ""
         try:
-            pvalue = self._verdict.pvalue_with_every_row
+            if not len(dropped) or self._verdict.pvalue_with_every_row > signif * _CLEARLY:
+                return []
         except UndefinedError:
-            return ""
-        if pvalue > signif * _CLEARLY:
-            return ""
-        return (
+            return []
+        text = (
             f"The pass depends on leaving out {self._work.tested.residuals.axis.name(dropped)}: "
-            f"with every row, the verdict would be a rejection ({format_pvalue(pvalue)})."
+            "with every row, the verdict would be a rejection "
+            f"({format_pvalue(self._verdict.pvalue_with_every_row)})."
         )
+        return [Note("every_row", text, "alert")]
 
     def disagreement(self, labels: Sequence[str]) -> str:
         who, several = in_words(labels, "and"), len(labels) > 1
-        if self._verdict.pvalue <= self._work.options.signif:
+        if self._verdict.pvalue <= self._work.options.signif or self._verdict.faults_estimates:
             cause = "one flat sum of all correlations dilutes it"
             if len(self._verdict.trimmed.dropped):
                 cause += ", and the outliers keep their full weight"
             return f"{who} {'miss' if several else 'misses'} the fault: {cause}."
+        if self._work.residuals.miss and self._work.residuals.spec.is_system:
+            return f"{who} took your own errors, and the verdict took those at the optimum."
         return (
             f"{who} {'reject' if several else 'rejects'}, so take the pass as borderline. The "
             "verdict allows for volatility, outliers and its own search; see by_pattern()."

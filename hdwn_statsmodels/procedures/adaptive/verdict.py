@@ -20,6 +20,7 @@ from hdwn_statsmodels.procedures.adaptive.combination import (
 from hdwn_statsmodels.procedures.adaptive.g_parts import g_part, loud_rows, next_lags_part, one_lag
 from hdwn_statsmodels.procedures.adaptive.link_parts import Links
 from hdwn_statsmodels.procedures.adaptive.mean_parts import mean_part
+from hdwn_statsmodels.procedures.adaptive.own_estimates import both_answers, fault_of_estimates
 from hdwn_statsmodels.procedures.adaptive.own_parts import OwnParts, products_of
 from hdwn_statsmodels.procedures.adaptive.sums import Sample, whitened
 from hdwn_statsmodels.procedures.shared.notes import on_corrected_tests
@@ -218,6 +219,10 @@ def _also_tested(evidence: Evidence) -> tuple[str, ...]:
     return tuple(denied)
 
 
+def _estimates(work: Workspace) -> float | None:
+    return fault_of_estimates(work.residuals, work.once(trimmed))
+
+
 class Verdict:
     """What the test finds in one workspace. Each answer is worked out once, when asked for."""
 
@@ -235,7 +240,12 @@ class Verdict:
 
     @property
     def pvalue(self) -> float:
+        """That of the model, at good estimates."""
         return math.exp(self.evidence.log_pvalue)
+
+    @property
+    def faults_estimates(self) -> bool:
+        return self.given.widest.once(_estimates) is not None
 
     @cached_property
     def pvalue_with_every_row(self) -> float:
@@ -261,21 +271,42 @@ class Verdict:
         return combine([logs, *self.evidence.by_series], _SERIES_WEIGHTS)
 
 
-def _fields(work: Workspace) -> Fields:
+def _fields(work: Workspace, log_pvalue: float, on_rows: list[Note]) -> Fields:
     found, kept = work.once(evidence), work.widest.once(trimmed)
     horizon = kept.work.at_horizon(work.options.nlags, work.alone)
-    notes = kept.notes + on_corrected_tests(horizon, found.plan)
-    fields = verdict_fields(found.log_pvalue, work, notes) | found.plan.fields
+    notes = on_rows + on_corrected_tests(horizon, found.plan)
+    fields = verdict_fields(log_pvalue, work, notes) | found.plan.fields
     return fields | {"_also_tested": _also_tested(found)}
+
+
+def _of_the_fit(work: Workspace) -> Fields:
+    """If the user's estimates are at fault, the lesser of their p-value and the model's."""
+    model, kept = work.once(evidence).log_pvalue, work.widest.once(trimmed)
+    if (estimates := work.widest.once(_estimates)) is None:
+        return _fields(work, model, kept.notes)
+    note = both_answers(kept, math.exp(model), work.options.signif)
+    return _fields(work, min(model, estimates), [note])
+
+
+def _of_the_model(work: Workspace) -> Fields:
+    return _fields(work, work.once(evidence).log_pvalue, [])
 
 
 ADAPTIVE = Procedure(
     "adaptive",
     "Adaptive",
     "Adaptive test",
-    _fields,
+    _of_the_fit,
     partial(corrected_cost, statistics=4),
     single_lag=True,
     takes_gaps=True,
     refits=verdict_refits,
 )
+REFITTED = replace(
+    ADAPTIVE,
+    key="refitted",
+    label="Refitted",
+    title="Adaptive test, refitted,",
+    fields=_of_the_model,
+)
+"""The verdict on the model alone. It joins the table where the user's estimates are at fault."""

@@ -65,6 +65,8 @@ _MISSING_VALUE_CODE = 30
 # Gaussian noise does not reach this multiple of its mean absolute value, in any number of cells.
 _WILD_CELL = 8
 _MOST_CELLS = 5
+# A jump lasts if this share of it stays, as in any series with some persistence.
+_LASTING = 0.15
 # More wild values than this, or in over a tenth of the rows unless they are codes, are taken for
 # the series' own noise.
 _MOST_WILD_ROWS, _MOST_WILD_SHARE = 100, 0.1
@@ -112,16 +114,16 @@ class Trimmed:
             out = f"out {r.axis.name(self.dropped)}"
         rows = r.axis.name(self.dominant, "Row")
         text = f"{rows} {verb} the sample, so the adaptive test leaves {out}."
-        advice = ""
-        if self.cells:
-            places = [
-                f"{series_words([r.names[series]])} in {r.axis.name([row])}"
-                for row, series in self.cells[:_MOST_CELLS]
-            ]
-            advice = (
-                f"Only one series jumps there, so check for a typing error: {', '.join(places)}."
-            )
-        return [Note("dropped", text, "alert", advice)]
+        return [Note("dropped", text, "alert", self.typing_errors)]
+
+    @property
+    def typing_errors(self) -> str:
+        r = self.work.residuals
+        places = ", ".join(
+            f"{series_words([r.names[series]])} in {r.axis.name([row])}"
+            for row, series in self.cells[:_MOST_CELLS]
+        )
+        return places and f"Only one series jumps there, so check for a typing error: {places}."
 
 
 def _mean_absolute(errors: Array, counted: Array) -> Array:
@@ -196,6 +198,19 @@ def _wild_cells(work: Workspace, dominant: Array, dropped: Array) -> tuple[tuple
         if first > max(_WILD_CELL, 3 * second) and not others.any():
             cells.append((int(stretch[0]), int(sizes.argmax())))
     return tuple(cells)
+
+
+def _lasts(r: Residuals, dominant: Array, row: int, series: int) -> bool:
+    """Whether the series keeps part of its jump in ``row`` after that stretch of rows has ended.
+
+    It is then a real shock. After a typing error the series is back where it was.
+    """
+    y = r.levels[:, series]
+    start, end = len(y) - r.nobs + row, next(x[-1] for x in stretches(dominant) if x[0] == row)
+    if start < 1 or (after := start + end - row + 1) >= len(y):
+        return False
+    jump, usual = y[start] - y[start - 1], np.nanmedian(np.abs(np.diff(y)))
+    return bool((y[after] - y[start - 1]) * np.sign(jump) > max(_LASTING * abs(jump), 4 * usual))
 
 
 def _dominant(work: Workspace, dropped: Array) -> Array:
@@ -352,4 +367,6 @@ def trimmed(work: Workspace) -> Trimmed:
             break
         current, so_far = step
     kept = tuple(each for each in kept if not np.isin(each.rows, so_far.dropped).all())
-    return replace(so_far, cells=_wild_cells(plain, so_far.dominant, so_far.dropped), kept=kept)
+    cells = _wild_cells(plain, so_far.dominant, so_far.dropped)
+    cells = tuple(cell for cell in cells if not _lasts(plain.residuals, so_far.dominant, *cell))
+    return replace(so_far, cells=cells, kept=kept)

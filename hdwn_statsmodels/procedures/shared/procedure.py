@@ -107,7 +107,8 @@ class Procedure:
         """The row with these ``fields``."""
         rejects = fields.get("pvalue", math.nan) <= work.options.signif
         notes = tuple(note.given(rejects) for note in fields["_notes"])
-        fields = fields | {"_notes": notes}
+        is_random = fields.get("_refits") or fields.get("distribution") == "simulated"
+        fields = fields | {"_notes": notes, "_seed": work.options.given_seed if is_random else None}
         return WhitenessResult(
             key=self.key,
             label=self.label,

@@ -23,6 +23,7 @@ from hdwn_statsmodels.support.errors import Cost
 _STREAM = 6
 # By frequency: the default last horizon, as is usual in applied work, and the name of one period.
 _HORIZONS = {
+    "annual": (20, "year"),
     "half-yearly": (10, "half-year"),
     "quarterly": (20, "quarter"),
     "monthly": (48, "month"),
@@ -73,9 +74,11 @@ def _comparable_fit(work: Workspace, changed: Recipe, cause: str | None) -> Any:
     return fitted(changed, name, work.residuals)
 
 
-def _regular(fit: Any) -> Coefficients:
+def _regular(fit: Any, covariance: Covariance) -> Coefficients:
     """The fit's coefficients, if its errors can be orthogonalized."""
     found = coefficients(fit)
+    if covariance.by_likelihood:  # A VAR divides by its degrees of freedom, and a VARMAX by T.
+        found = replace(found, cov=np.asarray(getattr(fit, "sigma_u_mle", found.cov)))
     if not whitener(found.cov)[1] < MAX_INFLATION:
         raise ValueError(
             "The residuals are linearly dependent, so there are no orthogonalized responses. "
@@ -102,12 +105,13 @@ def _centered(model: Dynamics) -> Dynamics:
 def compare(
     work: Workspace,
     recipe: Recipe,
+    good: Recipe | None,
     changed: Recipe,
     cause: str | None,
     periods: int | None,
     remark: str = "",
 ) -> Impact:
-    """Set the user's model beside a changed one."""
+    """Set the user's model, or its refit at ``good`` estimates, beside a changed one."""
     r = work.residuals
     usual, unit = _HORIZONS.get(r.axis.frequency, _OTHER_HORIZON)
     periods = (
@@ -119,18 +123,20 @@ def compare(
     operations = 4 * (SAMPLES * r.nobs * width + moves) * width
     Cost(0.6 * moves + 4 * r.nobs * width, operations, "Lower periods.").require("impact()")
     fit = _comparable_fit(work, changed, cause)
-    users = None if recipe.estimates else recipe.fit()
-    old, new = recipe.estimates or _regular(users), _regular(fit)
-    covariance = Covariance(users is None, recipe.options.get("error_cov_type") == "diagonal")
-    if covariance.by_likelihood:  # A VAR divides by its degrees of freedom, and a VARMAX by T.
-        new = replace(new, cov=np.asarray(getattr(fit, "sigma_u_mle", new.cov)))
+    is_diagonal = recipe.options.get("error_cov_type") == "diagonal"
+    covariance, old = Covariance(recipe.estimates is not None, is_diagonal), recipe.estimates
+    users = None if old and not good else (good or recipe).fit()
+    if good or not old:
+        old = _regular(users, covariance)
+    new = _regular(fit, covariance)
     if r.neqs < neqs:
         raise ValueError("impact() needs every series, and the test left some out. Drop those.")
     before, after = old.responses(periods), new.responses(periods)
     if not np.isfinite(before + after).all():
         raise ValueError("The responses overflow, since the model explodes. Lower periods.")
 
-    old_model, new_model = _dynamics(r), _dynamics(residuals_of(fit))
+    old_model = _dynamics(residuals_of(users) if good else r)
+    new_model = _dynamics(residuals_of(fit))
     untested = changed.untestable or ("" if old_model and new_model else _RESTRICTED)
     judged = Judged(np.full(before.shape, np.nan))
     if old_model is not None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from statsmodels.tsa.vector_ar.vecm import seasonal_dummies
 
 from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.dynamics.linear import Var
@@ -44,12 +45,16 @@ def _wald_pvalues(model: Dynamics, tested: int, is_unbiased: bool) -> Array:
 
 
 def _lag_augmented(results: Any, model: Dynamics) -> Dynamics:
-    """The VAR with one more lag in levels, in which statsmodels tests a VECM."""
-    terms = model.terms[1:]
-    if results.exog_coint is not None:  # There it is not lagged, as it is in the relations.
-        inputs = np.asarray(results.exog_coint, float).reshape(len(model.endog), -1)
-        terms = np.hstack([terms[:, : -inputs.shape[1]], inputs[-len(terms) :]])
-    return Var(model.endog, terms)
+    """The VAR with one more lag in levels, in which statsmodels tests a VECM.
+
+    It has every term of the VECM, whatever the rank, and ``exog_coint`` without its lag.
+    """
+    nobs = len(model.endog)
+    terms = [np.arange(nobs) ** power for power, x in enumerate("cl") if x in results.deterministic]
+    if results.seasons:
+        terms.append(seasonal_dummies(results.seasons, nobs, results.first_season, centered=True))
+    terms += [x for x in (results.exog, results.exog_coint) if x is not None]
+    return Var(model.endog, np.column_stack([np.zeros((nobs, 0)), *terms])[model.order + 1 :])
 
 
 def granger_pvalues(results: Any, model: Dynamics | None, neqs: int) -> Array:

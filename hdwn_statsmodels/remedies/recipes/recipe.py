@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.core.residuals import Miss, Residuals
+from hdwn_statsmodels.core.residuals import Miss
 from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.remedies.change import Change, History
@@ -145,9 +145,10 @@ class Recipe:
         """Whether the model itself takes differences of its series."""
         return False
 
-    def has_dummies_for(self, r: Residuals) -> bool:
-        """Whether the headline sends the user to ``refit("outliers")``."""
-        return (self.is_system or self.model == "SVAR") and r.spec.is_estimated
+    @property
+    def memory(self) -> int:
+        """The number of later rows that a wild value spoils."""
+        return self.size.reach + self.is_differenced
 
     @property
     def has_responses(self) -> bool:

@@ -60,6 +60,10 @@ class Varmax(Recipe):
         regressors = neqs * (order - len(self.skipped)) + len(self.powers) + self.n_inputs
         return Size(order, regressors, states=neqs * (max(self.ar, 1) + self.ma))
 
+    @property
+    def memory(self) -> int:
+        return max(self.ar, self.ma - len(self.skipped))
+
     def as_var(self) -> Var:
         """The VAR with its lags, trend and exog."""
         options = {name: self.options[name] for name in ("missing", "freq") if name in self.options}

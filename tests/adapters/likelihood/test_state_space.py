@@ -171,7 +171,7 @@ def test_parameters_from_another_sample(rng, build, how):
 def test_a_fit_that_stopped_far_from_the_optimum(rng):
     model = VARMAX(Process(2, [0.9]).sample(200, rng), order=(1, 0))
     report = hd_whiteness(fit(model, start_params=[0, 0, 0.1, 0, 0, 0.1, 1, 0, 1], maxiter=1))
-    assert max(report.pvalue, report["g_corrected"].pvalue) < 1e-6
+    assert max(report.pvalue, report["hosking"].pvalue) < 1e-6 < 0.05 < report["refitted"].pvalue
     assert "did not converge" in report.notes[-1]
 
 
