@@ -97,12 +97,15 @@ class Workspace:
 
     @property
     def seasonal_lags(self) -> tuple[int, ...]:
-        """Those of the dates or the model, beyond ``nlags``, that the sample holds three times."""
+        """Each season's first lag beyond the model's own, if that is beyond ``nlags`` too.
+
+        The sample must hold it three times.
+        """
         r = self.residuals
         longest = r.timeline.periods(r.nobs).max() + 1
         if r.timeline.groups == 1:
             longest += r.axis.skipped
-        lags = {*r.axis.seasons, *r.spec.seasons}
+        lags = {(r.fit.spanned_lags // s + 1) * s for s in (*r.axis.seasons, *r.spec.seasons)}
         return tuple(
             sorted(
                 lag

@@ -260,7 +260,9 @@ class Advisor:
         """The row that cures the model for inference."""
         if self._model_passes or self._identity or not self._real:
             return None
-        return picks.for_inference(self._real[0], self._recipes, lambda x: self._trial(x).pvalue)
+        return picks.for_inference(
+            self._real[0], self._recipes, lambda x: self._trial(x).pvalue, self._signif
+        )
 
     @property
     def _for_inference(self) -> str | None:

@@ -17,15 +17,22 @@ _CLEARLY = 1.96
 
 
 def for_inference(
-    best: str, recipes: dict[str, Recipe], pvalue: Callable[[str], float]
+    best: str, recipes: dict[str, Recipe], pvalue: Callable[[str], float], signif: float
 ) -> str | None:
     """The row that cures the ``best`` supported cause, even if a poorer one passes.
 
-    Its model must have impulse responses of its own, and a ``pvalue``.
+    Its model must have impulse responses of its own, and a ``pvalue``. If it is an order that
+    fails, the lowest order that passes takes its place.
     """
     key = best if recipes[best].has_responses else _AS_A_SYSTEM.get(best, best)
-    is_usable = key in recipes and recipes[key].has_responses and not math.isnan(pvalue(key))
-    return key if is_usable else None
+    if key not in recipes or not recipes[key].has_responses or math.isnan(pvalue(key)):
+        return None
+    orders = {row: x.size.reach for row, x in recipes.items() if x.topic == "order"}
+    if key not in orders or pvalue(key) > signif:
+        return key
+    return next(
+        (row for row in sorted(orders, key=orders.__getitem__) if pvalue(row) > signif), key
+    )
 
 
 def for_forecasts(trials: dict[str, Trial]) -> str | None:

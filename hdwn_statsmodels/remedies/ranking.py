@@ -186,7 +186,8 @@ def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> S
     known = r.axis.seasons
     guesses = () if r.axis.frequency or r.spec.seasons else _LIKELIEST_SEASONS
     seasons = sorted({*r.spec.seasons, *(known[:1] or guesses)})
-    seasonal = {s for s in seasons if s > held + 1}
+    beyond = {(r.fit.spanned_lags // s + 1) * s for s in known[:1]}
+    seasonal = {s for s in {*seasons, *beyond} if s > held + 1}
     if worst_lag > held + 3:  # It lies beyond the next lags, so it may be an unknown season.
         seasonal.add(worst_lag)
     seasonal_lags = [
@@ -209,7 +210,7 @@ def _search(r: Residuals, recipe: Recipe, history: History, worst_lag: int) -> S
         powers=powers,
         windows=windows,
         phases=r.axis.phases,
-        known={*seasons, *known},
+        known={*seasons, *known, *beyond},
         summable=_could_be_differences(r, recipe),
     )
 

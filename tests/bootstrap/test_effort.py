@@ -6,6 +6,7 @@ import pytest
 from helpers import assert_power, assert_size
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 from benchmarks.accuracy import small_and_close
@@ -81,3 +82,18 @@ def test_tests_that_share_refits_may_stop_at_different_counts(counts, tests, mon
     for key in tests:
         assert together[key].pvalue == pytest.approx(hd_whiteness(fit, tests=key).pvalue, rel=1e-3)
     assert together.by_series()["pvalue"].notna().all()
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_precision_does_not_change_a_verdict_with_many_rows_left_out(monkeypatch, seed):
+    """So few rows are left that the omitted lag has fewer directions than series."""
+    rng = np.random.default_rng(seed)
+    y = lfilter([1], [1, -0.9], rng.normal(size=(440, 100)), axis=0)
+    y[rng.choice(np.arange(5, 435), 35, replace=False), 0] = -999
+    fit = VAR(y).fit(2)
+    single = hd_whiteness(fit, tests="adaptive", n_resamples=10)["refitted"].pvalue
+    for name in "_SINGLE_REFIT_WORK", "_SINGLE_PRECISION_WORK":
+        monkeypatch.setattr(f"hdwn_statsmodels.bootstrap.effort.{name}", np.inf)
+    double = hd_whiteness(fit, tests="adaptive", n_resamples=10)["refitted"].pvalue
+    assert single == pytest.approx(double, abs=0.01)
+    assert single > 0.01

@@ -170,3 +170,24 @@ def test_every_how_is_plain_and_gives_the_refit(columns, index):
             for x in (report.refit(cause), evaluate(how, {"data": data}))
         )
         np.testing.assert_allclose(ours[0].params, theirs[0].params)
+
+
+def test_a_monthly_var_of_twelve_lags_is_tested_at_lag_24():
+    y = Process(3, [0.4, *[0] * 22, -0.25]).sample(600, 0)
+    report = hd_whiteness(
+        VAR(pd.DataFrame(y, pd.period_range("1970", periods=600, freq="M"))).fit(12)
+    )
+    assert "none at the seasonal lag 24" in report.h0
+    assert report.pvalue < 0.001
+    assert "the model lacks lag 24" in headline(report)
+
+
+def test_the_lowest_order_that_passes_is_advised():
+    """The next lags explain most, but only an order that reaches the season passes."""
+    y = Process(3, [0.3, 0.35, *[0] * 9, -0.2]).sample(600, 0)
+    table = hd_whiteness(
+        VAR(pd.DataFrame(y, pd.period_range("1970", periods=600, freq="M"))).fit(1)
+    ).remedies()
+    assert table.index[0] == "lags"
+    assert table.loc["lags", "pvalue"] < 0.05 < table.loc[table.attrs["for_inference"], "pvalue"]
+    assert table.attrs["for_inference"] in ("seasonal_lag", "full_order")

@@ -35,7 +35,7 @@ NEAR_LAGS = 3
 class OmittedLags:
     """``b`` is lag ``first`` of the data, net of the design. It may hold a stack of refits.
 
-    ``weights`` are those of the rows, if the fit has any. ``df`` is T - m.
+    ``weights`` are those of the rows, if the fit has any. ``df`` is the ``rank_left`` for b.
     """
 
     b: Array
@@ -85,6 +85,15 @@ def blank_rows(work: Workspace, lag: int, order: int) -> Array:
     dummies = np.flatnonzero(work.projection.inverse_diagonal == 0)
     later = UNBROKEN.rows_after(work.residuals.nobs, dummies, range(1, lag + 1))
     return np.setdiff1d([*range(lag - order), *later], dummies).astype(int)
+
+
+def rank_left(df: int, blank: Array) -> int:
+    """The most directions that a lag without its ``blank`` rows can have, for ``df`` = T - m.
+
+    Any further ones are rounding noise, which whitening must not blow up. The first row does not
+    count, since the residuals' own lags lack it too.
+    """
+    return max(df - max(len(blank) - 1, 0), 1)
 
 
 def net_lag(work: Workspace, model: Dynamics, lag: int, series: Rows = slice(None)) -> Array:

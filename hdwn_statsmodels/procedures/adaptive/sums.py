@@ -25,6 +25,7 @@ from hdwn_statsmodels.procedures.adaptive.omitted_lags import (
     blank_rows,
     net_lag,
     omitted_sums,
+    rank_left,
     scored_model,
 )
 from hdwn_statsmodels.procedures.adaptive.patterns import Patterns, pattern_sums
@@ -63,7 +64,7 @@ def _refit_sums(
     sums |= lag_sums(x, CorrectedG(e, projection), back, lags)
     sums["E, E"] = sums["E, E"][..., : nlags + 1]
     if blank is not None:
-        b = refits.omitted(blank)
+        b, df = refits.omitted(blank), rank_left(df, blank)
         sums |= omitted_sums(x, OmittedLags(b, refits.reach + 1, projection, refits.weights, df))
     return sums | pattern_sums(x, patterns)
 
@@ -165,7 +166,8 @@ class Sample:
             return None
         b = net_lag(self.work, model, model.reach + 1).astype(self.x.values.dtype, copy=False)
         weights = self.work.residuals.fit.rows.weights
-        return OmittedLags(b, model.reach + 1, self.projection, weights, self.df)
+        df = rank_left(self.df, blank_rows(self.work, model.reach + 1, model.reach))
+        return OmittedLags(b, model.reach + 1, self.projection, weights, df)
 
     @cached_property
     def sums(self) -> Sums:
