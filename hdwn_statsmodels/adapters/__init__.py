@@ -41,11 +41,7 @@ from hdwn_statsmodels.adapters.tables.to_numbers import as_table, is_array_like
 from hdwn_statsmodels.core.residuals import Residuals
 from hdwn_statsmodels.support.arguments import listing
 
-_BY_RESULT = (
-    (VARResults, from_var),
-    (VECMResults, from_vecm),
-    (AutoRegResults, from_autoreg),
-)
+_BY_RESULT = ((VARResults, from_var), (VECMResults, from_vecm), (AutoRegResults, from_autoreg))
 _BY_STATE_SPACE_MODEL = (
     (VARMAX, from_varmax),
     (DynamicFactor, from_dynamic_factor),

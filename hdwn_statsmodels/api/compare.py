@@ -124,10 +124,6 @@ def compare_models(
     compare_orders : It fits a VAR at several orders, on one common sample.
     hd_whiteness : One model, with a diagnosis.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> from statsmodels.tsa.api import VAR
@@ -204,10 +200,6 @@ def compare_orders(
     --------
     WhitenessReport.remedies : Other changes, each fitted to all the rows that it can use.
     compare_lags : Several horizons for one fit.
-
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
 
     Examples
     --------
@@ -318,13 +310,6 @@ def compare_lags(
     --------
     hd_whiteness : One horizon, with a diagnosis.
     compare_orders : Several orders of a VAR.
-
-    References
-    ----------
-    Hosking (1980). The multivariate portmanteau statistic. *Journal of the American
-    Statistical Association* 75.
-
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
 
     Examples
     --------

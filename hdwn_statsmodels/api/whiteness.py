@@ -54,7 +54,6 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         r.axis.span,
         call.notes(rows),
         partial(_as_given, keys[0], call.work) if has_two_answers else None,
-        r.spec.is_system and r.spec.is_estimated,
     )
     call.work.release()
     adaptive, corrected = AdaptiveDiagnosis(call.verdict), CorrectedDiagnosis(call.work)
@@ -62,8 +61,7 @@ def report_of(call: Call, results: Any) -> WhitenessReport:
         adaptive if DEFAULT_VERDICT in some else corrected for some in (keys[:1], keys)
     ]
     is_faulted = keys[1:2] == ["refitted"]
-    has_passed = rows[is_faulted].conclusion == "fail to reject"
-    advisor = Advisor(call.verdict, recipe, keys[0], has_passed, is_faulted)
+    advisor = Advisor(call.verdict, recipe, keys[0], rows[is_faulted].conclusion, is_faulted)
     return WhitenessReport(rows, request.listed, facts, diagnoses, request.adjusted, advisor)
 
 

@@ -14,9 +14,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hdwn_statsmodels.dynamics.base import Dynamics, Fits, Recursion
-from hdwn_statsmodels.numerics.autoregression import (
-    own_lag_recursion,
-)
+from hdwn_statsmodels.numerics.autoregression import own_lag_recursion
 from hdwn_statsmodels.numerics.linalg import (
     EPS,
     ROUGH_INFLATION,

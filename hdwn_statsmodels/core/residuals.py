@@ -51,8 +51,6 @@ class Fit:
         The model, if we can fit it again.
     jacobian : Jacobian, optional
         The directions outside the design along which the fit moved its errors.
-    rows : Weighting
-        The rows that are left out, and the weights of the others.
     """
 
     design: Array
@@ -153,14 +151,10 @@ class Residuals:
     values, scale : ndarray
         The residuals are ``values * scale``. Each column of ``values`` has unit
         mean square, so nothing overflows. Missing cells are zero.
-    names : sequence
-        The series' names.
     axis : Axis
         When the rows are. A row that is missing as a whole has none in ``values``.
     spec, fit : Specification and Fit
         The user's model, and what its estimation took from these errors.
-    notes : tuple of Note
-        Facts about the input that the summary prints.
     missing : ndarray, optional
         (T, p). True in each missing cell of the rows that are there.
     removed_means : ndarray, optional

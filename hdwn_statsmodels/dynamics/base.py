@@ -142,7 +142,7 @@ class Dynamics(ABC):
         """
 
     @abstractmethod
-    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
+    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
         """The coefficients in levels of each sample, and its errors."""
 
     @abstractmethod

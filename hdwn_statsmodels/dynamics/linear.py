@@ -56,18 +56,16 @@ class Var(Dynamics):
     def refitted(self, errors: Array, design: Array, rows: Weighting) -> tuple["Var", Array, Array]:
         return self, errors, design
 
-    def _in_levels(self, samples: Array, explained: Array, rows: Weighting) -> tuple[Array, Array]:
+    def _in_levels(self, samples: Array, explained: Array) -> tuple[Array, Array]:
         """The coefficients of ``explained`` on the lags, beside the terms, and what they leave."""
-        trend = rows.off(self.terms)
-        lags, explained = (
-            trend.apply(rows.times(x)) for x in (lag_matrix(samples, self.order), explained)
-        )
+        trend = Projection.off(self.terms)
+        lags, explained = trend.apply(lag_matrix(samples, self.order)), trend.apply(explained)
         ar = np.linalg.solve(transpose(lags) @ lags, transpose(lags) @ explained)
         return ar, explained - lags @ ar
 
-    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
-        ar, errors = self._in_levels(samples, samples[:, self.order :], rows)
-        df = len(self.fixed) - len(rows.left_out) - self.fixed.shape[1] - ar.shape[1]
+    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
+        ar, errors = self._in_levels(samples, samples[:, self.order :])
+        df = len(self.fixed) - self.fixed.shape[1] - ar.shape[1]
         return Coefficients(ar, ar[:, :0], transpose(errors) @ errors / df), errors
 
     def recursion(self, errors: Array, rows: Weighting = EVEN) -> Recursion:
@@ -132,7 +130,7 @@ class Vecm(Var):
         basis = self.design(self.endog, rows)
         return self, self.steps(self.endog), basis if rows.weights is None else basis / rows.weights
 
-    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
-        errors, nobs = self.fit(samples, samples, rows).errors, len(self.fixed) - len(rows.left_out)
-        ar = self._in_levels(samples, samples[:, self.order :] - errors, rows)[0]
+    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
+        errors, nobs = self.fit(samples, samples).errors, len(self.fixed)
+        ar = self._in_levels(samples, samples[:, self.order :] - errors)[0]
         return Coefficients(ar, ar[:, :0], transpose(errors) @ errors / nobs), errors

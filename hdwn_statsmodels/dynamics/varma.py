@@ -161,13 +161,13 @@ class Varma(Dynamics):
         model = self.at_optimum(self.found.coefs[0], rows=rows)
         return model, *model.regression
 
-    def estimates(self, samples: Array, rows: Weighting = EVEN) -> tuple[Coefficients, Array]:
+    def estimates(self, samples: Array) -> tuple[Coefficients, Array]:
         """The samples may come from another model, so each takes the better of two starts."""
-        likelihood = self.likelihood(samples, rows)
+        likelihood = self.likelihood(samples)
         start = likelihood.best(likelihood.hannan_rissanen(), self.found.coefs)
         point = likelihood.climbed(start, _MOST_IN_A_SAMPLE)
         _, ar, ma = self.split(point.coefs)
-        return Coefficients(ar, ma, point.cov), rows.times(point.shocks[:, self.ma_order :])
+        return Coefficients(ar, ma, point.cov), point.shocks[:, self.ma_order :]
 
     def recursion(self, errors: Array, rows: Weighting = EVEN) -> Recursion:
         """A row that is left out keeps all that its lags do not explain."""

@@ -9,19 +9,9 @@ from hdwn_statsmodels.support.types import Array
 
 
 def unit_responses(ar: Array, ma: Array, periods: int) -> Array:
-    """The responses to a unit error in each series.
+    """(..., horizon, impulse, response): the responses to a unit error in each series.
 
-    Parameters
-    ----------
-    ar, ma : ndarray
-        (..., k p, p), with y_t = [y_(t-1) ... y_(t-k)] ar + e_t + [e_(t-1) ...] ma.
-    periods : int
-        The last horizon.
-
-    Returns
-    -------
-    ndarray
-        (..., horizon, impulse, response).
+    ``ar`` and ``ma`` are (..., k p, p), with y_t = [y_(t-1) ...] ar + e_t + [e_(t-1) ...] ma.
     """
     *batch, width, neqs = ar.shape
     responses = np.zeros((*batch, periods + 1, neqs, neqs))

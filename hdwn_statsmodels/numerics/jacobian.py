@@ -8,12 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hdwn_statsmodels.numerics.linalg import (
-    column_dots,
-    inverse_root,
-    squared_norm,
-    unit_columns,
-)
+from hdwn_statsmodels.numerics.linalg import column_dots, inverse_root, squared_norm, unit_columns
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.whitening import shrunk_spectrum
 from hdwn_statsmodels.support.types import Array, Rows

@@ -8,10 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.bootstrap.effort import (
-    is_borderline,
-    precision,
-)
+from hdwn_statsmodels.bootstrap.effort import is_borderline, precision
 from hdwn_statsmodels.bootstrap.refits import Refits, Sums
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
@@ -210,10 +207,8 @@ class CorrectedDiagnosis(Tables):
         return statistics
 
     def _statistics(self, by: str) -> tuple[list[Standardized], float]:
-        nlags = self._work.options.nlags
-        return self._by_lag_then_series[:nlags] if by == "lag" else self._by_lag_then_series[
-            nlags:
-        ], 0.0
+        both, nlags = self._by_lag_then_series, self._work.options.nlags
+        return both[:nlags] if by == "lag" else both[nlags:], 0.0
 
     def worst_lag(self) -> int:
         return int(worst_first(self.by_lag()).index[0])

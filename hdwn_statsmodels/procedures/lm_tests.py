@@ -22,11 +22,7 @@ from hdwn_statsmodels.procedures.shared.notes import (
     too_rarely,
     volatility_reasons,
 )
-from hdwn_statsmodels.procedures.shared.procedure import (
-    Fields,
-    Procedure,
-    chi_square_fields,
-)
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, chi_square_fields
 from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Shape
 

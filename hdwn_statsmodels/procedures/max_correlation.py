@@ -12,11 +12,7 @@ from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.lagged import cross_products
 from hdwn_statsmodels.numerics.linalg import checked_whitener, column_rms
 from hdwn_statsmodels.procedures.shared.notes import dominance, too_often
-from hdwn_statsmodels.procedures.shared.procedure import (
-    Fields,
-    Procedure,
-    require_invertible,
-)
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, require_invertible
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import Cost
 from hdwn_statsmodels.support.extras import Progress

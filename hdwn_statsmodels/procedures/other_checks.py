@@ -122,11 +122,7 @@ def _doornik_hansen(work: Workspace) -> Fields:
 
 
 DOORNIK_HANSEN = Procedure(
-    "doornik_hansen",
-    "Doornik-Hansen",
-    "Doornik-Hansen test",
-    _doornik_hansen,
-    takes_gaps=True,
+    "doornik_hansen", "Doornik-Hansen", "Doornik-Hansen test", _doornik_hansen, takes_gaps=True
 )
 JARQUE_BERA = Procedure(
     "jarque_bera", "Jarque-Bera", "Jarque-Bera test", _jarque_bera, takes_gaps=True

@@ -17,11 +17,7 @@ from hdwn_statsmodels.procedures.shared.notes import (
     too_rarely,
     volatility_reasons,
 )
-from hdwn_statsmodels.procedures.shared.procedure import (
-    Fields,
-    Procedure,
-    standardized_fields,
-)
+from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure, standardized_fields
 from hdwn_statsmodels.support.arguments import series_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Note

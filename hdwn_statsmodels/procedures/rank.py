@@ -7,10 +7,7 @@ from scipy.stats import rankdata
 
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import checked_whitener, unit_columns
-from hdwn_statsmodels.procedures.shared.notes import (
-    too_rarely,
-    volatility_reasons,
-)
+from hdwn_statsmodels.procedures.shared.notes import too_rarely, volatility_reasons
 from hdwn_statsmodels.procedures.shared.procedure import Fields, Procedure
 from hdwn_statsmodels.support.errors import Cost, UndefinedError, matrix_cost
 from hdwn_statsmodels.support.types import Array, Note, Notes, Shape

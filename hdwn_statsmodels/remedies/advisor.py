@@ -28,7 +28,7 @@ from hdwn_statsmodels.report.impact_report import Impact
 from hdwn_statsmodels.report.remedies_table import RemediesTable
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.errors import TooLargeError, UndefinedError
-from hdwn_statsmodels.support.types import Note, joined
+from hdwn_statsmodels.support.types import Note
 
 _MOST_COMBINED = 3
 # A row that cannot be advised is tried only if its rows times its coefficients, times the cube of
@@ -60,15 +60,18 @@ def _changed(recipe: Recipe, change: Change) -> Recipe:
 class Advisor:
     """The causes and remedies for the fit behind a ``verdict``, whose call is the ``recipe``.
 
-    The test named ``key`` judges each changed model. It ``has_passed`` the user's model or not, and
+    The test named ``key`` judges each changed model. It came to a ``conclusion`` on the user's, and
     may have found the estimates ``at_fault``. Nothing is computed before it is asked for.
     """
 
     def __init__(
-        self, verdict: Verdict, recipe: Recipe, key: str, has_passed: bool, at_fault: bool
+        self, verdict: Verdict, recipe: Recipe, key: str, conclusion: str, at_fault: bool
     ) -> None:
         self._users, self._recipe, self._test = verdict, recipe, PROCEDURES[key]
-        self._has_passed, self._signif = has_passed, verdict.given.options.signif
+        self._has_passed, self._signif = (
+            conclusion == "fail to reject",
+            verdict.given.options.signif,
+        )
         self._done: dict[str, Trial] = {}
         r, self._at_fault, self._first = verdict.given.residuals, at_fault, {}
         if r.miss is not None and not recipe.refusal:
@@ -76,6 +79,7 @@ class Advisor:
         # Only the verdict on a system is that of its optimum, wherever the user's fit stopped.
         is_at_optimum = r.spec.is_system and r.spec.is_estimated and key == ADAPTIVE.key
         self._is_unjudged = bool(self._first) and not is_at_optimum
+        self.blames_model = conclusion == "reject" and (is_at_optimum or r.miss is None)
 
     @cached_property
     def _verdict(self) -> Verdict:
@@ -251,9 +255,8 @@ class Advisor:
         return list(dict.fromkeys([*self._real[:1], *few, *self._real]))
 
     @property
-    def _identity(self) -> str:
-        notes = self._users.given.residuals.notes
-        return joined(note for note in notes if note.code == "identity")
+    def _identity(self) -> bool:
+        return any(note.code == "identity" for note in self._users.given.residuals.notes)
 
     @cached_property
     def _cure(self) -> str | None:

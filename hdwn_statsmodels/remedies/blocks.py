@@ -27,8 +27,6 @@ class Search:
         The sets of lags to try: the next one, two and three, and those from each season on.
     seasons : list of int
         The lengths of the seasonal means to try. ``phases`` gives each row's place in one.
-    powers : list of int
-        The powers of time that the model lacks.
     windows : tuple of int
         The lengths of the running means.
     known : set of int

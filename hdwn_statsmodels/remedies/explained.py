@@ -33,19 +33,9 @@ class Regressions:
     Each statistic is that of adding regressors to the fitted model. Arrays have the samples on an
     axis of length n. A search, such as one over dates, has a further first axis for its *places*.
 
-    Parameters
-    ----------
-    errors : ndarray
-        (n, T, p). The residuals.
-    projection : Projection
-        Their residual maker M.
-    history : ndarray
-        The series whose lags can be added. Their last T rows are the periods of the errors.
-    inputs : list
-        Further regressors that have lags, with the rows of ``history``. Each comes with the last of
-        its lags that the model holds.
-    weights : ndarray or None
-        (T, 1). Those of the rows in a weighted fit. Each further regressor is multiplied by them.
+    ``history`` holds the series whose lags can be added, and ends with the periods of the errors.
+    ``inputs`` are further regressors with its rows, each with the last lag that the model holds.
+    Each further regressor is multiplied by any ``weights`` of the rows.
     """
 
     def __init__(

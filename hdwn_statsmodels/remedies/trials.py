@@ -128,18 +128,10 @@ def forecast_gain(old: Array | None, new: Array | None) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Trial:
-    """A changed model and how it fared.
+    """A changed model and how it fared. It has no ``verdict`` if it could not be tested.
 
-    Attributes
-    ----------
-    gain : float
-        The share of the residual variance that its cause holds.
-    forecast : tuple of float
-        The gain in its backtest, and the standard error of that.
-    evidence : tuple of float
-        A key that is smaller for a whiter model, even where the p-values underflow.
-    verdict : Verdict, optional
-        None if the model could not be fitted or tested.
+    ``forecast`` is the gain in its backtest, with its standard error. ``evidence`` is a key that is
+    smaller for a whiter model, even where the p-values underflow.
     """
 
     recipe: Recipe

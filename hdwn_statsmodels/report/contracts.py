@@ -23,8 +23,6 @@ class Facts:
     notes: Sequence[Note]
     # The deciding test without the design, if the errors are not orthogonal to that.
     as_given: Callable[[], Any] | None
-    # Whether the verdict judges the model at its optimum, wherever the user's fit stopped.
-    is_system: bool
 
 
 def format_pvalue(value: float) -> str:
@@ -34,6 +32,9 @@ def format_pvalue(value: float) -> str:
 
 class Remedies(Protocol):
     """What to fit instead."""
+
+    @property
+    def blames_model(self) -> bool: ...
 
     def advice(self, owner: str) -> list[Note]:
         """The likeliest cause, under its key. ``owner`` leads the reader to the report."""

@@ -65,10 +65,6 @@ class ModelComparison:
     --------
     compare_models : Returns it.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> from statsmodels.tsa.api import VAR

@@ -48,10 +48,6 @@ class WhitenessResult:
     --------
     WhitenessReport : Several tests of one fit.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> import numpy as np

@@ -171,18 +171,10 @@ def summarize(
 ) -> WhitenessSummary:
     """Lay out the tests.
 
-    Parameters
-    ----------
-    title, facts, rows
-        The title, the labels and values under it, and the tests.
-    answers, leads : sequence of str
-        The headline, and what follows it. By default it is the first row's verdict.
-    remarks, notes, legend
-        What stands before and after the footnotes. The legend is by default the null hypothesis.
-    for_a_paper : sequence of str
-        LaTeX on the model and the sample, with which the notes of a paper's table begin.
-    plain : optional
-        The test that scripts for ``test_whiteness`` get, if it is not the first.
+    The headline has the ``answers``, by default the first row's verdict, and then the ``leads``.
+    Under the table come the ``remarks``, the footnotes, the ``notes`` and the ``legend``, which is
+    by default the null hypothesis. ``for_a_paper`` is the LaTeX with which a paper's notes begin.
+    ``plain`` is the test that scripts for ``test_whiteness`` get, if it is not the first.
     """
     facts = [*facts, *[("", "")] * (len(facts) % 2)]
     top = [[*left, *right] for left, right in zip(facts[::2], facts[1::2], strict=True)]

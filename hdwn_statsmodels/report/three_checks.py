@@ -86,10 +86,6 @@ class ResidualChecks:
     --------
     check_residuals : Returns it.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> from statsmodels.tsa.api import VAR

@@ -57,13 +57,6 @@ class WhitenessReport(WhitenessResult):
     hd_whiteness : Returns it.
     WhitenessResult : The attributes of each row.
 
-    References
-    ----------
-    Wilson (2019). The harmonic mean p-value for combining dependent tests. *PNAS* 116.
-
-    Corsi (2009). A simple approximate long-memory model of realized volatility.
-    *Journal of Financial Econometrics* 7.
-
     Examples
     --------
     >>> from statsmodels.tsa.api import VAR
@@ -98,14 +91,6 @@ class WhitenessReport(WhitenessResult):
 
     def _has(self, code: str) -> bool:
         return any(note.code == code for note in (*self._facts.notes, *self.verdict._notes))
-
-    @property
-    def _model_fails(self) -> bool:
-        """The errors of a fit that missed its optimum say little about the model."""
-        if self._has("estimates"):
-            return self["refitted"].conclusion == "reject"
-        is_excused = self._has("missed") and not (self._facts.is_system and self.key == "adaptive")
-        return self.conclusion == "reject" and not is_excused
 
     @cached_property
     def _alerts(self) -> list[Note]:
@@ -312,7 +297,7 @@ class WhitenessReport(WhitenessResult):
         ]
 
     def _advice(self, owner: str = "") -> list[Note]:
-        is_wanted = self._model_fails and self.key == "adaptive"
+        is_wanted = self._remedies.blames_model and self.key == "adaptive"
         return unless_failing(lambda: self._remedies.advice(owner), []) if is_wanted else []
 
     def _leads(self, owner: str = "") -> list[str]:
@@ -320,7 +305,7 @@ class WhitenessReport(WhitenessResult):
         alerts = [*map(str, self._alerts)]
         if self._has("estimates") or self._has("missed"):
             alerts.append(self._remedies.on_estimates(owner))
-        if not self._model_fails or self._has("identity"):
+        if not self._remedies.blames_model or self._has("identity"):
             return alerts
         leads = unless_failing(self._diagnosis.leads, "")
         if advice := self._advice(owner):

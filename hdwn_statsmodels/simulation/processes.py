@@ -95,10 +95,6 @@ class Process:
     --------
     var_process, paper_process : Ready-made processes.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> from hdwn_statsmodels.simulation import Process
@@ -197,10 +193,6 @@ def var_process(
     See Also
     --------
     Process : Any VARMA.
-
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
 
     Examples
     --------

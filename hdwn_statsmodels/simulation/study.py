@@ -50,10 +50,6 @@ class Scenario:
     --------
     rejection_study : Runs it.
 
-    References
-    ----------
-    Lütkepohl (2005). *New Introduction to Multiple Time Series Analysis*. Springer.
-
     Examples
     --------
     >>> from hdwn_statsmodels.simulation import Process, Scenario
@@ -85,7 +81,6 @@ def _run(
             fitted = scenario._draw(rng)
         report = hd_whiteness(fitted, scenario.nlags, rng=rng, n_jobs=1, progress=False, **options)
         for key in (key for key in report if key != "refitted"):
-            # The study asks about the model, whatever outliers did to its estimates.
             row = report["refitted" if key == "adaptive" and "refitted" in report else key]
             marks = row.method == "bootstrap", any(n.code == "untrusted" for n in row._notes)
             records.append((scenario.name, key, row.pvalue, row.test_statistic, *marks))
@@ -133,7 +128,8 @@ def rejection_study(
         rejections among the ``n_runs`` runs in which the test was available, and
         ``stderr`` its binomial error. ``mean_statistic`` is the mean statistic;
         ``bootstrapped`` and ``untrusted`` are the shares of runs that used a
-        bootstrap and that carried a "Cannot be trusted" note.
+        bootstrap and in which the test had a reason for doubt. "adaptive" is the verdict on the
+        model, whether or not outliers put its estimates at fault.
 
     See Also
     --------

@@ -131,8 +131,6 @@ class Axis:
         Counts the periods, absent ones too, so that ``clock % s`` is the place in a season of s.
     places : ndarray
         The position in the user's data, which has ``total`` rows, missing ones included.
-    timeline : Timeline
-        Which row is the lag of which.
     frequency, seasons : str and tuple of int
         What the dates imply: a word such as "monthly", and the seasonal lags.
     dates : ndarray, optional

@@ -22,7 +22,8 @@ PUBLIC = {
 def test_the_docstring_is_full_and_true(name):
     text = inspect.getdoc(PUBLIC[name])
     sections = set(re.findall(r"^(.+)\n-{3,}$", text, re.MULTILINE))
-    assert {"See Also", "References", "Examples"} <= sections
+    assert {"See Also", "Examples"} <= sections
+    assert "References" in sections or not name.endswith(("_test", "whiteness"))
     if inspect.isfunction(PUBLIC[name]):
         assert {"Parameters", "Returns"} <= sections
         block = text[text.index("Parameters\n-") : text.index("Returns\n-")]

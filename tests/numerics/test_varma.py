@@ -11,7 +11,7 @@ from statsmodels.tsa.api import VARMAX
 
 from hdwn_statsmodels.adapters.likelihood.varma_filter import as_coefficients, as_params
 from hdwn_statsmodels.dynamics.varma import Varma
-from hdwn_statsmodels.numerics.projection import EVEN, Weighting
+from hdwn_statsmodels.numerics.projection import Weighting
 from hdwn_statsmodels.simulation import Process
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -86,7 +86,7 @@ def test_the_samples_follow_the_fit():
 
 def test_a_stack_is_fitted_as_each_sample_alone():
     model, samples = model_of(sample(150)).at_optimum(), np.stack([sample(150, s) for s in (1, 2)])
-    together = model.estimates(samples, EVEN)[0]
+    together = model.estimates(samples)[0]
     for i in range(2):
         alone = model_of(samples[i]).at_optimum()
         np.testing.assert_allclose(together.ma[i], alone.found.coefs[0, 3:], atol=0.02)

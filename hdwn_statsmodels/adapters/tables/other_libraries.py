@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hdwn_statsmodels.adapters.tables.mistaken_columns import (
-    counter_columns,
-    date_columns,
-)
+from hdwn_statsmodels.adapters.tables.mistaken_columns import counter_columns, date_columns
 from hdwn_statsmodels.support.arguments import listing
 from hdwn_statsmodels.support.types import Note, Notes
 from hdwn_statsmodels.timeline.levels import MONTHS, YEAR, word

@@ -50,12 +50,7 @@ def _logdet(matrices: Array) -> Array:
 
 
 def fisher_kurtosis(
-    x: Array,
-    n_splits: int,
-    rng: np.random.Generator,
-    *,
-    weight: float = 0.5,
-    control: bool = True,
+    x: Array, n_splits: int, rng: np.random.Generator, *, weight: float = 0.5, control: bool = True
 ) -> float:
     """Estimate nu4 with f(x) = log(weight + (1 - weight) x), each half inverted in turn.
 

@@ -8,11 +8,7 @@ import numpy as np
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
-from hdwn_statsmodels.numerics.linalg import (
-    column_rms,
-    row_dots,
-    squared_norm,
-)
+from hdwn_statsmodels.numerics.linalg import column_rms, row_dots, squared_norm
 from hdwn_statsmodels.numerics.projection import NO_ROWS
 from hdwn_statsmodels.numerics.whitening import effective_series, shrunk_inverse_root, whitening
 from hdwn_statsmodels.procedures.shared.wild_values import (

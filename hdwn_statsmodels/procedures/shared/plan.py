@@ -46,8 +46,6 @@ class Plan:
         u, for each lag that it tests. The parts with many terms take the ``omitted_lags``.
     dropped : dict
         The reason, for each part that does not run.
-    seasons : tuple of int
-        The lengths of the seasonal means to look for.
     seasonal : Plan, optional
         The same for the seasonal lags beyond ``nlags``.
     """

@@ -8,11 +8,7 @@ import pandas as pd
 from statsmodels.stats.sandwich_covariance import weights_uniform
 
 from hdwn_statsmodels.adapters import listed_fits, unwrapped
-from hdwn_statsmodels.adapters.fitted_data import (
-    as_fitted,
-    given_labels,
-    require_in_design,
-)
+from hdwn_statsmodels.adapters.fitted_data import as_fitted, given_labels, require_in_design
 from hdwn_statsmodels.adapters.internals import internal
 from hdwn_statsmodels.adapters.least_squares.regression import used_regressors
 from hdwn_statsmodels.adapters.least_squares.var import vecm_regressors
