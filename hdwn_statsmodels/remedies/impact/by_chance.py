@@ -43,6 +43,8 @@ class Sampler:
     def __init__(
         self, fitted: Dynamics, changed: Dynamics | None, periods: int, covariance: Covariance
     ) -> None:
+        if changed and len(changed.endog) > len(fitted.endog):  # A VMA leaves out its first rows.
+            changed = changed.last_rows(len(fitted.endog) - changed.order)
         self._fitted, self._changed, self._periods = fitted, changed, periods
         self.nobs, self.covariance, y = len(fitted.fixed), covariance, fitted.endog[None]
         errors, projection = fitted.fit(y, y[:, fitted.order :])

@@ -109,6 +109,12 @@ def test_a_seasonal_ma_lag_is_offered():
     assert (own["pvalue"] < 0.01).all()
 
 
+def test_impact_of_ar_lags_beside_ma_terms():
+    impact = report_of(fit(arma(ar=(0.8,)), (0, 1))).impact(periods=4)
+    assert "go up to order (1,1)" in words(impact)
+    assert impact.responses.loc[("y1", "y1"), "pvalue"] < 0.01
+
+
 def test_impact_shows_the_move_that_it_tests():
     """Neither model's shocks grow with the number of its coefficients."""
     y = arma(60, 4, ar=(0.6, -0.2), ma=())
