@@ -86,6 +86,14 @@ def test_the_pvalue_is_that_of_the_plain_regression():
     assert report.pvalue == pytest.approx(expected, rel=1e-4)
 
 
+def test_a_wild_last_row_that_makes_the_fit_explode():
+    y = clean()[:80]
+    y[-2:] += np.array([[20], [200]])
+    impact = hd_whiteness(VAR(y).fit(1)).impact(periods=3)
+    assert impact.cause == "outliers"
+    assert impact.responses["changed"].abs().max() < 2 < impact.responses["fitted"].abs().max()
+
+
 def test_sound_estimates_get_one_line():
     shocks = np.random.default_rng(0).normal(size=(300, 3))
     shocks[-1] += 30

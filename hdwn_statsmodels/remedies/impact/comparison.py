@@ -129,14 +129,14 @@ def compare(
     if good or not old:
         old = _regular(users, covariance)
     new = _regular(fit, covariance)
-    if r.neqs < neqs:
+    tested = [residuals_of(users) if good else r, residuals_of(fit)]
+    if any(each.neqs < neqs for each in tested):
         raise ValueError("impact() needs every series, and the test left some out. Drop those.")
     before, after = old.responses(periods), new.responses(periods)
     if not np.isfinite(before + after).all():
         raise ValueError("The responses overflow, since the model explodes. Lower periods.")
 
-    old_model = _dynamics(residuals_of(users) if good else r)
-    new_model = _dynamics(residuals_of(fit))
+    old_model, new_model = map(_dynamics, tested)
     untested = changed.untestable or ("" if old_model and new_model else _RESTRICTED)
     judged = Judged(np.full(before.shape, np.nan))
     if old_model is not None:
@@ -144,7 +144,10 @@ def compare(
             _centered(old_model), None if untested else new_model, periods, covariance
         )
         move, scale = None if untested else after - before, np.sqrt(old.cov.diagonal())
-        judged = judge(sampler, move, scale, work.rng(_STREAM), work.progress)
+        try:
+            judged = judge(sampler, move, scale, work.rng(_STREAM), work.progress)
+        except np.linalg.LinAlgError:
+            untested = "samples from your fit explode"
     clearness = judged.t
     if clearness is None:
         spread = np.where(np.isnan(judged.stderr), np.sqrt(old.cov.diagonal()), judged.stderr)
