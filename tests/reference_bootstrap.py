@@ -76,8 +76,9 @@ class Sampler:
             asymmetries += [asymmetry(x, self.w) for x in drawn]
             gap = target - np.mean([burg(x, self.order, self.w) for x in drawn], axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
-            gap[1:] = uniform_filter1d(gap[1:], max(8, width // 3), axis=1)
+            gap[1:] = gap[1:].mean(axis=1, keepdims=True)
             partial = np.clip(partial + gap, -1, 1)
+            partial = partial[:, np.argsort(-partial[0], kind="stable")]
         return self._own_lags(partial), np.mean(asymmetries[-6:])
 
     def samples(self, start, stop):

@@ -71,22 +71,30 @@ def dropped_rows(targets, design, order):
     m = residual_maker(design)
     first = m @ targets
     errors, dominant, dropped = first, set(), []
-    for _ in range(3):
+    shares = np.max(first**2 / np.sum(first**2, axis=0), axis=1)
+    for is_lone in [True] * int(shares.max() >= 0.75) + [False] * 3:
         rows = standing_out(outlyingness(errors, nobs - design.shape[1]), most)
         if targets.shape[1] > 1:
             rows |= wild_cells(errors, m, order, most)
+        if is_lone:
+            rows &= {shares.argmax()}
         more = sorted(dominant | rows)
         out = sorted({t + lag for t in more for lag in range(order + 1) if t + lag < nobs})
-        if not len(dominant) < len(more) <= most or design.shape[1] + len(out) > 0.75 * nobs:
+        if (
+            not len(dominant) < len(more) <= most + (shares.max() >= 0.75)
+            or design.shape[1] + len(out) > 0.75 * nobs
+        ):
             break
         kept = np.delete(np.arange(nobs), out)
         errors = targets - design @ np.linalg.lstsq(design[kept], targets[kept], rcond=None)[0]
         stretches = np.split(more, np.flatnonzero(np.diff(more) > 1) + 1)
         events = np.array([first[stretch].sum(axis=0) for stretch in stretches])
         events /= np.sqrt(np.sum(errors[kept] ** 2, axis=0) / nobs)
-        pull = events.sum(axis=0) / nobs
-        are_several = np.abs(events).max(axis=0) < 0.8 * np.abs(events.sum(axis=0))
-        if np.any(are_several & (pull**2 * nobs**0.5 > 0.3) & (pull >= -30)):
+        white = standardize(errors[kept]) @ whitening(np.corrcoef(errors[kept].T), len(kept))
+        root = np.linalg.lstsq(standardize(errors[kept]), standardize(white), rcond=None)[0]
+        both = np.hstack([events, events @ root])
+        total = sum(x.sum(axis=0) - x.max(axis=0) for x in (both.clip(0), (-both).clip(0)))
+        if np.any((total / nobs) ** 2 * nobs**0.5 > 0.3):
             break
         dominant, dropped = set(more), out
     return dropped
@@ -142,21 +150,23 @@ class Dense:
         self.m = m = residual_maker(design)
         self.nobs, self.df = len(m), round(np.trace(m))
         self.weight = np.where(np.diag(m) > 1e-8, 1 / np.diag(m).clip(1e-8), 0)
+        leverages = 1 - np.diag(m)[self.weight > 0]
+        self.model_error = np.average(leverages, weights=leverages) ** 2
         self._solver = np.linalg.pinv(m * m, rcond=1e-12, hermitian=True)
         self.e = standardize(m @ targets)
         self.x, self.b = self.white(self.e), None
         if next_lag is not None:
             without = residual_maker(np.hstack([design, np.eye(self.nobs)[:, blank]]))
-            self.b = standardize(without @ (w * next_lag))
+            self.b, self.b_df = standardize(without @ (w * next_lag)), self.df - len(blank)
 
-    def white(self, x):
-        return standardize(x @ whitening(x.T @ x / self.nobs, self.df))
+    def white(self, x, df=None):
+        return standardize(x @ whitening(x.T @ x / self.nobs, df or self.df))
 
     def series(self, name):
         if name == "white b":
-            return self.white(self.b)
+            return self.white(self.b, self.b_df)
         if name == "unweighted b":
-            return self.white(standardize(self.m @ (self.b / self.w**2)))
+            return self.white(standardize(self.m @ (self.b / self.w**2)), self.b_df)
         return getattr(self, name)
 
     def diagonal(self, w):
@@ -211,9 +221,9 @@ def lagged_g(fit, refits, present, past, weights):
     if not refits:
         return v / sd, skew
     drawn = [g(refit)[0] for refit in refits]
-    sd = max(sd * np.sqrt(1 + 1 / len(refits)), np.std(drawn, ddof=1))
-    shortfall = 1 + (1 - fit.df / fit.nobs) ** 2 if past.endswith("b") else 1
-    return (v - shortfall * np.mean(drawn)) / sd, skew
+    missed = np.mean(drawn) * fit.model_error * past.endswith("b")
+    sd = np.hypot(sd * np.sqrt(1 + 1 / len(refits)), missed * fit.model_error)
+    return (v - np.mean(drawn) - missed) / max(sd, np.std(drawn, ddof=1)), skew
 
 
 def g_parts(fit, refits, u, order, seasons):
@@ -225,7 +235,7 @@ def g_parts(fit, refits, u, order, seasons):
 
         def factor(columns):
             drawn = [d.g(d.x, d.pattern(columns))[:2] for d in refits] or [(0, 1)]
-            return max(1 + np.divide(*np.sum(drawn, axis=0)), 1)
+            return 1 + max(np.divide(*np.sum(drawn, axis=0)), 0) * (1 + fit.model_error)
 
         def if_steady(columns):
             w = fit.pattern(columns)
@@ -237,11 +247,12 @@ def g_parts(fit, refits, u, order, seasons):
         left = (fit.x - w @ fit.x) * np.sqrt(free / (free - np.diag(w)).clip(1e-3))[:, None]
         _, center, sd, skew = fit.g(fit.m @ left, w)
         sd = sd if is_season else np.sqrt(sd * fit.g(fit.x, w)[2])
-        z = (fit.g(fit.x, w)[0] + center - factor(columns) * center) / (
-            factor(columns) * sd * noise
-        )
+        drawn = [d.g(d.x, d.pattern(columns))[0] for d in refits] or [0, 0]
+        sd = max(factor(columns) * sd * noise, np.std(drawn, ddof=1))
+        z = (fit.g(fit.x, w)[0] + center - factor(columns) * center) / sd
+        leverage = np.average(np.diag(w) * fit.weight, weights=np.diag(w) * np.sum(fit.x**2, 1))
         f = min(8 / max(skew, 1e-9) ** 2, np.trace(w) * min(fit.x.shape[1], fit.df))
-        tail = stats.f.sf(1 + z * np.sqrt(2 / f), f, f * (fit.df / np.trace(w) - 1))
+        tail = stats.f.sf(1 + z * np.sqrt(2 / f), f, f * (1 / leverage - 1))
         return any_of(len(places) * tail)
 
     time = np.arange(fit.nobs)[:, None]
@@ -267,16 +278,28 @@ def lag_shares(u):
 
 
 def single_z(fit, present, past):
-    """The sums of each present series with each past one, their variances, and their terms."""
+    """That of each present series with each past one."""
     products = present[:, :, None] * past[:, None, :]
-    terms = products * np.sqrt(fit.weight)[:, None, None]
     floor = 0.8 * np.sum(past**2, axis=0) * fit.nobs / fit.df
-    return products.sum(axis=0), np.maximum(np.sum(terms**2, axis=0), floor), terms
+    variances = np.sum(products**2 * fit.weight[:, None, None], axis=0)
+    return products.sum(axis=0) / np.sqrt(np.maximum(variances, floor))
 
 
-def light_tail(z, terms):
-    fourths = np.sum(terms**4, axis=0) / np.sum(terms**2, axis=0) ** 2
-    return 2 * stats.norm.sf(np.abs(z) * (1 + np.maximum(z**2 - 3, 0) * fourths / 12))
+def clipped(past):
+    return np.clip(standardize(past), -2, 2) * np.sqrt(np.mean(past**2, axis=0))
+
+
+def one_lag_t(fit, present, past):
+    """The sum, the variance and the df of the t test of one past series in one equation."""
+    c, scaled = clipped(past), present * np.sqrt(fit.weight)
+    left, df = scaled - past * (c @ scaled) / (c @ past), (c @ c) ** 2 / np.sum(c**4)
+    ordinary = (c @ c) * (left @ left) / np.count_nonzero(fit.weight)
+    return c @ present, max(np.sum((c * left / (1 - 1 / df)) ** 2), 0.8 * ordinary), df
+
+
+def student(t, df):
+    """By Mickey's approximation."""
+    return 2 * stats.norm.sf(np.sqrt((df - 0.5) * np.log(1 + t**2 / df)))
 
 
 def worst_sum(sums, series):
@@ -289,7 +312,7 @@ def worst_sum(sums, series):
 def link_parts(fit, refits, weights, order):
     u = {lag: weight for lag, weight in weights.items() if lag > order}
     (nobs, p), shares = fit.x.shape, lag_shares(np.array(list(u.values())))
-    gls = standardize(fit.x @ (np.linalg.pinv(fit.e) @ fit.x).T)
+    gls = standardize(fit.x @ (np.linalg.pinv(fit.e, 1e-8) @ fit.x).T)
     gls = gls if p <= nobs else fit.x
     pairs, rows, columns = [], [], []
     for lag in u:
@@ -299,20 +322,17 @@ def link_parts(fit, refits, weights, order):
             past, white_past = step @ raw, step @ fit.x
         else:
             step, near = fit.m @ fit.lag(lag - order - 1), {min(lag - order - 1, 2): 1}
-            past, white_past = step @ fit.b, step @ fit.white(fit.b)
-            drawn = [d.g(d.x, d.lagged_gram(d.white(d.b), near))[:2] for d in refits]
+            past, white_past = step @ fit.b, step @ fit.series("white b")
+            drawn = [d.g(d.x, d.lagged_gram(d.series("white b"), near))[:2] for d in refits]
             inflation = max(1 + np.divide(*np.sum(drawn, axis=0)), 1)
 
-        def scores(present, past, inflation=inflation):
-            sums, variances, terms = single_z(fit, present, past)
-            return sums / np.sqrt(variances * inflation), terms
-
-        z, terms = scores(gls, past)
-        leaders = np.abs(z - np.diag(z.diagonal())).argmax(axis=1)
-        pairs.append(light_tail(z, terms)[np.arange(p), leaders].min() * p * (p - 1))
-        white = fit.x if fit.b is None else fit.white(fit.b)
-        rows.append(worst_sum(np.sum(scores(gls, white_past)[0] ** 2, axis=1), white))
-        columns.append(worst_sum(np.sum(scores(fit.x, past)[0] ** 2, axis=0), fit.x))
+        fits = np.abs(gls.T @ standardize(clipped(past))) * (1 - np.eye(p))
+        tests = [one_lag_t(fit, gls[:, i], past[:, j]) for i, j in enumerate(fits.argmax(axis=1))]
+        least = min(student(u / np.sqrt(v * inflation), df) for u, v, df in tests)
+        pairs.append(least * p * (p - 1))
+        white = fit.x if fit.b is None else fit.series("white b")
+        rows.append(worst_sum(np.sum(single_z(fit, gls, white_past) ** 2, 1) / inflation, white))
+        columns.append(worst_sum(np.sum(single_z(fit, fit.x, past) ** 2, 0) / inflation, fit.x))
     near = shares[:3] / shares[:3].sum()
     return {
         "one_pair": any_of(np.min(pairs / shares)),
@@ -336,18 +356,22 @@ def own_parts(fit, refits, weights, order):
         sums -= drawn.mean(axis=0)[:, None] / p
         variance_of_z = np.maximum(drawn.var(axis=0, ddof=1) / sd**2, 1) * (1 + 1 / len(refits))
         taken = [np.sum(fit.x * (fit.lag(lag) @ fit.x)) - fit.pooled(lag) for lag in lags] / sd
-        error = np.hypot(np.sqrt(variance_of_z - 1), 0.15 * np.maximum(np.abs(taken) - 8, 0))
+        error = np.hypot(np.sqrt(variance_of_z - 1), taken * fit.model_error)
     pooled = 2 * stats.norm.sf(np.abs(sums.sum(axis=1)) / sd / np.hypot(1, error))
 
+    unknown = np.zeros((len(lags), 1))
     if refits and p > 1:
         draws = np.array([[d.own(lag) for lag in lags] for d in refits])
         apart = draws.mean(axis=0) - draws.mean(axis=(0, 2))[:, None]
         noise = draws.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / len(refits)
         kept = np.maximum(1 - noise / apart.var(axis=1, ddof=1, keepdims=True), 0)
-        sums = (sums - kept * apart) / np.sqrt(1 + kept * noise / variance)
+        sums, unknown = sums - kept * apart, noise * (kept + (1 - kept) / p)
 
-    z, shares = sums / np.sqrt(variance), lag_shares(u)
-    tails = light_tail(z, terms.swapaxes(0, 1))
+    z, shares = sums / np.sqrt(variance + unknown), lag_shares(u)
+    biases, tails = np.sum(fit.x * past, axis=1) - sums, np.zeros((len(lags), p))
+    for j, i in np.ndindex(tails.shape):
+        total, spread, df = one_lag_t(fit, fit.x[:, i], past[j, :, i])
+        tails[j, i] = student((total - biases[j, i]) / np.sqrt(spread + unknown[j, 0]), df)
     v = np.hstack((terms * np.sqrt(u[:, None] / variance)[:, None])[later])
     form = v @ v.T - np.diag(np.sum(v**2, axis=1))
     mixed = u[later] @ np.sum(z[later] ** 2, axis=1) - np.sum(v**2)
@@ -370,7 +394,7 @@ def seasonal_lag(fit, refits, lag, order):
     g = skewed_tail(*lagged_g(fit, refits, "x", "x", {lag: 1}))
     pooled = -np.log1p(-own["own_pooled"])  # One lag is no search.
     pair = link_parts(fit, refits, {lag: 1}, order)["one_pair"]
-    return any_of(combined([g, pooled, own["one_series"], pair], [0.4, 0.25, 0.2, 0.15]))
+    return any_of(combined([g, pooled, own["one_series"], pair], None))
 
 
 class Model:

@@ -74,6 +74,24 @@ def fault_in_loud_rows(d):
     return _with_loud_stretch(d, (0, -0.7))
 
 
+def walks(d):
+    """A VAR(2) of 100 random walks and 300 rows, whose lags take two thirds of the rows."""
+    d.setting.update(p=100, T=300, k=2, law="normal", dynamics="unit roots")
+    d.setting.update({"volatility": "steady", "wild rows": "none"})
+    return VAR(d.rng.standard_normal((300, 100)).cumsum(axis=0)).fit(2)
+
+
+def events(d):
+    """The first of three series has events in 3% of 300 rows. They may move the second at lag 3."""
+    d.setting.update(p=3, T=300, k=1, law="rare events", dynamics="moderate")
+    d.setting.update({"volatility": "steady", "wild rows": "none"})
+    x = 10 * d.rng.normal(size=303) * (d.rng.random(303) < 0.03)
+    y = lfilter([1], [1, -0.5], d.rng.normal(size=(300, 3)), axis=0)
+    y[:, 0] = x[3:] + 0.1 * d.rng.normal(size=300)
+    y[:, 1] += d.wrong * x[:-3]
+    return VAR(y).fit(1)
+
+
 @cache
 def _panels(folder, published):
     return real_faults.read(folder, published)

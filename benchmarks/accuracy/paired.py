@@ -1,26 +1,22 @@
 """The verdict's power beside that of another git revision, on the same wrong models."""
 
-import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from statsmodels.tsa.api import VAR
 
-from benchmarks.accuracy import faults, real_faults, sweep
+from benchmarks.accuracy import links, real_faults, sweep
 from benchmarks.accuracy.random_models import draw
 from benchmarks.common import call_at, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
-RUNS = {"random": sweep.RUNS["sweep_wrong"], "real": 1200, "panel": 1800}
+RUNS = {"random": sweep.RUNS["sweep_wrong"], "real": 1200, "links": links.RUNS}
 
 
 def wrong_model(source, seed, panels):
-    """What to test, and the options. The panel takes each fault and width in turn."""
+    """What to test, and the options."""
     if source == "real":
         return real_faults.draw(panels, real_faults.KINDS[seed % 3], seed), {}
-    if source == "panel":
-        cells = [cell for cell in faults.panel_cells() if not cell.name.endswith(faults.NO_FAULT)]
-        sample = cells[seed % len(cells)].process.sample(201, np.random.default_rng([seed, 11]))
-        return VAR(sample).fit(1), {}
+    if source == "links":
+        return links.draw(seed)[1:]
     return draw(seed, wrong=True)[1:]
 
 

@@ -13,13 +13,14 @@ from benchmarks.common import markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
 # Seeds below this one are for working on the method. The published runs start here.
-FIRST_SEED = 7_000_000
+FIRST_SEED = 9_000_000
 RUNS = {"sweep": 4000, "sweep_wrong": 1500, "controls": 2000, "controls_wrong": 800}
 RUNS |= {"wide": 600, "wide_wrong": 200, "mistyped": 300, "mistyped_wrong": 100}
 RUNS |= {"bursts": 1000, "bursts_wrong": 300, "epidemic": 300, "epidemic_wrong": 100}
 RUNS |= {"dense": 1000, "dense_wrong": 300, "flu": 400, "flu_wrong": 100}
 RUNS |= {"wide_bursts": 400, "outbreaks": 300, "outbreaks_wrong": 100}
 RUNS |= {"loud": 400, "loud_wrong": 200, "only_loud_wrong": 200}
+RUNS |= {"walks": 300, "events": 400, "events_wrong": 400}
 DRAWN_FROM = {
     "sweep": FAMILIES,
     "controls": controls.FAMILIES,
@@ -30,6 +31,8 @@ DRAWN_FROM = {
     "wide_bursts": {hard_vars.wide_bursts: 1},
     "outbreaks": {hard_vars.outbreaks: 1},
     "loud": {hard_vars.loud_stretch: 1},
+    "walks": {hard_vars.walks: 1},
+    "events": {hard_vars.events: 1},
     "only_loud": {hard_vars.fault_in_loud_rows: 1},
 }
 FROM_REAL_DATA = {"dense": hard_vars.dense, "flu": hard_vars.flu}
@@ -58,11 +61,13 @@ def failure(report, with_remedies):
 
 
 def what_is_said(report):
-    """Whether the headline names a cause in the data or the fit, and the share that it states."""
+    """Whether the headline names a cause in the data or the fit, and its share and link."""
     said = {"warned": any(note.severity == "alert" for note in report._facts.notes)}
     if report.conclusion == "reject":
         share = re.search(r"holds about (\d+)%", " ".join(str(report).split()))
         said["share"] = int(share[1]) / 100 if share else 0.0
+        link = re.search(r"(\w+) depends on lag (\d+) of (\w+),", " ".join(str(report).split()))
+        said["link"] = link and "{2} to {0} at {1}".format(*link.groups())
     return said
 
 
@@ -75,7 +80,7 @@ def run(seed, wrong, families=FAMILIES):
         report = hd_whiteness(given, n_jobs=1, progress=False, **options)
     except ValueError as error:
         return record | {"error": str(error)[:60]}
-    record |= {key: report[key].pvalue for key in ("g_corrected", "hosking")}
+    record |= {key: report[key].pvalue for key in ("g_corrected", "g", "hosking")}
     record |= {"adaptive": model_pvalue(report), "estimates": "refitted" in report}
     record |= {"trusted": not report["hosking"].note, "dropped": bool(report._facts.n_dropped)}
     record["failure"] = failure(report, with_remedies=seed % ADVISED == 0)

@@ -28,9 +28,6 @@ from hdwn_statsmodels.support.types import Array
 
 MATCHING_STEPS = 6
 SAMPLES_PER_STEP = 2
-# A sample's components are mixtures of the model's, so a later lag that is adjusted for
-# fewer of them at a time runs away.
-_FEWEST_POOLED = 8
 
 
 def wild_signs(count: int, nobs: int, rng: np.random.Generator) -> Array:
@@ -186,11 +183,13 @@ class MatchedModel(OwnModel):
             if lost_rank:
                 break
             seen = [_partial_autocorrelations(x, self.order, w) for x in drawn]
-            # Neighbouring ranks share their noise; the later lags are not sorted at all.
+            # Neighbouring ranks share their noise. A later lag moves alike in all the components:
+            # a change to some of them would change their ranks, and run away.
             gap = target - np.mean(seen, axis=0)
             gap[0] = uniform_filter1d(gap[0], max(1, width // 10), mode="nearest")
-            gap[1:] = uniform_filter1d(gap[1:], max(_FEWEST_POOLED, width // 3), axis=1)
+            gap[1:] = gap[1:].mean(axis=1, keepdims=True)
             partial = np.clip(partial + gap, -1, 1)
+            partial = partial[:, np.argsort(-partial[0], kind="stable")]
             self._adopt(partial)
         return float(np.mean(asymmetries))
 

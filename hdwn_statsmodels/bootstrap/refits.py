@@ -17,7 +17,7 @@ from hdwn_statsmodels.support.types import Array, Shape
 _SIGN_STREAM = 1
 # Below this share, the fitted model would supply none of the first ten samples.
 _LEAST_SHARE = 0.05
-# A fit in single precision would swamp the small directions of errors more collinear than this.
+# Single precision would swamp the small directions of errors more collinear than this.
 _SINGLE_PRECISION_INFLATION = 1e4
 # Samples are refitted together, to share the interpreter's overhead, while they fit in cache.
 _STACK_ELEMENTS = 500_000
@@ -81,7 +81,8 @@ class _Sampler:
     def measure(self, statistic: Statistic, dtype: type, signs: Array, is_fitted: Array) -> Sums:
         """The ``statistic`` of the refits to the samples with these ``signs``."""
         samples, shocks = self.samples(signs, is_fitted), signs[..., None] * self.model.shocks
-        errors, exact = self.model.refit(samples, shocks, float if self._is_collinear else dtype)
+        dtype = float if self._is_collinear else dtype
+        errors, exact = self.model.refit(samples, shocks, dtype)
         projection = exact.astype(dtype)
 
         def omitted(without: Array) -> Array:

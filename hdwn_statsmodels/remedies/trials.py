@@ -236,4 +236,6 @@ class Trials:
         if math.isnan(row.pvalue):
             return trial
         evidence = -row.pvalue, row.test_statistic
+        if self._test.key == "adaptive":  # Its p-value has a floor if rows are left out.
+            evidence = -row.pvalue, -Verdict(work).evidence.log_pvalue
         return replace(trial, pvalue=row.pvalue, evidence=evidence, verdict=Verdict(work))

@@ -12,32 +12,32 @@ from hdwn_statsmodels import hd_whiteness
 
 # (source, seed): the p-value, the number of parts that ran, and the number of notes.
 PINNED = {
-    ("random_models.var", 0): (0.88049, 13, 0),
-    ("random_models.var", 1): (0.34643, 14, 0),
-    ("random_models.var", 2): (0.78992, 14, 0),
-    ("random_models.var", 3): (0.059683, 13, 1),
-    ("random_models.var", 4): (0.15351, 13, 0),
-    ("random_models.var", 5): (0.14794, 13, 0),
-    ("random_models.vecm", 0): (0.91765, 13, 0),
-    ("random_models.array", 0): (0.20455, 10, 0),
-    ("random_models.array_with_design", 0): (0.81707, 8, 0),
-    ("random_models.array_with_gaps", 0): (0.39219, 10, 1),
-    ("random_models.trials", 0): (0.8489, 8, 1),
-    ("random_models.autoreg", 0): (0.90063, 8, 0),
-    ("random_models.arima", 0): (0.54389, 10, 1),
-    ("random_models.varmax", 1): (0.83443, 13, 1),  # a VARMA(1, 1)
-    ("random_models.varmax", 18): (0.65128, 14, 1),  # a VMA(1)
-    ("random_models.varmax", 4): (0.41698, 11, 2),  # a VMA(1) with missing cells
-    ("controls.var", 0): (0.83794, 13, 0),
-    ("controls.var", 1): (0.17718, 15, 0),
-    ("controls.autoreg", 0): (0.56332, 10, 0),
-    ("controls.autoreg", 1): (0.49455, 10, 0),
-    ("controls.panel", 0): (0.84686, 9, 1),
-    ("controls.panel", 1): (0.29341, 8, 2),
-    ("controls.ols", 0): (0.35718, 9, 0),
-    ("controls.ols", 1): (0.069607, 10, 0),
-    ("25 AutoReg fits, T = 130", 0): (0.74631, 11, 0),
-    ("GLSAR", 0): (0.081679, 8, 0),
+    ("random_models.var", 0): (0.86483, 13, 0),
+    ("random_models.var", 1): (0.38541, 14, 0),
+    ("random_models.var", 2): (0.78508, 14, 0),
+    ("random_models.var", 3): (0.28119, 13, 0),
+    ("random_models.var", 4): (0.32873, 13, 0),
+    ("random_models.var", 5): (0.15457, 13, 0),
+    ("random_models.vecm", 0): (0.92686, 13, 0),
+    ("random_models.array", 0): (0.20334, 10, 0),
+    ("random_models.array_with_design", 0): (0.81114, 8, 0),
+    ("random_models.array_with_gaps", 0): (0.4238, 10, 1),
+    ("random_models.trials", 0): (0.84322, 8, 1),
+    ("random_models.autoreg", 0): (0.9028, 8, 0),
+    ("random_models.arima", 0): (0.54331, 10, 1),
+    ("random_models.varmax", 1): (0.83668, 13, 1),  # a VARMA(1, 1)
+    ("random_models.varmax", 18): (0.86401, 14, 1),  # a VMA(1)
+    ("random_models.varmax", 4): (0.4107, 11, 2),  # a VMA(1) with missing cells
+    ("controls.var", 0): (0.85195, 13, 0),
+    ("controls.var", 1): (0.18558, 15, 0),
+    ("controls.autoreg", 0): (0.54719, 10, 0),
+    ("controls.autoreg", 1): (0.66952, 10, 0),
+    ("controls.panel", 0): (0.84732, 9, 1),
+    ("controls.panel", 1): (0.29848, 8, 2),
+    ("controls.ols", 0): (0.35869, 9, 0),
+    ("controls.ols", 1): (0.070085, 10, 0),
+    ("25 AutoReg fits, T = 130", 0): (0.74657, 11, 0),
+    ("GLSAR", 0): (0.083005, 8, 0),
 }
 
 

@@ -27,6 +27,7 @@ from hdwn_statsmodels.adapters.tables.mistaken_columns import date_notes
 from hdwn_statsmodels.core.declared import Specification, first_lags
 from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.dynamics.linear import Var, Vecm
+from hdwn_statsmodels.numerics.lagged import lag_matrix
 from hdwn_statsmodels.numerics.linalg import column_rms, orthonormal_basis, unit_columns, whitener
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.support.types import Array, Note, Notes
@@ -105,9 +106,7 @@ _SAFE_INFLATION = 1e6
 def _in_place_of(resid: Array, dynamics: Vecm) -> tuple[Array, Array] | None:
     """Johansen's residuals and their design, if rounding has taken ``resid`` away from them."""
     steps = dynamics.steps(dynamics.endog)
-    both = unit_columns(
-        np.hstack([steps, dynamics.endog[dynamics.order - 1 : -1], dynamics.terms])
-    )[0]
+    both = unit_columns(lag_matrix(dynamics.endog, dynamics.order, steps, dynamics.terms))[0]
     if len(both) <= both.shape[1] or whitener(both.T @ both)[1] < _SAFE_INFLATION:
         return None
     design = dynamics.design(dynamics.endog)

@@ -73,7 +73,7 @@ def worst_of(log_pvalues: Array | list[float]) -> float:
     return float(any_of(logs.min() + math.log(len(logs)))) if len(logs) else math.nan
 
 
-def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float]) -> Array:
+def combine(log_pvalues: Sequence[Array | float], weights: Sequence[float] = (1,)) -> Array:
     """The log p-value of x, the weighted harmonic mean of the parts' p-values.
 
     A small x is a p-value itself, but a mean of several seldom comes near one. So the p-value is

@@ -17,7 +17,6 @@ from hdwn_statsmodels.procedures.shared.breakdown import Tables, holm
 from hdwn_statsmodels.procedures.shared.plan import LINK_PARTS
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.arguments import in_words, listing, name_in_a_sentence, series_words
-from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Note
 
 # A p-value of one would give a z of minus infinity.
@@ -67,10 +66,10 @@ _LINKS = {
     "one_equation": "{series} depends on lag {lag} of {change}several series",
     "one_leader": "Several series depend on lag {lag} of {change}{leader}",
 }
-# One strong pair also shows in the sums that hold it. It is named in their place if its log p-value
-# is at least this share of theirs.
-_PAIR_EXPLAINS = 0.7
-_SUMS_OF_PAIRS = "near", "factor_lead", "common", "one_lag", "spread", "one_equation", "one_leader"
+# One strong coefficient also shows in the sums that hold it. It is named in their place if its log
+# p-value is at least this share of theirs.
+_ONE_EXPLAINS = 0.7
+_SUMS = "near", "factor_lead", "common", "one_lag", "spread", "one_equation", "one_leader"
 
 
 class AdaptiveDiagnosis(Tables):
@@ -87,9 +86,11 @@ class AdaptiveDiagnosis(Tables):
     @property
     def lead(self) -> tuple[str, Finding]:
         """The part that best describes the fault, and its finding."""
-        (part, finding), pair = self._ranked()[0], self._verdict.evidence.findings["one_pair"]
-        if part in _SUMS_OF_PAIRS and pair.log_pvalue <= _PAIR_EXPLAINS * finding.log_pvalue:
-            return "one_pair", pair
+        (part, finding), *_ = ranked = self._ranked()
+        single = next(x for x in ranked if x[0] in ("one_pair", "one_series"))
+        is_sum = part in _SUMS and self._work.residuals.neqs > 1
+        if is_sum and single[1].log_pvalue <= _ONE_EXPLAINS * finding.log_pvalue:
+            return single
         if part == "loud_rows" and finding.rows is not None:
             return (
                 "season" if finding.rows in self._verdict.evidence.plan.seasons else "shift"
@@ -205,10 +206,7 @@ class AdaptiveDiagnosis(Tables):
 
     def caveats(self) -> list[Note]:
         signif, dropped = self._work.options.signif, self._verdict.trimmed.dropped
-        try:
-            if not len(dropped) or self._verdict.pvalue_with_every_row > signif * _CLEARLY:
-                return []
-        except UndefinedError:
+        if not len(dropped) or self._verdict.pvalue_with_every_row > signif * _CLEARLY:
             return []
         text = (
             f"The pass depends on leaving out {self._work.tested.residuals.axis.name(dropped)}: "

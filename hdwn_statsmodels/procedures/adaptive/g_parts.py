@@ -44,14 +44,6 @@ def _analytic_g(
     return g
 
 
-def _shortfall(sample: Sample) -> float:
-    """The factor by which the true bias of a G of the omitted lags exceeds that of the refits.
-
-    On random walks with m/T from 0.2 to 0.7, it was about 1 + (m/T)^2.
-    """
-    return 1 + (1 - sample.df / sample.nobs) ** 2
-
-
 def g_statistic(
     sample: Sample, plan: Plan, form: str, weights: dict[int, float], skewed: bool = True
 ) -> Standardized | None:
@@ -65,9 +57,11 @@ def g_statistic(
     if g is None or not plan.refits:
         return g
     draws = sample.draws[form][:, list(weights)] @ list(weights.values()) / sample.nobs**2
-    bias = draws.mean() * (1 if form in FORMS else _shortfall(sample))
-    recentered = plan.recentered(g, bias, g.scale)
-    return replace(recentered, scale=recentered.scale * float(widening(draws / recentered.scale)))
+    # Against the omitted lags the refits find too little of the bias, and that share is unsure too.
+    missed = 0.0 if form in FORMS else float(draws.mean()) * sample.model_error
+    g = plan.recentered(g, draws.mean() + missed, g.scale)
+    scale = math.hypot(g.scale, missed * sample.model_error)
+    return replace(g, scale=scale * float(widening(draws / scale)))
 
 
 def g_part(sample: Sample, plan: Plan, form: str, weights: dict[int, float]) -> Finding:

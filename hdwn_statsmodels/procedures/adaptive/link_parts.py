@@ -8,12 +8,13 @@ from scipy import special
 
 from hdwn_statsmodels.bootstrap.refits import inflation
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.linalg import column_dots, column_rms
+from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.moments import less_estimated, log_chi_square_tail
+from hdwn_statsmodels.numerics.single_lags import Z_FLOOR, bounded, two_sided, variance_and_df
 from hdwn_statsmodels.numerics.whitening import effective_series
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of, log_lag_shares
 from hdwn_statsmodels.procedures.adaptive.omitted_lags import NEAR_LAGS
-from hdwn_statsmodels.procedures.adaptive.own_products import two_sided, variance_floor
+from hdwn_statsmodels.procedures.adaptive.own_products import variance_floor
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.types import Array
@@ -21,10 +22,10 @@ from hdwn_statsmodels.support.types import Array
 
 @dataclass(frozen=True)
 class _Present:
-    """Residual series, their ``squares`` over M_tt, and their Jacobian."""
+    """Residual series, the same ``scaled`` by the root of M_tt, and their Jacobian."""
 
     values: Array
-    squares: Array
+    scaled: Array
     jacobian: Jacobian | None = None
 
 
@@ -38,10 +39,10 @@ class Links:
     ----------
     lags : list of int
         The arrays below have a row for each of these, and a column for each series.
-    pairs, leaders, fourths : ndarray
-        The series' largest z on another series, that series, and the z's ``fourths``.
-    own : ndarray
-        The series' z on its own past.
+    leaders, pairs, df : ndarray
+        The other series whose past fits this one best, and the t and df of that pair.
+    ordinary, own : ndarray
+        The ordinary z of that pair, and that of the series on its own past.
     rows, columns : ndarray
         At the near lags only: the sum of z^2 in the series' equation, and that on its past.
     """
@@ -68,7 +69,8 @@ class Links:
                 z = self._z(x, past)
                 columns.append(np.sum(z**2, axis=0))
                 rows.append(np.sum((z if root is None else self._z(gls, past @ root)) ** 2, axis=1))
-        self.pairs, self.leaders, self.fourths, self.own = map(np.array, zip(*by_lag, strict=True))
+        found = map(np.array, zip(*by_lag, strict=True))
+        self.leaders, self.pairs, self.df, self.ordinary, self.own = found
         self.rows, self.columns = np.array(rows), np.array(columns)
 
     def _presents(self) -> tuple[_Present, _Present]:
@@ -78,39 +80,41 @@ class Links:
         user's own series. With more series than rows there is no inverse, and both are X.
         """
         sample, x = self._sample, self._sample.x.values
-        weight = (sample.projection.inverse_diagonal * sample.dependence)[:, None]
+        weight = np.sqrt(sample.projection.inverse_diagonal * sample.dependence)[:, None]
         # As for a series' own z, fits that were made one by one keep their variance.
         is_joint = self._omitted and not sample.work.residuals.fit.n_separate
         jacobian = sample.jacobian if is_joint else None
-        whitened = _Present(x, x**2 * weight, jacobian)
+        whitened = _Present(x, x * weight, jacobian)
         if sample.root is None:
             return whitened, whitened
         root = sample.root.T / column_rms(x @ sample.root.T).clip(1e-5)
-        return whitened, _Present(
-            gls := x @ root, gls**2 * weight, jacobian and jacobian.times(root)
-        )
+        return whitened, _Present(gls := x @ root, gls * weight, jacobian and jacobian.times(root))
 
     def _past(self, series: Array, lag: int) -> Array:
         return self._omitted.at(lag) if self._omitted else self._sample.x.centered_lag(series, lag)
 
     def _z(self, present: _Present, past: Array) -> Array:
         """(p, p): the z of each column of ``past`` in the equation of each row."""
-        squares = (present.squares.T @ past**2).astype(float)
+        squares = (present.scaled.T**2 @ past**2).astype(float)
         variances = np.maximum(squares, variance_floor(self._sample, past))
         if present.jacobian is not None:
             covariances = present.jacobian.paths.swapaxes(1, 2) @ past
             variances = less_estimated(variances, covariances.swapaxes(0, 1))
         return np.asarray(present.values.T @ past / np.sqrt(variances))
 
-    def _worst_pairs(self, present: _Present, past: Array) -> tuple[Array, Array, Array, Array]:
-        """One lag's row of ``pairs``, ``leaders``, ``fourths`` and ``own``."""
-        z = self._z(present, past)
+    def _worst_pairs(self, present: _Present, past: Array) -> tuple[Array, ...]:
+        """One lag's row of ``leaders``, ``pairs``, ``df``, ``ordinary`` and ``own``."""
+        sample, instrument = self._sample, bounded(past)
+        sums = present.values.T @ instrument
+        z = sums / np.sqrt(variance_floor(sample, instrument) / Z_FLOOR)
         own = z.diagonal().copy()
         np.fill_diagonal(z, 0)
-        leaders = np.abs(z).argmax(axis=1)
-        terms = np.take(past, leaders, axis=1) ** 2 * present.squares
-        fourths = column_dots(terms, terms) / terms.sum(axis=0, dtype=float).clip(1e-100) ** 2
-        return z[np.arange(len(z)), leaders], leaders, fourths, own
+        best = np.arange(len(z)), (leaders := np.abs(z).argmax(axis=1))
+        past, instrument = (np.take(x, leaders, axis=1) for x in (past, instrument))
+        variances, df = variance_and_df(present.scaled, past, instrument, sample.free_rows)
+        if present.jacobian is not None:
+            variances = less_estimated(variances, present.jacobian.dots(instrument).T)
+        return leaders, (z[best] != 0) * sums[best] / np.sqrt(variances), df, z[best], own
 
     def _inflation(self, plan: Plan) -> Array:
         """(lags, 1): the mean of z^2 in the refits, over its analytic mean, but at least one."""
@@ -122,7 +126,7 @@ class Links:
     def _pair_logs(self, plan: Plan) -> Array:
         """The log of the Bonferroni bound for each series' following any other, at each lag."""
         z = self.pairs / np.sqrt(self._inflation(plan))
-        return two_sided(z, self.fourths) + math.log(self._sample.neqs - 1)
+        return two_sided(z, self.df) + math.log(self._sample.neqs - 1)
 
     def by_lag(self, plan: Plan) -> dict[int, float]:
         """The log p-value of the worst pair at each lag."""
@@ -147,17 +151,14 @@ class Links:
         """
         log_pvalue, i, series = self._worst(self._pair_logs(plan))
         leader, own = int(self.leaders[i, series]), np.abs(self.own[i])
-        if own[[series, leader]].max() > abs(self.pairs[i, series]):
+        if own[[series, leader]].max() > abs(self.ordinary[i, series]):
             series = leader = series if own[series] > own[leader] else leader
         return Finding(log_pvalue, self.lags[i], series, leader)
 
     def _worst_sum(self, sums: Array, df: float, plan: Plan) -> Finding:
-        """The largest of these sums. Its series is named twice if its own z makes the sum."""
-        neqs = self._sample.neqs
-        scaled = sums / self._inflation(plan)[: len(sums)] * df / neqs
+        scaled = sums / self._inflation(plan)[: len(sums)] * df / self._sample.neqs
         log_pvalue, i, series = self._worst(log_chi_square_tail(scaled, df))
-        is_own = self.own[i, series] ** 2 > (sums[i, series] - neqs) / 2
-        return Finding(log_pvalue, self.lags[i], series, series if is_own else None)
+        return Finding(log_pvalue, self.lags[i], series)
 
     def one_equation(self, plan: Plan) -> Finding:
         """The largest sum of z^2 in one series' equation."""
@@ -166,4 +167,4 @@ class Links:
     def one_leader(self, plan: Plan) -> Finding:
         """The largest sum of z^2 on one series' past."""
         finding = self._worst_sum(self.columns, self._column_df, plan)
-        return replace(finding, series=finding.leader, leader=finding.series)
+        return replace(finding, series=None, leader=finding.series)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import CENTER, inflation
+from hdwn_statsmodels.bootstrap.refits import CENTER, inflation, widening
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import FINE, ROUGH
@@ -53,12 +53,25 @@ def _log_tail(statistic: Standardized, residual_ratio: float) -> float:
     return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))
 
 
+def _residual_ratio(sample: Sample, place: int) -> float:
+    """The df that a pattern leaves for each that it takes, where the large errors are.
+
+    Row weights can let it fit one such error all but exactly, which then shows no variance.
+    """
+    taken = sample.patterns[place].diagonal.astype(float)
+    weights = taken * sample.x.squared_norms
+    leverage = weights @ (taken * sample.projection.inverse_diagonal) / weights.sum()
+    return float(1 / np.clip(leverage, 1e-12, 1 - ROUGH) - 1)
+
+
 def _persistence(sample: Sample, plan: Plan) -> Array:
     """For each pattern, the factor by which the fit multiplies its statistic in the refits.
 
     Persistent series do that, as they do to Dickey and Fuller's statistics.
     """
-    return inflation(sample.draws, "pattern") if plan.refits else np.ones(len(sample.patterns))
+    if not plan.refits:
+        return np.ones(len(sample.patterns))
+    return 1 + (inflation(sample.draws, "pattern") - 1) * (1 + sample.model_error)
 
 
 def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
@@ -66,7 +79,10 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
     rows = [*step_rows(sample.nobs).tolist(), *plan.seasons]
     ranks = [round(float(pattern.diagonal.sum())) for pattern in sample.patterns]
     places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
-    if not (live := [i for i in places if 0 < ranks[i] < sample.df]):
+    live = [i for i in places if 0 < ranks[i] < sample.df]
+    if plan.refits:  # Nothing is known of the fit's effect on a pattern that a refit's lags hold.
+        live = [i for i in live if sample.draws["pattern" + CENTER][:, i].all()]
+    if not live:
         return _HELD
     factors = _persistence(sample, plan)
     squares = sample.pattern_sums["pattern"] + sample.pattern_sums["pattern" + CENTER]
@@ -81,7 +97,9 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
     if (g := sample.statistics[key]) is None:
         return _HELD
     if plan.refits:
-        scale = factors[place] * g.scale * math.sqrt(1 + 1 / len(sample.draws["pattern"]))
+        draws = sample.draws["pattern"][:, place] / sample.nobs**2
+        scale = factors[place] * g.scale * math.sqrt(1 + 1 / len(draws))
+        scale *= float(widening(draws / scale))
         g = replace(g, center=factors[place] * g.center, scale=scale)
-    log_pvalue = _log_tail(g, sample.df / ranks[place] - 1)
+    log_pvalue = _log_tail(g, _residual_ratio(sample, place))
     return Finding(float(any_of(log_pvalue + math.log(len(live)))), rows=rows[place])

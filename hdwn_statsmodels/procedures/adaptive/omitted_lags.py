@@ -90,10 +90,9 @@ def blank_rows(work: Workspace, lag: int, order: int) -> Array:
 def rank_left(df: int, blank: Array) -> int:
     """The most directions that a lag without its ``blank`` rows can have, for ``df`` = T - m.
 
-    Any further ones are rounding noise, which whitening must not blow up. The first row does not
-    count, since the residuals' own lags lack it too.
+    Any further ones are rounding noise, which whitening must not blow up.
     """
-    return max(df - max(len(blank) - 1, 0), 1)
+    return max(df - len(blank), 1)
 
 
 def net_lag(work: Workspace, model: Dynamics, lag: int, series: Rows = slice(None)) -> Array:

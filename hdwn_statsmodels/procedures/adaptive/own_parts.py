@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hdwn_statsmodels.numerics.moments import Standardized, less_estimated
+from hdwn_statsmodels.numerics.single_lags import two_sided
 from hdwn_statsmodels.procedures.adaptive.combination import (
     NOTHING_LEFT,
     Finding,
@@ -16,7 +17,6 @@ from hdwn_statsmodels.procedures.adaptive.own_products import (
     Products,
     bounded_bias,
     measured_bias,
-    two_sided,
     uneven_bias,
     with_separate_lags,
 )
@@ -37,8 +37,8 @@ def _series_variances(products: Products, are_separate: bool) -> Array:
     is subtracted for them.
     """
     if are_separate:
-        return products.variances
-    return less_estimated(products.variances, products.covariances)
+        return products.single_variances
+    return less_estimated(products.single_variances, products.covariances)
 
 
 def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
@@ -87,7 +87,8 @@ class OwnParts:
         bias_variance = bias_variance + (bias.bound * sd_per_series)[:, None] ** 2
         self._sums = (sums - deviations) / np.sqrt(1 + bias_variance / products.variances)
         variances = _series_variances(products, bool(sample.work.residuals.fit.n_separate))
-        self.series = two_sided(self._sums / np.sqrt(variances), products.fourths)
+        t = (sums - deviations - products.excess) / np.sqrt(variances + bias_variance)
+        self.series = two_sided(t, products.single_df)
 
         if np.isinf(variances).all():  # As at a seasonal lag that the design holds.
             self.pooled[:] = self.series[:] = np.nan
@@ -97,7 +98,7 @@ class OwnParts:
         sample, lags = self._sample, self._lags
         centers = (sample.x.own_center(lags) - self._products.restored.sum(axis=1)) / pooled_sd
         if plan.refits:
-            bias = measured_bias(sample.own_draws(lags), centers, pooled_sd)
+            bias = measured_bias(sample.own_draws(lags), centers, pooled_sd, sample.model_error)
         else:
             bias = bounded_bias(sample, lags, centers, pooled_sd)
         if sample.work.residuals.fit.n_separate:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from hdwn_statsmodels.bootstrap.refits import rounded, widening
 from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
@@ -15,35 +14,18 @@ from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import column_dots, squared_norm
 from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
 from hdwn_statsmodels.numerics.projection import Projection
+from hdwn_statsmodels.numerics.single_lags import Z_FLOOR, bounded, variance_and_df
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
 from hdwn_statsmodels.support.types import Array
 
-# A sum's own variance estimate is too small just when skewed or sparse data make the sum
-# negative. So it is kept above this share of what independent sizes would give.
-_Z_FLOOR = 0.8
 # The sum over the series is kept above this share of their floors. Normal noise of 100 rows
 # seldom gets that low by chance.
 _POOLED_FLOOR = 0.75
-# The bootstrap's model only resembles the truth. Beyond a centre of this many standard deviations
-# that matters, and this share of the rest counts as error.
-_TRUSTED_CENTER, _MODEL_ERROR = 8.0, 0.15
 # What the correction for separate fits leaves in the sum of a series' products, at most.
 _SEPARATE_BOUND = 0.7
 # In a VECM the pooled z is biased by about this times p^1.5 / sqrt(T).
 _VECM_BOUND = 0.3
-
-
-def two_sided(z: Array, fourths: Array | float = 0.0) -> Array:
-    """The two-sided log p-value of z, a sum of terms over the root of their sum of squares.
-
-    Such a z has lighter tails than the normal, the more so the fewer terms carry it. ``fourths`` is
-    the sum of the terms' fourth powers over their squared sum of squares. The tail is the normal
-    one at z (1 + (z^2 - 3) fourths / 12), which is the first term of the Edgeworth expansion for
-    terms with random signs.
-    """
-    lightness = np.maximum(z * z - 3, 0) * fourths / 12
-    return math.log(2) + special.log_ndtr(-np.abs(z) * (1 + lightness))
 
 
 def variance_floor(sample: Sample, past: Array) -> Array:
@@ -52,7 +34,7 @@ def variance_floor(sample: Sample, past: Array) -> Array:
     It is infinite for a column that the design spans, which leaves nothing to test.
     """
     sizes = column_dots(past, past).astype(float)
-    floor = _Z_FLOOR * sizes * sample.nobs / sample.df * sample.dependence
+    floor = Z_FLOOR * sizes * sample.nobs / sample.df * sample.dependence
     return np.where(sizes > 1e-9 * sample.nobs, floor, np.inf)
 
 
@@ -68,7 +50,7 @@ class _OwnSums:
     sums: Array
     squares: Array
     variances: Array
-    fourths: Array
+    single: tuple[Array, Array, Array]
     pooled_variance: float
     covariances: Array
     restored: Array
@@ -89,8 +71,8 @@ class Products:
         S, the sum of the squared terms.
     variances : ndarray
         max(S, F), for the floor F. It is infinite where there is nothing to test.
-    fourths : ndarray
-        The sum of the terms' fourth powers, over S^2.
+    excess, single_variances, single_df : ndarray
+        For the t test of one U: what it loses if its past is ``bounded``, its variance and its df.
     pooled_variances : ndarray
         (lags,). The variance of the sum of U over the series.
     covariances : ndarray
@@ -117,7 +99,8 @@ class Products:
         self.sums = np.array([own.sums for own in by_lag], dtype=float)
         self.squares = np.array([own.squares for own in by_lag])
         self.variances = np.array([own.variances for own in by_lag])
-        self.fourths = np.array([own.fourths for own in by_lag])
+        single = np.array([own.single for own in by_lag], dtype=float)
+        self.excess, self.single_variances, self.single_df = single.swapaxes(0, 1)
         self.pooled_variances = np.array([own.pooled_variance for own in by_lag])
         self.covariances = np.array([own.covariances for own in by_lag], dtype=float)
         self.restored = np.array([own.restored for own in by_lag], dtype=float)
@@ -146,7 +129,10 @@ class Products:
         pooled_terms = terms @ np.ones(x.neqs, terms.dtype)
         squares = column_dots(terms, terms).astype(float)
         variances = np.maximum(squares, floor)
-        squared_terms = np.square(terms, out=terms)
+        instrument = bounded(past)
+        single, df = variance_and_df(self._scaled, past, instrument, self._sample.free_rows)
+        sums = column_dots(x.values, past)
+        excess = sums - column_dots(x.values, instrument)
 
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
         pooled_floor = _POOLED_FLOOR * floor[np.isfinite(floor)].sum()
@@ -155,10 +141,10 @@ class Products:
         jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
         restored = jacobian.lagged(*x.timeline.pairs(lag))
         return _OwnSums(
-            sums=column_dots(x.values, past) + restored,
+            sums=sums + restored,
             squares=squares,
             variances=variances,
-            fourths=column_dots(squared_terms, squared_terms) / squares.clip(1e-100) ** 2,
+            single=(excess, np.where(np.isinf(floor), np.inf, single), df),
             pooled_variance=pooled_variance if pooled_variance > 0 else np.inf,
             covariances=jacobian.dots(past),
             restored=restored,
@@ -178,17 +164,17 @@ class Bias:
     bound: Array
 
 
-def measured_bias(draws: Array, centers: Array, scale: Array) -> Bias:
+def measured_bias(draws: Array, centers: Array, scale: Array, error: float) -> Bias:
     """The bias of the pooled z, from the refits' own products ``draws``, which are (n, lags, p).
 
     ``scale`` is the standard deviation of the pooled sum. ``centers`` are the corrections that the
-    centred lag made to the data's pooled z. Where those are large, so is the harm of a bootstrap
-    model that only resembles the truth.
+    centred lag made to the data's pooled z. The bootstrap's model only resembles the truth, and
+    errs by about their size times ``error``.
     """
     z = draws.sum(axis=-1) / scale
     noise = widening(z) ** 2 * (1 + 1 / len(z)) - 1
-    model_error = _MODEL_ERROR * np.maximum(np.abs(centers) - _TRUSTED_CENTER, 0)
-    return Bias(rounded(z.mean(axis=0)), np.sqrt(noise + model_error**2), np.zeros(len(scale)))
+    errors = np.sqrt(noise + (centers * error) ** 2)
+    return Bias(rounded(z.mean(axis=0)), errors, np.zeros(len(scale)))
 
 
 def uneven_bias(sample: Sample, refits: int, lags: list[int]) -> tuple[Array, Array]:
@@ -201,15 +187,12 @@ def uneven_bias(sample: Sample, refits: int, lags: list[int]) -> tuple[Array, Ar
     if refits < 2 or sample.neqs == 1:
         return np.zeros(1), np.zeros(1)
     draws = sample.own_draws(lags)
-    means, noise = draws.mean(axis=0), draws.var(axis=0, ddof=1) / refits
+    means = draws.mean(axis=0)
+    noise = draws.var(axis=0, ddof=1).mean(axis=1, keepdims=True) / refits
     deviations = means - means.mean(axis=1, keepdims=True)
-    seen = deviations.var(axis=1, ddof=1, keepdims=True)
-    real = np.maximum(seen - noise.mean(axis=1, keepdims=True), 0)
-    share = real / seen.clip(1e-100)
-    unit = math.sqrt(sample.nobs)
-    return unit * rounded(share * deviations / unit), unit**2 * rounded(
-        (1 - share) * real / unit**2
-    )
+    share = np.maximum(1 - noise / deviations.var(axis=1, ddof=1, keepdims=True).clip(1e-100), 0)
+    variance, unit = noise * (share + (1 - share) / sample.neqs), math.sqrt(sample.nobs)
+    return unit * rounded(share * deviations / unit), unit**2 * rounded(variance / unit**2)
 
 
 def bounded_bias(sample: Sample, lags: list[int], centers: Array, scale: Array) -> Bias:

@@ -147,6 +147,20 @@ class Sample:
         return self._of_x, self.omitted
 
     @cached_property
+    def free_rows(self) -> int:
+        """The number of rows that the design does not fit exactly."""
+        return int(np.count_nonzero(self.projection.inverse_diagonal))
+
+    @cached_property
+    def model_error(self) -> float:
+        """The share by which the refits misjudge a bias. On random walks it was about (m/T)^2.
+
+        Row weights make the leverages uneven, so m/T becomes their self-weighted mean.
+        """
+        each = 1 - self.projection.diagonal[self.projection.inverse_diagonal > 0]
+        return float(each @ each / max(each.sum(), ROUGH)) ** 2
+
+    @cached_property
     def _patterns(self) -> Patterns:
         return Patterns.of(self.work.residuals, self.plan.seasons)
 

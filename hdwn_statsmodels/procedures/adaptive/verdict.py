@@ -36,10 +36,9 @@ from hdwn_statsmodels.support.arguments import in_words
 from hdwn_statsmodels.support.errors import UndefinedError
 from hdwn_statsmodels.support.types import Array, Note
 
-# At one lag: all correlations, the pooled own lags, the worst series and the worst pair.
-_LAG_WEIGHTS = (0.4, 0.25, 0.2, 0.15)
-# For one series: its predictability from all the past, its own lags, its following one other.
-_SERIES_WEIGHTS = (0.4, 0.4, 0.2)
+# One lost row may be the only event of a sparse series, whose other rows then show a pattern. So
+# about this share of the correct models that lose rows would get a far smaller p-value.
+_MISLED = 0.002
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class _Single:
         by_part = [dict(zip(plan.weights, logs, strict=True)) for logs in own.by_lag]
         by_part.append(self.links.by_lag(plan) if self.links else {})
         logs = [np.array([each.get(lag, np.nan) for lag in lags]) for each in by_part]
-        return combine([g, *logs], _LAG_WEIGHTS)
+        return combine([g, *logs])
 
 
 def _seasonal_lag(sample: Sample, plan: Plan, single: _Single) -> Finding:
@@ -223,6 +222,22 @@ def _estimates(work: Workspace) -> float | None:
     return fault_of_estimates(work.residuals, work.once(trimmed))
 
 
+def _with_every_row(work: Workspace) -> float:
+    """The log p-value if no row were left out; zero if there would be none."""
+    try:
+        return evidence(work, every_row=True).log_pvalue
+    except UndefinedError:
+        return 0.0
+
+
+def _of_the_kept_rows(work: Workspace) -> float:
+    """The model's log p-value. It is below ``_MISLED`` only as far as all the rows bear it out."""
+    found, least = work.once(evidence).log_pvalue, math.log(_MISLED)
+    if found < least and len(work.widest.once(trimmed).dropped):
+        return max(found, min(work.once(_with_every_row), least))
+    return found
+
+
 class Verdict:
     """What the test finds in one workspace. Each answer is worked out once, when asked for."""
 
@@ -241,16 +256,16 @@ class Verdict:
     @property
     def pvalue(self) -> float:
         """That of the model, at good estimates."""
-        return math.exp(self.evidence.log_pvalue)
+        return math.exp(_of_the_kept_rows(self.given))
 
     @property
     def faults_estimates(self) -> bool:
         return self.given.widest.once(_estimates) is not None
 
-    @cached_property
+    @property
     def pvalue_with_every_row(self) -> float:
         """The p-value if no row were left out, to warn where a pass depends on that."""
-        return math.exp(evidence(self.given, every_row=True).log_pvalue)
+        return math.exp(self.given.once(_with_every_row))
 
     @cached_property
     def series_logs(self) -> Array:
@@ -268,7 +283,7 @@ class Verdict:
             sample.x.lagged_gram(dict.fromkeys(plan.weights, 1.0), moments.size)
         )
         logs = np.array([replace(share, raw=share.raw - bias).log_pvalue for share in shares])
-        return combine([logs, *self.evidence.by_series], _SERIES_WEIGHTS)
+        return combine([logs, *self.evidence.by_series])
 
 
 def _fields(work: Workspace, log_pvalue: float, on_rows: list[Note]) -> Fields:
@@ -281,7 +296,7 @@ def _fields(work: Workspace, log_pvalue: float, on_rows: list[Note]) -> Fields:
 
 def _of_the_fit(work: Workspace) -> Fields:
     """If the user's estimates are at fault, the lesser of their p-value and the model's."""
-    model, kept = work.once(evidence).log_pvalue, work.widest.once(trimmed)
+    model, kept = _of_the_kept_rows(work), work.widest.once(trimmed)
     if (estimates := work.widest.once(_estimates)) is None:
         return _fields(work, model, kept.notes)
     note = both_answers(kept, math.exp(model), work.options.signif)
@@ -289,7 +304,7 @@ def _of_the_fit(work: Workspace) -> Fields:
 
 
 def _of_the_model(work: Workspace) -> Fields:
-    return _fields(work, work.once(evidence).log_pvalue, [])
+    return _fields(work, _of_the_kept_rows(work), [])
 
 
 ADAPTIVE = Procedure(

@@ -1,6 +1,5 @@
 """The few rows that would swamp the rest, and the fit without them. See docs/adaptive.md."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from hdwn_statsmodels.core.residuals import FEWEST_CYCLES, UNDATED_SEASONS, Residuals
 from hdwn_statsmodels.core.slowness import HARMFUL_SHIFT
 from hdwn_statsmodels.core.workspace import Workspace
+from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import column_rms, row_dots, squared_norm
 from hdwn_statsmodels.numerics.projection import NO_ROWS
 from hdwn_statsmodels.numerics.whitening import effective_series, shrunk_inverse_root, whitening
@@ -56,16 +56,15 @@ def dominant_rows(outlyingness: Array) -> Array:
 
 # A wild row can hide a smaller one, so the search is repeated without it.
 _ROUNDS = 3
-# Rows that lower a series' mean by this many standard deviations of the rest are codes, like -999.
-_MISSING_VALUE_CODE = 30
 # Gaussian noise does not reach this multiple of its mean absolute value, in any number of cells.
 _WILD_CELL = 8
 _MOST_CELLS = 5
+# Of several rare events, the largest seldom holds this share of their squares.
+_LONE_SHARE = 0.75
 # A jump lasts if this share of it stays, as in any series with some persistence.
 _LASTING = 0.15
-# More wild values than this, or in over a tenth of the rows unless they are codes, are taken for
-# the series' own noise.
-_MOST_WILD_ROWS, _MOST_WILD_SHARE = 100, 0.1
+# Any more rows would make the refits slow, and the advised dummies too many.
+_MOST_WILD_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -74,12 +73,13 @@ class Trimmed:
 
     ``dominant`` are those of them that are huge themselves, and do not just follow a huge one.
     ``cells`` are the rows and series in which a huge row starts with one wild value. ``kept`` are
-    wild values that could not be left out.
+    wild values that could not be left out. ``refit`` is the model that the next search starts from.
     """
 
     work: Workspace
     dominant: Array
     dropped: Array
+    refit: Residuals | None = None
     cells: tuple[tuple[int, int], ...] = ()
     kept: tuple[WildValues, ...] = ()
 
@@ -209,104 +209,90 @@ def _lasts(r: Residuals, dominant: Array, row: int, series: int) -> bool:
     return bool((y[after] - y[start - 1]) * np.sign(jump) > max(_LASTING * abs(jump), 4 * usual))
 
 
-def _dominant(work: Workspace, dropped: Array) -> Array:
-    """The rows that dominate the sample or one series, in the fit without the ``dropped`` ones."""
+def _dominant(work: Workspace, dropped: Array) -> tuple[Array, Array]:
+    """In the fit without the ``dropped`` rows: all that dominate, and those that have an echo.
+
+    Unlike a real shock, a typing error also spoils the forecast of the next value.
+    """
     r, projection = work.residuals, work.projection
     errors, counted = _errors_without(work, dropped)
     if not errors.any():
-        return dropped
+        return dropped, NO_ROWS
     rows = dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
-    if r.neqs == 1:
-        return rows
     # One wild cell among many series makes no large row, yet it spoils its series' coefficients.
-    cells = _cell_sizes(errors * np.sqrt(projection.inverse_diagonal)[:, None], counted)
-    rows = np.union1d(rows, dominant_rows(cells.max(axis=1) / _WILD_CELL))
-    if not r.fit.may_hold_lags:
-        return rows
-    # Unlike a shock from a heavy tail, a typing error also spoils the forecast of the next value.
-    # The fit absorbs most of that echo, so it is taken from the fit without that next row.
-    (now, before), echoed = r.timeline.pairs(1), np.zeros(r.nobs)
-    echoes = cells[now] * np.sqrt(projection.inverse_diagonal[now])[:, None]
-    echoed[before] = np.sqrt(np.max(np.minimum(echoes, cells[before]) * cells[before], axis=1))
-    return np.union1d(rows, dominant_rows(echoed / _WILD_CELL))
+    inflation, echoed = np.sqrt(projection.inverse_diagonal)[:, None], np.zeros(r.nobs)
+    cells = _cell_sizes(errors * inflation, counted) / _WILD_CELL * (r.neqs > 1)
+    if r.fit.may_hold_lags:
+        # The fit absorbs most of an echo, so it is taken from the fit without that next row.
+        now, before = r.timeline.pairs(1)
+        echoes = np.minimum(cells[now] * inflation[now], cells[before])
+        echoed[before] = np.sqrt(np.max(echoes * cells[before], axis=1))
+    mistyped = dominant_rows(echoed)
+    return np.unique(np.r_[rows, dominant_rows(cells.max(axis=1)), mistyped]), mistyped
 
 
 def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
-    """Whether ``rows`` are a sparse series' own events: several, of one sign, and its mean.
+    """Whether ``rows`` are a sparse series' own events, which make up its mean.
 
     The rest is then no noise, but minus that mean, and follows the events' changing scale. The
-    sparse series may be a mixture of those observed, so three or more events are also whitened.
+    sparse series may be a mixture of those observed, so the events are also whitened. The largest
+    of each sign does not count: those may be a typing error and its echo in a difference.
     """
-
-    def are_the_mean(events: Array, largest_share: float) -> Array:
-        total = np.abs(events.sum(axis=0))
-        # The rest has an autocorrelation of up to (total / T)^2, with a standard error of T^-0.5.
-        is_harmful = (total / r.nobs) ** 2 * r.nobs**0.5 > HARMFUL_SHIFT
-        return is_harmful & (np.abs(events).max(axis=0) < largest_share * total)
-
     errors = r.values * r.scale / without.scale
     events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
-    # More rows than can dominate are a second state of the series, such as a machine that is off.
-    are_few = len(rows) <= most_rows(r.nobs)
-    if not are_few and len(events) > 2:  # One huge shock among them must not hide that.
-        events = np.delete(events, np.abs(events).max(axis=1).argmax(), axis=0)
-    is_code = are_few & (events.sum(axis=0) / r.nobs < -_MISSING_VALUE_CODE)
-    if np.any(are_the_mean(events, 0.8) & ~is_code):
-        return True
-    df = r.nobs - without.fit.regressors
-    if is_code.any() or len(events) < 3 or 2 * r.neqs > df:
-        return False
-    return bool(are_the_mean(events @ whitening(without.values, df)[0], 0.5).any())
-
-
-def _rows_to_try(work: Workspace, dominant: Array) -> Iterator[Array]:
-    """First all the ``dominant`` rows, and then those of them that look like typing errors.
-
-    Rare events must stay, but they should not shield a typing error that is among them.
-    """
-    yield dominant
-    if work.residuals.fit.may_hold_lags:
-        mistyped = [row for row, _ in _wild_cells(work, dominant, dominant)]
-        if 0 < len(mistyped) < len(dominant):
-            yield np.array(mistyped)
+    if 2 * r.neqs <= (df := r.nobs - without.fit.regressors):
+        events = np.hstack([events, events @ whitening(without.values, df)[0]])
+    total = np.abs(events).sum(axis=0) - events.max(0, initial=0) + events.min(0, initial=0)
+    # The rest has an autocorrelation of up to (total / T)^2, with a standard error of T^-0.5.
+    return bool((total.max() / r.nobs) ** 2 * r.nobs**0.5 > HARMFUL_SHIFT)
 
 
 def _leave_out(
-    plain: Workspace, current: Residuals, so_far: Trimmed, new: Array, codes: Array
-) -> tuple[Residuals, Trimmed] | None:
-    """Leave out the ``new`` rows, besides those left out ``so_far``. None if they must stay.
-
-    ``plain`` is the fit with every row, and ``current`` its latest refit. The results are the next
-    refit, and that refit without the rows. The rows of ``codes`` are never rare events.
-    """
-    for rows in _rows_to_try(plain, new):
-        refitted, dropped = current.fit.mended(current, rows, so_far.dropped)
-        dominant = np.intersect1d(np.union1d(so_far.dominant, rows), dropped)
-        without = refitted.without(dropped)
-        judged = np.setdiff1d(dominant, codes)
-        if without and not (len(judged) and _are_events(plain.residuals, without, judged)):
-            return refitted, Trimmed(plain.with_residuals(without), dominant, dropped)
-    return None
+    plain: Workspace, so_far: Trimmed, rows: Array, codes: Array = NO_ROWS
+) -> Trimmed | None:
+    """Leave ``rows`` out of the ``plain`` fit too. None if they are events, unlike ``codes``."""
+    current = so_far.refit or plain.residuals
+    refit, dropped = current.fit.mended(current, rows, so_far.dropped)
+    dominant = np.intersect1d(np.union1d(so_far.dominant, rows), dropped)
+    without, judged = refit.without(dropped), np.setdiff1d(dominant, codes)
+    if not without or (len(judged) and _are_events(plain.residuals, without, judged)):
+        return None
+    return Trimmed(plain.with_residuals(without), dominant, dropped, refit)
 
 
-def _without_wild_values(
-    plain: Workspace, wild: list[WildValues], codes: Array
-) -> tuple[Residuals, Trimmed]:
-    """The refit without the rows of as many series' ``wild`` values as it can spare."""
-    current, so_far, kept = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS), []
+def _without_the_worst(plain: Workspace) -> Trimmed:
+    """A lone error that all but makes up its series goes first, so that no events can shield it."""
+    r, none = plain.residuals, Trimmed(plain, NO_ROWS, NO_ROWS)
+    sizes = np.maximum(r.values.max(axis=1), -r.values.min(axis=1))
+    if sizes.max() ** 2 < _LONE_SHARE * r.nobs:
+        return none
+    worst = np.intersect1d(sizes.argmax(), _dominant(plain, NO_ROWS)[0])
+    return (_leave_out(plain, none, worst) if len(worst) else None) or none
+
+
+def _without_wild_values(plain: Workspace, wild: list[WildValues], codes: Array) -> Trimmed:
+    """The fit without the rows of as many series' ``wild`` values as it can spare."""
+    so_far, kept = _without_the_worst(plain), []
     for each in wild:
         # Shocks that come in just two sizes leave no error but their own.
         errors = _errors_without(plain, each.rows)[0][:, each.series]
         if np.abs(np.delete(errors, each.rows)).max() < 1e-7 * np.abs(errors).max():
             continue
         new = np.setdiff1d(each.rows, so_far.dominant)
-        are_rare = each.are_codes or len(each.rows) <= _MOST_WILD_SHARE * len(errors)
-        can_go = are_rare and len(new) + len(so_far.dominant) <= _MOST_WILD_ROWS
-        if can_go and (step := _leave_out(plain, current, so_far, new, codes)):
-            current, so_far = step
-        elif len(new):
-            kept.append(each)
-    return current, replace(so_far, kept=tuple(kept))
+        if 0 < len(new) <= _MOST_WILD_ROWS - len(so_far.dominant):
+            so_far = _leave_out(plain, so_far, new, codes) or so_far
+        kept.append(each)
+    return replace(so_far, kept=tuple(x for x in kept if not np.isin(x.rows, so_far.dropped).all()))
+
+
+def _with_effects(work: Workspace, events: Array) -> Array:
+    """The rows of ``events`` that stay, and those after them that may be their effects."""
+    if not len(events):
+        return NO_ROWS
+    r, lags = work.residuals, range(work.options.nlags + 1)
+    sizes = np.abs(r.values).max(axis=1, keepdims=True)
+    before = lagged(sizes * np.isin(np.arange(r.nobs), events)[:, None], lags, timeline=r.timeline)
+    return np.flatnonzero(np.any(before >= sizes, axis=1))
 
 
 def _season_of(work: Workspace, rows: Array) -> int | None:
@@ -345,24 +331,32 @@ def trimmed(work: Workspace) -> Trimmed:
         elif len(each.rows) > 1:  # The search below finds a single one, and judges it by its error.
             wild.append(each)
     codes = np.concatenate([NO_ROWS, *(each.rows for each in wild if each.are_codes)])
-    current, so_far = _without_wild_values(plain, wild, codes)
+    so_far = _without_wild_values(plain, wild, codes)
     kept, most = so_far.kept, len(so_far.dominant) + most_rows(plain.residuals.nobs)
+    staying = _with_effects(plain, np.concatenate([NO_ROWS, *(x.rows for x in kept)]))
+    if len(effects := np.setdiff1d(np.intersect1d(so_far.dominant, staying), codes)):
+        # Those of the series that follows were left out as wild values of its own.
+        others = [x for x in wild if not np.isin(x.rows, effects).all()]
+        so_far = _without_wild_values(plain, others, codes)
     for _ in range(_ROUNDS):
+        current = so_far.refit or plain.residuals
         model = current.fit.dynamics
         if current is plain.residuals and (model is None or model.is_linear):
-            seen = _dominant(plain, so_far.dropped)
+            found = _dominant(plain, so_far.dropped)
         else:  # A model that was fitted again has no errors in the rows that it lost.
-            seen = _dominant(so_far.work, NO_ROWS)
-        new = np.setdiff1d(seen, so_far.dominant)
+            found = _dominant(so_far.work, NO_ROWS)
+        new, mistyped = (np.setdiff1d(x, np.union1d(so_far.dominant, staying)) for x in found)
         if not len(new) or len(new) + len(so_far.dominant) > most:
             break
         if season := _season_of(so_far.work, new):
             so_far = replace(so_far, work=_with_season(so_far.work, season))
             break
-        if (step := _leave_out(plain, current, so_far, new, codes)) is None:
+        step = _leave_out(plain, so_far, new, codes)
+        if step is None and 0 < len(mistyped) < len(new):
+            step = _leave_out(plain, so_far, mistyped, codes)
+        if step is None:
             break
-        current, so_far = step
-    kept = tuple(each for each in kept if not np.isin(each.rows, so_far.dropped).all())
+        so_far = step
     cells = _wild_cells(plain, so_far.dominant, so_far.dropped)
     cells = tuple(cell for cell in cells if not _lasts(plain.residuals, so_far.dominant, *cell))
     return replace(so_far, cells=cells, kept=kept)
