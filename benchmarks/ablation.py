@@ -8,24 +8,29 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy import special
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR, VECM
 
-from benchmarks import famous
 from benchmarks.accuracy import hard_vars, routes
 from benchmarks.accuracy.controls import spline
 from benchmarks.accuracy.laws import noise
-from benchmarks.accuracy.random_models import draw, wide_var
+from benchmarks.accuracy.random_models import Draw, draw, wide_var
 from benchmarks.accuracy.sweep import FIRST_SEED
 from benchmarks.common import arguments, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import refits
 from hdwn_statsmodels.core import workspace
-from hdwn_statsmodels.numerics import moments, row_weights
-from hdwn_statsmodels.procedures.adaptive import g_parts, link_parts, own_parts, own_products
+from hdwn_statsmodels.numerics import moments, row_weights, single_lags
+from hdwn_statsmodels.procedures.adaptive import (
+    g_parts,
+    link_parts,
+    own_parts,
+    own_products,
+    sums,
+    verdict,
+)
 from hdwn_statsmodels.procedures.shared import outliers, plan
-from hdwn_statsmodels.simulation import Process, var_process
+from hdwn_statsmodels.simulation import var_process
 
 ANALYTIC = {"method": "analytic"}
 
@@ -51,13 +56,8 @@ def from_sweep(family, rng):
     return draw(int(rng.integers(FIRST_SEED)), False, {family: 1})[1:]
 
 
-def many_walks(rng):
-    """The lags take two thirds of the rows, so the fit moves the pooled z very far."""
-    return VAR(rng.standard_normal((300, 100)).cumsum(axis=0)).fit(2), {}
-
-
 def flu(folder, rng):
-    return VAR(famous.sample(hard_vars.flu_fit(folder), rng)).fit(1), {}
+    return hard_vars.flu(folder, False, Draw(int(rng.integers(FIRST_SEED)), False)), {}
 
 
 def typing_error(rng):
@@ -76,21 +76,19 @@ def lags_beside_a_spline(rng):
     return y[1:], {"design": np.c_[spline(400, 40), y[:-1]], "model_order": 1}
 
 
-def one_pair(rng):
-    matrix = np.zeros((30, 30))
-    matrix[0, 1] = 0.6
-    return Process(30, ma=[matrix]).sample(100, rng), {"nlags": 3}
+def link_of_events(rng):
+    return draw(int(rng.integers(FIRST_SEED)), True, {hard_vars.events: 1})[1:]
 
 
 def _flat(function):
     return partial(function, wrong=False)
 
 
-# case: (runs, the draw). All are correct models but "one pair".
+# case: (runs, the draw). All are correct models but the link of events.
 CASES = {
     "sparse noise": (1000, partial(sparse, 60, 400)),
-    "one pair": (200, one_pair),
-    "a VAR(2) of 100 walks": (100, many_walks),
+    "a link of events": (200, link_of_events),
+    "a VAR(2) of 100 walks": (100, partial(from_sweep, hard_vars.walks)),
     "a VAR(1) of 150 walks": (60, partial(var, 150, 600, 1, "random_walk", {})),
     "wide": (200, partial(from_sweep, wide_var)),
     "mixed rare events": (1000, mixed_events),
@@ -115,25 +113,23 @@ def _no_inflation(links, plan):
     return np.ones((len(links.lags), 1))
 
 
-def _normal_tails(z, fourths=0):
-    return np.log(2) + special.log_ndtr(-np.abs(z))
-
-
 def _as_efficient(products, are_separate):
-    return moments.less_estimated(products.variances, products.covariances)
+    return moments.less_estimated(products.single_variances, products.covariances)
 
 
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
-    "floor of a z's variance": ("sparse noise", own_products, "_Z_FLOOR", 0),
+    "floor of a z's variance": ("sparse noise", own_products, "Z_FLOOR", 0),
+    "floor of a t's variance": ("sparse noise", single_lags, "Z_FLOOR", 0),
     "floor of the pooled variance": ("mixed rare events", own_products, "_POOLED_FLOOR", 0),
     "floor of a G's variance": ("sparse noise", moments, "_G_FLOOR", 0),
     "floor of own_mixed's variance": ("sparse noise", own_parts, "_MIXED_FLOOR", 1e-9),
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
-    "light tails": ("one pair", link_parts, "two_sided", _normal_tails),
-    "error of the bootstrap model": ("a VAR(2) of 100 walks", own_products, "_MODEL_ERROR", 0),
+    "bound on a past series": ("a link of events", single_lags, "_BOUND", np.inf),
+    "effects of events stay": ("a link of events", outliers, "_with_effects", lambda _, rows: rows),
+    "floor if rows are left out": ("sparse noise", verdict, "_MISLED", 1e-300),
+    "error of the bootstrap model": ("a VAR(2) of 100 walks", sums.Sample, "model_error", 0),
     "each series' own bias": ("wide", own_parts, "uneven_bias", lambda *_: (0, 0)),
-    "shortfall of the refits": ("a VAR(2) of 100 walks", g_parts, "_shortfall", lambda _: 1),
     "weights of the rows": ("outbreaks", workspace, "row_weights", lambda *_: None),
     "further rounds of weights": ("bursts", row_weights, "_ROUNDS", 1),
     "limit on leverage": ("bursts", row_weights, "_LEVERAGE_STEPS", 0),
@@ -145,7 +141,7 @@ CORRECTIONS = {
         _no_inflation,
     ),
     "samples of the fitted model": ("flu", refits, "_LEAST_SHARE", np.inf),
-    "a wild cell": ("typing error", outliers, "_cell_sizes", lambda errors, _: 0 * errors),
+    "a wild cell": ("typing error", outliers, "_WILD_CELL", np.inf),
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
     "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),

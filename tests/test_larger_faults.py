@@ -2,6 +2,7 @@
 
 import contextlib
 
+import faults
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from statsmodels.tsa.api import VAR
 
-from benchmarks.accuracy import faults
 from hdwn_statsmodels import hd_whiteness
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

@@ -1,57 +1,31 @@
 """The size and power study behind docs/accuracy.md. Resumable."""
 
-from functools import partial
-
 from benchmarks.accuracy import (
     causes,
     cells,
     estimates,
-    families,
-    faults,
     impact,
     links,
     other_fitters,
     paired,
     precision,
-    real_faults,
-    rivals,
     routes,
-    small_and_close,
+    summary,
     sweep,
     varma,
-    varmax,
     volatility,
 )
-from benchmarks.accuracy.report import report
-from benchmarks.common import arguments, output, resume
+from benchmarks.common import arguments, markdown, resume
 from hdwn_statsmodels.simulation import rejection_study
 
-DEFAULT = {"tests": None}
-ALONE = {"tests": "adaptive"}
 CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", "hosking")
 # name: (scenarios, runs, options of the study)
 PARTS = {
-    "size": (cells.size_cells, 100, DEFAULT | {"rivals": {"analytic": rivals.analytic}}),
-    "power": (faults.panel_cells, 200, DEFAULT),
-    "panel_size": (faults.right_cells, 1000, DEFAULT),
-    "family_size": (families.size_cells, 100, DEFAULT),
-    "family_power": (families.power_cells, 100, DEFAULT),
-    "observed": (
-        faults.observed_cells,
-        100,
-        {
-            "tests": ("adaptive", "g", "max_correlation"),
-            "n_resamples": 199,
-            "rivals": {"feng_liu_ma": rivals.feng_liu_ma},
-        },
-    ),
     "classical": (cells.classical_cells, 400, {"tests": CLASSICAL}),
-    "long": (cells.long_cells, 200, ALONE),
-    "breakdown": (cells.breakdown_cells, 200, ALONE | {"rivals": rivals.BREAKDOWN}),
     "fitters": (
         other_fitters.scenarios,
         200,
-        ALONE | {"rivals": {"with design": other_fitters.with_design}},
+        {"tests": "adaptive", "rivals": {"with design": other_fitters.with_design}},
     ),
     "drift": (cells.drift_cells, 1000, {"tests": "g_corrected", "method": "analytic"}),
     "max_correlation": (
@@ -60,31 +34,18 @@ PARTS = {
         {"tests": ("max_correlation", "max_correlation_pca"), "n_resamples": 199},
     ),
 }
-
-
 STUDIES = {
+    "varma": varma.study,
+    "summary": summary.study,
     "links": links.study,
     "impact": impact.study,
-    "small": small_and_close.study,
-    "real": real_faults.study,
     "paired": paired.study,
     "precision": precision.study,
     "causes": causes.study,
     "routes": routes.study,
     "volatility": volatility.study,
     "estimates": estimates.study,
-    "varma": varma.study,
-    "varmax": varmax.study,
 }
-
-
-def is_costly(part, scenario):
-    """These cells get half the runs."""
-    if part == "family_size":
-        return any(word in scenario.name for word in ("VARMA(", "Factor", "fixed"))
-    if part == "power":
-        return scenario.process.neqs >= 50
-    return part == "size" and getattr(scenario.process, "neqs", 0) >= 100 and scenario.fit
 
 
 def run_part(args, part):
@@ -92,15 +53,12 @@ def run_part(args, part):
     scenarios = {scenario.name: scenario for scenario in build()}
 
     def compute(name):
-        scenario, extra = scenarios[name], {}
-        count = 4 if args.quick else runs // 2 if is_costly(part, scenario) else runs
-        if part == "power":
-            null_runs = 20 if args.quick else rivals.NULL_RUNS
-            extra["rivals"] = rivals.exact(scenario.process.neqs, null_runs)
-        table = rejection_study([scenario], count, n_jobs=args.jobs, **options, **extra)
+        count = 4 if args.quick else runs
+        table = rejection_study([scenarios[name]], count, n_jobs=args.jobs, **options)
         return table.drop(columns="scenario")
 
-    return resume(args, f"{part}.csv", scenarios, compute)
+    found = resume(args, f"{part}.csv", scenarios, compute).query("signif == 0.05")
+    print(f"## {part}\n\n{markdown(found.pivot(index='cell', columns='test', values='rate'))}")
 
 
 def main() -> None:
@@ -115,10 +73,10 @@ def main() -> None:
         if part in sweep.RUNS and (args.data or part.removesuffix("_wrong") in sweep.DRAWN_FROM):
             sweep.report(part, sweep.sweep(args, part))
     for name, study in STUDIES.items():
-        if name in args.only and (args.data or name not in ("real", "paired")):
+        if name in args.only and (args.data or name != "paired"):
             study(args)
-    cells = {part: run_part(args, part) for part in args.only if part in PARTS}
-    report(cells, partial(output, args))
+    for part in PARTS.keys() & args.only:
+        run_part(args, part)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
-from benchmarks import famous
 from benchmarks.accuracy import real_faults
 from benchmarks.accuracy.random_models import BURN
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
@@ -119,4 +118,6 @@ def flu(folder, published, d):
     fit = flu_fit(folder)
     d.setting.update(p=fit.neqs, T=fit.nobs, k=1, law="real", dynamics="real")
     d.setting.update({"volatility": "real", "wild rows": "none"})
-    return VAR(famous.sample(fit, d.rng, 0.2 * d.wrong)).fit(1)
+    errors = fit.resid * (fit.nobs / fit.df_resid) ** 0.5 * d.rng.choice([-1, 1], (fit.nobs, 1))
+    errors = fit.intercept + lfilter([1], [1, -0.2 * d.wrong], errors, axis=0)
+    return VAR(var_recursion(fit.endog[:1], errors[None], fit.params[1:])[0]).fit(1)

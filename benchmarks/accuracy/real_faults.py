@@ -8,18 +8,15 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from joblib import Parallel, delayed
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.tsatools import lagmat
 
-from benchmarks.common import HERE, markdown, model_pvalue, resume
-from hdwn_statsmodels import hd_whiteness
+from benchmarks.common import HERE
 from hdwn_statsmodels.simulation import Process
 
 FILES = "fred_md.csv", "fred_qd.csv", "fama_french.csv"
-KINDS = "other series' lags", "own lags", "both", "none"
-ORDER, RUNS = 4, 400
+KINDS = "other series' lags", "own lags", "both"
+ORDER = 4
 # Minnesota's prior, with a standard deviation of 0.1/lag. It is ten times lighter on own lags.
 RIDGE = 100
 
@@ -46,7 +43,7 @@ def truth(y, kind):
         ]
     )
     root = np.linalg.cholesky(np.cov((y - x @ coefs.T).T))
-    kept = {KINDS[0]: ~is_own, KINDS[1]: is_own, "both": True, "none": False}[kind]
+    kept = {KINDS[0]: ~is_own, KINDS[1]: is_own, "both": True}[kind]
     coefs *= (lag == 1) | kept
     radius = np.abs(np.linalg.eigvals(np.vstack([coefs, np.eye(len(lag))[:-neqs]]))).max()
     return Process(neqs, np.split(coefs * min(0.99 / radius, 1) ** lag, ORDER, axis=1), root=root)
@@ -57,21 +54,3 @@ def draw(panels, kind, seed):
     panel = panels[rng.integers(len(panels))]
     y = rng.choice(panel, rng.integers(5, 41), replace=False, axis=1)
     return VAR(truth(y, kind).sample(rng.choice([120, 240]) + 1, rng)).fit(1)
-
-
-def run(panels, kind, seed):
-    report = hd_whiteness(draw(panels, kind, seed), n_jobs=1, progress=False)
-    others = {key: report[key].pvalue for key in ("g_corrected", "g", "hosking")}
-    return {"adaptive": model_pvalue(report), **others}
-
-
-def study(args):
-    panels = read(args.data, published=True)
-
-    def compute(kind):
-        seeds = range(args.first_seed, args.first_seed + (4 if args.quick else RUNS))
-        runs = pd.DataFrame(Parallel(args.jobs)(delayed(run)(panels, kind, s) for s in seeds))
-        return (runs <= 0.05).mean().to_frame().T
-
-    table = resume(args, "real_faults.csv", KINDS, compute)
-    print(f"## real faults\n\n{markdown(table.set_index('cell'))}")

@@ -1,22 +1,10 @@
-"""VARMAX models as people fit them: in mixed units, with the default ``fit()``.
-
-Its optimizer often stalls. So the study counts a blamed model and blamed estimates apart.
-"""
-
-import warnings
-from functools import partial
+"""Random VARMAX models as people have them: in mixed units, some with exog or a trend."""
 
 import numpy as np
-import pandas as pd
-from joblib import Parallel, delayed
-from statsmodels.tsa.api import VARMAX
 
 from benchmarks.accuracy.random_models import BURN, Draw
-from benchmarks.common import markdown, model_pvalue, resume
-from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
 
-RUNS, BATCH = 320, 20
 ORDERS = (1, 0), (1, 0), (2, 0), (0, 1), (0, 1), (1, 1), (1, 1), (0, 2)
 
 
@@ -62,37 +50,3 @@ def draw(seed, wrong, orders=ORDERS):
         "order": (ar, ma),
         "trend": trend,
     }
-
-
-def run(seed):
-    setting, arguments = draw(seed, False)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            fit = VARMAX(**arguments).fit(disp=False, cov_type="none")
-        except (ValueError, np.linalg.LinAlgError):
-            return {"seed": seed, **setting, "fitted": False}
-    report = hd_whiteness(fit, tests="adaptive", n_jobs=1, progress=False)
-    record = {"seed": seed, **setting, "fitted": True, "model": model_pvalue(report)}
-    return record | {"missed": report._has("missed"), "estimates": "refitted" in report}
-
-
-def _batch(args, cell):
-    seeds = range(int(cell.split()[1]), int(cell.split()[1]) + BATCH)
-    return pd.DataFrame(Parallel(args.jobs)(delayed(run)(seed) for seed in seeds))
-
-
-def study(args):
-    cells = [f"from {args.first_seed + x}" for x in range(0, 1 if args.quick else RUNS, BATCH)]
-    runs = resume(args, "varmax.csv", cells, partial(_batch, args))
-    print(f"## varmax\n\nstatsmodels could not fit {(~runs['fitted']).sum()} of {len(runs)}.\n")
-    runs = runs[runs["fitted"]].astype({"missed": bool, "estimates": bool}).assign(all="runs")
-    rates = {
-        "runs": ("seed", "size"),
-        "missed the optimum": ("missed", "mean"),
-        "model blamed": ("model", lambda p: np.mean(p <= 0.05)),
-        "estimates blamed": ("estimates", "mean"),
-    }
-    groups = ["all", "units", "order", "p", "levels", "wild rows"]
-    tables = {by: runs.groupby(by).agg(**rates).rename(index=str) for by in groups}
-    print(markdown(pd.concat(tables, names=["by", "group"])))

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
-from benchmarks.accuracy import small_and_close
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import effort
 from hdwn_statsmodels.procedures import corrected
@@ -30,14 +29,27 @@ def close():
     return next(fit for fit in fits if 0.03 < hd_whiteness(fit, tests="adaptive").pvalue < 0.08)
 
 
+def small_var(fault, seed):
+    """The p-value for three series whose shocks have these means."""
+    means = {
+        "none": 0,
+        "shift": np.outer(np.arange(200) >= 90, [0.6, 0.6, 0.6]),
+        "quarterly means": np.outer(np.tile([1, -1, 0.3, -0.3], 50), [0.45, 0.225, 0]),
+    }
+    shocks = np.random.default_rng(seed).standard_normal((200, 3)) + means[fault]
+    return hd_whiteness(
+        VAR(lfilter([1], [1, -0.4], shocks, axis=0)).fit(1), tests="adaptive"
+    ).pvalue
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("fault", "power"), [("shift", 0.75), ("quarterly means", 0.6)])
 def test_a_small_var_finds_a_moving_mean(fault, power):
-    assert_power([small_and_close.small_var(fault, seed)["verdict"] for seed in range(40)], power)
+    assert_power([small_var(fault, seed) for seed in range(40)], power)
 
 
 def test_a_small_var_holds_its_size():
-    assert_size([small_and_close.small_var("none", seed)["verdict"] for seed in range(60)])
+    assert_size([small_var("none", seed) for seed in range(60)])
 
 
 def test_the_report_says_what_it_did_not_look_for(fitted, monkeypatch):

@@ -271,7 +271,8 @@ def test_the_bootstraps_own_error_is_allowed_for_in_a_large_model(rng):
 @pytest.mark.slow
 def test_the_omitted_lags_of_many_random_walks_lose_all_their_bias(rng):
     """The refits alone find two thirds of it."""
-    reports = [verdict(ablation.many_walks(rng)[0], 4, n_resamples=10) for _ in range(10)]
+    walks = rng.standard_normal((10, 300, 100)).cumsum(axis=1)
+    reports = [verdict(VAR(y).fit(2), 4, n_resamples=10) for y in walks]
     z = stats.norm.isf([report.by_pattern().loc["near", "pvalue"] for report in reports])
     assert abs(z.mean()) < 3.5 / np.sqrt(10)
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.refits import widening
-from hdwn_statsmodels.numerics.corrected_g import LaggedGram
-from hdwn_statsmodels.numerics.moments import Moments, Standardized
+from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.procedures.adaptive.combination import NOTHING_LEFT, Finding, any_of
 from hdwn_statsmodels.procedures.adaptive.sums import FORMS, Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan
@@ -19,16 +18,6 @@ from hdwn_statsmodels.support.types import Array
 _SEPARATE_G_BOUND = 0.3
 
 
-def _statistic(
-    moments: Moments, past: LaggedGram, centered: float, skewed: bool
-) -> Standardized | None:
-    """G with its null moments, for V = ``centered``. None if nothing is left to test."""
-    try:
-        return moments.statistic(past, centered, skewed=skewed)
-    except UndefinedError:
-        return None
-
-
 def _analytic_g(
     sample: Sample, form: str, weights: dict[int, float], skewed: bool
 ) -> Standardized | None:
@@ -36,9 +25,13 @@ def _analytic_g(
     moments, series = sample.form(form)
     lags = list(weights)
     centered = float(sample.sums[form][lags] @ list(weights.values()))
-    g = _statistic(moments, series.lagged_gram(weights, moments.size), centered, skewed)
+    past = series.lagged_gram(weights, moments.size)
+    try:
+        g = moments.statistic(past, centered, skewed=skewed)
+    except UndefinedError:  # Nothing is left to test.
+        return None
     fit = sample.work.residuals.fit
-    if g is not None and form == "X, X" and lags[0] <= fit.order:
+    if form == "X, X" and lags[0] <= fit.order:
         bound = _SEPARATE_G_BOUND * fit.n_separate / sample.nobs
         g = replace(g, scale=g.scale * math.hypot(1, bound))
     return g

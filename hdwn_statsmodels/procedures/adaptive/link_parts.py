@@ -63,7 +63,8 @@ class Links:
         by_lag, columns = [], []
         rows: list[Array] = []
         for lag in self.lags:  # Only one lag is held at a time.
-            past = self._past(x.values if root is None else series, lag)
+            source = x.values if root is None else series
+            past = self._omitted.at(lag) if self._omitted else sample.x.centered_lag(source, lag)
             by_lag.append(self._worst_pairs(gls, past))
             if len(rows) < NEAR_LAGS:
                 z = self._z(x, past)
@@ -89,9 +90,6 @@ class Links:
             return whitened, whitened
         root = sample.root.T / column_rms(x @ sample.root.T).clip(1e-5)
         return whitened, _Present(gls := x @ root, gls * weight, jacobian and jacobian.times(root))
-
-    def _past(self, series: Array, lag: int) -> Array:
-        return self._omitted.at(lag) if self._omitted else self._sample.x.centered_lag(series, lag)
 
     def _z(self, present: _Present, past: Array) -> Array:
         """(p, p): the z of each column of ``past`` in the equation of each row."""

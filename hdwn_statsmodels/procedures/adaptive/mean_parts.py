@@ -15,7 +15,6 @@ from hdwn_statsmodels.procedures.adaptive.patterns import STEPS, step_rows
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan
 from hdwn_statsmodels.support.errors import UndefinedError
-from hdwn_statsmodels.support.types import Array
 
 _HELD = Finding(dropped="The regressors hold this pattern already.")
 
@@ -42,36 +41,18 @@ def _statistic(sample: Sample, place: int) -> Standardized:
     return replace(g, skew=max(g.skew, steady))
 
 
-def _log_tail(statistic: Standardized, residual_ratio: float) -> float:
+def _log_tail(statistic: Standardized, sample: Sample, place: int) -> float:
     """ln p from Welch's F, which allows for the noise of a variance that few rows have given.
 
-    Its df are those of the statistic's chi-square, and ``residual_ratio`` times as many.
+    Its second df follow from the pattern's leverage where the errors are large. With row weights
+    it can fit one such error all but exactly, which then shows no variance.
     """
-    df = statistic.df
-    ratio = max(1 + statistic.z * math.sqrt(2 / df), 0.0)
-    pvalue = float(special.fdtrc(df, df * residual_ratio, ratio))
-    return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))
-
-
-def _residual_ratio(sample: Sample, place: int) -> float:
-    """The df that a pattern leaves for each that it takes, where the large errors are.
-
-    Row weights can let it fit one such error all but exactly, which then shows no variance.
-    """
-    taken = sample.patterns[place].diagonal.astype(float)
+    df, taken = statistic.df, sample.patterns[place].diagonal.astype(float)
     weights = taken * sample.x.squared_norms
     leverage = weights @ (taken * sample.projection.inverse_diagonal) / weights.sum()
-    return float(1 / np.clip(leverage, 1e-12, 1 - ROUGH) - 1)
-
-
-def _persistence(sample: Sample, plan: Plan) -> Array:
-    """For each pattern, the factor by which the fit multiplies its statistic in the refits.
-
-    Persistent series do that, as they do to Dickey and Fuller's statistics.
-    """
-    if not plan.refits:
-        return np.ones(len(sample.patterns))
-    return 1 + (inflation(sample.draws, "pattern") - 1) * (1 + sample.model_error)
+    ratio = max(1 + statistic.z * math.sqrt(2 / df), 0.0)
+    pvalue = float(special.fdtrc(df, df / np.clip(leverage, 1e-12, 1 - ROUGH) - df, ratio))
+    return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))
 
 
 def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
@@ -80,11 +61,14 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
     ranks = [round(float(pattern.diagonal.sum())) for pattern in sample.patterns]
     places = range(STEPS) if part == "shift" else range(STEPS, len(rows))
     live = [i for i in places if 0 < ranks[i] < sample.df]
-    if plan.refits:  # Nothing is known of the fit's effect on a pattern that a refit's lags hold.
+    factors = np.ones(len(ranks))
+    if plan.refits:
+        # Persistence multiplies these statistics, as it does Dickey and Fuller's. Nothing is known
+        # of that for a pattern that a refit's lags hold.
+        factors += (inflation(sample.draws, "pattern") - 1) * (1 + sample.model_error)
         live = [i for i in live if sample.draws["pattern" + CENTER][:, i].all()]
     if not live:
         return _HELD
-    factors = _persistence(sample, plan)
     squares = sample.pattern_sums["pattern"] + sample.pattern_sums["pattern" + CENTER]
     # The worst place is the one that steady shocks would explain least.
     expected = np.array(ranks) * sample.neqs * sample.nobs / sample.df * factors
@@ -101,5 +85,5 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
         scale = factors[place] * g.scale * math.sqrt(1 + 1 / len(draws))
         scale *= float(widening(draws / scale))
         g = replace(g, center=factors[place] * g.center, scale=scale)
-    log_pvalue = _log_tail(g, _residual_ratio(sample, place))
+    log_pvalue = _log_tail(g, sample, place)
     return Finding(float(any_of(log_pvalue + math.log(len(live)))), rows=rows[place])

@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import column_dots, orthonormal_basis, row_dots, unit_columns
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import Projection, Weighting
-from hdwn_statsmodels.procedures.shared.outliers import Trimmed
+from hdwn_statsmodels.procedures.shared.outliers import Trimmed, trimmed
 from hdwn_statsmodels.report.contracts import format_pvalue
 from hdwn_statsmodels.support.types import Array, Note
 
@@ -56,8 +56,9 @@ def _worst_equation(theirs: Array, good: Array, lags: int, df: int, effect: Effe
     return math.log(max(good.shape[1] * pvalue, 1e-300))
 
 
-def fault_of_estimates(given: Residuals, kept: Trimmed) -> float | None:
+def fault_of_estimates(work: Workspace) -> float | None:
     """The log p-value of the user's lag coefficients, if they are at fault."""
+    given, kept = work.residuals, work.once(trimmed)
     if not given.spec.is_system or not (len(kept.dropped) or given.miss):
         return None
     r, whole = kept.work.residuals, kept.work.projection

@@ -31,30 +31,21 @@ _MIXED_FLOOR = 0.5
 
 
 def _series_variances(products: Products, are_separate: bool) -> Array:
-    """(lags, p): the variance of each series' own U.
-
-    Fits that were made one by one are not efficient, so they take less from it than J says. Nothing
-    is subtracted for them.
-    """
-    if are_separate:
-        return products.single_variances
-    return less_estimated(products.single_variances, products.covariances)
+    """(lags, p). Fits made one by one are not efficient, so they take less from it than J says."""
+    variances = products.single_variances
+    return variances if are_separate else less_estimated(variances, products.covariances)
 
 
-def _mixed_lags(sample: Sample, plan: Plan) -> list[int]:
-    """The lags of ``own_mixed``: the later ones, as many as its cost allows.
+def products_of(sample: Sample, plan: Plan) -> Products:
+    """The sums at the lags of ``plan``. ``own_mixed`` takes as many later ones as its cost allows.
 
     Separate fits have used up their first own lags too, though not those of the other series.
     """
     fit = sample.work.residuals.fit
     used = fit.order if fit.n_separate else 0
     lags = [lag for lag in plan.omitted_lags if lag > used] or list(plan.omitted_lags)
-    return lags[: int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))]
-
-
-def products_of(sample: Sample, plan: Plan) -> Products:
-    """The sums of products at the lags of ``plan``. They do not depend on the refits."""
-    return Products(sample, plan, _mixed_lags(sample, plan))
+    most = int(_MIXED_WORK / (len(sample.kept.inflation) ** 2 * sample.neqs))
+    return Products(sample, plan, lags[:most])
 
 
 class OwnParts:

@@ -43,19 +43,6 @@ def _unfitted_share(jacobian: Jacobian, nobs: int) -> Array:
     return np.maximum(1 - jacobian.lagged(slice(None), slice(None)) / nobs, LEAST_SHARE)
 
 
-@dataclass(frozen=True)
-class _OwnSums:
-    """The own products at one lag. ``Products`` stacks the lags, and describes these fields."""
-
-    sums: Array
-    squares: Array
-    variances: Array
-    single: tuple[Array, Array, Array]
-    pooled_variance: float
-    covariances: Array
-    restored: Array
-
-
 class Products:
     """The sums U of products of the whitened series X with their centred lags, and their variances.
 
@@ -96,14 +83,9 @@ class Products:
             by_lag.append(self._own_sums(past, variance_floor(sample, past), lag))
             if lag in mixed:
                 self.terms[lag] = self._scaled[rows] * past[rows]
-        self.sums = np.array([own.sums for own in by_lag], dtype=float)
-        self.squares = np.array([own.squares for own in by_lag])
-        self.variances = np.array([own.variances for own in by_lag])
-        single = np.array([own.single for own in by_lag], dtype=float)
-        self.excess, self.single_variances, self.single_df = single.swapaxes(0, 1)
-        self.pooled_variances = np.array([own.pooled_variance for own in by_lag])
-        self.covariances = np.array([own.covariances for own in by_lag], dtype=float)
-        self.restored = np.array([own.restored for own in by_lag], dtype=float)
+        found = [np.array(each, dtype=float) for each in zip(*by_lag, strict=True)]
+        self.sums, self.restored, self.covariances, self.squares, self.variances = found[:5]
+        self.excess, self.single_variances, self.single_df, self.pooled_variances = found[5:]
 
     @cached_property
     def mixed_moments(self) -> tuple[float, float]:
@@ -123,32 +105,21 @@ class Products:
         np.fill_diagonal(pairs, 0)
         return squared_norm(pairs), skewness(pairs)
 
-    def _own_sums(self, past: Array, floor: Array, lag: int) -> _OwnSums:
-        """Each series' products with its own column of ``past``, which is the centred ``lag``."""
-        x, terms = self._sample.x, self._scaled * past
-        pooled_terms = terms @ np.ones(x.neqs, terms.dtype)
+    def _own_sums(self, past: Array, floor: Array, lag: int) -> tuple[Array | float, ...]:
+        """One row of each attribute, where ``past`` is the centred ``lag``."""
+        x, terms, instrument = self._sample.x, self._scaled * past, bounded(past)
+        jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
+        sums, restored = column_dots(x.values, past), jacobian.lagged(*x.timeline.pairs(lag))
         squares = column_dots(terms, terms).astype(float)
-        variances = np.maximum(squares, floor)
-        instrument = bounded(past)
+        own = sums + restored, restored, jacobian.dots(past), squares, np.maximum(squares, floor)
+
         single, df = variance_and_df(self._scaled, past, instrument, self._sample.free_rows)
-        sums = column_dots(x.values, past)
-        excess = sums - column_dots(x.values, instrument)
+        t_test = sums - column_dots(x.values, instrument), np.where(floor < np.inf, single, floor)
 
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
+        pooled_terms = terms @ np.ones(x.neqs, terms.dtype)
         pooled_floor = _POOLED_FLOOR * floor[np.isfinite(floor)].sum()
-        pooled_variance = max(float(pooled_terms @ pooled_terms), pooled_floor)
-
-        jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
-        restored = jacobian.lagged(*x.timeline.pairs(lag))
-        return _OwnSums(
-            sums=sums + restored,
-            squares=squares,
-            variances=variances,
-            single=(excess, np.where(np.isinf(floor), np.inf, single), df),
-            pooled_variance=pooled_variance if pooled_variance > 0 else np.inf,
-            covariances=jacobian.dots(past),
-            restored=restored,
-        )
+        return *own, *t_test, df, max(float(pooled_terms @ pooled_terms), pooled_floor) or np.inf
 
 
 @dataclass(frozen=True)

@@ -218,10 +218,6 @@ def _also_tested(evidence: Evidence) -> tuple[str, ...]:
     return tuple(denied)
 
 
-def _estimates(work: Workspace) -> float | None:
-    return fault_of_estimates(work.residuals, work.once(trimmed))
-
-
 def _with_every_row(work: Workspace) -> float:
     """The log p-value if no row were left out; zero if there would be none."""
     try:
@@ -260,7 +256,7 @@ class Verdict:
 
     @property
     def faults_estimates(self) -> bool:
-        return self.given.widest.once(_estimates) is not None
+        return self.given.widest.once(fault_of_estimates) is not None
 
     @property
     def pvalue_with_every_row(self) -> float:
@@ -297,7 +293,7 @@ def _fields(work: Workspace, log_pvalue: float, on_rows: list[Note]) -> Fields:
 def _of_the_fit(work: Workspace) -> Fields:
     """If the user's estimates are at fault, the lesser of their p-value and the model's."""
     model, kept = _of_the_kept_rows(work), work.widest.once(trimmed)
-    if (estimates := work.widest.once(_estimates)) is None:
+    if (estimates := work.widest.once(fault_of_estimates)) is None:
         return _fields(work, model, kept.notes)
     note = both_answers(kept, math.exp(model), work.options.signif)
     return _fields(work, min(model, estimates), [note])

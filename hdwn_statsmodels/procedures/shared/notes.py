@@ -58,17 +58,13 @@ def first_autocorrelations(series: Array) -> Array:
     return (1 - steps**2 / 2).clip(-1, 1)
 
 
-def _dominant_rows(work: Workspace) -> str:
-    """The names of the few rows that hold over ``DOMINANT_SHARE`` of the variance, if any do."""
-    r, energy = work.residuals, work.products.squared_norms
-    huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
-    return r.axis.name(huge) if energy[huge].sum() > DOMINANT_SHARE * energy.sum() else ""
-
-
 def dominance(work: Workspace, code: str = "dominated") -> list[Note]:
     """A note that names the few periods that hold much of the variance, if any do."""
-    rows = _dominant_rows(work)
-    return [either_way(f"a few periods ({rows}) dominate this test", code)] if rows else []
+    r, energy = work.residuals, work.products.squared_norms
+    huge = dominant_rows(np.sqrt(energy / typical(energy)) / ordinary_limit(r.neqs))
+    if energy[huge].sum() <= DOMINANT_SHARE * energy.sum():
+        return []
+    return [either_way(f"a few periods ({r.axis.name(huge)}) dominate this test", code)]
 
 
 def volatility_reasons(work: Workspace) -> list[Note]:

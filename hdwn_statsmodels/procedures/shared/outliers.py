@@ -156,11 +156,6 @@ def _outlyingness(errors: Array, df: int, counted: Array, complete: bool) -> Arr
     return outlyingness
 
 
-def _cell_sizes(errors: Array, counted: Array) -> Array:
-    """Each error as a multiple of the mean absolute error of its series."""
-    return np.asarray(np.abs(errors) / _mean_absolute(errors, counted))
-
-
 def _errors_without(work: Workspace, dropped: Array) -> tuple[Array, Array]:
     """The errors of every row under the fit without the ``dropped`` rows, and which cells count."""
     r, projection = work.residuals, work.projection
@@ -221,7 +216,8 @@ def _dominant(work: Workspace, dropped: Array) -> tuple[Array, Array]:
     rows = dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
     # One wild cell among many series makes no large row, yet it spoils its series' coefficients.
     inflation, echoed = np.sqrt(projection.inverse_diagonal)[:, None], np.zeros(r.nobs)
-    cells = _cell_sizes(errors * inflation, counted) / _WILD_CELL * (r.neqs > 1)
+    cells = np.abs(errors * inflation)
+    cells *= (r.neqs > 1) / _mean_absolute(cells, counted) / _WILD_CELL
     if r.fit.may_hold_lags:
         # The fit absorbs most of an echo, so it is taken from the fit without that next row.
         now, before = r.timeline.pairs(1)

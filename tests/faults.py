@@ -1,12 +1,11 @@
-"""Wrong models: a VAR(1) fitted to a VAR(1) plus one fault, and observed series."""
+"""Wrong models: a VAR(1) fitted to a VAR(1) plus one fault."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from hdwn_statsmodels.simulation import Process, Scenario, paper_process, var_process
+from hdwn_statsmodels.simulation import Process, var_process
 
-NOBS, NLAGS = 200, 10
 NO_FAULT = "none"
 
 
@@ -66,33 +65,3 @@ def faults(p, seed=0, times=1.0):
         "a shift in the mean": Disturbed(p, "shift", times),
         "observed with noise": Disturbed(p, "noise", times),
     }
-
-
-def panel_cells():
-    return [
-        Scenario(f"p={p}, {name}", process, NOBS, 1, NLAGS)
-        for p in (5, 20, 50)
-        for name, process in faults(p).items()
-    ]
-
-
-def right_cells():
-    """The panel's correct models, for more runs than its faults need."""
-    return [Scenario(f"p={p}", right_model(p), NOBS, 1, NLAGS) for p in (5, 20, 50)]
-
-
-def observed_cells():
-    """The paper's alternatives and a sparse one, at T = 100 and q = 3."""
-    cells = []
-    for p in 20, 100, 200:
-        sparse = np.zeros((p, p))
-        sparse[0, 1] = 0.7
-        processes = {
-            NO_FAULT: paper_process(p),
-            "VAR(1), 0.05 I": paper_process(p, ar=0.05),
-            "VMA(1), 0.07 I": paper_process(p, ma=0.07),
-            "VMA(1) of low rank": paper_process(p, ma_rank=0.01),
-            "one pair at lag 1": Process(p, ma=[sparse]),
-        }
-        cells += [Scenario(f"p={p}, {name}", x, 100, None, 3) for name, x in processes.items()]
-    return cells
