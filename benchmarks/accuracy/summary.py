@@ -32,6 +32,7 @@ def saved_runs(args):
         for part, path in paths.items()
         if path.exists()
     )
+    runs = runs[runs["seed"] >= args.first_seed]
     runs["family"] = runs["family"].where(~runs["part"].isin(["flu", "varma"]), runs["part"])
     groups = {family: group for group, names in GROUPS.items() for family in names.split()}
     return runs.assign(group=runs["family"].map(groups)).dropna(subset="adaptive")

@@ -17,12 +17,13 @@ Z_FLOOR = 0.8
 kept above this share of the ordinary one."""
 # Normal data lose 1% of their information at this bound, and rare events come to count alike.
 _BOUND = 2.0
+_TINY = 1e-30
 
 
 def bounded(past: Array) -> Array:
     """The instrument for each column: itself, clipped at twice its root mean square."""
     limit = _BOUND * np.sqrt(column_dots(past, past) / len(past))
-    return np.clip(past, -limit, limit)
+    return np.maximum(clipped := np.minimum(past, limit), -limit, out=clipped)
 
 
 def variance_and_df(
@@ -32,12 +33,14 @@ def variance_and_df(
 
     The variance is the jackknife's, and the degrees of freedom are Bell and McCaffrey's.
     """
-    slopes = column_dots(instrument, present) / column_dots(instrument, past).clip(1e-30)
-    left, weights = np.square(present - slopes * past), np.square(instrument)
-    size = weights.sum(axis=0, dtype=float)
-    df = (size**2 / column_dots(weights, weights).clip(1e-30)).clip(1.001)
-    robust = column_dots(weights, left) / (1 - 1 / df) ** 2
-    return np.maximum(robust, Z_FLOOR * size * left.sum(axis=0) / rows).clip(1e-30), df
+    left = past * (column_dots(instrument, present) / (column_dots(instrument, past) + _TINY))
+    left -= present
+    size = column_dots(instrument, instrument).astype(float)
+    ordinary = Z_FLOOR / rows * size * column_dots(left, left) + _TINY
+    left *= instrument
+    robust, squares = column_dots(left, left), np.square(instrument, out=left)
+    df = np.maximum(size**2 / (column_dots(squares, squares) + _TINY), 1.001)
+    return np.maximum(robust / (1 - 1 / df) ** 2, ordinary), df
 
 
 def two_sided(t: Array, df: Array | None = None) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -27,6 +28,10 @@ class _Present:
     values: Array
     scaled: Array
     jacobian: Jacobian | None = None
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.scaled**2
 
 
 class Links:
@@ -85,15 +90,17 @@ class Links:
         # As for a series' own z, fits that were made one by one keep their variance.
         is_joint = self._omitted and not sample.work.residuals.fit.n_separate
         jacobian = sample.jacobian if is_joint else None
-        whitened = _Present(x, x * weight, jacobian)
+        whitened = _Present(x, np.multiply(x, weight, order="F"), jacobian)
         if sample.root is None:
             return whitened, whitened
         root = sample.root.T / column_rms(x @ sample.root.T).clip(1e-5)
-        return whitened, _Present(gls := x @ root, gls * weight, jacobian and jacobian.times(root))
+        return whitened, _Present(
+            gls := x @ root, np.multiply(gls, weight, order="F"), jacobian and jacobian.times(root)
+        )
 
     def _z(self, present: _Present, past: Array) -> Array:
         """(p, p): the z of each column of ``past`` in the equation of each row."""
-        squares = (present.scaled.T**2 @ past**2).astype(float)
+        squares = (present.squares.T @ past**2).astype(float)
         variances = np.maximum(squares, variance_floor(self._sample, past))
         if present.jacobian is not None:
             covariances = present.jacobian.paths.swapaxes(1, 2) @ past
@@ -108,7 +115,7 @@ class Links:
         own = z.diagonal().copy()
         np.fill_diagonal(z, 0)
         best = np.arange(len(z)), (leaders := np.abs(z).argmax(axis=1))
-        past, instrument = (np.take(x, leaders, axis=1) for x in (past, instrument))
+        past, instrument = past[:, leaders], instrument[:, leaders]
         variances, df = variance_and_df(present.scaled, past, instrument, sample.free_rows)
         if present.jacobian is not None:
             variances = less_estimated(variances, present.jacobian.dots(instrument).T)

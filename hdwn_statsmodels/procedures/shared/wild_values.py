@@ -48,7 +48,7 @@ def _in_median_deviations(sizes: Array, y: Array) -> Array:
     """Zero for a series that is constant in most rows, as counts of rare events are."""
     unit = _median(sizes)
     # Between rare events an autoregression decays to nothing, and the ratio would overflow.
-    least = np.maximum(1e-12 * _median(np.abs(y)), 1e-100 * np.fmax.reduce(np.abs(y)))
+    least = np.maximum(1e-12 * _median(y := np.abs(y)), 1e-100 * np.fmax.reduce(y))
     return np.asarray(sizes / np.where(unit > least, unit, np.inf))
 
 
@@ -66,6 +66,8 @@ def _from_the_neighbours(y: Array) -> Array:
     before, after = padded[:-2], padded[2:]
     sizes = np.abs(y - (before + after) / 2)
     unit = _median(sizes)
+    if not np.any(sizes > 2 * _WILD * unit):
+        return np.zeros((1, y.shape[1]))
     is_persistent = 2 * unit < _median(np.abs(y - _median(y)))
     signs = np.where(np.abs(after - before) <= _WILD * unit, 1, -1)
     is_peak = sizes >= maximum_filter1d(np.nan_to_num(sizes), 3, axis=0)
