@@ -7,7 +7,7 @@ import numpy as np
 from hdwn_statsmodels.dynamics.base import Dynamics, Fits, Recursion
 from hdwn_statsmodels.numerics.impulse_responses import Coefficients
 from hdwn_statsmodels.numerics.jacobian import Jacobian
-from hdwn_statsmodels.numerics.lagged import lag_matrix
+from hdwn_statsmodels.numerics.lagged import lag_matrix, lagged
 from hdwn_statsmodels.numerics.linalg import rough_bases
 from hdwn_statsmodels.numerics.projection import EVEN, Projection, Weighting
 from hdwn_statsmodels.numerics.varma_likelihood import Likelihood, Point
@@ -102,10 +102,7 @@ class Varma(Dynamics):
         return errors
 
     def next_lag(self, samples: Array, errors: Array) -> Array:
-        return (
-            np.roll(errors, self.reach + 1, axis=-2)
-            * (np.arange(len(self.fixed)) > self.reach)[:, None]
-        )
+        return lagged(errors, [self.reach + 1])
 
     def likelihood(self, samples: Array, rows: Weighting = EVEN) -> Likelihood:
         fixed = np.broadcast_to(self.fixed, (len(samples), *self.fixed.shape))
@@ -124,9 +121,11 @@ class Varma(Dynamics):
         """The shocks, and those regressors that every equation was free to use.
 
         To project the shocks off any other would hide a coefficient that is fixed at a wrong value.
+        The lags are filtered as the shocks' slopes are. Raw ones would take the fault with them.
         """
         fixed = np.broadcast_to(self.fixed, (len(samples), *self.fixed.shape))
-        z = lag_matrix(point.shocks, self.ma_order, lag_matrix(samples, self.order, fixed))
+        z = lag_matrix(point.filtered(samples), self.order, fixed)
+        z = lag_matrix(point.filtered(point.shocks), self.ma_order, z)
         return point.shocks[:, self.ma_order :], z[..., np.isnan(self.held).all(axis=1)]
 
     @property

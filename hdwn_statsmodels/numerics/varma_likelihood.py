@@ -52,6 +52,11 @@ class Point(NamedTuple):
         """(n, r + T, p), in the data's units."""
         return transpose(self.series[:, 0]) @ self.factor
 
+    def filtered(self, x: Array) -> Array:
+        """Series in the data's units, (n, time, p), through the inverse MA filter."""
+        white = transpose(x @ np.linalg.inv(self.factor))[:, None]
+        return transpose(_filtered(white, self.weights)[:, 0]) @ self.factor
+
 
 def _where(chosen: Array, new: Point, old: Point) -> Point:
     """For each sample the ``new`` point if it is ``chosen``, and else the ``old`` one."""
