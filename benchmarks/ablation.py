@@ -95,7 +95,6 @@ CASES = {
     "outbreaks": (100, partial(from_sweep, hard_vars.outbreaks)),
     "bursts": (200, partial(from_sweep, hard_vars.wide_bursts)),
     "typing error": (100, typing_error),
-    "25 fits": (1000, _flat(partial(routes.fit_list, 25, 130, ["AutoReg"]))),
     "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
     "sparse VAR": (120, _flat(partial(routes.sparse_var, 60, 100, False))),
     "6 walks": (200, partial(var, 6, 200, 1, "random_walk", ANALYTIC)),
@@ -111,10 +110,6 @@ def _no_bias(sample, lags, centers, scale):
 
 def _no_inflation(links, plan):
     return np.ones((len(links.lags), 1))
-
-
-def _as_efficient(products, are_separate):
-    return moments.less_estimated(products.single_variances, products.covariances)
 
 
 # correction: (its case, and the attribute whose new value switches it off)
@@ -144,7 +139,6 @@ CORRECTIONS = {
     "a wild cell": ("typing error", outliers, "_WILD_CELL", np.inf),
     "bias of separate lags": ("200 fits", own_parts, "with_separate_lags", lambda bias, *_: bias),
     "bound for separate lags": ("200 fits", own_products, "_SEPARATE_BOUND", 0),
-    "separate fits keep their variance": ("25 fits", own_parts, "_series_variances", _as_efficient),
     "bound for G in separate fits": ("sparse VAR", g_parts, "_SEPARATE_G_BOUND", 0),
     "degrees of freedom of a Jacobian": (
         "sparse VAR",

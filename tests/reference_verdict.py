@@ -117,7 +117,7 @@ def forecast_sizes(errors, m):
         surprises = np.minimum(sizes / np.exp(seen @ coefs), 10) - 1
         coefs += np.linalg.lstsq(seen, surprises, rcond=None)[0]
     wald = len(seen) * np.var(seen @ coefs) / np.var(surprises)
-    return np.exp(x @ coefs), stats.chi2.sf(wald, 3)
+    return np.exp(x @ coefs), stats.chi2.sf(wald, 3) if sum(coefs[1:]) > 0 else 1
 
 
 def row_weights(targets, design):
@@ -292,6 +292,7 @@ def clipped(past):
 def one_lag_t(fit, present, past):
     """The sum, the variance and the df of the t test of one past series in one equation."""
     c, scaled = clipped(past), present * np.sqrt(fit.weight)
+    c *= (past @ past) / (c @ past)
     left, df = scaled - past * (c @ scaled) / (c @ past), (c @ c) ** 2 / np.sum(c**4)
     ordinary = (c @ c) * (left @ left) / np.count_nonzero(fit.weight)
     return c @ present, max(np.sum((c * left / (1 - 1 / df)) ** 2), 0.8 * ordinary), df
@@ -371,6 +372,7 @@ def own_parts(fit, refits, weights, order):
     biases, tails = np.sum(fit.x * past, axis=1) - sums, np.zeros((len(lags), p))
     for j, i in np.ndindex(tails.shape):
         total, spread, df = one_lag_t(fit, fit.x[:, i], past[j, :, i])
+        spread = max(spread, floors[j, i])
         tails[j, i] = student((total - biases[j, i]) / np.sqrt(spread + unknown[j, 0]), df)
     v = np.hstack((terms * np.sqrt(u[:, None] / variance)[:, None])[later])
     form = v @ v.T - np.diag(np.sum(v**2, axis=1))

@@ -60,7 +60,8 @@ def _forecast(sizes: Array, is_free: Array) -> tuple[Array, float]:
         surprises = np.minimum(sizes * np.exp(-seen @ coefs), _LARGEST_SURPRISE) - 1
         coefs += inverse @ surprises
     wald = len(seen) * np.var(seen @ coefs) / max(np.var(surprises), 1e-12)
-    return np.exp(x @ coefs), float(special.chdtrc(len(_MEMORIES), wald))
+    # Volatility clusters. Calm after a shock is chance, as when no two rare events are adjacent.
+    return np.exp(x @ coefs), float(special.chdtrc(len(_MEMORIES), wald * (coefs[1:].sum() > 0)))
 
 
 def _weighted(projection: Projection, weights: Array) -> Projection:

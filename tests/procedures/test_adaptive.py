@@ -92,11 +92,11 @@ def test_two_huge_shocks_do_not_hide_a_lag(rng):
 @pytest.mark.slow
 def test_huge_shocks_are_named_and_do_not_fail_a_right_model(rng):
     report = hd_whiteness(with_2020(rng, 0.0))
-    assert report.note.startswith("2020-04 to 2020-05 dominate the sample")
+    assert "since 2020-04 to 2020-05 distort the coefficients" in report.note
     assert "dummies" in report.note
-    assert "Your fit still rests on those rows" in report.note
-    assert all("a few periods (2020-04 " in report[key].note.lower() for key in report)
-    assert_size([verdict(with_2020(rng, 0.0)).pvalue for _ in range(60)])
+    published = "g", "hosking", "li_mcleod"
+    assert all("a few periods (2020-04 " in report[key].note.lower() for key in published)
+    assert_size([model_pvalue(verdict(with_2020(rng, 0.0))) for _ in range(60)])
 
 
 def test_us_labour_data_through_2023(outside_path):

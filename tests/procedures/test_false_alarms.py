@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_size
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR
+from statsmodels.tsa.api import VAR, AutoReg
 
 from benchmarks.accuracy import sweep
 from benchmarks.accuracy.precision import in_both_precisions
@@ -44,6 +44,12 @@ def test_a_rejection_that_needs_a_row_left_out_is_no_surer_than_that_step(rng):
     borne_out = hd_whiteness(wave + 12 * spike)
     assert "dominates" in borne_out.note
     assert borne_out.pvalue < 1e-6
+
+
+def test_rare_counts_whose_events_are_seldom_adjacent(rng):
+    """The design then nearly spans lag 1, and the rows after an event look calm."""
+    fits = (AutoReg(1.0 * rng.poisson(0.05, 1000), 1).fit() for _ in range(60))
+    assert_size([hd_whiteness(fit, tests="adaptive", n_resamples=10).pvalue for fit in fits])
 
 
 @pytest.mark.slow

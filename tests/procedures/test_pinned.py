@@ -12,32 +12,32 @@ from hdwn_statsmodels import hd_whiteness
 
 # (source, seed): the p-value, the number of parts that ran, and the number of notes.
 PINNED = {
-    ("random_models.var", 0): (0.86483, 13, 0),
-    ("random_models.var", 1): (0.38541, 14, 0),
-    ("random_models.var", 2): (0.78508, 14, 0),
-    ("random_models.var", 3): (0.28119, 13, 0),
-    ("random_models.var", 4): (0.32873, 13, 0),
-    ("random_models.var", 5): (0.15457, 13, 0),
-    ("random_models.vecm", 0): (0.92686, 13, 0),
+    ("random_models.var", 0): (0.86473, 13, 0),
+    ("random_models.var", 1): (0.38672, 14, 0),
+    ("random_models.var", 2): (0.78501, 14, 0),
+    ("random_models.var", 3): (0.28058, 13, 0),
+    ("random_models.var", 4): (0.32887, 13, 0),
+    ("random_models.var", 5): (0.15503, 13, 0),
+    ("random_models.vecm", 0): (0.92789, 13, 0),
     ("random_models.array", 0): (0.20334, 10, 0),
-    ("random_models.array_with_design", 0): (0.81114, 8, 0),
+    ("random_models.array_with_design", 0): (0.81035, 8, 0),
     ("random_models.array_with_gaps", 0): (0.4238, 10, 1),
-    ("random_models.trials", 0): (0.84322, 8, 1),
-    ("random_models.autoreg", 0): (0.9028, 8, 0),
-    ("random_models.arima", 0): (0.54331, 10, 1),
-    ("random_models.varmax", 1): (0.83668, 13, 1),  # a VARMA(1, 1)
-    ("random_models.varmax", 18): (0.86401, 14, 1),  # a VMA(1)
-    ("random_models.varmax", 4): (0.4107, 11, 2),  # a VMA(1) with missing cells
-    ("controls.var", 0): (0.85195, 13, 0),
-    ("controls.var", 1): (0.18558, 15, 0),
-    ("controls.autoreg", 0): (0.54719, 10, 0),
-    ("controls.autoreg", 1): (0.66952, 10, 0),
+    ("random_models.trials", 0): (0.84321, 8, 1),
+    ("random_models.autoreg", 0): (0.90104, 8, 0),
+    ("random_models.arima", 0): (0.54349, 10, 1),
+    ("random_models.varmax", 1): (0.71331, 13, 1),  # a VARMA(1, 1)
+    ("random_models.varmax", 18): (0.83601, 14, 1),  # a VMA(1)
+    ("random_models.varmax", 4): (0.41138, 11, 2),  # a VMA(1) with missing cells
+    ("controls.var", 0): (0.85194, 13, 0),
+    ("controls.var", 1): (0.1875, 15, 0),
+    ("controls.autoreg", 0): (0.5449, 10, 0),
+    ("controls.autoreg", 1): (0.6703, 10, 0),
     ("controls.panel", 0): (0.84732, 9, 1),
     ("controls.panel", 1): (0.29848, 8, 2),
     ("controls.ols", 0): (0.35869, 9, 0),
     ("controls.ols", 1): (0.070085, 10, 0),
     ("25 AutoReg fits, T = 130", 0): (0.74657, 11, 0),
-    ("GLSAR", 0): (0.083005, 8, 0),
+    ("GLSAR", 0): (0.082969, 8, 0),
 }
 
 

@@ -34,7 +34,7 @@ def test_the_published_tests_fail_and_say_so():
 
 @pytest.mark.slow
 def test_bootstrap_removes_the_bias():
-    runs, found = 150, []
+    runs, found = 300, []
     for process in (
         var_process(25, "random_walk", 2),
         var_process(25, "cointegrated", 2, rotate=True),

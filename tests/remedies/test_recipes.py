@@ -96,6 +96,9 @@ def test_each_how_is_the_refit_behind_its_pvalue(family, seed):
     for cause, row in table.iterrows():
         ran = evaluate(row["how"], names)
         np.testing.assert_array_equal(parameters(ran), parameters(report.refit(cause)))
+        if row["change"].startswith("not tried"):
+            assert np.isnan(row["pvalue"])
+            continue
         pvalue = hd_whiteness(ran, table.attrs["nlags"], **options).pvalue
         assert pvalue == pytest.approx(row["pvalue"], rel=1e-6, nan_ok=True), cause
 

@@ -30,12 +30,6 @@ _MIXED_WORK = 1e9
 _MIXED_FLOOR = 0.5
 
 
-def _series_variances(products: Products, are_separate: bool) -> Array:
-    """(lags, p). Fits made one by one are not efficient, so they take less from it than J says."""
-    variances = products.single_variances
-    return variances if are_separate else less_estimated(variances, products.covariances)
-
-
 def products_of(sample: Sample, plan: Plan) -> Products:
     """The sums at the lags of ``plan``. ``own_mixed`` takes as many later ones as its cost allows.
 
@@ -77,7 +71,7 @@ class OwnParts:
         deviations, bias_variance = uneven_bias(sample, plan.refits, self._lags)
         bias_variance = bias_variance + (bias.bound * sd_per_series)[:, None] ** 2
         self._sums = (sums - deviations) / np.sqrt(1 + bias_variance / products.variances)
-        variances = _series_variances(products, bool(sample.work.residuals.fit.n_separate))
+        variances = products.single_variances
         t = (sums - deviations - products.excess) / np.sqrt(variances + bias_variance)
         self.series = two_sided(t, products.single_df)
 

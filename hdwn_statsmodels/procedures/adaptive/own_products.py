@@ -12,7 +12,7 @@ from hdwn_statsmodels.core.slowness import LONGEST_MEMORY, lag_traces
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import lagged
 from hdwn_statsmodels.numerics.linalg import column_dots, squared_norm
-from hdwn_statsmodels.numerics.moments import LEAST_SHARE, skewness
+from hdwn_statsmodels.numerics.moments import LEAST_SHARE, less_estimated, skewness
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.single_lags import Z_FLOOR, bounded, variance_and_df
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
@@ -113,8 +113,14 @@ class Products:
         squares = column_dots(terms, terms).astype(float)
         own = sums + restored, restored, jacobian.dots(past), squares, np.maximum(squares, floor)
 
+        # The instrument is scaled so that its sum has the mean of U, and so the same bias.
+        instrument *= column_dots(past, past) / column_dots(instrument, past).clip(1e-30)
         single, df = variance_and_df(self._scaled, past, instrument, self._sample.free_rows)
-        t_test = sums - column_dots(x.values, instrument), np.where(floor < np.inf, single, floor)
+        single = np.maximum(single, floor)  # A centred lag that is nearly spanned holds X itself.
+        # Fits that were made one by one are not efficient, so they take less than J says.
+        if not self._sample.work.residuals.fit.n_separate:
+            single = less_estimated(single[None], jacobian.dots(instrument)[None])[0]
+        t_test = sums - column_dots(x.values, instrument), single
 
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
         pooled_terms = terms @ np.ones(x.neqs, terms.dtype)

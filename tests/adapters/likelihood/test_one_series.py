@@ -124,7 +124,7 @@ def test_arma_size(rng):
 
 @pytest.mark.slow
 def test_huge_shocks_do_not_fail_a_right_arma(rng):
-    runs, pvalues = 60, []
+    runs, pvalues = 120, []
     for _ in range(runs):
         u = rng.standard_normal(150)
         u[110:112] += [-20, 15]
