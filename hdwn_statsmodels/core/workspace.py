@@ -106,13 +106,8 @@ class Workspace:
         if r.timeline.groups == 1:
             longest += r.axis.skipped
         lags = {(r.fit.spanned_lags // s + 1) * s for s in (*r.axis.seasons, *r.spec.seasons)}
-        return tuple(
-            sorted(
-                lag
-                for lag in lags
-                if self.options.nlags < lag <= min(longest / FEWEST_CYCLES, r.nobs - 3)
-            )
-        )
+        farthest = min(longest / FEWEST_CYCLES, r.nobs - 3)
+        return tuple(sorted(lag for lag in lags if self.options.nlags < lag <= farthest))
 
     @property
     def widest(self) -> "Workspace":
@@ -183,11 +178,8 @@ class Workspace:
     def _weighted(self) -> "Workspace | None":
         r, fit = self.residuals, self.residuals.fit
         is_one_sequence = r.timeline.groups == 1 and not r.n_missing
-        if (
-            fit.rows.weights is not None
-            or (fit.jacobian and not fit.is_refitted_whole)
-            or not is_one_sequence
-        ):
+        is_regression = not fit.jacobian or fit.is_refitted_whole
+        if fit.rows.weights is not None or not (is_regression and is_one_sequence):
             return None
         errors = self.projection.apply(r.values)
         weights = row_weights(errors, self.projection)

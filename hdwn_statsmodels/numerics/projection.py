@@ -59,11 +59,8 @@ class Projection:
         return Weighting(left_out).off(design)
 
     def astype(self, dtype: type) -> "Projection":
-        return (
-            self
-            if self.basis.dtype == dtype
-            else Projection(self.basis.astype(dtype), self.left_out)
-        )
+        is_same = self.basis.dtype == dtype
+        return self if is_same else Projection(self.basis.astype(dtype), self.left_out)
 
     def clear(self, x: Array, rows: Rows = slice(None)) -> Array:
         """Zero the rows of x that are left out, in place. It may hold just some ``rows``."""

@@ -92,9 +92,7 @@ class AdaptiveDiagnosis(Tables):
         if is_sum and single[1].log_pvalue <= _ONE_EXPLAINS * finding.log_pvalue:
             return single
         if part == "loud_rows" and finding.rows is not None:
-            return (
-                "season" if finding.rows in self._verdict.evidence.plan.seasons else "shift"
-            ), finding
+            part = "season" if finding.rows in self._verdict.evidence.plan.seasons else "shift"
         return part, finding
 
     @property

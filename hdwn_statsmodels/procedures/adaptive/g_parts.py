@@ -85,9 +85,8 @@ def one_lag(sample: Sample, plan: Plan) -> tuple[Finding, Array]:
     lag = max(candidates, key=lambda lag: live[lag].z)
     worst = g_statistic(sample, plan, "X, X", {lag: 1.0}) or live[lag]
     by_lag = [replace(x, skew=worst.skew).log_pvalue if x else np.nan for x in g.values()]
-    return Finding(float(any_of(worst.log_pvalue + math.log(len(candidates)))), lag), np.array(
-        by_lag
-    )
+    bound = worst.log_pvalue + math.log(len(candidates))
+    return Finding(float(any_of(bound)), lag), np.array(by_lag)
 
 
 def loud_rows(sample: Sample, plan: Plan) -> Finding | None:

@@ -88,10 +88,7 @@ def blank_rows(work: Workspace, lag: int, order: int) -> Array:
 
 
 def rank_left(df: int, blank: Array) -> int:
-    """The most directions that a lag without its ``blank`` rows can have, for ``df`` = T - m.
-
-    Any further ones are rounding noise, which whitening must not blow up.
-    """
+    """The most directions of a lag without its ``blank`` rows. Any others are rounding noise."""
     return max(df - len(blank), 1)
 
 

@@ -71,11 +71,10 @@ class OwnParts:
         deviations, bias_variance = uneven_bias(sample, plan.refits, self._lags)
         bias_variance = bias_variance + (bias.bound * sd_per_series)[:, None] ** 2
         self._sums = (sums - deviations) / np.sqrt(1 + bias_variance / products.variances)
-        variances = products.single_variances
-        t = (sums - deviations - products.excess) / np.sqrt(variances + bias_variance)
-        self.series = two_sided(t, products.single_df)
+        sd = np.sqrt(products.single_variances + bias_variance)
+        self.series = two_sided((sums - deviations - products.excess) / sd, products.single_df)
 
-        if np.isinf(variances).all():  # As at a seasonal lag that the design holds.
+        if np.isinf(products.variances).all():  # As at a seasonal lag that the design holds.
             self.pooled[:] = self.series[:] = np.nan
 
     def _pooled_bias(self, plan: Plan, pooled_sd: Array) -> Bias:
@@ -118,9 +117,8 @@ class OwnParts:
         least = float(self._weights[used] ** 2 @ np.count_nonzero(factors, axis=1))
         if not least:
             return NOTHING_LEFT
-        center = np.sum(
-            factors * (products.squares - np.sum(products.covariances**2, axis=1))[used]
-        )
+        means = products.squares - np.sum(products.covariances**2, axis=1)
+        center = np.sum(factors * means[used])
         raw = np.sum(factors * self._sums[used] ** 2)
         squares, skew = products.mixed_moments
         scale = math.sqrt(2 * max(squares, _MIXED_FLOOR * least))
