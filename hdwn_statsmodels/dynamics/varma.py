@@ -98,10 +98,11 @@ class Varma(Dynamics):
         return replace(super().last_rows(count), point=point)
 
     def past(self, samples: Array, errors: Array) -> Array:
-        """The shocks. The lagged data gave less power."""
-        return errors
+        """The filtered shocks, which are the slopes of further MA lags."""
+        return self.found.filtered(errors.reshape(-1, *errors.shape[-2:])).reshape(errors.shape)
 
     def next_lag(self, samples: Array, errors: Array) -> Array:
+        """The plain shocks. The lagged data, and the filtered shocks, gave less power."""
         return lagged(errors, [self.reach + 1])
 
     def likelihood(self, samples: Array, rows: Weighting = EVEN) -> Likelihood:
