@@ -93,7 +93,8 @@ def dropped_rows(targets, design, order):
         white = standardize(errors[kept]) @ whitening(np.corrcoef(errors[kept].T), len(kept))
         root = np.linalg.lstsq(standardize(errors[kept]), standardize(white), rcond=None)[0]
         both = np.hstack([events, events @ root])
-        total = sum(x.sum(axis=0) - x.max(axis=0) for x in (both.clip(0), (-both).clip(0)))
+        signed = (np.sort(np.vstack([0 * x[:1], x.clip(0)]), axis=0) for x in (both, -both))
+        total = sum(np.minimum(x, x[-2]).sum(axis=0) for x in signed)
         if np.any((total / nobs) ** 2 * nobs**0.5 > 0.3):
             break
         dominant, dropped = set(more), out
@@ -117,7 +118,8 @@ def forecast_sizes(errors, m):
         surprises = np.minimum(sizes / np.exp(seen @ coefs), 10) - 1
         coefs += np.linalg.lstsq(seen, surprises, rcond=None)[0]
     wald = len(seen) * np.var(seen @ coefs) / np.var(surprises)
-    return np.exp(x @ coefs), stats.chi2.sf(wald, 3) if sum(coefs[1:]) > 0 else 1
+    rises = stats.pearsonr(seen @ coefs, seen[:, 1]).statistic > 0
+    return np.exp(x @ coefs), stats.chi2.sf(wald, 3) if rises else 1
 
 
 def row_weights(targets, design):
@@ -247,10 +249,10 @@ def g_parts(fit, refits, u, order, seasons):
         left = (fit.x - w @ fit.x) * np.sqrt(free / (free - np.diag(w)).clip(1e-3))[:, None]
         _, center, sd, skew = fit.g(fit.m @ left, w)
         sd = sd if is_season else np.sqrt(sd * fit.g(fit.x, w)[2])
-        drawn = [d.g(d.x, d.pattern(columns))[0] for d in refits] or [0, 0]
-        sd = max(factor(columns) * sd * noise, np.std(drawn, ddof=1))
+        sd *= factor(columns) * noise
         z = (fit.g(fit.x, w)[0] + center - factor(columns) * center) / sd
         leverage = np.average(np.diag(w) * fit.weight, weights=np.diag(w) * np.sum(fit.x**2, 1))
+        leverage = leverage if is_season else 1 / fit.df
         f = min(8 / max(skew, 1e-9) ** 2, np.trace(w) * min(fit.x.shape[1], fit.df))
         tail = stats.f.sf(1 + z * np.sqrt(2 / f), f, f * (1 / leverage - 1))
         return any_of(len(places) * tail)

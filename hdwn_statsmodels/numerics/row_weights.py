@@ -61,7 +61,8 @@ def _forecast(sizes: Array, is_free: Array) -> tuple[Array, float]:
         coefs += inverse @ surprises
     wald = len(seen) * np.var(seen @ coefs) / max(np.var(surprises), 1e-12)
     # Volatility clusters. Calm after a shock is chance, as when no two rare events are adjacent.
-    return np.exp(x @ coefs), float(special.chdtrc(len(_MEMORIES), wald * (coefs[1:].sum() > 0)))
+    wald *= np.cov(seen @ coefs, seen[:, 1])[0, 1] > 0
+    return np.exp(x @ coefs), float(special.chdtrc(len(_MEMORIES), wald))
 
 
 def _weighted(projection: Projection, weights: Array) -> Projection:

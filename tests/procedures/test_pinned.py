@@ -12,10 +12,10 @@ from hdwn_statsmodels import hd_whiteness
 
 # (source, seed): the p-value, the number of parts that ran, and the number of notes.
 PINNED = {
-    ("random_models.var", 0): (0.86473, 13, 0),
-    ("random_models.var", 1): (0.38672, 14, 0),
+    ("random_models.var", 0): (0.86495, 13, 0),
+    ("random_models.var", 1): (0.38691, 14, 0),
     ("random_models.var", 2): (0.78501, 14, 0),
-    ("random_models.var", 3): (0.28058, 13, 0),
+    ("random_models.var", 3): (0.27952, 13, 0),
     ("random_models.var", 4): (0.32887, 13, 0),
     ("random_models.var", 5): (0.15503, 13, 0),
     ("random_models.vecm", 0): (0.92789, 13, 0),
@@ -24,14 +24,14 @@ PINNED = {
     ("random_models.array_with_gaps", 0): (0.4238, 10, 1),
     ("random_models.trials", 0): (0.84321, 8, 1),
     ("random_models.autoreg", 0): (0.90104, 8, 0),
-    ("random_models.arima", 0): (0.54349, 10, 1),
-    ("random_models.varmax", 1): (0.71331, 13, 1),  # a VARMA(1, 1)
-    ("random_models.varmax", 18): (0.83601, 14, 1),  # a VMA(1)
+    ("random_models.arima", 0): (0.54187, 10, 1),
+    ("random_models.varmax", 1): (0.71208, 13, 1),  # a VARMA(1, 1)
+    ("random_models.varmax", 18): (0.65075, 14, 1),  # a VMA(1)
     ("random_models.varmax", 4): (0.41138, 11, 2),  # a VMA(1) with missing cells
-    ("controls.var", 0): (0.85194, 13, 0),
-    ("controls.var", 1): (0.1875, 15, 0),
-    ("controls.autoreg", 0): (0.5449, 10, 0),
-    ("controls.autoreg", 1): (0.6703, 10, 0),
+    ("controls.var", 0): (0.85101, 13, 0),
+    ("controls.var", 1): (0.18547, 15, 0),
+    ("controls.autoreg", 0): (0.54352, 10, 0),
+    ("controls.autoreg", 1): (0.58205, 10, 0),
     ("controls.panel", 0): (0.84732, 9, 1),
     ("controls.panel", 1): (0.29848, 8, 2),
     ("controls.ols", 0): (0.35869, 9, 0),

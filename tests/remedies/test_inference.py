@@ -98,9 +98,9 @@ def test_only_the_series_that_are_no_levels_are_summed(rng):
 def test_the_headline_names_the_rows_that_were_left_out():
     report = hd_whiteness(VAR(with_2020()).fit(2))
     assert report["refitted"].conclusion == "fail to reject"
-    assert "dummies for 2020-04 to 2020-08" in headline(report)
+    assert "dummies for 2020-04 to 2020-07" in headline(report)
     assert "refit('outliers')" in headline(report)
-    assert "293 tested of 298" in str(report)
+    assert "294 tested of 298" in str(report)
     assert "typing error" not in str(report)
     assert "np." not in str(report)
     assert ".whiteness.refit('outliers')" in str(check_residuals(VAR(with_2020()).fit(2)))
@@ -123,7 +123,7 @@ def test_the_refit_has_a_named_dummy_for_each_date(rng, index):
         report = verdict(VAR(data, given).fit(1), n_resamples=10)
         refit = report.refit("outliers")
         found = [name[:7] for name in refit.params.index[1:-4]]
-        assert found == [*names, "2020-04", "2020-05", "2020-06", "2020-07"]
+        assert found == [*names, "2020-04", "2020-05", "2020-06"]
         assert refit.irf(2).irfs[1].diagonal() == pytest.approx(0.4, abs=0.15)
         assert verdict(refit, n_resamples=10).pvalue == pytest.approx(
             model_pvalue(report), abs=0.01

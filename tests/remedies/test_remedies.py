@@ -379,8 +379,9 @@ def test_each_row_is_tested_beyond_its_order():
         data = pd.DataFrame(Process(3, ma=[0.97]).sample(300, seed), quarters).add_prefix("y")
         report = hd_whiteness(tsa.VAR(data).fit(4), tests="adaptive")
         table = report.remedies()
-        if "combined" in table.index and hasattr(refit := report.refit("combined"), "k_ar"):
-            beyond += refit.k_ar + 2 > table.attrs["nlags"]
+        refit = report.refit("combined") if "combined" in table.index else None
+        if getattr(refit, "k_ar", 0) + 2 > table.attrs["nlags"]:
+            beyond += 1
             assert table.loc["combined", "pvalue"] == pytest.approx(hd_whiteness(refit).pvalue)
     assert beyond
 

@@ -81,7 +81,9 @@ def test_nothing_contradicts_the_verdict(seed, fault):
     report = hd_whiteness(VAR(Process(3, [0.4, fault]).sample(220, seed)).fit(1))
     for table in report.by_lag(), report.by_series():
         assert table["pvalue_adjusted"].min() >= report.pvalue * (1 - 1e-9)
-    assert ("The fault is mostly" in str(report)) == (report.conclusion == "reject")
+    text = " ".join(str(report).split())
+    names_a_fault = "The fault is mostly" in text or "which the model leaves out" in text
+    assert names_a_fault == (report.conclusion == "reject")
     patterns = report.by_pattern()
     assert patterns["weight"].sum() == pytest.approx(1)
     assert patterns["pvalue"].dropna().is_monotonic_increasing

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hdwn_statsmodels.bootstrap.refits import CENTER, inflation, widening
+from hdwn_statsmodels.bootstrap.refits import CENTER, inflation
 from hdwn_statsmodels.numerics.corrected_g import CorrectedG
 from hdwn_statsmodels.numerics.moments import Standardized
 from hdwn_statsmodels.numerics.projection import FINE, ROUGH
@@ -44,12 +44,13 @@ def _statistic(sample: Sample, place: int) -> Standardized:
 def _log_tail(statistic: Standardized, sample: Sample, place: int) -> float:
     """ln p from Welch's F, which allows for the noise of a variance that few rows have given.
 
-    Its second df follow from the pattern's leverage where the errors are large. With row weights
-    it can fit one such error all but exactly, which then shows no variance.
+    A season's second df follow from its leverage where the errors are large. With row weights it
+    can fit one such error all but exactly, which then shows no variance.
     """
     df, taken = statistic.df, sample.patterns[place].diagonal.astype(float)
     weights = taken * sample.x.squared_norms
     leverage = weights @ (taken * sample.projection.inverse_diagonal) / weights.sum()
+    leverage = leverage if place >= STEPS else 1 / sample.df
     ratio = max(1 + statistic.z * math.sqrt(2 / df), 0.0)
     pvalue = float(special.fdtrc(df, df / np.clip(leverage, 1e-12, 1 - ROUGH) - df, ratio))
     return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))
@@ -81,9 +82,7 @@ def mean_part(sample: Sample, plan: Plan, part: str) -> Finding:
     if (g := sample.statistics[key]) is None:
         return _HELD
     if plan.refits:
-        draws = sample.draws["pattern"][:, place] / sample.nobs**2
-        scale = factors[place] * g.scale * math.sqrt(1 + 1 / len(draws))
-        scale *= float(widening(draws / scale))
+        scale = factors[place] * g.scale * math.sqrt(1 + 1 / plan.refits)
         g = replace(g, center=factors[place] * g.center, scale=scale)
     log_pvalue = _log_tail(g, sample, place)
     return Finding(float(any_of(log_pvalue + math.log(len(live)))), rows=rows[place])

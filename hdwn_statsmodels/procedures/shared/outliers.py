@@ -232,13 +232,14 @@ def _are_events(r: Residuals, without: Residuals, rows: Array) -> bool:
 
     The rest is then no noise, but minus that mean, and follows the events' changing scale. The
     sparse series may be a mixture of those observed, so the events are also whitened. The largest
-    of each sign does not count: those may be a typing error and its echo in a difference.
+    of each sign counts only as much as the next, since it may be a typing error or its echo.
     """
     errors = r.values * r.scale / without.scale
     events = np.array([errors[stretch].sum(axis=0) for stretch in stretches(rows)])
     if 2 * r.neqs <= (df := r.nobs - without.fit.regressors):
         events = np.hstack([events, events @ whitening(without.values, df)[0]])
-    total = np.abs(events).sum(axis=0) - events.max(0, initial=0) + events.min(0, initial=0)
+    others = np.sort(np.array([events, -events]).clip(0), axis=1)[:, :-1]
+    total = np.sum(others.sum(axis=1) + others.max(axis=1, initial=0), axis=0)
     # The rest has an autocorrelation of up to (total / T)^2, with a standard error of T^-0.5.
     return bool((total.max() / r.nobs) ** 2 * r.nobs**0.5 > HARMFUL_SHIFT)
 
