@@ -76,6 +76,12 @@ def lags_beside_a_spline(rng):
     return y[1:], {"design": np.c_[spline(400, 40), y[:-1]], "model_order": 1}
 
 
+def few_events(rng):
+    """About four events, on a seasonal scale. Where there is just one, it is left out."""
+    scale = 1 + 0.6 * np.cos(np.pi * np.arange(100) / 6)
+    return (rng.poisson(0.04, 100) - 0.04) * scale, {}
+
+
 def link_of_events(rng):
     return draw(int(rng.integers(FIRST_SEED)), True, {hard_vars.events: 1})[1:]
 
@@ -87,6 +93,7 @@ def _flat(function):
 # case: (runs, the draw). All are correct models but the link of events.
 CASES = {
     "sparse noise": (1000, partial(sparse, 60, 400)),
+    "a few events": (300, few_events),
     "a link of events": (200, link_of_events),
     "a VAR(2) of 100 walks": (100, partial(from_sweep, hard_vars.walks)),
     "a VAR(1) of 150 walks": (60, partial(var, 150, 600, 1, "random_walk", {})),
@@ -122,7 +129,7 @@ CORRECTIONS = {
     "a sparse series keeps its events": ("sparse noise", outliers, "_are_events", lambda *_: False),
     "bound on a past series": ("a link of events", single_lags, "_BOUND", np.inf),
     "effects of events stay": ("a link of events", outliers, "_with_effects", lambda _, rows: rows),
-    "floor if rows are left out": ("sparse noise", verdict, "_MISLED", 1e-300),
+    "floor if rows are left out": ("a few events", verdict, "_MISLED", 1e-300),
     "error of the bootstrap model": ("a VAR(2) of 100 walks", sums.Sample, "model_error", 0),
     "each series' own bias": ("wide", own_parts, "uneven_bias", lambda *_: (0, 0)),
     "weights of the rows": ("outbreaks", workspace, "row_weights", lambda *_: None),

@@ -53,11 +53,13 @@ def test_rare_counts_whose_events_are_seldom_adjacent(rng):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("root", [0.9, 1])
-def test_lags_that_take_two_thirds_of_the_rows(rng, root):
-    samples = lfilter([1], [1, -root], rng.standard_normal((30, 300, 100)), axis=1)
-    fits = (VAR(y).fit(2) for y in samples)
-    assert_size([hd_whiteness(fit, tests="adaptive", n_resamples=10).pvalue for fit in fits])
+def test_lags_that_take_two_thirds_of_the_rows(rng):
+    def pvalues(root):
+        samples = lfilter([1], [1, -root], rng.standard_normal((30, 300, 100)), axis=1)
+        fits = (VAR(y).fit(2) for y in samples)
+        return [hd_whiteness(fit, tests="adaptive", n_resamples=10).pvalue for fit in fits]
+
+    assert_size(pvalues(0.9), pvalues(1))
 
 
 @pytest.mark.parametrize(
