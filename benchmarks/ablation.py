@@ -121,7 +121,7 @@ def _no_inflation(links, plan):
 
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
-    "floor of a z's variance": ("sparse noise", own_products, "Z_FLOOR", 0),
+    "floor of a z's variance": ("sparse noise", own_products, "Z_FLOOR", 1e-9),
     "floor of a t's variance": ("sparse noise", single_lags, "Z_FLOOR", 0),
     "floor of the pooled variance": ("mixed rare events", own_products, "_POOLED_FLOOR", 0),
     "floor of a G's variance": ("sparse noise", moments, "_G_FLOOR", 0),

@@ -11,7 +11,7 @@ from hdwn_statsmodels.bootstrap.refits import inflation
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.linalg import column_rms
 from hdwn_statsmodels.numerics.moments import less_estimated, log_chi_square_tail
-from hdwn_statsmodels.numerics.single_lags import Z_FLOOR, bounded, two_sided, variance_and_df
+from hdwn_statsmodels.numerics.single_lags import bounded, two_sided, variance_and_df
 from hdwn_statsmodels.numerics.whitening import effective_series
 from hdwn_statsmodels.procedures.adaptive.combination import Finding, any_of, log_lag_shares
 from hdwn_statsmodels.procedures.adaptive.omitted_lags import NEAR_LAGS
@@ -47,7 +47,7 @@ class Links:
     leaders, pairs, df : ndarray
         The other series whose past fits this one best, and the t and df of that pair.
     ordinary, own : ndarray
-        The ordinary z of that pair, and that of the series on its own past.
+        The z of that pair at the floor of its variance, and that of the series on its own past.
     rows, columns : ndarray
         At the near lags only: the sum of z^2 in the series' equation, and that on its past.
     """
@@ -111,7 +111,7 @@ class Links:
         """One lag's row of ``leaders``, ``pairs``, ``df``, ``ordinary`` and ``own``."""
         sample, instrument = self._sample, bounded(past)
         sums = present.values.T @ instrument
-        z = sums / np.sqrt(variance_floor(sample, instrument) / Z_FLOOR)
+        z = sums / np.sqrt(variance_floor(sample, instrument))
         own = z.diagonal().copy()
         np.fill_diagonal(z, 0)
         best = np.arange(len(z)), (leaders := np.abs(z).argmax(axis=1))
