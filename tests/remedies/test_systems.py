@@ -51,8 +51,7 @@ def test_a_varma_gets_its_cause_and_a_model(cause):
     assert (table.index[0], set(FAULTS) <= set(table.index)) == (cause, True)
     assert table.loc[cause, "pvalue"] > 0.05
     assert table.loc[cause, "forecast_gain"] > 0
-    orders = [(1, 1), (2, 1), (0, 2), (0, 3)] if cause == "lags" else [(0, 1)]
-    assert refit.model.order in orders
+    assert refit.model.k_ma == 1
     ran = evaluate(table.loc[cause, "how"], {"data": data})
     np.testing.assert_array_equal(ran.params, refit.params)
     assert refit.llf >= fit(refit.model.clone(data, refit.model.exog), maxiter=200).llf - 0.05

@@ -92,8 +92,8 @@ class Varmax(Recipe):
             return higher
         return replace(higher, refusal=f"The sample is too short for those lags of {neqs} series.")
 
-    def _likeliest(self, *rivals: "Varmax") -> "Varmax":
-        """The one with the least BIC on the same rows. A VAR stays one, for its Granger tests."""
+    def _likeliest(self, *rivals: "Varmax", price: float = 0.0) -> "Varmax":
+        """By BIC, or this ``price`` for a coefficient. A VAR stays one, for its Granger tests."""
         possible = [x for x in rivals if not x.refusal and (x.is_var or not self.is_var)]
         nobs = len(self.numbers(self.data)) - max((rival.ar for rival in possible), default=0)
 
@@ -102,16 +102,20 @@ class Varmax(Recipe):
                 model = rival.varma().last_rows(nobs).at_optimum()
             except FAILURES:
                 return math.inf
-            return float(model.found.deviance[0] + math.log(nobs) * np.isnan(model.held).sum())
+            count = np.isnan(model.held).sum()
+            return float(model.found.deviance[0] + (price or math.log(nobs)) * count)
 
         return min(possible, key=bic) if len(possible) > 1 else (*possible, *rivals)[0]
 
     def lags(self, change: Change) -> "Varmax":
         """Further AR lags or further MA lags, whichever explain the fault better."""
         more = max(change.lags[-1] - self.ar - self.ma, 1)
-        return self._likeliest(
-            self._with_order(self.ar + more), self._with_order(self.ar, self.ma + more)
-        )
+        rivals = self._with_order(self.ar + more), self._with_order(self.ar, self.ma + more)
+        if more == 1 or self.is_var:
+            return self._likeliest(*rivals)
+        # One AR lag acts as many MA lags. It serves unless their ratio is two s.d. above its df.
+        price = 1 + math.sqrt(8 / (more - 1)) / self.numbers(self.data).shape[1]
+        return self._likeliest(self._with_order(self.ar + 1), self._likeliest(*rivals), price=price)
 
     def seasonal_lag(self, change: Change) -> "Varmax | None":
         """AR lags up to it, or that MA lag. It may bring its products with the first MA lags."""
