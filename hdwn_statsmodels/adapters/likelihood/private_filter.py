@@ -201,7 +201,10 @@ class Filter:
         """The call that gives the result at the optimum, under any ``constraints`` of the fit."""
         names, fixed = self.model.param_names, np.delete(np.arange(len(self.params)), self.free)
         constraints = {names[i]: float(self.params[i]) for i in fixed}
-        arguments = {"params": scoring.rounded(scoring.optimum(self, arrived)[self.free])}
+        short = np.array(scoring.rounded(best := scoring.optimum(self, arrived)))
+        # With very unlike units, the last digits decide whether statsmodels finds a first state.
+        best = short if np.isfinite(self.loglike(short)) else best
+        arguments = {"params": best[self.free].tolist()}
         return "smooth", arguments | ({"constraints": constraints} if constraints else {})
 
     def _passes_a_step(self) -> int:
