@@ -74,7 +74,10 @@ def _distance(fit, truth, scale):
 def two_answers(draw, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        setting, fit, truth = draw(seed)
+        try:
+            setting, fit, truth = draw(seed)
+        except np.linalg.LinAlgError:  # statsmodels gave no fit.
+            return {"seed": seed}
     report = hd_whiteness(fit, tests="adaptive", n_jobs=1, progress=False)
     record = {"seed": seed, **setting, "model": model_pvalue(report)}
     record |= {"left_out": report._facts.n_dropped > 0, "estimates": "refitted" in report}
@@ -108,7 +111,8 @@ def study(args):
     for (part, runs), run in zip(RUNS.items(), ways, strict=True):
         cells = [f"from {args.first_seed + x}" for x in range(0, 1 if args.quick else runs, BATCH)]
         found.append(resume(args, f"{part}.csv", cells, partial(_batch, args, run)))
-    runs = pd.concat(found[:2])
+    runs = pd.concat(found[:2]).dropna(subset="model")
+    runs = runs.astype({"left_out": bool, "estimates": bool})
     rates = {
         "runs": ("model", "size"),
         "rows left out": ("left_out", "mean"),
