@@ -1,4 +1,4 @@
-"""The opening table of docs/accuracy.md, from the saved sweeps."""
+"""Size and power by model family, beside the published tests, from the saved sweeps."""
 
 import numpy as np
 import pandas as pd

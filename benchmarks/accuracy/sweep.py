@@ -64,9 +64,10 @@ def what_is_said(report):
     """Whether the headline names a cause in the data or the fit, and its share and link."""
     said = {"warned": any(note.severity == "alert" for note in report._facts.notes)}
     if report.conclusion == "reject":
-        share = re.search(r"holds about (\d+)%", " ".join(str(report).split()))
+        text = " ".join(str(report).split())
+        share = re.search(r"holds about (\d+)%", text)
         said["share"] = int(share[1]) / 100 if share else 0.0
-        link = re.search(r"(\w+) depends on lag (\d+) of (\w+),", " ".join(str(report).split()))
+        link = re.search(r"(\w+) depends on lag (\d+) of (\w+),", text)
         said["link"] = link and "{2} to {0} at {1}".format(*link.groups())
     return said
 

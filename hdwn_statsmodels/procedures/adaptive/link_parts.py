@@ -65,10 +65,10 @@ class Links:
         self._column_df = self._row_df = effective_series(x.values)
         if self._omitted and root is not None:
             self._row_df = effective_series(series @ root)
+        source = x.values if root is None else series
         by_lag, columns = [], []
         rows: list[Array] = []
         for lag in self.lags:  # Only one lag is held at a time.
-            source = x.values if root is None else series
             past = self._omitted.at(lag) if self._omitted else sample.x.centered_lag(source, lag)
             by_lag.append(self._worst_pairs(gls, past))
             if len(rows) < NEAR_LAGS:

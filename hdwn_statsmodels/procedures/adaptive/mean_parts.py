@@ -47,10 +47,11 @@ def _log_tail(statistic: Standardized, sample: Sample, place: int) -> float:
     A season's second df follow from its leverage where the errors are large. With row weights it
     can fit one such error all but exactly, which then shows no variance.
     """
-    df, taken = statistic.df, sample.patterns[place].diagonal.astype(float)
-    weights = taken * sample.x.squared_norms
-    leverage = weights @ (taken * sample.projection.inverse_diagonal) / weights.sum()
-    leverage = leverage if place >= STEPS else 1 / sample.df
+    df, leverage = statistic.df, 1 / sample.df
+    if place >= STEPS:
+        taken = sample.patterns[place].diagonal.astype(float)
+        weights = taken * sample.x.squared_norms
+        leverage = weights @ (taken * sample.projection.inverse_diagonal) / weights.sum()
     ratio = max(1 + statistic.z * math.sqrt(2 / df), 0.0)
     pvalue = float(special.fdtrc(df, df / np.clip(leverage, 1e-12, 1 - ROUGH) - df, ratio))
     return math.log(pvalue) if pvalue > 0 else min(statistic.log_pvalue, math.log(1e-300))

@@ -214,10 +214,12 @@ def _dominant(work: Workspace, dropped: Array) -> tuple[Array, Array]:
     if not errors.any():
         return dropped, NO_ROWS
     rows = dominant_rows(_outlyingness(errors, r.nobs - projection.rank, counted, not r.n_missing))
+    if r.neqs == 1:
+        return rows, NO_ROWS
     # One wild cell among many series makes no large row, yet it spoils its series' coefficients.
     inflation, echoed = np.sqrt(projection.inverse_diagonal)[:, None], np.zeros(r.nobs)
     cells = np.abs(errors * inflation)
-    cells *= (r.neqs > 1) / _mean_absolute(cells, counted) / _WILD_CELL
+    cells /= _WILD_CELL * _mean_absolute(cells, counted)
     if r.fit.may_hold_lags:
         # The fit absorbs most of an echo, so it is taken from the fit without that next row.
         now, before = r.timeline.pairs(1)
