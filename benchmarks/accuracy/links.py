@@ -126,7 +126,7 @@ def example(seed):
     return {"seed": seed, "verdict": report.pvalue, "named": names_the_pair(report, (1, 0), 2)}
 
 
-def study(args):
+def saved_runs(args):
     def compute(cell):
         kind, _, first = cell.split()
         seeds = range(int(first), int(first) + (6 if args.quick else BATCH))
@@ -142,7 +142,11 @@ def study(args):
         for kind, runs in counts.items()
         for start in range(0, 1 if args.quick else runs, BATCH)
     ]
-    runs = resume(args, "links.csv", cells, compute)
+    return resume(args, "links.csv", cells, compute)
+
+
+def study(args):
+    runs = saved_runs(args)
     rejected = (runs[["verdict", *RIVALS]] <= 0.05).assign(named=runs["named"].astype(bool))
     kind, width = runs["kind"].fillna("example"), pd.cut(runs["p"], [2, 9, 30, 100])
     for by in [kind], [kind, runs["levels"]], [kind, width]:

@@ -22,35 +22,42 @@ def wrong_model(source, seed, panels):
 
 def run(source, seed, panels, revision):
     given, options = wrong_model(source, seed, panels)
-    record = {"source": source, "seed": seed}
-    for name, call in ("verdict", hd_whiteness), ("baseline", call_at(revision)):
-        try:
-            report = call(given, tests="adaptive", n_jobs=1, progress=False, **options)
-        except (TypeError, ValueError):  # statsmodels gave no fit, or the data are refused.
-            continue
-        record[name] = model_pvalue(report)
-    return record
+    call = hd_whiteness if revision == "current" else call_at(revision)
+    try:
+        pvalue = model_pvalue(call(given, tests="adaptive", n_jobs=1, progress=False, **options))
+    except (TypeError, ValueError):  # statsmodels gave no fit, or the data are refused.
+        pvalue = float("nan")
+    return {"seed": seed, "pvalue": pvalue}
+
+
+def pvalues(args, source, revision):
+    """By seed."""
+    panels = None
+    if source == "real":
+        panels = real_faults.read(args.data, published=args.first_seed >= sweep.FIRST_SEED)
+
+    def compute(cell):
+        first = int(cell.split()[-1])
+        seeds = range(first, first + (4 if args.quick else sweep.BATCH))
+        jobs = (delayed(run)(source, seed, panels, revision) for seed in seeds)
+        return pd.DataFrame(Parallel(args.jobs)(jobs))
+
+    starts = range(0, 1 if args.quick else RUNS[source], sweep.BATCH)
+    cells = [f"{revision} {source} from {args.first_seed + start}" for start in starts]
+    return resume(args, f"paired_{source}.csv", cells, compute).set_index("seed")["pvalue"]
 
 
 def study(args):
-    panels = real_faults.read(args.data, published=args.first_seed >= sweep.FIRST_SEED)
-
-    def compute(cell):
-        source, _, first = cell.split()
-        seeds = range(int(first), int(first) + (4 if args.quick else sweep.BATCH))
-        some = panels if source == "real" else None
-        jobs = (delayed(run)(source, seed, some, args.baseline) for seed in seeds)
-        return pd.DataFrame(Parallel(args.jobs)(jobs))
-
-    cells = [
-        f"{source} from {args.first_seed + start}"
-        for source, runs in RUNS.items()
-        for start in range(0, 1 if args.quick else runs, sweep.BATCH)
-    ]
-    runs = resume(args, "paired.csv", cells, compute).dropna()
-    rejected = 1.0 * (runs[["verdict", "baseline"]] <= 0.05)
-    groups = rejected.assign(gain=rejected["verdict"] - rejected["baseline"]).groupby(
-        runs["source"]
-    )
-    table = groups.mean().assign(error=groups["gain"].sem(), runs=groups.size())
-    print(f"## paired with {args.baseline}\n\n{markdown(table)}")
+    # Two other studies have today's p-values on these very models.
+    current = {
+        "random": sweep.sweep(args, "sweep_wrong").set_index("seed")["adaptive"],
+        "links": links.saved_runs(args).query("kind in @links.KINDS").set_index("seed")["verdict"],
+        "real": pvalues(args, "real", "current"),
+    }
+    rows = {}
+    for source, ours in current.items():
+        both = pd.DataFrame({"verdict": ours, "baseline": pvalues(args, source, args.baseline)})
+        rejected = 1.0 * (both.dropna() <= 0.05)
+        gain = rejected["verdict"] - rejected["baseline"]
+        rows[source] = {"runs": len(gain), **rejected.mean(), "gain": gain.mean(), "se": gain.sem()}
+    print(f"## paired with {args.baseline}\n\n{markdown(pd.DataFrame.from_dict(rows, 'index'))}")
