@@ -78,7 +78,9 @@ class Projection:
 
     def apply(self, x: Array) -> Array:
         """Mx, the residuals of x from its regression on the design."""
-        fitted = self.basis @ (transpose(self.basis) @ x)
+        # For a constant alone, matmul takes a loop that is several times slower than broadcasting.
+        times = np.multiply if self.basis.shape[-1] == 1 and x.ndim > 1 else np.matmul
+        fitted = times(self.basis, transpose(self.basis) @ x)
         return self.clear(np.subtract(x, fitted, out=fitted))
 
     def apply_without(self, x: Array, rows: Array) -> Array:

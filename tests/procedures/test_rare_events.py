@@ -13,6 +13,7 @@ from benchmarks.accuracy import hard_vars
 from benchmarks.accuracy.random_models import draw
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.numerics.single_lags import two_sided
+from hdwn_statsmodels.procedures.adaptive import own_products
 
 LINK = "y2 depends on lag 3 of y1"
 
@@ -69,3 +70,17 @@ def test_a_shock_and_its_echo_in_yearly_growth_are_left_out(rng):
 def test_mickeys_tail_is_nearly_students(t, df):
     exact = np.log(2) + stats.t.logsf(t, df)
     assert two_sided(np.array(t), np.array(df)) == pytest.approx(exact, rel=0.03, abs=0.005)
+
+
+@pytest.mark.parametrize("echo", [0, 0.8])
+def test_among_many_series_the_t_test_still_reaches_the_worst(rng, monkeypatch, echo):
+    y = rng.standard_t(4, (150, 400))
+    events = 10 * rng.standard_normal(150) * (rng.random(150) < 0.1)
+    y[:, 7] += lfilter([1, 0, echo], [1], events)
+
+    def one_series():
+        return hd_whiteness(y, tests="adaptive").by_pattern().loc["one_series", "pvalue"]
+
+    screened = one_series()
+    monkeypatch.setattr(own_products, "_T_TESTS", 400)
+    assert screened == pytest.approx(one_series(), rel=1e-3)

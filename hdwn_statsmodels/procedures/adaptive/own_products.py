@@ -17,7 +17,7 @@ from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.numerics.single_lags import Z_FLOOR, bounded, variance_and_df
 from hdwn_statsmodels.procedures.adaptive.sums import Sample
 from hdwn_statsmodels.procedures.shared.plan import Plan, pooled_load
-from hdwn_statsmodels.support.types import Array
+from hdwn_statsmodels.support.types import Array, Rows
 
 # The sum over the series is kept above this share of their floors. Normal noise of 100 rows
 # seldom gets that low by chance.
@@ -26,6 +26,8 @@ _POOLED_FLOOR = 0.75
 _SEPARATE_BOUND = 0.7
 # In a VECM the pooled z is biased by about this times p^1.5 / sqrt(T).
 _VECM_BOUND = 0.3
+# The t test is costly, and a series with so many larger ordinary z before it is never the worst.
+_T_TESTS = 200
 
 
 def variance_floor(sample: Sample, past: Array) -> Array:
@@ -77,15 +79,18 @@ class Products:
         self._scaled = x.values * np.sqrt(weight)[:, None]
         if sample.jacobian is not None:
             self._scaled /= np.sqrt(_unfitted_share(sample.jacobian, sample.nobs))
-        self.terms, by_lag = {}, []
-        for lag in plan.weights:  # Only one lag is held at a time.
+        self._jacobian = sample.jacobian or Jacobian(np.zeros((0, *x.values.shape)))
+        self.terms, shape = {}, (len(plan.weights), x.neqs)
+        self.sums, self.restored, self.squares, self.variances = np.empty((4, *shape))
+        self.excess, self.single_variances, self.single_df = np.zeros((3, *shape))
+        self.pooled_variances, covariances = np.empty(shape[0]), []
+        for i, lag in enumerate(plan.weights):  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)
-            by_lag.append(self._own_sums(past, variance_floor(sample, past), lag))
+            self._fill_row(i, past, lag)
+            covariances.append(self._jacobian.dots(past))
             if lag in mixed:
                 self.terms[lag] = self._scaled[rows] * past[rows]
-        found = [np.array(each, dtype=float) for each in zip(*by_lag, strict=True)]
-        self.sums, self.restored, self.covariances, self.squares, self.variances = found[:5]
-        self.excess, self.single_variances, self.single_df, self.pooled_variances = found[5:]
+        self.covariances = np.array(covariances, dtype=float)
 
     @cached_property
     def mixed_moments(self) -> tuple[float, float]:
@@ -105,27 +110,32 @@ class Products:
         np.fill_diagonal(pairs, 0)
         return squared_norm(pairs), skewness(pairs)
 
-    def _own_sums(self, past: Array, floor: Array, lag: int) -> tuple[Array | float, ...]:
-        """One row of each attribute, where ``past`` is the centred ``lag``."""
-        x, terms, instrument = self._sample.x, self._scaled * past, bounded(past)
-        jacobian = self._sample.jacobian or Jacobian(np.zeros((0, *terms.shape)))
-        sums, restored = column_dots(x.values, past), jacobian.lagged(*x.timeline.pairs(lag))
-        squares = column_dots(terms, terms).astype(float)
-        own = sums + restored, restored, jacobian.dots(past), squares, np.maximum(squares, floor)
-
-        # The instrument is scaled so that its sum has the mean of U, and so the same bias.
-        instrument *= column_dots(past, past) / column_dots(instrument, past).clip(1e-30)
-        single, df = variance_and_df(self._scaled, past, instrument, self._sample.free_rows)
-        single = np.maximum(single, floor)  # A centred lag that is nearly spanned holds X itself.
-        # Fits that were made one by one are not efficient, so they take less than J says.
-        if not self._sample.work.residuals.fit.n_separate:
-            single = less_estimated(single[None], jacobian.dots(instrument)[None])[0]
-        t_test = sums - column_dots(x.values, instrument), single
-
+    def _fill_row(self, i: int, past: Array, lag: int) -> None:
+        """``past`` is the centred ``lag``."""
+        sample, x, terms = self._sample, self._sample.x, self._scaled * past
+        sums, floor = column_dots(x.values, past), variance_floor(sample, past)
+        self.restored[i] = self._jacobian.lagged(*x.timeline.pairs(lag))
+        self.sums[i], self.squares[i] = sums + self.restored[i], column_dots(terms, terms)
+        self.variances[i] = np.maximum(self.squares[i], floor)
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
-        pooled_terms = terms @ np.ones(x.neqs, terms.dtype)
+        pooled = squared_norm(terms @ np.ones(x.neqs, terms.dtype))
         pooled_floor = _POOLED_FLOOR * floor[np.isfinite(floor)].sum()
-        return *own, *t_test, df, max(float(pooled_terms @ pooled_terms), pooled_floor) or np.inf
+        self.pooled_variances[i] = max(pooled, pooled_floor) or np.inf
+
+        some: Rows = slice(None)
+        if x.neqs > _T_TESTS and not sample.jacobian:
+            some = np.argpartition(sums**2 / floor, -_T_TESTS)[-_T_TESTS:]
+            self.single_variances[i], self.single_df[i] = self.variances[i], sample.df
+        # The instrument is scaled so that its sum has the mean of U, and so the same bias.
+        instrument = bounded(past := past[:, some])
+        instrument *= column_dots(past, past) / column_dots(instrument, past).clip(1e-30)
+        single, df = variance_and_df(self._scaled[:, some], past, instrument, sample.free_rows)
+        single = np.maximum(single, floor[some])  # A lag that is nearly spanned holds X itself.
+        # Fits that were made one by one are not efficient, so they take less than J says.
+        if sample.jacobian and not sample.work.residuals.fit.n_separate:
+            single = less_estimated(single[None], sample.jacobian.dots(instrument)[None])[0]
+        self.single_variances[i, some], self.single_df[i, some] = single, df
+        self.excess[i, some] = sums[some] - column_dots(x.values[:, some], instrument)
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def _in_median_deviations(sizes: Array, y: Array) -> Array:
     unit = _median(sizes)
     # Between rare events an autoregression decays to nothing, and the ratio would overflow.
     least = np.maximum(1e-12 * _median(y := np.abs(y)), 1e-100 * np.fmax.reduce(y))
-    return np.asarray(sizes / np.where(unit > least, unit, np.inf))
+    return np.divide(sizes, np.where(unit > least, unit, np.inf), out=y)
 
 
 def _from_the_median(y: Array) -> Array:
