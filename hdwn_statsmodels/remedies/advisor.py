@@ -68,10 +68,8 @@ class Advisor:
         self, verdict: Verdict, recipe: Recipe, key: str, conclusion: str, at_fault: bool
     ) -> None:
         self._users, self._recipe, self._test = verdict, recipe, PROCEDURES[key]
-        self._has_passed, self._signif = (
-            conclusion == "fail to reject",
-            verdict.given.options.signif,
-        )
+        self._has_passed = conclusion == "fail to reject"
+        self._signif = verdict.given.options.signif
         self._done: dict[str, Trial] = {}
         r, self._at_fault, self._first = verdict.given.residuals, at_fault, {}
         if r.miss is not None and not recipe.refusal:
@@ -388,4 +386,4 @@ class Advisor:
             changed = self._recipes[cause.partition("+")[0]] if cause and "+" in cause else changed
             good, changed, said = self._at_good_estimates(changed)
             old, remark = good if said else None, f"{remark} {said}".strip()
-        return compare(work, self._recipe, old, changed, cause, periods, remark)
+        return compare(work, self._recipe, old, changed, cause, periods, remark, self.blames_model)

@@ -38,7 +38,9 @@ def test_the_events_are_no_typing_errors(news):
     assert report.pvalue < 0.001
     assert LINK in headline(report)
     assert "typing error" not in " ".join(str(report).split())
-    assert report.impact().causality.loc[("y1", "y2"), "changed"] < 1e-6
+    impact = report.impact()
+    assert impact.causality.loc[("y1", "y2"), "changed"] < 1e-6
+    assert impact.responses.loc[("y1", "y2"), "pvalue"] == pytest.approx(0.005)
 
 
 def test_the_link_is_found_and_named():
@@ -49,6 +51,12 @@ def test_the_link_is_found_and_named():
 
 def test_without_a_link_neither_the_model_nor_its_estimates_are_blamed():
     assert_size([report.pvalue for report in reports(False, 60)])
+
+
+@pytest.mark.slow
+def test_without_a_link_no_response_moves():
+    least = [report.impact().responses["pvalue"].min() for report in reports(False, 60)]
+    assert_size(least, at_most=True)
 
 
 @pytest.mark.parametrize("after_event", [5, 40])

@@ -10,7 +10,7 @@ import numpy as np
 
 from hdwn_statsmodels.dynamics.base import Dynamics
 from hdwn_statsmodels.numerics.impulse_responses import orthogonalized, unit_responses
-from hdwn_statsmodels.numerics.linalg import transpose
+from hdwn_statsmodels.numerics.linalg import transpose, whitener
 from hdwn_statsmodels.support.types import Array
 
 
@@ -37,20 +37,38 @@ class Covariance:
         return cov * np.eye(cov.shape[-1]) if self.is_diagonal else cov
 
 
+def _errors_and_shocks(model: Dynamics) -> tuple[Array, Array, int]:
+    """The shocks are the errors over the root of M_tt. The last result is the design's rank."""
+    errors, projection = model.fit(model.endog[None], model.endog[None, model.order :])
+    return errors[0], (errors * np.sqrt(projection.inverse_diagonal)[..., None])[0], projection.rank
+
+
 class Sampler:
-    """It fits the user's model, and the ``changed`` one if that is given, to every sample."""
+    """It fits the user's model, and the ``changed`` one if that is given, to every sample.
+
+    The errors of a rejected model hold its fault. If that rests on a few events, no signs can hide
+    it. So its samples take the changed model's errors, turned to have the user's covariance.
+    """
 
     def __init__(
-        self, fitted: Dynamics, changed: Dynamics | None, periods: int, covariance: Covariance
+        self,
+        fitted: Dynamics,
+        changed: Dynamics | None,
+        periods: int,
+        covariance: Covariance,
+        is_rejected: bool,
     ) -> None:
         if changed and len(changed.endog) > len(fitted.endog):  # A VMA leaves out its first rows.
             changed = changed.last_rows(len(fitted.endog) - changed.order)
         self._fitted, self._changed, self._periods = fitted, changed, periods
-        self.nobs, self.covariance, y = len(fitted.fixed), covariance, fitted.endog[None]
-        errors, projection = fitted.fit(y, y[:, fitted.order :])
-        self._recursion = fitted.recursion(errors[0])
-        self._shocks = (errors * np.sqrt(projection.inverse_diagonal)[..., None])[0]
-        self.width = projection.rank + y.shape[-1] * (1 + (changed or fitted).slopes // 4)
+        self.nobs, self.covariance = len(fitted.fixed), covariance
+        errors, self._shocks, rank = _errors_and_shocks(fitted)
+        self._recursion = fitted.recursion(errors)
+        self.width = rank + errors.shape[1] * (1 + (changed or fitted).slopes // 4)
+        if changed and is_rejected:
+            new = _errors_and_shocks(changed)[1][-self.nobs :]
+            old = self._shocks[-len(new) :]
+            old[:] = new @ whitener(new.T @ new)[0] @ np.linalg.cholesky(old.T @ old).T
 
     def _fit(self, model: Dynamics, samples: Array) -> tuple[Array, Array, Array]:
         # A changed model may have more presample rows, but it ends in the same period.

@@ -109,7 +109,8 @@ def compare(
     changed: Recipe,
     cause: str | None,
     periods: int | None,
-    remark: str = "",
+    remark: str,
+    is_rejected: bool,
 ) -> Impact:
     """Set the user's model, or its refit at ``good`` estimates, beside a changed one."""
     r = work.residuals
@@ -140,9 +141,8 @@ def compare(
     untested = changed.untestable or ("" if old_model and new_model else _RESTRICTED)
     judged = Judged(np.full(before.shape, np.nan))
     if old_model is not None:
-        sampler = Sampler(
-            _centered(old_model), None if untested else new_model, periods, covariance
-        )
+        models = _centered(old_model), None if untested else new_model
+        sampler = Sampler(*models, periods, covariance, is_rejected)
         move, scale = None if untested else after - before, np.sqrt(old.cov.diagonal())
         try:
             judged = judge(sampler, move, scale, work.rng(_STREAM), work.progress)
