@@ -12,10 +12,6 @@ from hdwn_statsmodels.support.types import Array
 _BLOCK = 86
 
 
-def _block_rows(nobs: int, neqs: int, nlags: int) -> int:
-    return min(nobs, max(_BLOCK, 4 * nlags, neqs // 4))
-
-
 def _shifted_dots(present: Array, block: Array) -> Array:
     """The inner products of ``present`` with ``block`` moved down the diagonal by each lag.
 
@@ -45,7 +41,7 @@ def gram_lag_norms(x: Array, nlags: int, transform: Array, *, wrap: bool = False
             np.matmul(x[:, :stop], transform[:stop, start:stop], out=y[nlags:, start:stop])
     y[:nlags] = y[-nlags:] if wrap else 0
     adjoint = y.conj().T
-    step = _block_rows(nobs, neqs, nlags)
+    step = min(nobs, max(_BLOCK, 4 * nlags, neqs // 4))
     norms = np.zeros(nlags + 1)
     buffer = np.empty((step + nlags) * (nobs + nlags), dtype=x.dtype)
     for start in range(0, nobs, step):

@@ -96,9 +96,10 @@ class CorrectedG:
         self.squared_norms = row_dots(values, values)
         self.variances = projection.solve(self.squared_norms, tolerance)
         self._kept_gram: Array | None = None
-        # By lag: Q'LE, and the diagonal of W at that lag alone.
+        # By lag: Q'LE, the diagonal of W at that lag alone, and the centred lag.
         self._loadings: dict[int, Array] = {}
         self._diagonals: dict[int, Array] = {}
+        self._pasts: dict[int, Array] = {}
 
     def solve(self, diagonal: Array, enough: float = EXACT) -> Array:
         """Step 2: the d with (M o M) d = ``diagonal``, solved no finer than is ``enough``."""
@@ -317,10 +318,6 @@ class CenteredG(CorrectedG):
             return self.values
         sizes, vectors = np.linalg.eigh(self._gram())
         return vectors * np.sqrt(sizes.clip(0))
-
-    @cached_property
-    def _pasts(self) -> dict[int, Array]:
-        return {}
 
     def _at(self, lag: int) -> Array:
         """The centred lag of the series, computed once for each lag."""

@@ -54,9 +54,9 @@ def _with_spectrum(vectors: Array, values: Array) -> Array:
     return (vectors * values[..., None, :]) @ transpose(vectors)
 
 
-def shrunk_inverse_root(correlations: Array, df: int) -> Array:
-    """S^(-1/2) for the shrunk ``correlations`` S, without the directions of rounding noise."""
-    vectors, eigenvalues, live = shrunk_spectrum(correlations, correlations.shape[-1], df)
+def shrunk_inverse_root(gram: Array, df: int, neqs: int = 0) -> Array:
+    """S^(-1/2) for the shrunk correlations S. A ``gram`` of the rows needs ``neqs``."""
+    vectors, eigenvalues, live = shrunk_spectrum(gram, neqs or gram.shape[-1], df)
     return _with_spectrum(vectors, live / np.sqrt(eigenvalues))
 
 
@@ -85,8 +85,7 @@ def whiten(e: Array, df: int) -> Whitened:
         root, back = whitening(e, df)
         return Whitened(e @ root.astype(e.dtype), root, back)
     exact = e.astype(float, copy=False)
-    vectors, eigenvalues, live = shrunk_spectrum(exact @ transpose(exact) / nobs, neqs, df)
-    mixing = _with_spectrum(vectors, live / np.sqrt(eigenvalues)).astype(e.dtype)
+    mixing = shrunk_inverse_root(exact @ transpose(exact) / nobs, df, neqs).astype(e.dtype)
     return Whitened(standardized(mixing @ e))
 
 

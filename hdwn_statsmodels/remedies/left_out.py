@@ -84,7 +84,5 @@ def _how(results: Any, r: Residuals, is_differenced: bool) -> str:
 
 def how_to_drop(results: Any, r: Residuals, is_differenced: bool) -> Notes:
     """For the user's ``results``, where the fit ``r`` that was tested has left out some rows."""
-    text = " ".join(
-        filter(None, [_how(results, r, is_differenced), _ABOUT_LAGS * bool(r.spec.lags)])
-    )
+    text = f"{_how(results, r, is_differenced)} {_ABOUT_LAGS * bool(r.spec.lags)}".strip()
     return (Note("how_to_drop", text),) if text else ()

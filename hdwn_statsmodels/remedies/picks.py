@@ -30,9 +30,8 @@ def for_inference(
     orders = {row: x.size.reach for row, x in recipes.items() if x.topic == "order"}
     if key not in orders or pvalue(key) > signif:
         return key
-    return next(
-        (row for row in sorted(orders, key=orders.__getitem__) if pvalue(row) > signif), key
-    )
+    passing = (row for row in sorted(orders, key=orders.__getitem__) if pvalue(row) > signif)
+    return next(passing, key)
 
 
 def for_forecasts(trials: dict[str, Trial]) -> str | None:

@@ -299,10 +299,6 @@ def _of_the_fit(work: Workspace) -> Fields:
     return _fields(work, min(model, estimates), [note])
 
 
-def _of_the_model(work: Workspace) -> Fields:
-    return _fields(work, _of_the_kept_rows(work), [])
-
-
 ADAPTIVE = Procedure(
     "adaptive",
     "Adaptive",
@@ -318,6 +314,6 @@ REFITTED = replace(
     key="refitted",
     label="Refitted",
     title="Adaptive test, refitted,",
-    fields=_of_the_model,
+    fields=lambda work: _fields(work, _of_the_kept_rows(work), []),
 )
 """The verdict on the model alone. It joins the table where the user's estimates are at fault."""
