@@ -14,7 +14,6 @@ from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.adapters.likelihood.varma_filter import VarmaxFilter
 
 RUNS, BATCH = {"varma": 1000, "varma_wrong": 400, "varma_cases": 500}, 50
-ORDERS = [order for order in varmax.ORDERS if order[1]]
 CASES = "outbreaks", "outbreaks and a further lag", "a shift", "a season", "ten series"
 
 
@@ -45,9 +44,7 @@ def case(seed):
 
 def run(part, seed, baseline=None):
     is_wrong = part.endswith("wrong")
-    setting, arguments = (
-        case(seed) if part.endswith("cases") else varmax.draw(seed, is_wrong, ORDERS)
-    )
+    setting, arguments = case(seed) if part.endswith("cases") else varmax.draw(seed, is_wrong)
     record, options = {"seed": seed, **setting}, {"n_jobs": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

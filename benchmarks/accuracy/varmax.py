@@ -1,11 +1,11 @@
-"""Random VARMAX models as people have them: in mixed units, some with exog or a trend."""
+"""Random VARMAX models with MA terms, as people have them: in mixed units, some with exog."""
 
 import numpy as np
 
 from benchmarks.accuracy.random_models import BURN, Draw
 from hdwn_statsmodels.numerics.autoregression import companion, var_recursion
 
-ORDERS = (1, 0), (1, 0), (2, 0), (0, 1), (0, 1), (1, 1), (1, 1), (0, 2)
+ORDERS = (0, 1), (0, 1), (1, 1), (1, 1), (0, 2)
 
 
 def _coefficients(rng, neqs, order, radius):
@@ -16,25 +16,21 @@ def _coefficients(rng, neqs, order, radius):
     return coefs * (radius / np.abs(np.linalg.eigvals(companion(coefs))).max()) ** lags
 
 
-def draw(seed, wrong, orders=ORDERS):
+def draw(seed, wrong):
     """The setting, and the arguments of VARMAX."""
     d = Draw(seed, wrong)
-    rng, neqs, (ar, ma) = d.rng, d.between(2, 6), d.pick(orders)
+    rng, neqs, (ar, ma) = d.rng, d.between(2, 6), d.pick(ORDERS)
     nobs, rho = d.shape(neqs, ar + ma, 400, 100), rng.uniform(0, 0.8)
     u = d.shocks(nobs, neqs, ar + ma, correlated=False)
     u = u @ np.linalg.cholesky(rho ** np.abs(np.subtract.outer(range(neqs), range(neqs)))).T
     y = u.copy()
-    if ma:
-        for lag, block in enumerate(np.split(_coefficients(rng, neqs, ma, 0.6), ma), 1):
-            y[lag:] += u[:-lag] @ block
+    for lag, block in enumerate(np.split(_coefficients(rng, neqs, ma, 0.6), ma), 1):
+        y[lag:] += u[:-lag] @ block
     exog = d.regressors(len(y), d.pick([1, 2])) if d.chance(0.3) else None
     if exog is not None:
         y += exog @ rng.standard_normal((exog.shape[1], neqs))
         exog = (exog[BURN:] + d.pick([0, 5])) * 10 ** rng.uniform(-2.5, 2.5, exog.shape[1])
-    in_levels = not ma and d.chance(0.2)
-    if in_levels:  # Random walks with a drift, such as logarithms of output.
-        y = np.cumsum(y + rng.uniform(0, 0.5, neqs), axis=0)
-    elif ar:
+    if ar:
         coefs = _coefficients(rng, neqs, ar, rng.uniform(0.4, 0.95))
         y = var_recursion(np.zeros((ar, neqs)), y[None], coefs)[0, ar:]
     trend = "ct" if d.chance(0.25) else "c"
@@ -42,7 +38,7 @@ def draw(seed, wrong, orders=ORDERS):
     if trend == "ct":
         y += np.outer(np.arange(len(y)), rng.normal(0, 0.03, neqs))
     units = d.pick([0.3, 2.5, 2.5, 2.5])
-    d.setting.update(order=f"({ar},{ma})", trend=trend, exog=exog is not None, levels=in_levels)
+    d.setting.update(order=f"({ar},{ma})", trend=trend, exog=exog is not None)
     d.setting["units"] = "mixed" if units > 1 else "alike"
     return d.setting, {
         "endog": d.observe(y, units),

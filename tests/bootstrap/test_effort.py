@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
+from benchmarks.accuracy.precision import in_both_precisions
 from hdwn_statsmodels import hd_whiteness
 from hdwn_statsmodels.bootstrap import effort
 from hdwn_statsmodels.procedures import corrected
@@ -97,15 +98,11 @@ def test_tests_that_share_refits_may_stop_at_different_counts(counts, tests, mon
 
 
 @pytest.mark.parametrize("seed", [4, 5])
-def test_precision_does_not_change_a_verdict_with_many_rows_left_out(monkeypatch, seed):
+def test_precision_does_not_change_a_verdict_with_many_rows_left_out(seed):
     """So few rows are left that the omitted lag has fewer directions than series."""
     rng = np.random.default_rng(seed)
     y = lfilter([1], [1, -0.9], rng.normal(size=(440, 100)), axis=0)
     y[rng.choice(np.arange(5, 435), 35, replace=False), 0] = -999
-    fit = VAR(y).fit(2)
-    single = hd_whiteness(fit, tests="adaptive", n_resamples=10)["refitted"].pvalue
-    for name in "_SINGLE_REFIT_WORK", "_SINGLE_PRECISION_WORK":
-        monkeypatch.setattr(f"hdwn_statsmodels.bootstrap.effort.{name}", np.inf)
-    double = hd_whiteness(fit, tests="adaptive", n_resamples=10)["refitted"].pvalue
-    assert single == pytest.approx(double, abs=0.01)
-    assert single > 0.01
+    found = in_both_precisions(VAR(y).fit(2), n_resamples=10)
+    assert found["default"] == pytest.approx(found["double"], abs=0.01)
+    assert found["default"] > 0.01
