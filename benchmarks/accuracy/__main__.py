@@ -6,7 +6,6 @@ from benchmarks.accuracy import (
     estimates,
     impact,
     links,
-    other_fitters,
     paired,
     precision,
     routes,
@@ -22,11 +21,6 @@ CLASSICAL = ("breusch_godfrey", "rao_f", "johansen_lr", "mahdi_mcleod", "rank", 
 # name: (scenarios, runs, options of the study)
 PARTS = {
     "classical": (cells.classical_cells, 400, {"tests": CLASSICAL}),
-    "fitters": (
-        other_fitters.scenarios,
-        200,
-        {"tests": "adaptive", "rivals": {"with design": other_fitters.with_design}},
-    ),
     "drift": (cells.drift_cells, 1000, {"tests": "g_corrected", "method": "analytic"}),
     "max_correlation": (
         cells.max_correlation_cells,
