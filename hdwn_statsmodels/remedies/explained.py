@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hdwn_statsmodels.bootstrap.model import wild_signs
-from hdwn_statsmodels.core.residuals import Residuals
+from hdwn_statsmodels.core.residuals import Fit, Residuals
 from hdwn_statsmodels.core.workspace import Workspace
 from hdwn_statsmodels.numerics.linalg import (
     column_dots,
@@ -207,7 +207,7 @@ def null_rows(r: Residuals) -> int:
 
 
 def _last_rows(r: Residuals, count: int) -> Residuals:
-    """The last ``count`` residuals, with the same rows of their design, data and dates."""
+    """The last ``count`` residuals, as those of a plain regression on their shared design."""
 
     def cut(x: Array) -> Array:
         return x[r.nobs - count :]
@@ -215,7 +215,7 @@ def _last_rows(r: Residuals, count: int) -> Residuals:
     rows, left_out = r.fit.rows, r.fit.rows.left_out - (r.nobs - count)
     rows = Weighting(left_out[left_out >= 0], None if rows.weights is None else cut(rows.weights))
     dynamics = r.fit.dynamics and r.fit.dynamics.last_rows(count)
-    fit = replace(r.fit, design=cut(r.fit.design), dynamics=dynamics, jacobian=None, rows=rows)
+    fit = Fit(cut(r.fit.design), r.neqs, r.fit.order, r.fit.is_opaque, dynamics, rows=rows)
     return replace(r, values=cut(r.values), fit=fit, axis=r.axis.part(slice(-count, None)))
 
 

@@ -13,6 +13,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import api as tsa
 
 from benchmarks.accuracy import causes, random_models
+from benchmarks.accuracy.laws import noise
 from hdwn_statsmodels import check_residuals, compare_orders, hd_whiteness
 from hdwn_statsmodels.numerics.projection import Projection
 from hdwn_statsmodels.remedies import advisor
@@ -424,3 +425,11 @@ def test_a_long_sample_whose_last_rows_alone_would_be_weighted_gets_its_cause():
     """The correct samples are cut to those rows, and their dates must be cut too."""
     _, fit, _ = random_models.draw(7000110, wrong=True)
     assert "Most likely the model needs more lags" in headline(hd_whiteness(fit))
+
+
+def test_a_long_list_of_fits_whose_last_rows_cluster_has_its_causes_ranked(rng):
+    """The correct samples take only the last rows, which then get weights of their own."""
+    shocks = noise(rng, "normal", "garch", 1500, 3)
+    y = lfilter([1], [1, -0.3, -0.15, 0, 0, 0, -0.3], shocks, axis=0)
+    fits = verdict(tsa.VAR(y).fit(1)).refit("own_lags")
+    assert verdict(fits).remedies().index[0] in ("lags", "seasonal_lag")
