@@ -92,3 +92,9 @@ def test_among_many_series_the_t_test_still_reaches_the_worst(rng, monkeypatch, 
     screened = one_series()
     monkeypatch.setattr(own_products, "_T_TESTS", 400)
     assert screened == pytest.approx(one_series(), rel=1e-3)
+
+
+def test_the_decay_between_ever_closer_events_is_no_explosion(rng):
+    events = np.isin(np.arange(400), [0, 100, 150, 200, 225, 250, 275, *range(300, 400, 7)])
+    y = np.column_stack([lfilter([1], [1, -0.5], events), rng.standard_normal(400)])
+    assert "grow over" not in hd_whiteness(VAR(y).fit(1), tests="adaptive").note

@@ -111,7 +111,7 @@ def require_no_explosion(r: Residuals) -> None:
     if not r.fit.may_hold_lags:
         return
     steps = np.abs(np.diff(r.levels, axis=0))
-    sizes = np.array([np.median(quarter, axis=0) for quarter in np.array_split(steps, 4)])
+    sizes = np.array([quarter.mean(axis=0) for quarter in np.array_split(steps, 4)])
     if (explodes := np.all(sizes[1:] > _EXPLOSIVE * sizes[:-1], axis=0)).any():
         names = series_words([r.names[i] for i in np.flatnonzero(explodes).tolist()])
         raise UndefinedError(
