@@ -1,4 +1,4 @@
-"""Which parts of a test run, and how they are centred. It follows the tables of the docs."""
+"""Which parts of a test run, and how they are centred."""
 
 import math
 from dataclasses import dataclass, replace
