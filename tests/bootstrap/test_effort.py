@@ -103,6 +103,8 @@ def test_precision_does_not_change_a_verdict_with_many_rows_left_out(seed):
     rng = np.random.default_rng(seed)
     y = lfilter([1], [1, -0.9], rng.normal(size=(440, 100)), axis=0)
     y[rng.choice(np.arange(5, 435), 35, replace=False), 0] = -999
-    found = in_both_precisions(VAR(y).fit(2), n_resamples=10)
+    fit = VAR(y).fit(2)
+    assert "refitted" in hd_whiteness(fit, tests="adaptive", n_resamples=10)
+    found = in_both_precisions(fit, n_resamples=10)
     assert found["default"] == pytest.approx(found["double"], abs=0.01)
     assert found["default"] > 0.01
