@@ -188,8 +188,8 @@ def main():
         runs = pd.DataFrame(
             Parallel(args.jobs)(delayed(run)(case, seed, cases) for seed in seeds)
         ).dropna()
-        rates = {"runs": len(runs), "5%": (runs <= 0.05).mean(), "1%": (runs <= 0.01).mean()}
-        table = pd.DataFrame(rates | {"least p": runs.min()})
+        rates = {f"{100 * level:g}%": (runs <= level).mean() for level in (0.05, 0.01, 0.001)}
+        table = pd.DataFrame({"runs": len(runs), **rates, "least p": runs.min()})
         return table.rename_axis("switched off").reset_index()
 
     print(markdown(resume(args, "ablation.csv", cases, compute).set_index("cell"), 4))
