@@ -96,10 +96,9 @@ class CorrectedG:
         self.squared_norms = row_dots(values, values)
         self.variances = projection.solve(self.squared_norms, tolerance)
         self._kept_gram: Array | None = None
-        # By lag: Q'LE, the diagonal of W at that lag alone, and the centred lag.
+        # By lag: Q'LE, and the diagonal of W at that lag alone.
         self._loadings: dict[int, Array] = {}
         self._diagonals: dict[int, Array] = {}
-        self._pasts: dict[int, Array] = {}
 
     def solve(self, diagonal: Array, enough: float = EXACT) -> Array:
         """Step 2: the d with (M o M) d = ``diagonal``, solved no finer than is ``enough``."""
@@ -318,6 +317,10 @@ class CenteredG(CorrectedG):
             return self.values
         sizes, vectors = np.linalg.eigh(self._gram())
         return vectors * np.sqrt(sizes.clip(0))
+
+    @cached_property
+    def _pasts(self) -> dict[int, Array]:
+        return {}
 
     def _at(self, lag: int) -> Array:
         """The centred lag of the series, computed once for each lag."""

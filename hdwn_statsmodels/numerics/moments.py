@@ -105,6 +105,10 @@ class Kept:
     inflation: Array
 
 
+def all_rows(nobs: int) -> Kept:
+    return Kept(slice(None), np.ones(nobs))
+
+
 def sample_rows(importance: Array, target: int) -> Kept:
     """Keep about ``target`` rows, each with a probability in proportion to its ``importance``.
 

@@ -27,6 +27,7 @@ _SLIGHT_LEVERAGE = 0.05
 # With more columns than this, adding a transpose is quicker than a second product.
 _WIDE_BASIS = 60
 
+
 NO_ROWS = np.zeros(0, dtype=int)
 
 
@@ -64,8 +65,12 @@ class Projection:
     def clear(self, x: Array, rows: Rows = slice(None)) -> Array:
         """Zero the rows of x that are left out, in place. It may hold just some ``rows``."""
         if len(self.left_out):
-            x[..., np.bincount(self.left_out, minlength=self.nobs)[rows] > 0, :] = 0
+            x[..., self._is_left_out[rows], :] = 0
         return x
+
+    @cached_property
+    def _is_left_out(self) -> Array:
+        return np.isin(np.arange(self.nobs), self.left_out)
 
     def spans(self, x: Array) -> Array:
         """Which columns of x the design holds, up to rounding."""

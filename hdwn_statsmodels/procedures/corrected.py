@@ -15,7 +15,7 @@ from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag, pooled_correlations, window_sum
 from hdwn_statsmodels.numerics.linalg import row_dots
-from hdwn_statsmodels.numerics.moments import Kept, Moments, Standardized, sample_rows
+from hdwn_statsmodels.numerics.moments import Moments, Standardized, all_rows, sample_rows
 from hdwn_statsmodels.numerics.projection import EXACT, FINE, ROUGH
 from hdwn_statsmodels.procedures.shared.breakdown import Tables, worst_first
 from hdwn_statsmodels.procedures.shared.notes import dominance, on_corrected_tests
@@ -66,7 +66,7 @@ class _Test:
     def _prepare(self, lags: list[int]) -> tuple[Moments, LaggedGram]:
         """The engine of step 4 on the rows that it keeps, and W for these ``lags``."""
         past = self._g.lagged_gram(dict.fromkeys(lags, 1.0), self._rows)
-        kept = Kept(slice(None), np.ones(self._g.nobs))
+        kept = all_rows(self._g.nobs)
         if self._rows < self._g.nobs and past.diagonal.any():
             kept = sample_rows(self._importance(past, lags), self._rows)
         return self._moments(kept), past

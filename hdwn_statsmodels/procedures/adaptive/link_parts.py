@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -27,6 +28,10 @@ class _Present:
     values: Array
     scaled: Array
     jacobian: Jacobian | None = None
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.scaled**2
 
 
 class Links:
@@ -95,7 +100,7 @@ class Links:
 
     def _z(self, present: _Present, past: Array) -> Array:
         """(p, p): the z of each column of ``past`` in the equation of each row."""
-        squares = (present.scaled.T**2 @ past**2).astype(float)
+        squares = (present.squares.T @ past**2).astype(float)
         variances = np.maximum(squares, variance_floor(self._sample, past))
         if present.jacobian is not None:
             covariances = present.jacobian.paths.swapaxes(1, 2) @ past

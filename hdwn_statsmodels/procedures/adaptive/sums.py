@@ -12,9 +12,9 @@ from hdwn_statsmodels.numerics.corrected_g import CorrectedG, LaggedGram
 from hdwn_statsmodels.numerics.jacobian import Jacobian
 from hdwn_statsmodels.numerics.lagged import indexed_by_lag
 from hdwn_statsmodels.numerics.moments import (
-    Kept,
     Moments,
     Standardized,
+    all_rows,
     sample_rows,
     too_little_variation,
 )
@@ -114,7 +114,7 @@ class Sample:
             plan.engine(each.astype(dtype, copy=False), self.projection, FINE, r.timeline)
             for each in (x, e)
         )
-        self.kept = Kept(slice(None), np.ones(r.nobs))
+        self.kept = all_rows(r.nobs)
         if r.nobs > plan.pair_rows:
             sizes = self.x.squared_norms.astype(float)
             self.kept = sample_rows(sizes * (1 + np.roll(sizes, 1) / r.neqs), plan.pair_rows)
