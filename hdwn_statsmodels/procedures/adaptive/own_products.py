@@ -77,17 +77,16 @@ class Products:
         self._weights = plan.weights
         weight = sample.projection.inverse_diagonal * sample.dependence
         self._scaled = x.values * np.sqrt(weight)[:, None]
-        if sample.jacobian is not None:
-            self._scaled /= np.sqrt(_unfitted_share(sample.jacobian, sample.nobs))
-        self._jacobian = sample.jacobian or Jacobian(np.zeros((0, *x.values.shape)))
+        if jacobian := sample.jacobian:
+            self._scaled /= np.sqrt(_unfitted_share(jacobian, sample.nobs))
         self.terms, shape = {}, (len(plan.weights), x.neqs)
-        self.sums, self.restored, self.squares, self.variances = np.empty((4, *shape))
+        self.sums, self.restored, self.squares, self.variances = np.zeros((4, *shape))
         self.excess, self.single_variances, self.single_df = np.zeros((3, *shape))
         self.pooled_variances, covariances = np.empty(shape[0]), []
         for i, lag in enumerate(plan.weights):  # Only one lag is held at a time.
             past = x.centered_lag(x.values, lag)
             self._fill_row(i, past, lag)
-            covariances.append(self._jacobian.dots(past))
+            covariances.append(jacobian.dots(past) if jacobian else np.zeros((0, x.neqs)))
             if lag in mixed:
                 self.terms[lag] = self._scaled[rows] * past[rows]
         self.covariances = np.array(covariances, dtype=float)
@@ -114,7 +113,8 @@ class Products:
         """``past`` is the centred ``lag``."""
         sample, x, terms = self._sample, self._sample.x, self._scaled * past
         sums, floor = column_dots(x.values, past), variance_floor(sample, past)
-        self.restored[i] = self._jacobian.lagged(*x.timeline.pairs(lag))
+        if sample.jacobian:
+            self.restored[i] = sample.jacobian.lagged(*x.timeline.pairs(lag))
         self.sums[i], self.squares[i] = sums + self.restored[i], column_dots(terms, terms)
         self.variances[i] = np.maximum(self.squares[i], floor)
         # The series' terms can cancel, as in mixtures of rare events, so their sum has a floor too.
