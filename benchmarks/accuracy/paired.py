@@ -1,14 +1,17 @@
 """The verdict's power beside that of another git revision, on the same wrong models."""
 
+import subprocess
+
 import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.accuracy import links, real_faults, sweep
-from benchmarks.accuracy.random_models import draw
-from benchmarks.common import call_at, markdown, model_pvalue, resume
+from benchmarks.accuracy.random_models import draw, wide_var
+from benchmarks.common import HERE, call_at, markdown, model_pvalue, resume
 from hdwn_statsmodels import hd_whiteness
 
 RUNS = {"random": sweep.RUNS["sweep_wrong"], "real": 1200, "links": links.RUNS}
+RUNS |= {"wide": sweep.RUNS["wide_wrong"]}
 
 
 def wrong_model(source, seed, panels):
@@ -17,6 +20,8 @@ def wrong_model(source, seed, panels):
         return real_faults.draw(panels, real_faults.KINDS[seed % 3], seed), {}
     if source == "links":
         return links.draw(seed)[1:]
+    if source == "wide":
+        return draw(seed, True, {wide_var: 1})[1:]
     return draw(seed, wrong=True)[1:]
 
 
@@ -48,16 +53,20 @@ def pvalues(args, source, revision):
 
 
 def study(args):
-    # Two other studies have today's p-values on these very models.
+    # A name such as HEAD moves, and would then find the saved cells of another commit.
+    command = ["git", "rev-parse", "--short=7", args.baseline]
+    baseline = subprocess.check_output(command, cwd=HERE.parent, text=True).strip()
+    # Other studies have today's p-values on these very models.
     current = {
         "random": sweep.sweep(args, "sweep_wrong").set_index("seed")["adaptive"],
+        "wide": sweep.sweep(args, "wide_wrong").set_index("seed")["adaptive"],
         "links": links.saved_runs(args).query("kind in @links.KINDS").set_index("seed")["verdict"],
         "real": pvalues(args, "real", "current"),
     }
     rows = {}
     for source, ours in current.items():
-        both = pd.DataFrame({"verdict": ours, "baseline": pvalues(args, source, args.baseline)})
+        both = pd.DataFrame({"verdict": ours, "baseline": pvalues(args, source, baseline)})
         rejected = 1.0 * (both.dropna() <= 0.05)
         gain = rejected["verdict"] - rejected["baseline"]
         rows[source] = {"runs": len(gain), **rejected.mean(), "gain": gain.mean(), "se": gain.sem()}
-    print(f"## paired with {args.baseline}\n\n{markdown(pd.DataFrame.from_dict(rows, 'index'))}")
+    print(f"## paired with {baseline}\n\n{markdown(pd.DataFrame.from_dict(rows, 'index'))}")
