@@ -184,6 +184,8 @@ def test_the_summary(rng):
     assert "It does not invalidate the coefficients" in " ".join(lines)
     assert name in str(checks)
     assert "<b>" not in summary.as_html()
+    assert checks._repr_html_() == summary.as_html()
+    assert repr(checks).startswith("<ResidualChecks autocorrelation: reject, volatility: reject")
     assert "$x$" not in summary.as_latex()
     assert not [c for row in csv.reader(io.StringIO(summary.as_csv())) for c in row if c[:1] == "="]
     assert checks["jarque_bera"].h0 in str(checks["jarque_bera"])

@@ -156,6 +156,13 @@ def test_a_model_that_passed_is_compared_with_two_more_lags(fitted):
     assert "No response moves by more than chance" in words(impact)
 
 
+def test_advice_that_changes_the_units_gives_way_to_two_more_lags():
+    y = np.diff(var_process(3).sample(301, 0), axis=0)
+    impact = report_of(VAR(y).fit(1)).impact()
+    assert "The advised row 'levels' changes the units" in words(impact)
+    assert_is_statsmodels(impact, VAR(y).fit(1), VAR(y).fit(3), ["y1", "y2", "y3"])
+
+
 def test_a_var_without_lags():
     impact = report_of(VAR(with_link()).fit(0)).impact(periods=3)
     assert impact.responses.loc[("a", "a"), "pvalue"] <= 0.05

@@ -64,6 +64,11 @@ def test_it_is_booktabs_with_mathematics_and_no_python(tables):
         assert not re.search(r"\w\(\)|\w=|np\.|refit\(|H\\_0|chi2|hd\\_whiteness", table)
 
 
+def test_a_comparison_shows_its_table_in_a_console_and_a_notebook(comparison):
+    summary = comparison.summary()
+    assert (repr(comparison), comparison._repr_html_()) == (summary.as_text(), summary.as_html())
+
+
 def test_numbers_are_mathematics():
     shown = "-1.5", "2.5e+08", "1e-05", ""
     expected = ["$-1.5$", r"$2.5 \times 10^{8}$", r"$1 \times 10^{-5}$", "--"]

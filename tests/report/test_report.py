@@ -170,6 +170,13 @@ def test_the_plot_shows_the_patterns():
     assert [label.get_text() for label in labels] == [f"{text} ({key})" for key, text in words]
 
 
+def test_the_plot_of_another_deciding_test_has_no_patterns(fitted):
+    figure = hd_whiteness(fitted, tests=["g_corrected", "g"]).plot(Figure())
+    titles = [ax.get_title() for ax in figure.axes]
+    assert titles[:2] == ["By lag", "By series"]
+    assert "By pattern" not in titles
+
+
 def test_a_doubt_about_the_deciding_test_is_in_the_headline(fitted):
     report = hd_whiteness(fitted, tests=["g", "hosking", "li_mcleod"])
     assert report.pvalue == report["g"].pvalue

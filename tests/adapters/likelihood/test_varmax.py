@@ -80,6 +80,28 @@ def test_the_search_of_orders():
     assert "optimum" not in str(report_of(results))
 
 
+def test_the_search_of_orders_trims_a_ragged_edge():
+    ragged = (y := arma()).copy()
+    ragged[-3:, 0] = ragged[:2, 1] = np.nan
+    table, trimmed = (
+        compare_orders(VARMAX(x), [(1, 0), (1, 1)], tests="hosking") for x in (ragged, y[2:-3])
+    )
+    pd.testing.assert_frame_equal(table.drop(columns="note"), trimmed.drop(columns="note"))
+    assert table["note"].str.contains("5 incomplete row").all()
+
+
+def test_an_order_that_cannot_be_fitted_leaves_the_others():
+    y = arma()
+    table = compare_orders(VARMAX(np.c_[y, y.sum(axis=1)]), [(1, 0), (1, 1)], tests="adaptive")
+    assert table["adaptive"].notna().tolist() == [True, False]
+    assert table.loc[(1, 1), "note"].startswith("Not fitted: MA terms")
+
+
+def test_orders_are_all_integers_or_all_pairs():
+    with pytest.raises(TypeError, match="all integers or all pairs"):
+        compare_orders(VARMAX(arma()), [1, (1, 1)])
+
+
 def test_hqic_is_that_of_statsmodels():
     table = compare_orders(VAR(y := arma()), range(4), tests="hosking")
     np.testing.assert_allclose(table["hqic"], VAR(y).select_order(3).ics["hqic"])
