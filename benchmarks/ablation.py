@@ -35,9 +35,9 @@ from hdwn_statsmodels.simulation import var_process
 ANALYTIC = {"method": "analytic"}
 
 
-def sparse(least, most, rng):
+def sparse(widths, rng):
     law = rng.choice(["lognormal", "mostly zeros", "rare counts", "binary"])
-    shape = int(rng.integers(least, most)), int(rng.choice([1, 1, 2, 5]))
+    shape = int(rng.integers(60, 400)), int(rng.choice(widths))
     return noise(rng, law, rng.choice(["steady", "seasonal", "stochastic"]), *shape), {}
 
 
@@ -92,18 +92,19 @@ def _flat(function):
 
 # case: (runs, the draw). All are correct models but the link of events.
 CASES = {
-    "sparse noise": (1000, partial(sparse, 60, 400)),
+    "sparse noise": (1000, partial(sparse, [1, 1, 2, 5])),
+    "many sparse series": (2000, partial(sparse, range(10, 40))),
     "a few events": (300, few_events),
     "a link of events": (200, link_of_events),
     "a VAR(2) of 100 walks": (100, partial(from_sweep, hard_vars.walks)),
-    "a VAR(1) of 150 walks": (60, partial(var, 150, 600, 1, "random_walk", {})),
+    "a VAR(1) of 150 walks": (240, partial(var, 150, 600, 1, "random_walk", {})),
     "wide": (200, partial(from_sweep, wide_var)),
     "mixed rare events": (1000, mixed_events),
     "outbreaks": (100, partial(from_sweep, hard_vars.outbreaks)),
-    "bursts": (200, partial(from_sweep, hard_vars.wide_bursts)),
-    "typing error": (100, typing_error),
+    "bursts": (600, partial(from_sweep, hard_vars.wide_bursts)),
+    "typing error": (500, typing_error),
     "200 fits": (40, _flat(partial(routes.fit_list, 200, 130, ["AutoReg"]))),
-    "sparse VAR": (120, _flat(partial(routes.sparse_var, 60, 100, False))),
+    "sparse VAR": (400, _flat(partial(routes.sparse_var, 60, 100, False))),
     "6 walks": (200, partial(var, 6, 200, 1, "random_walk", ANALYTIC)),
     "50 walks": (100, partial(var, 50, 200, 1, "random_walk", ANALYTIC)),
     "VECM of 40 series": (100, partial(vecm, 40)),
@@ -122,7 +123,7 @@ def _no_inflation(links, plan):
 # correction: (its case, and the attribute whose new value switches it off)
 CORRECTIONS = {
     "floor of a z's variance": ("sparse noise", own_products, "Z_FLOOR", 1e-9),
-    "floor of a t's variance": ("sparse noise", single_lags, "Z_FLOOR", 0),
+    "floor of a t's variance": ("many sparse series", single_lags, "Z_FLOOR", 0),
     "floor of the pooled variance": ("mixed rare events", own_products, "_POOLED_FLOOR", 0),
     "floor of a G's variance": ("sparse noise", moments, "_G_FLOOR", 0),
     "floor of own_mixed's variance": ("sparse noise", own_parts, "_MIXED_FLOOR", 1e-9),
